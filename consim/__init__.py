@@ -1,0 +1,51 @@
+"""Reliability of repairable systems, above all consecutive-k-out-of-n ones."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from consim.errors import ConsimWarning, InputError
+from consim.version import VERSION as __version__  # noqa: N811
+
+if TYPE_CHECKING:
+    from consim.estimate import simulate, trace
+    from consim.files import examples, load
+    from consim.model import Costs, Crew, Group, Model, Run, Shock, Support, System, laws
+    from consim.results import Estimate, Event, Interrupted, Result, Trace
+
+__all__ = [
+    "ConsimWarning",
+    "Costs",
+    "Crew",
+    "Estimate",
+    "Event",
+    "Group",
+    "InputError",
+    "Interrupted",
+    "Model",
+    "Result",
+    "Run",
+    "Shock",
+    "Support",
+    "System",
+    "Trace",
+    "__version__",
+    "examples",
+    "laws",
+    "load",
+    "simulate",
+    "trace",
+]
+
+# Imported on demand, lightest first, so that the command line starts fast.
+_HOMES = ("model", "files", "results", "estimate")
+
+
+def __getattr__(name: str) -> Any:
+    for home in _HOMES if name in __all__ else ():
+        if hasattr(module := import_module(f"consim.{home}"), name):
+            return getattr(module, name)
+    raise AttributeError(f"module 'consim' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,161 @@
+"""Arithmetic in strings. It is parsed here and never reaches `eval`."""
+
+import operator
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache, reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from consim.errors import InputError, suggestion
+
+MAX_LENGTH = 10_000
+MAX_DEPTH = 100
+CONSTANTS = {"e": np.e, "pi": np.pi}
+FUNCTIONS = ("exp", "log", "sqrt", "min", "max")
+
+NUMERIC: Mapping[str, Callable[..., Any]] = {
+    "number": np.float64,
+    "negate": operator.neg,
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "min": lambda *values: reduce(np.minimum, values),
+    "max": lambda *values: reduce(np.maximum, values),
+}
+
+_NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_TOKEN = re.compile(rf"{_NUMBER.pattern}|\w+|\*\*|\S")
+
+
+class Step(NamedTuple):
+    """Push a number or a name's value, or apply an operation to the last `arity` values."""
+
+    word: str
+    arity: int = 0
+
+
+@dataclass(frozen=True)
+class Expression:
+    """Held in postfix order, so that a long sum needs no recursion."""
+
+    steps: tuple[Step, ...]
+
+    @property
+    def names(self) -> list[str]:
+        words = (word for word, arity in self.steps if not arity and word.isidentifier())
+        return list(dict.fromkeys(words))
+
+    def evaluate(
+        self, values: Mapping[str, Any], operations: Mapping[str, Callable[..., Any]] = NUMERIC
+    ) -> Any:
+        """Overflow and the like give infinity or NaN, for the receiver to judge."""
+        stack: list[Any] = []
+        with np.errstate(all="ignore"):
+            for word, arity in self.steps:
+                if arity:
+                    stack[-arity:] = [operations[word](*stack[-arity:])]
+                elif not word.isidentifier():
+                    stack.append(operations["number"](word))
+                elif word in values:
+                    stack.append(values[word])
+                else:
+                    problem = f'"{word}" is not defined here. {suggestion(word, values)}'
+                    raise InputError(f"{problem} New names go under [parameters].")
+        return stack[0]
+
+
+@lru_cache(maxsize=1024)
+def parse(text: str) -> Expression:
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"is longer than {MAX_LENGTH:,} characters. Move parts into parameters.")
+    parser = _Parser(text)
+    parser.sum()
+    if parser.next:
+        raise parser.unexpected("an operator such as *")
+    return Expression(tuple(parser.steps))
+
+
+class _Parser:
+    """Recursive descent, with one method for each level of precedence."""
+
+    def __init__(self, text: str) -> None:
+        self.tokens = ["^" if token == "**" else token for token in _TOKEN.findall(text)][::-1]
+        self.steps: list[Step] = []
+        self.depth = 0
+
+    @property
+    def next(self) -> str:
+        return self.tokens[-1] if self.tokens else ""
+
+    def take(self, *words: str) -> str | None:
+        return self.tokens.pop() if self.next in words else None
+
+    def unexpected(self, wanted: str) -> InputError:
+        found = f'"{self.next}"' if self.next else "the end"
+        hint = " Decimals take a point, and thousands no separator." if self.next == "," else ""
+        return InputError(f"cannot be read: expected {wanted}, but found {found}.{hint}")
+
+    def sum(self) -> None:
+        self.product()
+        while word := self.take("+", "-"):
+            self.product()
+            self.steps.append(Step(word, 2))
+
+    def product(self) -> None:
+        self.power()
+        while word := self.take("*", "/"):
+            self.power()
+            self.steps.append(Step(word, 2))
+
+    def power(self) -> None:
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            raise InputError(f"is nested more than {MAX_DEPTH} deep. Move parts into parameters.")
+        if sign := self.take("+", "-"):
+            self.power()
+            if sign == "-":
+                self.steps.append(Step("negate", 1))
+        else:
+            self.atom()
+            if self.take("^"):
+                self.power()
+                self.steps.append(Step("^", 2))
+        self.depth -= 1
+
+    def atom(self) -> None:
+        if self.take("("):
+            self.sum()
+            self.close()
+        elif not (self.next.isidentifier() or _NUMBER.fullmatch(self.next)):
+            raise self.unexpected("a number or a name")
+        elif (word := self.tokens.pop()).isidentifier() and self.take("("):
+            self.call(word)
+        else:
+            self.steps.append(Step(word))
+
+    def call(self, function: str) -> None:
+        if function not in FUNCTIONS:
+            remedy = f"{suggestion(function, FUNCTIONS)} To multiply, write *."
+            raise InputError(f'"{function}" is not a function. {remedy}')
+        arity = 1
+        self.sum()
+        while self.take(","):
+            self.sum()
+            arity += 1
+        self.close()
+        if (arity > 1) != (several := function in ("min", "max")):
+            wanted = "two or more arguments" if several else "one argument"
+            raise InputError(f"{function} is given {arity}. Give it {wanted}.")
+        self.steps.append(Step(function, arity))
+
+    def close(self) -> None:
+        if not self.take(")"):
+            raise self.unexpected('")"')

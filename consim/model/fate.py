@@ -1,0 +1,55 @@
+"""What is certain from a model's structure alone."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from consim.model.group import Equipment
+from consim.model.laws import Fixed, Law
+from consim.model.model import Model
+
+
+def cannot_fail(model: Model) -> bool:
+    return _survives(model, lambda law: law.never() == 1)
+
+
+def starts_up(model: Model) -> bool:
+    """Whether the system is sure to be up at time 0."""
+    return _survives(model, lambda law: law.cdf(0.0) == 0)
+
+
+def _survives(model: Model, harmless: Callable[[Law], Any]) -> bool:
+    """Whether the system works when every life and shock that is not harmless has struck."""
+    safe = {name: np.ones(group.n, dtype=np.bool_) for name, group in model.groups.items()}
+    for place, _, equipment in model.equipment():
+        safe[str(place[1])] &= harmless(equipment.life)
+    for shock in model.shocks.values():
+        if shock.probability and not harmless(shock.spacing):
+            if shock.restore is not None:
+                return False
+            for name, positions in shock.victims(model.groups).items():
+                safe[name][positions] = False
+    return model.gate.works({name: model.groups[name].works(safe[name]) for name in safe})
+
+
+def ends_down(model: Model) -> bool:
+    """Whether the system is sure to go down for good, for want of repair."""
+    restores = [clocks.law for clocks in model.clocks() if clocks.role == "restore"]
+    if any(np.any(law.never() < 1) for law in restores):
+        return False
+    lasts = {
+        name: not any(_wears_out(equipment) for _, equipment in group.equipment())
+        for name, group in model.groups.items()
+    }
+    return not model.gate.works(lasts)
+
+
+def _wears_out(equipment: Equipment) -> bool:
+    stays_failed = equipment.repair is None or np.all(equipment.repair.never() > 0)
+    return bool(stays_failed and np.all(equipment.life.never() == 0))
+
+
+def is_deterministic(model: Model) -> bool:
+    fixed = all(isinstance(law, Fixed) or np.all(law.never() == 1) for _, law, _ in model.clocks())
+    return fixed and all(shock.probability in (0, 1) for shock in model.shocks.values())

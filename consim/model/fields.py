@@ -1,0 +1,207 @@
+"""The kinds of value that a model holds, and the base class that validates them."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from numbers import Integral, Real
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
+
+from consim.errors import InputError, suggestion
+
+Floats = NDArray[np.float64]
+
+
+class Each(tuple[Any, ...]):
+    """One value for each position, as opposed to a list that every position shares."""
+
+    __slots__ = ()
+
+
+class Deferred(str, ABC):
+    """Text from a scenario. Only the field that receives it knows if it is an expression."""
+
+    @abstractmethod
+    def evaluate(self) -> float | Floats:
+        """One number, or one for each position."""
+
+    @abstractmethod
+    def function(self) -> Any:
+        """A function of the elapsed time, an `Each` of them, or None if time is not used."""
+
+    @abstractmethod
+    def entry(self, index: int) -> str:
+        """What to call an entry of `evaluate()` in a message."""
+
+
+class Part(BaseModel):
+    """An immutable piece of a model, whose faults are reported as `InputError`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    def __init__(self, /, **fields: Any) -> None:
+        try:
+            super().__init__(**fields)
+        except ValidationError as error:
+            raise _translated(error, type(self)) from None
+        self._check()
+
+    def _check(self) -> None:
+        """Raise `InputError` if fields that are valid alone do not fit together."""
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed."""
+        given = {key: value for key, value in self if key in self.model_fields_set}
+        return type(self)(**(given | changes))
+
+    def __repr_args__(self) -> list[tuple[str, Any]]:
+        return [(key, value) for key, value in self if key in self.model_fields_set]
+
+
+_EXPECTED = {
+    "string_type": "must be text in quotes.",
+    "bool_type": "must be true or false, without quotes.",
+    "dict_type": "must be a table of keys and values.",
+    "model_type": "must be a table of keys and values.",
+    "tuple_type": "must be a list, in square brackets.",
+}
+
+
+def _translated(error: ValidationError, part: type[Part]) -> InputError:
+    # A misspelt key also shows up as a missing one, and the misspelling is the cause.
+    fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    kind, place, value = fault["type"], fault["loc"], fault["input"]
+    cause = fault.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        if cause.place or cause.value is not None:
+            return cause.under(*place)
+        return InputError(cause.problem, place, value)
+    if kind == "extra_forbidden":
+        remedy = suggestion(str(place[-1]), part.model_fields)
+        return InputError(f"unknown key. {remedy}", place, value)
+    if kind == "missing":
+        return InputError("this key is missing. Add it.", place)
+    return InputError(_EXPECTED.get(kind, f"{fault['msg']}."), place, value)
+
+
+def is_list(value: object) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return hasattr(value, "__iter__") and not isinstance(value, str | bytes | Mapping)
+
+
+def each_of(values: Any, convert: Callable[[Any], Any]) -> list[Any]:
+    """Convert a list's entries; an error names the entry."""
+    converted = []
+    for index, value in enumerate(values):
+        try:
+            converted.append(convert(value))
+        except InputError as error:
+            if not error.place:
+                error = InputError(error.problem, value=value)
+            raise error.under(index) from None
+    if not converted:
+        raise InputError("the list is empty. Give at least one entry.")
+    return converted
+
+
+class Range:
+    """A condition on numbers, with the validators that enforce it."""
+
+    def __init__(self, wording: str, holds: Callable[[Any], Any]) -> None:
+        self.wording, self.holds = wording, holds
+
+    def one(self, value: Any) -> float:
+        number = value.evaluate() if isinstance(value, Deferred) else value
+        if isinstance(number, np.ndarray) and isinstance(value, Deferred):
+            raise InputError("must be one number, so it cannot depend on the position here.")
+        if isinstance(number, bool) or not isinstance(number, Real | np.ndarray) or is_list(number):
+            raise InputError(f"must be {self.wording}.")
+        try:
+            number = float(number)
+        except OverflowError:
+            number = math.inf
+        if not (math.isfinite(number) and self.holds(number)):
+            found = f", but comes to {number:g}" if isinstance(value, Deferred) else ""
+            finite = "" if math.isfinite(number) else " and finite"
+            raise InputError(f"must be {self.wording}{finite}{found}.")
+        return number
+
+    def per_unit(self, value: Any) -> float | Each:
+        if is_list(value):
+            return Each(each_of(value, self.one))
+        if isinstance(value, Deferred) and isinstance(numbers := value.evaluate(), np.ndarray):
+            for index in np.flatnonzero(~(np.isfinite(numbers) & self.holds(numbers)))[:1]:
+                found = f"{numbers[index]:g} at {value.entry(int(index))}"
+                raise InputError(f"must be {self.wording}, but comes to {found}.")
+            return Each(numbers.tolist())
+        return self.one(value)
+
+
+ANY = Range("a number", np.isfinite)
+POSITIVE = Range("a number above 0", lambda x: x > 0)
+NON_NEGATIVE = Range("a number, 0 or more", lambda x: x >= 0)
+PROBABILITY = Range("a number from 0 to 1", lambda x: (x >= 0) & (x <= 1))
+FRACTION = Range("a number between 0 and 1 (0.05 means 5%)", lambda x: (x > 0) & (x < 1))
+ONE_OR_MORE = Range("a number, 1 or more", lambda x: x >= 1)
+
+
+def whole(value: Any, least: int = 1, most: int = 2**63 - 1) -> int:
+    wording = f"a whole number, {least} or more"
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        number = int(value)
+    else:
+        # The allowance lets "0.3 / 0.1" be 3.
+        near = Range(wording, lambda x: x > least - 0.5 and abs(x - round(x)) < 1e-9)
+        number = round(near.one(value))
+    if number < least:
+        raise InputError(f"must be {wording}.")
+    if number > most:
+        raise InputError(f"must be at most {most:,}.")
+    return number
+
+
+def keyword(value: Any, choices: Sequence[str]) -> str:
+    for choice in choices:
+        if isinstance(value, str) and value.strip().lower() == choice.lower():
+            return choice
+    raise InputError(f"not known. {suggestion(str(value), choices)}")
+
+
+def one_of(*choices: str) -> PlainValidator:
+    return PlainValidator(partial(keyword, choices=choices))
+
+
+def _listed(value: Any) -> tuple[Any, ...]:
+    return tuple(each_of(value, lambda entry: entry)) if is_list(value) else (value,)
+
+
+def _plain(value: Any) -> Any:
+    """Drop what `Deferred` text carries."""
+    return str(value) if isinstance(value, str) else value
+
+
+#: Marks a list field that is not empty and also takes a lone entry.
+LISTED = BeforeValidator(_listed)
+
+Text = Annotated[str, BeforeValidator(_plain)]
+Count = Annotated[int, PlainValidator(whole)]
+Number = Annotated[float, PlainValidator(ANY.one)]
+Positive = Annotated[float, PlainValidator(POSITIVE.one)]
+NonNegative = Annotated[float, PlainValidator(NON_NEGATIVE.one)]
+Probability = Annotated[float, PlainValidator(PROBABILITY.one)]
+Fraction = Annotated[float, PlainValidator(FRACTION.one)]
+
+PerUnit = float | Sequence[float]
+Numbers = Annotated[PerUnit, PlainValidator(ANY.per_unit)]
+Positives = Annotated[PerUnit, PlainValidator(POSITIVE.per_unit)]
+NonNegatives = Annotated[PerUnit, PlainValidator(NON_NEGATIVE.per_unit)]
+OneOrMore = Annotated[PerUnit, PlainValidator(ONE_OR_MORE.per_unit)]
+
+
+def floats(value: Any) -> Floats:
+    return np.asarray(value, dtype=np.float64)

@@ -1,0 +1,122 @@
+"""What an engine is asked for and what it returns. Both engines keep to this."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from consim.model.fields import Floats
+from consim.model.model import Model
+from consim.model.system import Costs
+
+# The columns of a reading. Each crew's busy time follows, then each group's finished repairs.
+IS_DOWN, FAILURES, UP_TIME, DOWN_TIME, TOTALS = range(5)
+
+
+def columns(model: Model) -> int:
+    return TOTALS + len(model.crews) + len(model.groups)
+
+
+def profit_weights(model: Model) -> Floats:
+    """Profit is a reading times these."""
+    costs = model.costs or Costs()
+    weights = np.zeros(columns(model))
+    weights[UP_TIME] = costs.revenue - costs.service
+    weights[DOWN_TIME] = -costs.downtime - costs.service
+    weights[TOTALS:] = [
+        *(-costs.busy.get(crew, 0) for crew in model.crews),
+        *(-costs.repair.get(group, 0) for group in model.groups),
+    ]
+    return weights
+
+
+class Ending(IntEnum):
+    DONE = 0
+    AT_REST = 1  #: no clock is running, so nothing will happen again
+    ABANDONED = 2  #: out of events, or cancelled
+
+
+class Happening(IntEnum):
+    """Kinds of event, in the order that they are listed within one instant."""
+
+    RESTORE_END = 0
+    REPAIR_END = 1
+    SHOCK = 2
+    FAILURE = 3
+    STANDBY = 4
+    ACTIVATION = 5
+    SYSTEM_DOWN = 6
+    SYSTEM_UP = 7
+    RESTORE_START = 8
+    PREEMPTION = 9
+    REPAIR_START = 10
+
+
+class Entry(NamedTuple):
+    """An event in an engine's log. Sorting entries puts them in the order of the history."""
+
+    step: int
+    happening: Happening
+    subject: int  #: a shock's number, or a component's: by group, then position, unit first
+    time: float
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Consecutive replications, each read at `times`: one row for all, or one for each."""
+
+    first: int
+    count: int
+    times: Floats
+    max_events: int
+    until_failure: bool = False
+
+
+class Histories(NamedTuple):
+    """A history that stops early repeats its last reading for the times that are left."""
+
+    readings: Floats  #: by replication, time and column
+    events: NDArray[np.int64]  #: failures, finished repairs and restores, and shocks
+    work: NDArray[np.int64]  #: what `max_events` bounds: events, units renewed, lots drawn
+    endings: NDArray[np.int64]
+
+    @classmethod
+    def blank(cls, model: Model, batch: Batch) -> "Histories":
+        return cls(
+            np.zeros((batch.count, batch.times.shape[1], columns(model))),
+            np.zeros(batch.count, dtype=np.int64),
+            np.zeros(batch.count, dtype=np.int64),
+            np.full(batch.count, Ending.ABANDONED, dtype=np.int64),
+        )
+
+
+class Engine(Protocol):
+    def run(self, batch: Batch, cancel: NDArray[np.bool_]) -> Histories:
+        """Stops at an abandoned history, and soon after `cancel[0]` is set."""
+
+    def trace(self, replication: int, until: float, max_events: int) -> tuple[list[Entry], Ending]:
+        """The log of one history, in any order."""
+
+
+class Ties(NamedTuple):
+    """Clocks due within min(relative * time, most) of each other fire together.
+
+    Without this allowance, fixed times of 0.1 and 0.2 would not tie with one of 0.3.
+    """
+
+    relative: float
+    most: float
+
+    @classmethod
+    def of(cls, model: Model) -> "Ties":
+        if not any(clocks.law.has_atoms() for clocks in model.clocks()):
+            return cls(0.0, 0.0)
+        return cls(1e-12, 1e-5 * shortest_duration(model))
+
+
+def shortest_duration(model: Model) -> float:
+    """The least of the laws' upper quartiles: the finest scale that time has to resolve."""
+    quartiles = (clocks.law.upper_quantile(0.25) for clocks in model.clocks())
+    return min(float(np.where(times > 0, times, np.inf).min()) for times in quartiles)

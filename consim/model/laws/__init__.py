@@ -1,0 +1,39 @@
+"""Distributions of lives, repairs and other durations."""
+
+from consim.model.laws.base import AnyLaw, Law, LawList
+from consim.model.laws.composite import GumbelHougaard, Mixture
+from consim.model.laws.external import Scipy
+from consim.model.laws.hazard import CopulaRate, Hazard
+from consim.model.laws.standard import (
+    Empirical,
+    Erlang,
+    Exponential,
+    Fixed,
+    Gamma,
+    Lognormal,
+    Normal,
+    Triangular,
+    Uniform,
+    Weibull,
+)
+
+__all__ = [
+    "AnyLaw",
+    "CopulaRate",
+    "Empirical",
+    "Erlang",
+    "Exponential",
+    "Fixed",
+    "Gamma",
+    "GumbelHougaard",
+    "Hazard",
+    "Law",
+    "LawList",
+    "Lognormal",
+    "Mixture",
+    "Normal",
+    "Scipy",
+    "Triangular",
+    "Uniform",
+    "Weibull",
+]

@@ -1,0 +1,196 @@
+"""What every law offers, and how one is recognised in user input."""
+
+import sys
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import PlainValidator
+
+from consim.errors import InputError, Place
+from consim.model.fields import Each, Floats, Part, each_of, floats, is_list, keyword
+
+_BY_KEYWORD: dict[str, type["Law"]] = {}
+
+
+class Law(Part):
+    """The distribution of a duration.
+
+    Parameters may hold one value for each position. The methods then broadcast: the last axis
+    of their argument and of their answer runs over the positions.
+    """
+
+    keyword: ClassVar[str] = ""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "keyword" in vars(cls):
+            _BY_KEYWORD[cls.keyword] = cls
+
+    @abstractmethod
+    def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        """P(T <= t) and P(T > t) for t >= 0, neither computed as one less the other."""
+
+    def cdf(self, t: ArrayLike) -> Floats:
+        with np.errstate(all="ignore"):
+            return self.tails(floats(t))[0]
+
+    def sf(self, t: ArrayLike) -> Floats:
+        with np.errstate(all="ignore"):
+            return self.tails(floats(t))[1]
+
+    def quantile(self, p: ArrayLike) -> Floats:
+        """The least t with P(T <= t) >= p."""
+        return _least_time(lambda t: self.cdf(t) >= floats(p), np.shape(p))
+
+    def upper_quantile(self, q: ArrayLike) -> Floats:
+        """The least t with P(T > t) <= q."""
+        return _least_time(lambda t: self.sf(t) <= floats(q), np.shape(q))
+
+    def never(self) -> Floats:
+        """The chance that the duration does not end."""
+        return self.sf(sys.float_info.max)
+
+    def has_atoms(self) -> bool:
+        """Whether some single duration has a chance above 0, so that clocks can tie."""
+        return False
+
+    def simplest(self) -> "Law":
+        """The same distribution under its most basic name."""
+        return self
+
+    @property
+    def size(self) -> int | None:
+        """How many positions the parameters are given for; None if all share them."""
+        return next((size for _, size in self.sizes()), None)
+
+    def sizes(self) -> Iterator[tuple[Place, int]]:
+        for key, value in self:
+            yield from _sizes(value, (key,))
+
+    def at(self, index: int) -> "Law":
+        """The law of one position, counted from 0."""
+        return self.model_copy(update={key: _at(value, index) for key, value in self})
+
+    def _check(self) -> None:
+        for place, size in self.sizes():
+            if size != self.size:
+                raise InputError(
+                    f"has {size} entries where another parameter has {self.size}. "
+                    "Give each list one entry for each position.",
+                    place,
+                )
+
+    def _one_of(self, *keys: str) -> None:
+        given = [key for key in keys if getattr(self, key) is not None]
+        if not given:
+            raise InputError(f"the {self.keyword} law needs {' or '.join(keys)}. Add one.")
+        if len(given) > 1:
+            problem = f"{given[0]} is given too. Keep only one of {', '.join(keys)}."
+            raise InputError(problem, (given[1],), getattr(self, given[1]))
+
+
+class LawList(Law):
+    """A law of its own for each position."""
+
+    laws: tuple["AnyLaw", ...]
+
+    def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        return self._columns(lambda law, t: law.cdf(t), t), self._columns(Law.sf, t)
+
+    def quantile(self, p: ArrayLike) -> Floats:
+        return self._columns(lambda law, p: law.quantile(p), p)
+
+    def upper_quantile(self, q: ArrayLike) -> Floats:
+        return self._columns(lambda law, q: law.upper_quantile(q), q)
+
+    def never(self) -> Floats:
+        return floats([law.never() for law in self.laws])
+
+    def has_atoms(self) -> bool:
+        return any(law.has_atoms() for law in self.laws)
+
+    def sizes(self) -> Iterator[tuple[Place, int]]:
+        yield (), len(self.laws)
+
+    def at(self, index: int) -> Law:
+        return self.laws[index]
+
+    def _columns(self, method: Callable[[Law, Floats], Floats], argument: ArrayLike) -> Floats:
+        wide = floats(argument) + np.zeros(len(self.laws))
+        answer = np.empty_like(wide)
+        columns: dict[Law, list[int]] = {}
+        for index, law in enumerate(self.laws):
+            columns.setdefault(law, []).append(index)
+        for law, indices in columns.items():
+            answer[..., indices] = method(law, wide[..., indices])
+        return answer
+
+
+def by_position(law: Law) -> Law:
+    """For laws whose parameters cannot be handled as arrays."""
+    return LawList(laws=tuple(law.at(index) for index in range(law.size or 1)))
+
+
+def as_law(value: Any) -> Law:
+    """A law from a law, a table with a `law` key, a list of those, or a SciPy distribution."""
+    if isinstance(value, Law):
+        return value
+    if isinstance(value, Mapping):
+        parameters = {str(key): entry for key, entry in value.items() if key != "law"}
+        if "law" not in value:
+            raise InputError(
+                f"this key is missing. Name one of: {', '.join(_BY_KEYWORD)}.", ("law",)
+            )
+        try:
+            name = keyword(value["law"], list(_BY_KEYWORD))
+        except InputError as error:
+            raise InputError(error.problem, ("law",), value["law"]) from None
+        return _BY_KEYWORD[name](**parameters)
+    if hasattr(value, "ppf"):
+        return _BY_KEYWORD["scipy"](**{"name": value})
+    if is_list(value):
+        laws = each_of(value, as_law)
+        for index, law in enumerate(laws):
+            if law.size not in (None, len(laws)):
+                problem = f"has values for {law.size} positions in a list of {len(laws)} laws."
+                raise InputError(f"{problem} Give each parameter one value.", (index,))
+        return LawList(laws=tuple(law.at(index) for index, law in enumerate(laws)))
+    raise InputError('must be a law, such as { law = "exponential", mean = 100 }.')
+
+
+AnyLaw = Annotated[Law, PlainValidator(as_law)]
+
+
+def _sizes(value: Any, place: Place) -> Iterator[tuple[Place, int]]:
+    if isinstance(value, Each):
+        yield place, len(value)
+    elif isinstance(value, Law):
+        yield from (((*place, *inner), size) for inner, size in value.sizes())
+    elif isinstance(value, tuple):
+        for index, entry in enumerate(value):
+            yield from _sizes(entry, (*place, index))
+
+
+def _at(value: Any, index: int) -> Any:
+    if isinstance(value, Each):
+        return value[index]
+    if isinstance(value, Law):
+        return value.at(index)
+    if isinstance(value, tuple):
+        return tuple(_at(entry, index) for entry in value)
+    return value
+
+
+def _least_time(reached: Callable[[Floats], Any], shape: tuple[int, ...]) -> Floats:
+    # Bisecting the bit patterns of floats needs no bracket and lands exactly on a jump.
+    shape = np.shape(reached(np.zeros(shape)))
+    low = np.full(shape, -1, dtype=np.int64)
+    high = np.full(shape, np.inf).view(np.int64)
+    for _ in range(63):
+        middle = np.asarray(low + (high - low + 1) // 2)
+        there = reached(middle.view(np.float64))
+        low, high = np.where(there, low, middle), np.where(there, middle, high)
+    return high.view(np.float64)

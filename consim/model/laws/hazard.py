@@ -1,0 +1,201 @@
+"""Laws given by their rate as a function of the elapsed time."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from pydantic import PlainValidator
+
+from consim.errors import InputError
+from consim.model.fields import (
+    NON_NEGATIVE,
+    POSITIVE,
+    Deferred,
+    Each,
+    Floats,
+    NonNegatives,
+    OneOrMore,
+    PerUnit,
+    Range,
+    each_of,
+    floats,
+    is_list,
+)
+from consim.model.laws.base import Law, by_position
+from consim.model.laws.standard import Exponential, tails_of_hazard
+
+Function = Callable[[Any], Any]
+OfTime = Function | Sequence[Function] | PerUnit
+
+
+def _of_time(value: Any, allowed: Range) -> Any:
+    if is_list(value):
+        entries = each_of(value, partial(_of_time, allowed=allowed))
+        return Each(e[i % len(e)] if isinstance(e, Each) else e for i, e in enumerate(entries))
+    if isinstance(value, Deferred) and (function := value.function()) is not None:
+        return function
+    return value if callable(value) else allowed.per_unit(value)
+
+
+def _varies(value: Any) -> bool:
+    return any(map(callable, value)) if isinstance(value, Each) else callable(value)
+
+
+def _values(function: Any, x: Floats) -> Floats:
+    if not callable(function):
+        return floats(function)
+    try:
+        return floats(function(x))
+    except (TypeError, ValueError, OverflowError):
+        # A function written for one number at a time, with `math` or `if`.
+        return floats([_value(function, point) for point in x.tolist()])
+
+
+def _value(function: Function, x: float) -> float:
+    try:
+        return float(function(x))
+    except (ArithmeticError, ValueError):
+        return np.nan
+
+
+class RateLaw(Law):
+    """A law whose distribution function comes from integrating a rate."""
+
+    @abstractmethod
+    def rate_at(self, x: Floats) -> Floats: ...
+
+    def _check(self) -> None:
+        super()._check()
+        self.sf(1.0)  # Integrating finds a rate that is negative or that peters out.
+
+    def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        if (simplest := self.simplest()) is not self:
+            return simplest.tails(t)
+        if self.size:
+            return by_position(self).tails(t)
+        return tails_of_hazard(_cumulative_hazard(self)(t))
+
+
+class Hazard(RateLaw):
+    """`rate` is a function of the elapsed time: the literature's "general repair rate"."""
+
+    keyword = "hazard"
+    rate: Annotated[OfTime, PlainValidator(partial(_of_time, allowed=NON_NEGATIVE))]
+
+    def rate_at(self, x: Floats) -> Floats:
+        return _values(self.rate, x)
+
+    def simplest(self) -> Law:
+        constant: Any = self.rate
+        return self if _varies(constant) else Exponential(rate=constant)
+
+
+class CopulaRate(RateLaw):
+    """The rate exp((x^θ + (ln φ)^θ)^(1/θ)) that papers call copula repair.
+
+    With `x` the rate is constant. Without, x is the elapsed time and `phi` may be a function of it.
+    """
+
+    keyword = "copula-rate"
+    theta: OneOrMore
+    phi: Annotated[OfTime, PlainValidator(partial(_of_time, allowed=POSITIVE))]
+    x: NonNegatives | None = None
+
+    def _check(self) -> None:
+        Law._check(self)
+        if self.x is not None and _varies(self.phi):
+            problem = "depends on the elapsed time, but x is fixed. Remove x, or give a number."
+            raise InputError(problem, ("phi",))
+        if self.x is not None and not np.all(np.isfinite(self.rate_at(floats(self.x)))):
+            raise InputError("gives a rate too large for a float. Lower x or phi.", ("x",), self.x)
+        super()._check()
+
+    def rate_at(self, x: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            theta, log_phi = floats(self.theta), np.log(_values(self.phi, x))
+            if np.any((log_phi < 0) & (theta != 1) & (x < _CERTAIN_END)):
+                problem = "falls below 1, where (ln phi)^theta has no meaning."
+                raise InputError(f"{problem} Keep phi at 1 or more, or set theta = 1.", ("phi",))
+            return floats(np.exp(np.where(theta == 1, x + log_phi, norm(x, log_phi, theta))))
+
+    def simplest(self) -> Law:
+        return self if self.x is None else Exponential(rate=self.rate_at(floats(self.x)).tolist())
+
+
+#: With φ >= 1 the rate is at least eˣ, so no repair lasts this long.
+_CERTAIN_END = 7.0
+
+
+def norm(a: Floats, b: Floats, power: Floats) -> Floats:
+    """(a^power + b^power)^(1/power), without overflow."""
+    large, small = np.maximum(a, b), np.minimum(a, b)
+    ratio = np.where(small == large, 1.0, small / large)
+    return floats(large * (1 + ratio**power) ** (1 / power))
+
+
+_DEGREE = 16
+_NODES = chebyshev.chebpts2(_DEGREE + 1)
+_FIT = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
+_INTEGRATE = chebyshev.chebint(np.eye(_DEGREE + 1), lbnd=-1)
+_ENOUGH = 700.0  # exp(-700) is about the smallest float
+_NEGLIGIBLE = 37.0  # exp(-37) is below the spacing of the uniform draws
+
+
+@lru_cache(maxsize=4096)
+def _cumulative_hazard(law: RateLaw) -> Callable[[Floats], Floats]:
+    """Integrate the rate in Chebyshev panels that shrink wherever it is not smooth."""
+    with np.errstate(all="ignore"):
+        edges, series = _panels(lambda x: law.rate_at(x) + np.zeros_like(x))
+
+    def cumulative(t: Floats) -> Floats:
+        panel = np.clip(np.searchsorted(edges, t, side="right") - 1, 0, len(series) - 1)
+        z = 2 * (t - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1
+        inside = chebyshev.chebval(np.clip(z, -1, 1), np.moveaxis(series[panel], -1, 0), False)
+        return np.where(t <= edges[0], 0.0, np.where(t < edges[-1], np.maximum(inside, 0), np.inf))
+
+    return cumulative
+
+
+def _panels(rate: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+    # Start at the last power of two before which nothing worth a float has built up.
+    grid = 2.0 ** np.arange(-1000, 1)
+    start = float(grid[max(int(np.argmin([*(abs(grid * rate(grid)) < 1e-25), False])) - 1, 0)])
+    edges, series, total, width = [start], [], 0.0, start
+    while total < _ENOUGH and start < 1e300 and len(edges) < 20_000:
+        values = rate(floats(start + width * (_NODES + 1) / 2))
+        valid = np.isfinite(values) & (values >= 0)
+        fit = _FIT @ values * width / 2
+        finest = width < 4e-15 * start
+        if valid.all() and (finest or _converged(fit, total, start / width)):
+            integral = _INTEGRATE @ fit
+            integral[0] += total
+            series.append(integral)
+            total, start = float(integral.sum()), start + width
+            edges.append(start)
+            width = min(2 * width, start / 2 if 1e-9 < total < _NEGLIGIBLE else start)
+        elif not finest:
+            width /= 2
+        elif total > _NEGLIGIBLE or (series and values[0] * start > 1e12):
+            return floats(edges), floats(series)  # The rate has a pole: the longest duration.
+        else:
+            found = "negative" if np.any(values < 0) else "not a finite number"
+            where = f"from x = {start:.6g}" if series else "at the start"
+            raise InputError(f"the rate is {found} {where}. Bound it, as in max(0, ...).")
+    if total < _NEGLIGIBLE and start < 1e300:
+        raise InputError("the rate changes too fast to be integrated. Give a smoother one.")
+    if total < _NEGLIGIBLE:
+        raise InputError(
+            f"the rate dies away, so with chance {np.exp(-total):.3g} the time never ends. "
+            "Give a rate whose integral grows without bound."
+        )
+    return floats(edges), floats(series)
+
+
+def _converged(fit: Floats, total: float, narrowness: float) -> bool:
+    # Rounding x itself limits what a narrow panel can reach.
+    noise = 1e-15 * narrowness * abs(fit[1])
+    smooth = abs(fit[-3:]).max() <= 1e-14 * (total + fit[0]) + noise + 1e-30
+    return bool(smooth and fit[0] <= max(total, 1))

@@ -1,0 +1,248 @@
+"""Laws with a distribution function in closed form."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from consim.errors import InputError
+from consim.model.fields import (
+    LISTED,
+    Floats,
+    NonNegative,
+    NonNegatives,
+    Numbers,
+    Positives,
+    floats,
+)
+from consim.model.laws.base import Law
+
+
+def tails_of_hazard(cumulative: Floats) -> tuple[Floats, Floats]:
+    return -np.expm1(-cumulative), np.exp(-cumulative)
+
+
+class Exponential(Law):
+    """Give `rate` or `mean`. Rate 0 means never."""
+
+    keyword = "exponential"
+    rate: NonNegatives | None = None
+    mean: Positives | None = None
+
+    def _check(self) -> None:
+        self._one_of("rate", "mean")
+
+    def rates(self) -> Floats:
+        return 1 / floats(self.mean) if self.rate is None else floats(self.rate)
+
+    def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        return tails_of_hazard(self.rates() * t)
+
+    def upper_quantile(self, q: ArrayLike) -> Floats:
+        with np.errstate(divide="ignore", over="ignore"):
+            return floats(-np.log(floats(q)) / self.rates())
+
+    def never(self) -> Floats:
+        return floats(self.rates() == 0)
+
+
+class Weibull(Law):
+    """Give `shape`, and `scale` or `mean`."""
+
+    keyword = "weibull"
+    shape: Positives
+    scale: Positives | None = None
+    mean: Positives | None = None
+
+    def _check(self) -> None:
+        super()._check()
+        self._one_of("scale", "mean")
+        _require(self, "shape", floats(self.shape) >= 0.02, "0.02 or more")
+
+    def scales(self) -> Floats:
+        if self.scale is None:
+            return floats(floats(self.mean) / special.gamma(1 + 1 / floats(self.shape)))
+        return floats(self.scale)
+
+    def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        return tails_of_hazard((t / self.scales()) ** floats(self.shape))
+
+    def upper_quantile(self, q: ArrayLike) -> Floats:
+        return floats(self.scales() * (-np.log(floats(q))) ** (1 / floats(self.shape)))
+
+    def simplest(self) -> Law:
+        return Exponential(mean=self.scale or self.mean) if self.shape == 1 else self
+
+
+class Lognormal(Law):
+    """Give `mu` and `sigma` (of the logarithm), or `mean` and `sd` (of the time)."""
+
+    keyword = "lognormal"
+    mu: Numbers | None = None
+    sigma: Positives | None = None
+    mean: Positives | None = None
+    sd: Positives | None = None
+
+    def _check(self) -> None:
+        super()._check()
+        given = [key for key, value in self if value is not None]
+        if given not in (["mu", "sigma"], ["mean", "sd"]):
+            raise InputError(
+                "the lognormal law takes mu and sigma (of the logarithm), or mean and sd "
+                f"(of the time). Give one pair instead of: {', '.join(given) or 'nothing'}."
+            )
+        if self.mu is not None:
+            _require(self, "mu", abs(floats(self.mu)) < 500, "between -500 and 500: a logarithm")
+            _require(self, "sigma", floats(self.sigma) < 20, "below 20: it is of the logarithm")
+
+    def log_parameters(self) -> tuple[Floats, Floats]:
+        if self.mu is not None:
+            return floats(self.mu), floats(self.sigma)
+        variance = np.logaddexp(0, 2 * (np.log(floats(self.sd)) - np.log(floats(self.mean))))
+        return np.log(floats(self.mean)) - variance / 2, np.sqrt(variance)
+
+    def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        mu, sigma = self.log_parameters()
+        z = (np.log(t) - mu) / sigma
+        return special.ndtr(z), special.ndtr(-z)
+
+    def upper_quantile(self, q: ArrayLike) -> Floats:
+        mu, sigma = self.log_parameters()
+        return floats(np.exp(mu - sigma * special.ndtri(floats(q))))
+
+
+class Gamma(Law):
+    """Give `shape`, and `scale`, `rate` or `mean`."""
+
+    keyword = "gamma"
+    shape: Positives
+    scale: Positives | None = None
+    rate: Positives | None = None
+    mean: Positives | None = None
+
+    def _check(self) -> None:
+        super()._check()
+        self._one_of("scale", "rate", "mean")
+
+    def scales(self) -> Floats:
+        if self.mean is not None:
+            return floats(self.mean) / floats(self.shape)
+        return 1 / floats(self.rate) if self.scale is None else floats(self.scale)
+
+    def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        shape, x = floats(self.shape), t / self.scales()
+        return special.gammainc(shape, x), special.gammaincc(shape, x)
+
+    def quantile(self, p: ArrayLike) -> Floats:
+        return floats(self.scales() * special.gammaincinv(floats(self.shape), floats(p)))
+
+    def upper_quantile(self, q: ArrayLike) -> Floats:
+        return floats(self.scales() * special.gammainccinv(floats(self.shape), floats(q)))
+
+    def simplest(self) -> Law:
+        return (
+            Exponential(rate=self.rate, mean=self.scale or self.mean) if self.shape == 1 else self
+        )
+
+
+class Erlang(Gamma):
+    """A gamma law with a whole `shape`: that many exponential stages."""
+
+    keyword = "erlang"
+
+    def _check(self) -> None:
+        super()._check()
+        _require(self, "shape", floats(self.shape) % 1 == 0, 'whole; or use law = "gamma"')
+
+
+class Fixed(Law):
+    """Always `value`."""
+
+    keyword = "fixed"
+    value: NonNegatives
+
+    def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        return floats(t >= floats(self.value)), floats(t < floats(self.value))
+
+    def has_atoms(self) -> bool:
+        return True
+
+
+class Uniform(Law):
+    """Even between `low` and `high`."""
+
+    keyword = "uniform"
+    low: NonNegatives
+    high: Positives
+
+    def _check(self) -> None:
+        super()._check()
+        _require(self, "high", floats(self.high) > floats(self.low), "above low")
+
+    def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        low, high = floats(self.low), floats(self.high)
+        t = np.clip(t, low, high)
+        return (t - low) / (high - low), (high - t) / (high - low)
+
+
+class Triangular(Law):
+    """Between `low` and `high`, most likely at `mode`."""
+
+    keyword = "triangular"
+    low: NonNegatives
+    mode: NonNegatives
+    high: Positives
+
+    def _check(self) -> None:
+        super()._check()
+        low, mode, high = floats(self.low), floats(self.mode), floats(self.high)
+        _require(self, "high", high > low, "above low")
+        _require(self, "mode", (low <= mode) & (mode <= high), "from low to high")
+
+    def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        low, mode, high = floats(self.low), floats(self.mode), floats(self.high)
+        t = np.clip(t, low, high)
+        below = (t - low) ** 2 / ((high - low) * (mode - low))
+        above = (high - t) ** 2 / ((high - low) * (high - mode))
+        rising = (t < mode) | (mode == high)
+        return np.where(rising, below, 1 - above), np.where(rising, 1 - below, above)
+
+
+class Normal(Law):
+    """`mean` and `sd` are those before truncation at 0."""
+
+    keyword = "normal"
+    mean: Numbers
+    sd: Positives
+
+    def _check(self) -> None:
+        super()._check()
+        _require(self, "mean", floats(self.mean) >= -5 * floats(self.sd), "at least -5 sd")
+
+    def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        zero, z = -floats(self.mean) / floats(self.sd), (t - floats(self.mean)) / floats(self.sd)
+        kept, above = special.ndtr(-zero), special.ndtr(-z)
+        below = np.where(zero < 0, special.ndtr(z) - special.ndtr(zero), kept - above)
+        return below / kept, above / kept
+
+
+class Empirical(Law):
+    """One of the observed `values`, each equally likely."""
+
+    keyword = "empirical"
+    values: Annotated[tuple[NonNegative, ...], LISTED]
+
+    def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        count = len(self.values)
+        reached = np.searchsorted(np.sort(self.values), t, side="right")
+        return floats(reached / count), floats((count - reached) / count)
+
+    def has_atoms(self) -> bool:
+        return True
+
+
+def _require(law: Law, key: str, holds: Any, wording: str) -> None:
+    if not np.all(holds):
+        where = f" (entry {np.argmin(holds) + 1} is not)" if np.ndim(holds) else ""
+        raise InputError(f"must be {wording}{where}.", (key,), getattr(law, key))

@@ -1,0 +1,71 @@
+"""The measures' names, and which of them a run asks for."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from consim.errors import InputError
+from consim.model.fields import keyword
+from consim.model.model import Model
+from consim.model.run import Run
+
+TIMED = (
+    "reliability",
+    "unreliability",
+    "availability",
+    "interval_availability",
+    "failures",
+    "profit",
+)
+LONG_RUN = (
+    "steady_availability",
+    "steady_unavailability",
+    "failure_frequency",
+    "mean_up_time",
+    "mean_down_time",
+    "profit_rate",
+)
+
+
+class Question(NamedTuple):
+    """One row of a result."""
+
+    measure: str
+    time: float | None = None
+
+
+def questions(model: Model, run: Run) -> list[Question]:
+    """The rows that `run` asks for: by default, every measure that the model has."""
+    known = [*TIMED, "mttf", *LONG_RUN, *(f"busy:{crew}" for crew in model.crews)]
+    if run.measures is None:
+        measures = [name for name in known if not _lack(name, model, run)]
+    else:
+        measures = []
+        for asked in run.measures:
+            try:
+                measures.append(asked if asked in known else keyword(asked, known))
+                if lack := _lack(measures[-1], model, run):
+                    raise InputError(lack)
+            except InputError as error:
+                raise InputError(error.problem, ("measures",), asked) from None
+    return [
+        Question(measure, time)
+        for measure in dict.fromkeys(measures)
+        for time in (run.instants if measure in TIMED else [None])
+    ]
+
+
+def listed(rows: Iterable[Question]) -> str:
+    """Rows in words, for a message."""
+    times: dict[str, list[str]] = {}
+    for measure, time in rows:
+        times.setdefault(measure, []).extend([] if time is None else [f"{time:g}"])
+    spans = {name: at if len(at) < 4 else [at[0], "...", at[-1]] for name, at in times.items()}
+    return ", ".join(f"{name}({', '.join(at)})" if at else name for name, at in spans.items())
+
+
+def _lack(measure: str, model: Model, run: Run) -> str | None:
+    if measure in TIMED and not run.instants:
+        return "this measure needs a time. Give times (--times) or a horizon."
+    if measure.startswith("profit") and model.costs is None:
+        return "this measure needs costs. Add a [costs] table."
+    return None

@@ -1,0 +1,169 @@
+"""A whole system, checked for parts that do not fit together."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from consim.errors import InputError, Place, dotted, suggestion
+from consim.model.crew import Crew
+from consim.model.fields import Number, Part, Text
+from consim.model.gate import Gate
+from consim.model.group import MAX_UNITS, Equipment, Group
+from consim.model.laws import Exponential, Law, Uniform
+from consim.model.run import Run
+from consim.model.shock import Shock
+from consim.model.system import Costs, System
+
+
+class Clocks(NamedTuple):
+    """The clocks that one law of the model drives."""
+
+    place: Place
+    law: Law
+    number: int
+
+    @property
+    def role(self) -> str:
+        """One of life, repair, interval and restore."""
+        return str(self.place[-1])
+
+
+class Model(Part):
+    """A repairable system. The fields are the tables of a scenario file."""
+
+    name: Text = ""
+    time_unit: Text = ""
+    parameters: dict[Text, Number] = {}  # noqa: RUF012
+    groups: dict[Text, Group] = {}  # noqa: RUF012
+    crews: dict[Text, Crew] = {}  # noqa: RUF012
+    shocks: dict[Text, Shock] = {}  # noqa: RUF012
+    system: System = System()
+    costs: Costs | None = None
+    run: Run = Run()
+
+    @property
+    def gate(self) -> Gate:
+        return self.system.gate(self.groups)
+
+    @property
+    def positions(self) -> int:
+        return sum(group.n for group in self.groups.values())
+
+    def equipment(self) -> Iterator[tuple[Place, Group, Equipment]]:
+        """Each group's units, and then its support devices."""
+        for name, group in self.groups.items():
+            for inner, equipment in group.equipment():
+                yield ("groups", name, *inner), group, equipment
+
+    def clocks(self) -> Iterator[Clocks]:
+        """Every law in the model. A restore that varies has a clock for each number failed."""
+        for place, group, equipment in self.equipment():
+            yield Clocks((*place, "life"), equipment.life, group.n)
+            if equipment.repair is not None:
+                yield Clocks((*place, "repair"), equipment.repair, group.n)
+        for name, shock in self.shocks.items():
+            yield Clocks(("shocks", name, "interval"), shock.spacing, 1)
+            if shock.restore is not None:
+                yield Clocks(("shocks", name, "restore"), shock.restore, shock.restore.size or 1)
+        if (restore := self.system.restore) is not None:
+            yield Clocks(("system", "restore"), restore, restore.size or 1)
+
+    def lots(self) -> Iterator[Clocks]:
+        """Draws that decide by chance rather than time anything."""
+        for name in self.shocks:
+            yield Clocks(("shocks", name, "probability"), Uniform(low=0, high=1), 1)
+
+    def without_repair(self) -> Self:
+        """The same system with every repair and restore switched off."""
+        groups = {
+            name: group.replace(
+                repair=None, support=group.support and group.support.replace(repair=None)
+            )
+            for name, group in self.groups.items()
+        }
+        shocks = {
+            name: shock.replace(restore=shock.restore and Exponential(rate=0))
+            for name, shock in self.shocks.items()
+        }
+        return self.replace(groups=groups, shocks=shocks, system=self.system.replace(restore=None))
+
+    def remarks(self) -> Iterator[str]:
+        """Keys that are valid but have no effect, which is more often a slip than a wish."""
+        for place, why in self._idle_keys():
+            yield f"{dotted(place)} has no effect: {why}."
+
+    def _idle_keys(self) -> Iterator[tuple[Place, str]]:
+        combined = set(self.gate.names())
+        for name, group in self.groups.items():
+            if name not in combined and group.crew is None:
+                yield ("groups", name), "system.structure leaves it out"
+            if group.circular and not group.consecutive:
+                yield ("groups", name, "circular"), "the structure is not consecutive"
+            if group.dormancy and group.active is None:
+                yield ("groups", name, "dormancy"), "without active, no unit stands by"
+        employed = set()
+        for place, _, equipment in self.equipment():
+            employed.add(equipment.crew)
+            crew = None if equipment.crew is None else self.crews[equipment.crew]
+            if crew and equipment.repair is None:
+                yield (*place, "crew"), "there is no repair law"
+            if equipment.priority and not (crew and crew.discipline == "priority"):
+                yield (*place, "priority"), 'it needs a crew with discipline = "priority"'
+        for name, crew in self.crews.items():
+            if name not in employed:
+                yield ("crews", name), "no group names it as its crew"
+            if crew.preempt != "none" and crew.discipline == "fifo":
+                yield ("crews", name, "preempt"), "under fifo no job outranks an earlier one"
+
+    def _check(self) -> None:
+        if not self.groups:
+            raise InputError("there is no group. Add one, such as [groups.pumps].", ("groups",))
+        if self.positions > MAX_UNITS:
+            raise InputError(f"hold more than {MAX_UNITS:,} positions. Lower n.", ("groups",))
+        self._check_names()
+        self._check_clocks()
+
+    def _check_names(self) -> None:
+        self.system.gate(self.groups)
+        for place, _, equipment in self.equipment():
+            if equipment.crew is not None and equipment.crew not in self.crews:
+                remedy = f"{suggestion(equipment.crew, self.crews)} To add it, write"
+                problem = f"no such crew. {remedy} [crews.{equipment.crew}]."
+                raise InputError(problem, (*place, "crew"), equipment.crew)
+        for name, shock in self.shocks.items():
+            try:
+                shock.victims(self.groups)
+            except InputError as error:
+                raise error.under("shocks", name) from None
+        for key, noun, known in (("busy", "crew", self.crews), ("repair", "group", self.groups)):
+            for name in getattr(self.costs, key, ()):
+                if name not in known:
+                    problem = f"no such {noun}. {suggestion(name, known)}"
+                    raise InputError(problem, ("costs", key, name))
+
+    def _check_clocks(self) -> None:
+        restores = [clocks for clocks in self.clocks() if clocks.role == "restore"]
+        for place, law, _ in restores:
+            if law.size not in (None, self.positions + 1):
+                raise InputError(
+                    f"has {law.size} entries. Give one value, or one for each number of "
+                    f"failed positions from 0 to {self.positions}.",
+                    place,
+                )
+        for place, _, equipment in self.equipment():
+            if not np.any(stillborn := equipment.life.sf(0.0) == 0):
+                continue
+            repair, restore = equipment.repair, self.system.restore
+            if (repair and np.any(stillborn & (repair.sf(0.0) == 0))) or (
+                restore and np.any(restore.sf(0.0) == 0)
+            ):
+                problem = "is always 0, and so is its repair: time would never advance."
+                raise InputError(f"{problem} Raise one of them.", (*place, "life"))
+
+
+def require_model(model: object) -> Model:
+    if not isinstance(model, Model):
+        problem = f"expected a Model, but got {type(model).__name__}."
+        raise InputError(f"{problem} Read a scenario with consim.load first.")
+    return model

@@ -1,0 +1,40 @@
+"""What holds for the system as a whole."""
+
+from collections.abc import Mapping
+from typing import Annotated
+
+from consim.errors import InputError, suggestion
+from consim.model.fields import Number, Part, Text, one_of
+from consim.model.gate import Gate, parse_gate
+from consim.model.group import Group
+from consim.model.laws import AnyLaw
+
+
+class System(Part):
+    """How the groups combine, and what happens when the system fails."""
+
+    structure: Text | None = None
+    while_down: Annotated[str, one_of("suspend", "continue")] = "suspend"
+    restore: AnyLaw | None = None
+
+    def gate(self, groups: Mapping[str, Group]) -> Gate:
+        if self.structure is None:
+            return Gate(len(groups), tuple(groups))
+        try:
+            gate = parse_gate(self.structure)
+            for name in gate.names():
+                if name not in groups:
+                    raise InputError(f'there is no group "{name}". {suggestion(name, groups)}')
+        except InputError as error:
+            raise InputError(error.problem, ("system", "structure"), self.structure) from None
+        return gate
+
+
+class Costs(Part):
+    """Profit is `revenue` less the rest. `repair` is per finished repair, all else per time."""
+
+    revenue: Number = 0.0
+    downtime: Number = 0.0
+    service: Number = 0.0
+    busy: dict[Text, Number] = {}  # noqa: RUF012
+    repair: dict[Text, Number] = {}  # noqa: RUF012
