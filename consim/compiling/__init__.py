@@ -1,0 +1,6 @@
+"""The dealings with Numba that all compiled code shares."""
+
+from consim.compiling.decorators import announced, entry, inlined, subroutine
+from consim.compiling.reference import by_reference
+
+__all__ = ["announced", "by_reference", "entry", "inlined", "subroutine"]

@@ -1,0 +1,67 @@
+"""How functions are compiled with Numba, and how the machine code is cached."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Compiled code allocates nothing, so it needs no reference counts (`_nrt`), which are slow.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def inlined(function: F) -> F:
+    """For a step of compiled code. Python cannot call it."""
+    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def subroutine(function: F) -> F:
+    """Like `inlined`, for a step that is large or seldom taken."""
+    # Left unset, the option is inherited from the caller.
+    return cast(F, numba.njit(forceinline=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def entry(function: F) -> F:
+    """For compiled code that Python calls. It is cached on disk and releases the GIL."""
+    # Numba names cache files after the function, and misses edits to callees in other files.
+    function.__qualname__ += f"_{_digest()}"
+    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    with suppress(RuntimeError):  # No folder is writable: compile in every process.
+        compiled.enable_caching()
+    return cast(F, compiled)
+
+
+@cache
+def _digest() -> str:
+    """Of every module with compiled code, and of those that define its constants."""
+    digest = hashlib.sha256(str(numba.config.BOUNDSCHECK).encode())
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        source = path.read_bytes()
+        if b"consim.compiling" in source or path.stem in ("history", "layout", "reference"):
+            digest.update(source)
+    return digest.hexdigest()[:12]
+
+
+@contextmanager
+def announced(announce: Callable[[], None]) -> Iterator[None]:
+    """Call `announce` if, and when, something first has to be compiled."""
+
+    class Listener(event.Listener):
+        pending = True
+
+        def on_start(self, _: Any) -> None:
+            if self.pending:
+                self.pending = False
+                announce()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

@@ -1,0 +1,193 @@
+"""From a model to the kernel's arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from consim.errors import Place
+from consim.kernel import layout
+from consim.kernel.layout import NONE, Array, Plant
+from consim.model import Crew, Group, Model
+from consim.model.gate import Gate
+from consim.model.history import Ties
+from consim.model.laws import Law
+from consim.sampling import Catalog
+
+_PREEMPT = {"none": layout.NO_PREEMPTION, "resume": layout.RESUME, "repeat": layout.REPEAT}
+
+
+def build(model: Model, catalog: Catalog) -> Plant:
+    gates, feeds = _gates(model)
+    groups = _groups(model, feeds)
+    positions = _positions(model)
+    components = _components(model, catalog, positions, groups)
+    crews = _crews(model, components)
+    shocks, victims = _shocks(model, catalog, positions, groups)
+    ties = Ties.of(model)
+    system = _records(
+        layout.SYSTEM,
+        suspends=[model.system.while_down == "suspend"],
+        tie_relative=ties.relative,
+        tie_most=ties.most,
+        **_restore(catalog, ("system", "restore"), model.system.restore),
+    )
+    repairers = 1 + int(crews["size"].sum())
+    return Plant(
+        system=system,
+        components=components,
+        positions=positions,
+        groups=groups,
+        gates=gates,
+        wires=np.array([gate for fed in feeds.values() for gate in fed], dtype=np.int64),
+        crews=crews,
+        shocks=shocks,
+        victims=victims,
+        streams=catalog.streams,
+        laws=catalog.laws,
+        wear=np.zeros(2 * _power_of_two(len(components) + len(shocks)), layout.TIMER),
+        labour=np.zeros(2 * _power_of_two(repairers), layout.TIMER),
+        jobs=_list(repairers),
+        idle=_list(repairers),
+        waiting=_list(len(components)),
+        serving=_list(len(components)),
+        ready=np.zeros(2 * groups["ready_leaves"].sum(), dtype=np.bool_),
+        touched=_list(len(positions)),
+        struck=_list(len(shocks)),
+        called=_list(len(crews)),
+        gapped=_list(len(groups)),
+        log=np.zeros(0, layout.ENTRY),
+    )
+
+
+def _gates(model: Model) -> tuple[Array, dict[str, list[int]]]:
+    """The gates, and for each group those that it feeds."""
+    rows: list[tuple[int, int, int]] = []
+    feeds: dict[str, list[int]] = {name: [] for name in model.groups}
+
+    def add(gate: Gate, parent: int) -> None:
+        index = len(rows)
+        rows.append((parent, len(gate.inputs) - gate.need + 1, 0))
+        for part in gate.inputs:
+            if isinstance(part, str):
+                feeds[part].append(index)
+            else:
+                add(part, index)
+
+    add(model.gate, NONE)
+    return np.array(rows, layout.GATE), feeds
+
+
+def _groups(model: Model, feeds: dict[str, list[int]]) -> Array:
+    groups = list(model.groups.values())
+    sizes = [group.n for group in groups]
+    wires = [len(fed) for fed in feeds.values()]
+    leaves = [_power_of_two(group.n) if group.active else 0 for group in groups]
+    counts, limits = zip(*map(_tally, groups), strict=True)
+    return _records(
+        layout.GROUP,
+        first=_starts(sizes),
+        n=sizes,
+        k=[group.k or 1 for group in groups],
+        counts=counts,
+        limit=limits,
+        circular=[group.circular for group in groups],
+        wires=_starts(wires),
+        wires_end=np.cumsum(wires),
+        active=[group.active or 0 for group in groups],
+        ready=2 * _starts(leaves),
+        ready_leaves=leaves,
+        dormancy=[group.dormancy for group in groups],
+    )
+
+
+def _tally(group: Group) -> tuple[int, int]:
+    """What to count, and the count at which the group stops."""
+    if group.structure == "consecutive:F":
+        return layout.FAILED_WINDOWS, 1
+    if group.structure == "consecutive:G":
+        return layout.BROKEN_WINDOWS, group.n if group.circular else group.n - (group.k or 1) + 1
+    return layout.POSITIONS_OUT, group.smallest_cut
+
+
+def _positions(model: Model) -> Array:
+    sizes = [group.n for group in model.groups.values()]
+    components = np.repeat([len(group.equipment()) for group in model.groups.values()], sizes)
+    groups = np.repeat(np.arange(len(sizes)), sizes)
+    return _records(layout.POSITION, group=groups, unit=_starts(components), components=components)
+
+
+def _components(model: Model, catalog: Catalog, positions: Array, groups: Array) -> Array:
+    owners = np.repeat(np.arange(len(positions)), positions["components"])
+    components = _records(layout.COMPONENT, position=owners, crew=NONE)
+    priorities = np.zeros(len(components))
+    crews = {name: index for index, name in enumerate([*model.crews, None])}
+    for (name, group), first in zip(model.groups.items(), groups["first"], strict=True):
+        each = np.arange(group.n)
+        for offset, (inner, equipment) in enumerate(group.equipment()):
+            these, place = positions["unit"][first + each] + offset, ("groups", name, *inner)
+            components["life"][these] = catalog.first[*place, "life"] + each
+            if equipment.repair is not None:
+                components["repair"][these] = catalog.first[*place, "repair"] + each
+                components["crew"][these] = crews[equipment.crew]
+            if equipment.crew is not None and model.crews[equipment.crew].discipline == "priority":
+                priorities[these] = equipment.priority
+    components["rank"] = np.unique(priorities, return_inverse=True)[1]
+    return components
+
+
+def _crews(model: Model, components: Array) -> Array:
+    crews = [*model.crews.values(), Crew(size=len(components))]
+    jobs = np.bincount(components["crew"] + 1, minlength=len(crews) + 1)[1:]
+    sizes = [min(crew.size, most) for crew, most in zip(crews, jobs, strict=True)]
+    return _records(
+        layout.CREW,
+        size=sizes,
+        preempt=[_PREEMPT[crew.preempt] for crew in crews],
+        order=[-1 if crew.discipline == "lifo" else 1 for crew in crews],
+        first=1 + _starts(sizes),
+        jobs=_starts(jobs),
+    )
+
+
+def _shocks(model: Model, catalog: Catalog, positions: Array, groups: Array) -> tuple[Array, Array]:
+    first = dict(zip(model.groups, groups["first"], strict=True))
+    rows, victims = [np.zeros(0, layout.SHOCK)], _list(0)
+    for name, shock in model.shocks.items():
+        start = len(victims)
+        for target, indices in shock.victims(model.groups).items():
+            victims = np.append(victims, positions["unit"][first[target] + np.asarray(indices)])
+        row = _records(
+            layout.SHOCK,
+            interval=[catalog.first["shocks", name, "interval"]],
+            lots=catalog.first["shocks", name, "probability"],
+            victims=start,
+            victims_end=len(victims),
+            probability=shock.probability,
+            **_restore(catalog, ("shocks", name, "restore"), shock.restore),
+        )
+        rows.append(row)
+    return np.concatenate(rows, dtype=layout.SHOCK), victims
+
+
+def _restore(catalog: Catalog, place: Place, law: Law | None) -> dict[str, Any]:
+    return {"restore": catalog.first.get(place, NONE), "restore_varies": bool(law and law.size)}
+
+
+def _records(kind: np.dtype[np.void], **fields: Any) -> Array:
+    """As many records as the first field has entries."""
+    records = np.zeros(len(next(iter(fields.values()))), kind)
+    for name, values in fields.items():
+        records[name] = values
+    return records
+
+
+def _list(room: int) -> Array:
+    return np.zeros(room, dtype=np.int64)
+
+
+def _starts(sizes: Any) -> Array:
+    return np.cumsum(sizes) - np.asarray(sizes)
+
+
+def _power_of_two(least: int) -> int:
+    return max(1 << (least - 1).bit_length(), 2)

@@ -1,0 +1,112 @@
+"""Repair queues and repairers."""
+
+import math
+
+from consim.compiling import inlined, subroutine
+from consim.kernel.heaps import outranks, push, remove
+from consim.kernel.layout import NO_PREEMPTION, RESUME, Plant, Record
+from consim.kernel.log import note
+from consim.kernel.timers import due_of, set_timer
+from consim.model.history import Happening
+from consim.sampling.samplers import draw
+
+UNDRAWN = -1.0
+
+
+@inlined
+def request_repair(plant: Plant, job: int) -> None:
+    component = plant.components[job]
+    crew = plant.crews[component.crew]
+    component.stamp = crew.order * (plant.system[0].step * len(plant.components) + job)
+    component.left = UNDRAWN
+    _enqueue(plant, crew, job)
+    _call(plant, component.crew)
+
+
+@inlined
+def finish_repair(plant: Plant, job: int) -> None:
+    _release(plant, plant.crews[plant.components[job].crew], job)
+    _call(plant, plant.components[job].crew)
+
+
+@inlined
+def settle_crews(plant: Plant) -> None:
+    system = plant.system[0]
+    for entry in range(system.called):
+        crew = plant.crews[plant.called[entry]]
+        crew.called = False
+        while crew.waiting and (crew.busy < crew.size or (crew.preempt and _displace(plant, crew))):
+            _start(plant, crew, plant.waiting[crew.jobs])
+    system.called = 0
+
+
+@inlined
+def dismiss(plant: Plant, crew: Record) -> None:
+    """Drop the queue and the jobs in hand."""
+    _add_busy(plant, crew, -crew.busy)
+    crew.waiting, crew.called = 0, False
+    for repairer in range(crew.first, crew.first + crew.size):
+        plant.idle[repairer] = repairer
+
+
+@inlined
+def _call(plant: Plant, index: int) -> None:
+    if not plant.crews[index].called:
+        plant.crews[index].called = True
+        plant.called[plant.system[0].called] = index
+        plant.system[0].called += 1
+
+
+@inlined
+def _enqueue(plant: Plant, crew: Record, job: int) -> None:
+    push(plant.components, plant.waiting, crew.jobs, crew.waiting, 1, job)
+    crew.waiting += 1
+
+
+@inlined
+def _start(plant: Plant, crew: Record, job: int) -> None:
+    component = plant.components[job]
+    remove(plant.components, plant.waiting, crew.jobs, crew.waiting, 1, job)
+    crew.waiting -= 1
+    if crew.preempt != NO_PREEMPTION:
+        push(plant.components, plant.serving, crew.jobs, crew.busy, -1, job)
+    component.repairer = plant.idle[crew.first + crew.busy]
+    _add_busy(plant, crew, 1)
+    if component.left == UNDRAWN:
+        component.left = draw(plant.streams, plant.laws, component.repair)
+    plant.jobs[component.repairer] = job
+    set_timer(plant.labour, component.repairer, plant.system[0].now + component.left)
+    note(plant, Happening.REPAIR_START, job)
+
+
+@inlined
+def _release(plant: Plant, crew: Record, job: int) -> None:
+    repairer = plant.components[job].repairer
+    if crew.preempt != NO_PREEMPTION:
+        remove(plant.components, plant.serving, crew.jobs, crew.busy, -1, job)
+    _add_busy(plant, crew, -1)
+    plant.idle[crew.first + crew.busy] = repairer
+    set_timer(plant.labour, repairer, math.inf)
+
+
+@subroutine
+def _displace(plant: Plant, crew: Record) -> bool:
+    """Free a repairer, if the best job that waits outranks the worst in hand."""
+    job = plant.serving[crew.jobs]
+    if not outranks(plant.components, plant.waiting[crew.jobs], job):
+        return False
+    component = plant.components[job]
+    left = max(due_of(plant.labour, component.repairer) - plant.system[0].now, 0.0)
+    component.left = left if crew.preempt == RESUME else UNDRAWN
+    _release(plant, crew, job)
+    _enqueue(plant, crew, job)
+    note(plant, Happening.PREEMPTION, job)
+    return True
+
+
+@inlined
+def _add_busy(plant: Plant, crew: Record, change: int) -> None:
+    now = plant.system[0].now
+    crew.busy_time += crew.busy * (now - crew.busy_since)
+    crew.busy_since = now
+    crew.busy += change

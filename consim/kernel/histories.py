@@ -1,0 +1,77 @@
+"""Whole histories, read at the times asked for."""
+
+import math
+
+from consim.compiling import by_reference, entry, inlined
+from consim.kernel.instants import advance, close_of, next_instant, renew, stop
+from consim.kernel.layout import Array, Plant
+from consim.model.history import DOWN_TIME, FAILURES, IS_DOWN, TOTALS, UP_TIME, Ending, Histories
+from consim.sampling.streams import rewind
+
+
+@entry
+def run_histories(
+    arrays: Plant,
+    first: int,
+    times: Array,
+    max_events: int,
+    until_failure: bool,
+    cancel: Array,
+    out: Histories,
+) -> None:
+    plant = by_reference(arrays)
+    system = plant.system[0]
+    for row in range(len(out.endings)):
+        _begin(plant, first + row)
+        ending = Ending.DONE
+        for column in range(times.shape[1]):
+            time = times[row % len(times), column]
+            close = close_of(plant, time) if time < math.inf else time
+            while ending == Ending.DONE and not (until_failure and system.failures):
+                now = next_instant(plant)
+                if now == math.inf:
+                    ending = Ending.AT_REST
+                elif now > close:
+                    break
+                elif system.events + system.upkeep > max_events or cancel[0]:
+                    ending = Ending.ABANDONED
+                else:
+                    advance(plant, now)
+            stopped = ending == Ending.ABANDONED or (until_failure and system.failures > 0)
+            _read(
+                plant, system.now if stopped else max(time, system.now), out.readings[row, column]
+            )
+        out.events[row], out.work[row] = system.events, system.events + system.upkeep
+        out.endings[row] = ending.value
+        if ending == Ending.ABANDONED:
+            return
+
+
+@inlined
+def _begin(plant: Plant, replication: int) -> None:
+    system = plant.system[0]
+    system.now = system.since = system.up_time = system.down_time = 0.0
+    system.step = system.failures = system.events = system.upkeep = system.log = 0
+    system.down = False
+    stop(plant)
+    for crew in range(len(plant.crews)):
+        plant.crews[crew].busy_time = 0.0
+    for group in range(len(plant.groups)):
+        plant.groups[group].repairs = 0
+    rewind(plant.streams, replication)
+    renew(plant)
+
+
+@inlined
+def _read(plant: Plant, time: float, reading: Array) -> None:
+    system = plant.system[0]
+    reading[IS_DOWN], reading[FAILURES] = system.down, system.failures
+    reading[UP_TIME], reading[DOWN_TIME] = system.up_time, system.down_time
+    reading[DOWN_TIME if system.down else UP_TIME] += time - system.since
+    crews = len(plant.crews) - 1
+    for index in range(crews):
+        crew = plant.crews[index]
+        running = crew.busy * (time - crew.busy_since) if crew.busy else 0.0
+        reading[TOTALS + index] = crew.busy_time + running
+    for group in range(len(plant.groups)):
+        reading[TOTALS + crews + group] = plant.groups[group].repairs

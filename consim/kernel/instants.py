@@ -1,0 +1,135 @@
+"""One instant of a history: all clocks that are due fire, and then the system settles once."""
+
+import math
+
+from consim.compiling import inlined, subroutine
+from consim.kernel.crews import dismiss, settle_crews
+from consim.kernel.layout import NONE, Plant
+from consim.kernel.log import note
+from consim.kernel.standby import renew_standby, settle_standby
+from consim.kernel.structure import system_works
+from consim.kernel.timers import clear_timers, next_wear, set_timer
+from consim.kernel.units import await_shock, fail, mend, strike
+from consim.kernel.wear import settle_speeds, touch
+from consim.model.history import Happening
+from consim.sampling.samplers import draw
+
+RESTORER = 0  # the timer in `labour` that no repairer has
+
+
+@inlined
+def next_instant(plant: Plant) -> float:
+    return float(max(plant.system[0].now, min(plant.labour[1].due, next_wear(plant))))
+
+
+@inlined
+def close_of(plant: Plant, time: float) -> float:
+    """The latest time that still counts as the same instant."""
+    system = plant.system[0]
+    return float(time + min(system.tie_relative * time, system.tie_most))
+
+
+@inlined
+def advance(plant: Plant, now: float) -> None:
+    system = plant.system[0]
+    system.now = now
+    system.step += 1
+    if system.restoring:
+        _end_restore(plant)
+        return
+    close = close_of(plant, now)
+    while plant.labour[1].due <= close:
+        mend(plant, plant.jobs[plant.labour[1].owner])
+    while next_wear(plant) <= close:
+        owner = plant.wear[1].owner
+        if owner < len(plant.components):
+            fail(plant, owner)
+        else:
+            set_timer(plant.wear, owner, math.inf)
+            plant.struck[system.struck] = owner - len(plant.components)
+            system.struck += 1
+    shock = strike(plant) if system.struck else NONE
+    if system.gapped:
+        settle_standby(plant)
+    down = shock != NONE or not system_works(plant)
+    if down != system.down:
+        _turn(plant)
+    if down and (shock != NONE or system.restore != NONE):
+        _start_restore(plant, shock)
+    else:
+        settle_speeds(plant)
+        settle_crews(plant)
+
+
+@inlined
+def _turn(plant: Plant) -> None:
+    """From up to down, or back."""
+    system = plant.system[0]
+    spell = system.now - system.since
+    if system.down:
+        system.down_time += spell
+        system.paused += spell if system.suspends else 0.0
+    else:
+        system.up_time += spell
+        system.failures += 1
+    system.down, system.since = not system.down, system.now
+    note(plant, Happening.SYSTEM_DOWN if system.down else Happening.SYSTEM_UP, NONE)
+
+
+@subroutine
+def _start_restore(plant: Plant, shock: int) -> None:
+    system = plant.system[0]
+    clock, varies = system.restore, system.restore_varies
+    if shock != NONE:
+        clock, varies = plant.shocks[shock].restore, plant.shocks[shock].restore_varies
+    stop(plant)
+    system.restoring = True
+    duration = draw(plant.streams, plant.laws, clock + (system.out if varies else 0))
+    set_timer(plant.labour, RESTORER, system.now + duration)
+    note(plant, Happening.RESTORE_START, shock)
+
+
+@subroutine
+def _end_restore(plant: Plant) -> None:
+    plant.system[0].events += 1
+    note(plant, Happening.RESTORE_END, NONE)
+    set_timer(plant.labour, RESTORER, math.inf)
+    _turn(plant)
+    renew(plant)
+
+
+@subroutine
+def stop(plant: Plant) -> None:
+    """Stop every clock, and drop repairs and queues."""
+    clear_timers(plant.wear)
+    clear_timers(plant.labour)
+    plant.system[0].called = 0
+    for crew in range(len(plant.crews)):
+        dismiss(plant, plant.crews[crew])
+
+
+@subroutine
+def renew(plant: Plant) -> None:
+    """Make a stopped plant as new."""
+    system = plant.system[0]
+    system.restoring, system.paused, system.out, system.touched = False, 0.0, 0, 0
+    system.upkeep += len(plant.components)
+    for gate in range(len(plant.gates)):
+        plant.gates[gate].tally = 0
+    for number in range(len(plant.groups)):
+        group = plant.groups[number]
+        group.tally = 0
+        if group.active:
+            renew_standby(plant, group)
+        for index in range(group.n):
+            position = plant.positions[group.first + index]
+            position.broken, position.touched = 0, False
+            position.operating = index < group.active or not group.active
+            touch(plant, group.first + index)
+    for index in range(len(plant.components)):
+        component = plant.components[index]
+        component.failed, component.speed = False, 0.0
+        component.left = draw(plant.streams, plant.laws, component.life)
+    settle_speeds(plant)
+    for shock in range(len(plant.shocks)):
+        await_shock(plant, shock)

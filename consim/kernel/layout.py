@@ -1,0 +1,135 @@
+"""The arrays that hold a system: first what the model fixes, then what a history changes."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Array = Any  # Record arrays, whose fields compiled code reads as attributes.
+Record = Any
+NONE = -1
+
+# What a group's `tally` counts. The group works while the tally is below its `limit`.
+POSITIONS_OUT, FAILED_WINDOWS, BROKEN_WINDOWS = range(3)
+NO_PREEMPTION, RESUME, REPEAT = range(3)
+
+
+def _record(**fields: str) -> np.dtype[np.void]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+SYSTEM = _record(
+    suspends="?",
+    logging="?",
+    restore="i4",  # first clock of the law, or NONE
+    restore_varies="?",  # one clock for each number failed
+    tie_relative="f8",
+    tie_most="f8",
+    now="f8",
+    step="i8",  # instants so far
+    down="?",
+    restoring="?",
+    since="f8",  # when the system last went up or down
+    paused="f8",  # how far the ageing clock is behind real time
+    up_time="f8",
+    down_time="f8",
+    failures="i8",
+    out="i8",  # positions that are not good
+    events="i8",
+    upkeep="i8",  # work besides events
+    touched="i8",  # this and the next four: lengths of the lists of that name
+    struck="i8",
+    called="i8",
+    gapped="i8",
+    log="i8",
+)
+
+#: A unit or a support device. A device follows its unit.
+COMPONENT = _record(
+    position="i4",
+    crew="i4",  # or NONE, if never repaired
+    life="i4",
+    repair="i4",
+    rank="i4",
+    spot="i4",  # where it is in a heap of its crew
+    repairer="i4",
+    failed="?",
+    stamp="i8",  # orders jobs of one rank
+    speed="f8",
+    left="f8",  # of its life; once failed, of its repair (negative if not yet drawn)
+)
+
+POSITION = _record(group="i4", unit="i4", components="i1", broken="i1", operating="?", touched="?")
+
+GROUP = _record(
+    first="i4",
+    n="i4",
+    k="i4",
+    counts="i4",
+    limit="i4",
+    circular="?",
+    wires="i4",  # where the gates that it feeds are listed
+    wires_end="i4",
+    active="i4",  # 0 without standby
+    ready="i4",  # where its tree of spares starts
+    ready_leaves="i4",
+    dormancy="f8",
+    tally="i4",
+    operating="i4",
+    window="i4",  # where the operating window starts, or NONE
+    gapped="?",
+    repairs="i8",
+)
+
+GATE = _record(parent="i4", limit="i4", tally="i4")
+
+CREW = _record(
+    size="i4",
+    preempt="i4",
+    order="i4",  # 1 if earlier failures go first, -1 if later ones do
+    first="i4",  # its first repairer
+    jobs="i4",  # where its heaps start
+    waiting="i4",
+    busy="i4",
+    called="?",
+    busy_since="f8",
+    busy_time="f8",
+)
+
+SHOCK = _record(
+    interval="i4",
+    lots="i4",
+    restore="i4",
+    restore_varies="?",
+    victims="i4",
+    victims_end="i4",
+    probability="f8",
+)
+
+TIMER = _record(due="f8", owner="i8")
+ENTRY = _record(step="i8", happening="i8", subject="i8", time="f8")
+
+
+class Plant(NamedTuple):
+    system: Array  # of one record
+    components: Array
+    positions: Array
+    groups: Array
+    gates: Array  # the first is the system's
+    wires: Array
+    crews: Array  # the last is for repairs that start at once
+    shocks: Array
+    victims: Array
+    streams: Array
+    laws: Array
+    wear: Array  # timers on the ageing clock: components, then shocks
+    labour: Array  # timers in real time: the restore, then repairers
+    jobs: Array  # each repairer's component
+    idle: Array  # for each crew, a stack of repairers
+    waiting: Array  # for each crew, a heap with the best job on top
+    serving: Array  # for each pre-emptive crew, a heap with the worst job in hand on top
+    ready: Array  # for each group with standby, a tree that finds the lowest spare
+    touched: Array  # positions whose speed may have changed in this instant
+    struck: Array  # shocks of this instant
+    called: Array  # crews with a new job or a free repairer
+    gapped: Array  # groups whose standby has to settle
+    log: Array

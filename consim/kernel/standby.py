@@ -1,0 +1,96 @@
+"""Which positions operate.
+
+A group's `ready` tree has a leaf for each spare: a good position on standby or, for
+consecutive:G, the start of an intact window. A node is set if a leaf below it is.
+"""
+
+from consim.compiling import inlined, subroutine
+from consim.kernel.layout import BROKEN_WINDOWS, NONE, Plant, Record
+from consim.kernel.log import note
+from consim.kernel.structure import windows_through
+from consim.kernel.wear import touch
+from consim.model.history import Happening
+
+
+@inlined
+def renew_standby(plant: Plant, group: Record) -> None:
+    """As at time 0, when the lowest positions operate."""
+    windows = group.counts == BROKEN_WINDOWS
+    group.operating, group.window = group.active, 0
+    for leaf in range(group.n):
+        _mark(plant, group, leaf, leaf < group.limit if windows else leaf >= group.active)
+
+
+@subroutine
+def count_spares(plant: Plant, index: int, good: bool) -> None:
+    """A position of a group with standby has dropped out or returned."""
+    position = plant.positions[index]
+    group = plant.groups[position.group]
+    first, count = index - group.first, 1
+    if group.counts == BROKEN_WINDOWS:
+        first, count = windows_through(plant, group, index)
+    for leaf in range(first, first + count):
+        _mark(plant, group, leaf % group.n, good)
+    if position.operating:
+        position.operating = False
+        group.operating -= 1
+    if not group.gapped:
+        group.gapped = True
+        plant.gapped[plant.system[0].gapped] = position.group
+        plant.system[0].gapped += 1
+
+
+@subroutine
+def settle_standby(plant: Plant) -> None:
+    for entry in range(plant.system[0].gapped):
+        group = plant.groups[plant.gapped[entry]]
+        group.gapped = False
+        if group.counts != BROKEN_WINDOWS:
+            while group.operating < group.active and plant.ready[group.ready + 1]:
+                spare = _lowest(plant, group)
+                _mark(plant, group, spare, False)
+                _switch(plant, group, spare, True)
+        elif group.operating < group.active:
+            _move_window(plant, group)
+    plant.system[0].gapped = 0
+
+
+@inlined
+def _move_window(plant: Plant, group: Record) -> None:
+    old, new = group.window, _lowest(plant, group)
+    group.window = new
+    for offset in range(group.k):
+        leaving = (old + offset) % group.n
+        if old != NONE and (new == NONE or (leaving - new) % group.n >= group.k):
+            _switch(plant, group, leaving, False)
+        if new != NONE:
+            _switch(plant, group, (new + offset) % group.n, True)
+
+
+@inlined
+def _switch(plant: Plant, group: Record, index: int, operating: bool) -> None:
+    position = plant.positions[group.first + index]
+    if position.operating != operating:
+        position.operating = operating
+        group.operating += 1 if operating else -1
+        touch(plant, group.first + index)
+        note(plant, Happening.ACTIVATION if operating else Happening.STANDBY, position.unit)
+
+
+@inlined
+def _mark(plant: Plant, group: Record, leaf: int, ready: bool) -> None:
+    node = group.ready_leaves + leaf
+    while node >= 1 and plant.ready[group.ready + node] != ready:
+        plant.ready[group.ready + node] = ready
+        ready = ready or plant.ready[group.ready + (node ^ 1)]
+        node >>= 1
+
+
+@inlined
+def _lowest(plant: Plant, group: Record) -> int:
+    if not plant.ready[group.ready + 1]:
+        return NONE
+    node = 1
+    while node < group.ready_leaves:
+        node = 2 * node if plant.ready[group.ready + 2 * node] else 2 * node + 1
+    return int(node - group.ready_leaves)

@@ -1,0 +1,9 @@
+"""The SimPy engine: the readable definition of the model.
+
+Start with `unit.py`, `crew.py` and `shock.py`, which hold the processes. `plant.py` puts them
+together, and `history.py` says what happens when the system fails.
+"""
+
+from consim.processes.engine import SimpyEngine
+
+__all__ = ["SimpyEngine"]

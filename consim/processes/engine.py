@@ -1,0 +1,57 @@
+"""The SimPy processes behind the interface that both engines share."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from consim.model import Model
+from consim.model.history import Batch, Ending, Entry, Histories, Ties
+from consim.processes.history import History
+from consim.processes.world import World
+from consim.sampling import Catalog
+
+
+class SimpyEngine:
+    def __init__(self, model: Model, seed: int) -> None:
+        self._model, self._gate = model, model.gate
+        self._catalog, self._ties = Catalog(model, seed), Ties.of(model)
+
+    def run(self, batch: Batch, cancel: NDArray[np.bool_]) -> Histories:
+        out = Histories.blank(self._model, batch)
+        for row in range(batch.count):
+            world = World(self._model, self._catalog, self._ties, batch.first + row)
+            history = History(world, self._model, self._gate)
+            for column, time in enumerate(batch.times[row % len(batch.times)].tolist()):
+                ending = _run_until(history, time, batch.max_events, batch.until_failure, cancel)
+                stopped = ending == Ending.ABANDONED or (batch.until_failure and history.failures)
+                now = world.time.now
+                out.readings[row, column] = history.reading(now if stopped else max(time, now))
+            out.events[row], out.work[row] = world.events, world.events + world.upkeep
+            out.endings[row] = ending
+            if ending == Ending.ABANDONED:
+                break
+        return out
+
+    def trace(self, replication: int, until: float, max_events: int) -> tuple[list[Entry], Ending]:
+        world = World(self._model, self._catalog, self._ties, replication)
+        world.log = []
+        history = History(world, self._model, self._gate)
+        return world.log, _run_until(history, until, max_events, False, np.zeros(1, dtype=np.bool_))
+
+
+def _run_until(
+    history: History, time: float, max_events: int, until_failure: bool, cancel: NDArray[np.bool_]
+) -> Ending:
+    world = history.world
+    close = world.time.close_of(time)
+    while not (until_failure and history.failures):
+        instant = world.time.next_instant()
+        if instant == math.inf:
+            return Ending.AT_REST
+        if instant > close:
+            break
+        if world.events + world.upkeep > max_events or cancel[0]:
+            return Ending.ABANDONED
+        history.advance(instant)
+    return Ending.DONE

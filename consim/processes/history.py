@@ -1,0 +1,72 @@
+"""One history of the system: how it settles after each instant, fails and is restored."""
+
+from consim.errors import Place
+from consim.model import Model
+from consim.model.gate import Gate
+from consim.model.history import Happening
+from consim.model.laws import Law
+from consim.processes.plant import Plant
+from consim.processes.timeline import Countdown, Process
+from consim.processes.world import Level, World
+
+
+class History:
+    def __init__(self, world: World, model: Model, gate: Gate) -> None:
+        self.world, self.model, self.gate = world, model, gate
+        self.up, self.down = Level(), Level()
+        self.up.set(True, 0.0)
+        self.failures = 0
+        self.plant: Plant | None = Plant(world, model, gate)
+        world.time.finish_instant()
+
+    def advance(self, instant: float) -> None:
+        self.world.time.fire(instant)
+        if self.plant is not None:
+            self.settle(self.plant)
+        self.world.time.finish_instant()
+
+    def settle(self, plant: Plant) -> None:
+        """Once all clocks have fired: standby, then the system's state, then the crews."""
+        works = plant.settle_structure()
+        shock = next((shock for shock in plant.shocks if shock.took_system_down), None)
+        self.set_up(works and shock is None)
+        if shock and shock.rules.restore:
+            self.start_restore(plant, ("shocks", shock.name), shock.rules.restore, shock.number)
+        elif not works and self.model.system.restore:
+            self.start_restore(plant, ("system",), self.model.system.restore)
+        else:
+            plant.settle_work()
+
+    def set_up(self, up: bool) -> None:
+        if up == self.up.value:
+            return
+        time = self.world.time
+        self.up.set(up, time.now)
+        self.down.set(not up, time.now)
+        self.failures += not up
+        self.world.note(Happening.SYSTEM_UP if up else Happening.SYSTEM_DOWN)
+        if up:
+            time.resume_ageing()
+        elif self.model.system.while_down == "suspend":
+            time.stop_ageing()
+
+    def start_restore(self, plant: Plant, place: Place, law: Law, shock: int = -1) -> None:
+        """The old plant is left behind, with its repairs and queues."""
+        world = self.world
+        self.plant = None
+        world.time.drop_countdowns()
+        for busy in world.busy.values():
+            busy.set(0, world.time.now)
+        world.note(Happening.RESTORE_START, shock)
+        clock = world.clock((*place, "restore"), plant.positions_out if law.size else 0)
+        world.time.process(self.restore(world.draw(clock)))
+
+    def restore(self, duration: float) -> Process:
+        yield Countdown(self.world.time, duration, ages=False)
+        self.world.note(Happening.RESTORE_END)
+        self.plant = Plant(self.world, self.model, self.gate)
+
+    def reading(self, time: float) -> list[float]:
+        busy = [self.world.busy[crew].area(time) for crew in self.model.crews]
+        system = [self.down.value, self.failures, self.up.area(time), self.down.area(time)]
+        return [*system, *busy, *self.world.repairs.values()]

@@ -1,0 +1,48 @@
+"""All the processes of a system, started as new."""
+
+from consim import model
+from consim.model.gate import Gate
+from consim.processes.crew import Crew
+from consim.processes.group import Group
+from consim.processes.shock import ShockSource
+from consim.processes.world import World
+
+_NO_QUEUE = model.Crew(size=2**62)
+
+
+class Plant:
+    def __init__(self, world: World, design: model.Model, gate: Gate) -> None:
+        self.gate = gate
+        self.crews = {
+            name: Crew(world, rules, world.busy[name])
+            for name, rules in [*design.crews.items(), (None, _NO_QUEUE)]
+        }
+        self.groups: dict[str, Group] = {}
+        units = 0
+        for name, rules in design.groups.items():
+            self.groups[name] = Group(world, name, rules, self.crews, units)
+            self.groups[name].settle_speeds()
+            units += rules.n * len(rules.equipment())
+        world.upkeep += units
+        self.shocks = []
+        for number, (name, shock) in enumerate(design.shocks.items()):
+            targets = shock.victims(design.groups).items()
+            victims = [self.groups[g].positions[i][0] for g, indices in targets for i in indices]
+            self.shocks.append(ShockSource(world, number, name, shock, victims))
+
+    @property
+    def positions_out(self) -> int:
+        return sum(group.good.count(False) for group in self.groups.values())
+
+    def settle_structure(self) -> bool:
+        """Switch standby in, and say whether the groups keep the system up."""
+        for group in self.groups.values():
+            if group.unsettled:
+                group.settle_standby()
+        return self.gate.works({name: group.works for name, group in self.groups.items()})
+
+    def settle_work(self) -> None:
+        for group in self.groups.values():
+            group.settle_speeds()
+        for crew in self.crews.values():
+            crew.settle()

@@ -1,0 +1,62 @@
+"""The life of a unit or a support device."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import simpy
+
+from consim.errors import Place
+from consim.model.history import Happening
+from consim.processes.crew import Crew, Job
+from consim.processes.timeline import Countdown, Process
+from consim.processes.world import World
+
+
+class Identity(NamedTuple):
+    number: int  #: among all units and devices
+    place: Place  #: of its table in the model
+    position: int  #: in its group, from 0
+    priority: float
+
+
+class Unit:
+    """A support device behaves exactly as a unit does, so it is one too."""
+
+    def __init__(
+        self, world: World, who: Identity, crew: Crew | None, changed: Callable[[int], None]
+    ) -> None:
+        self.world, self.who, self.crew, self.changed = world, who, crew, changed
+        self.failed = False
+        self.life_clock = world.clock((*who.place, "life"), who.position)
+        self.repair_clock = world.clock((*who.place, "repair"), who.position) if crew else -1
+        self.life = self.new_life()
+        self.process = world.time.process(self.live())
+
+    def live(self) -> Process:
+        while True:
+            try:
+                yield self.life
+            except simpy.Interrupt:
+                self.life.set_speed(0)
+            self.become(failed=True)
+            if self.crew is None:
+                return
+            yield self.crew.request(Job(self.who.number, self.repair_clock, self.who.priority))
+            self.life = self.new_life()
+            self.world.repairs[str(self.who.place[1])] += 1
+            self.become(failed=False)
+
+    def strike(self) -> None:
+        """Fail now, whatever life is left."""
+        if not self.failed:
+            self.failed = True
+            self.process.interrupt()
+
+    def new_life(self) -> Countdown:
+        """It stands still until the group, in settling, gives it a speed."""
+        return Countdown(self.world.time, self.world.draw(self.life_clock), ages=True, speed=0)
+
+    def become(self, failed: bool) -> None:
+        self.failed = failed
+        self.world.note(Happening.FAILURE if failed else Happening.REPAIR_END, self.who.number)
+        self.changed(self.who.position)

@@ -1,0 +1,43 @@
+"""What every process of one history shares: time, chance and the record."""
+
+from consim.errors import Place
+from consim.model import Model
+from consim.model.history import Entry, Happening, Ties
+from consim.processes.timeline import Timeline
+from consim.sampling import Catalog
+
+_EVENTS = {Happening.FAILURE, Happening.REPAIR_END, Happening.SHOCK, Happening.RESTORE_END}
+
+
+class World:
+    def __init__(self, model: Model, catalog: Catalog, ties: Ties, replication: int) -> None:
+        self.time = Timeline(ties)
+        self._catalog = catalog
+        self.draw = catalog.drawer(replication)
+        self.log: list[Entry] | None = None
+        self.events = 0
+        self.upkeep = 0  #: work besides events
+        self.repairs = dict.fromkeys(model.groups, 0)
+        self.busy = {crew: Level() for crew in [*model.crews, None]}
+
+    def clock(self, place: Place, index: int = 0) -> int:
+        return self._catalog.first[place] + index
+
+    def note(self, happening: Happening, subject: int = -1) -> None:
+        self.events += happening in _EVENTS
+        if self.log is not None:
+            self.log.append(Entry(self.time.instants, happening, subject, self.time.now))
+
+
+class Level:
+    """A count that changes in steps, and its integral over time."""
+
+    def __init__(self) -> None:
+        self.value = 0
+        self._since = self._area = 0.0
+
+    def set(self, value: int, now: float) -> None:
+        self._area, self._since, self.value = self.area(now), now, value
+
+    def area(self, until: float) -> float:
+        return self._area + self.value * (until - self._since) if self.value else self._area

@@ -1,0 +1,133 @@
+"""Laws laid out in one array of floats, as the samplers read them."""
+
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from consim.errors import InputError
+from consim.model import laws
+from consim.model.fields import Floats, floats
+from consim.model.laws import Law
+from consim.sampling import samplers
+from consim.sampling.tables import SMALLEST, tabulate
+
+MAX_TABLES = 2_000
+MAX_ATOMS = 1_000_000
+
+Offsets = NDArray[np.int64]
+
+
+class Packer:
+    def __init__(self) -> None:
+        self._chunks: list[Floats] = []
+        self._length = 0
+        self._packed: dict[Law, Offsets] = {}
+        self._tables: dict[Law | None, int] = {}
+
+    def array(self) -> Floats:
+        return np.concatenate([*self._chunks, np.zeros(1)])  # Samplers read two parameters ahead.
+
+    def pack(self, law: Law) -> Offsets:
+        """Where the law starts in the array: one offset, or one for each position."""
+        if law not in self._packed:
+            with np.errstate(divide="ignore", over="ignore"):
+                self._packed[law] = self._pack(law.simplest())
+        return self._packed[law]
+
+    def _pack(self, law: Law) -> Offsets:
+        match law:
+            case laws.Exponential():
+                return self._rows(samplers.EXPONENTIAL, 1 / law.rates())
+            case laws.Weibull():
+                return self._rows(samplers.WEIBULL, law.scales(), 1 / floats(law.shape))
+            case laws.Lognormal():
+                return self._rows(samplers.LOGNORMAL, *law.log_parameters(), self._table(None))
+            case laws.Normal() if np.all(floats(law.mean) >= 0):
+                cut = special.ndtr(-floats(law.mean) / floats(law.sd))
+                return self._rows(samplers.NORMAL, law.mean, law.sd, self._table(None), cut)
+            case laws.Gamma():
+                shapes, which = np.unique(law.shape, return_inverse=True)
+                tables = [self._table(laws.Gamma(shape=shape, scale=1)) for shape in shapes]
+                return self._rows(samplers.TABLE, law.scales(), floats(tables)[which])
+            case laws.Fixed():
+                return self._rows(samplers.UNIFORM, law.value, law.value)
+            case laws.Uniform():
+                return self._rows(samplers.UNIFORM, law.low, law.high)
+            case laws.Triangular():
+                return self._rows(samplers.TRIANGULAR, law.low, law.mode, law.high)
+            case laws.Empirical():
+                return self._atoms(np.sort(law.values), law)
+            case laws.Mixture():
+                chances = np.cumsum(np.broadcast_arrays(*law.chances()), axis=0)
+                parts = [self.pack(part) for part in law.laws]
+                return self._rows(samplers.MIXTURE, len(parts), *chances, *parts)
+            case laws.GumbelHougaard():
+                pair = self._invertible(law.first), self._invertible(law.second)
+                choices = law.finish == "last", law.joins == "survival"
+                return self._rows(samplers.COPULA, 1 / floats(law.theta), *pair, *choices)
+            case _ if law.size:
+                return np.hstack([self.pack(law.at(index)) for index in range(law.size)])
+            case laws.Scipy() if law.has_atoms():
+                return self._atoms(_support(law), law)
+        return self._rows(samplers.TABLE, 1, self._table(law))
+
+    def _invertible(self, law: Law) -> Offsets:
+        """A copula needs its marginals' quantiles, which the composite samplers do not give."""
+        if not isinstance(law, laws.Mixture | laws.GumbelHougaard | laws.LawList):
+            return self.pack(law)
+        if law.size:
+            return np.hstack([self._invertible(law.at(index)) for index in range(law.size)])
+        return self._rows(samplers.TABLE, 1, self._table(law))
+
+    def _rows(self, *columns: Any) -> Offsets:
+        rows = np.column_stack(np.broadcast_arrays(*map(floats, columns)))
+        return self._append(rows.ravel()) + np.arange(0, rows.size, len(columns))
+
+    def _atoms(self, values: Floats, law: Law) -> Offsets:
+        row = np.concatenate([[samplers.ATOMS, len(values)], law.cdf(values), values])
+        return np.array([self._append(row)])
+
+    def _table(self, law: Law | None) -> int:
+        """None stands for the standard normal."""
+        if law not in self._tables:
+            if len(self._tables) == MAX_TABLES:
+                raise InputError(
+                    f"needs more than {MAX_TABLES:,} tabulated inverses, one for each distinct "
+                    "law. Let units share parameters, or use a law with a direct sampler."
+                )
+            self._tables[law] = self._append(_normal_table() if law is None else _law_table(law))
+        return self._tables[law]
+
+    def _append(self, chunk: Floats) -> int:
+        self._chunks.append(chunk)
+        self._length += len(chunk)
+        return self._length - len(chunk)
+
+
+@lru_cache(maxsize=64)
+def _law_table(law: Law) -> Floats:
+    return tabulate(law.quantile, law.cdf, law.upper_quantile, law.sf)
+
+
+@cache
+def _normal_table() -> Floats:
+    return tabulate(
+        special.ndtri, special.ndtr, lambda q: -special.ndtri(q), lambda z: special.ndtr(-z)
+    )
+
+
+def _support(law: laws.Scipy) -> Floats:
+    """The values of a discrete distribution, as far as a uniform draw can reach."""
+    frozen = law.frozen()
+    least = float(frozen.support()[0])
+    if hasattr(frozen.dist, "xk"):
+        return floats(frozen.dist.xk - frozen.dist.xk[0] + least)
+    values = least + np.arange(16.0)
+    while (beyond := law.sf(values[-1])) > 1e3 * SMALLEST and len(values) < MAX_ATOMS:
+        values = least + np.arange(2.0 * len(values))
+    if beyond > 1e3 * SMALLEST:
+        raise InputError(f"takes more than {MAX_ATOMS:,} values. Use a continuous distribution.")
+    return values

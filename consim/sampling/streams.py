@@ -1,0 +1,49 @@
+"""One random stream for each clock, keyed by seed, replication and clock.
+
+The generator is SplitMix64 (Steele, Lea and Flood, "Fast splittable pseudorandom number
+generators"). Its state is one word, so starting a stream costs no more than a draw.
+"""
+
+import hashlib
+
+import numpy as np
+from numpy.typing import NDArray
+
+from consim.compiling import inlined
+
+#: Three words for each clock: its stream's state, its key, and where its law starts.
+Streams = NDArray[np.uint64]
+STATE, KEY, LAW, WORDS = range(4)
+
+_STEP = np.uint64(0x9E3779B97F4A7C15)
+_FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+
+
+def keys(seed: int, name: str, count: int) -> NDArray[np.uint64]:
+    """Keys depend on names, not on order, so that two designs share their random numbers."""
+    digest = hashlib.sha256(f"{seed}/{name}".encode(errors="replace")).digest()
+    first = np.uint64(int.from_bytes(digest[:8], "little"))
+    return first + np.arange(count, dtype=np.uint64) * _STEP
+
+
+@inlined
+def _mix(z: np.uint64) -> np.uint64:
+    z = (z ^ (z >> np.uint64(30))) * _FIRST
+    z = (z ^ (z >> np.uint64(27))) * _SECOND
+    return z ^ (z >> np.uint64(31))
+
+
+@inlined
+def rewind(streams: Streams, replication: int) -> None:
+    """Put every stream at its start for this replication."""
+    salt = _mix((np.uint64(replication) + np.uint64(1)) * _STEP)
+    for clock in range(len(streams) // WORDS):
+        streams[WORDS * clock + STATE] = _mix(streams[WORDS * clock + KEY] ^ salt)
+
+
+@inlined
+def uniform(streams: Streams, clock: int) -> float:
+    """Never 0 or 1, and such that 1 - u is exact."""
+    state = streams[WORDS * clock + STATE] + _STEP
+    streams[WORDS * clock + STATE] = state
+    return (float(np.int64(_mix(state) >> np.uint64(12))) + 0.5) * 2.0**-52
