@@ -1,0 +1,58 @@
+"""The command that hands out the shipped scenarios."""
+
+import json as json_format
+import textwrap
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import consim
+from consim.cli import options
+from consim.cli.output import refusals
+from consim.errors import InputError, suggestion
+
+
+def example(
+    name: Annotated[
+        str | None, Argument(metavar="[NAME]", help="Which to copy. Without one, list them.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="PATH", help="A file or folder. Default: NAME.toml, here.")
+    ] = None,
+    json: options.Json = False,
+) -> None:
+    """List the example scenarios, or copy one to start from."""
+    with refusals():
+        if name is not None:
+            _copy(name.removesuffix(".toml"), out, json)
+        elif out is not None:
+            raise InputError("--out needs the name of an example. Give one.")
+        else:
+            _list(json)
+
+
+def _list(json: bool) -> None:
+    titles = {name: consim.load(path).name for name, path in consim.examples().items()}
+    if json:
+        rows = [{"name": name, "title": title} for name, title in titles.items()]
+        print(json_format.dumps({"format": 1, "examples": rows}, indent=1))
+        return
+    width = max(map(len, titles)) + 2
+    for name, title in titles.items():
+        print(textwrap.fill(f"{name:{width}}{title}", 80, subsequent_indent=" " * width))
+    print("\nCopy one with: consim example NAME")
+
+
+def _copy(name: str, out: Path | None, json: bool) -> None:
+    from consim.report.saving import check_output, write_whole
+
+    if (source := consim.examples().get(name)) is None:
+        raise InputError(f'there is no example "{name}". {suggestion(name, consim.examples())}')
+    target = (out or Path()) / source.name if out is None or out.is_dir() else out
+    check_output(target, [".toml"])
+    if target.exists():
+        raise InputError("exists already. Remove it, or give --out another path.", file=str(target))
+    write_whole(target, source.read_bytes())
+    done = f"Wrote {target}. Now try: consim run {target}"
+    print(json_format.dumps({"format": 1, "file": str(target)}) if json else done)

@@ -1,0 +1,87 @@
+"""The options that commands share, and how their text is read."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from consim.errors import InputError
+
+
+def _text(metavar: str, help: str, *names: str) -> Any:
+    return Option(*names, metavar=metavar, help=help, show_default=False)
+
+
+File = Annotated[Path, Argument(metavar="FILE", help="A scenario in TOML.", readable=False)]
+Set = Annotated[
+    list[str] | None, _text("NAME=VALUE", "Change a parameter. May be repeated.", "--set")
+]
+Measures = Annotated[str | None, _text("A,B", "Which measures. Default: all that apply.")]
+Times = Annotated[str | None, _text("T,U", "When to report curves: a list, or low:high:count.")]
+NoRepair = Annotated[bool, Option("--no-repair", help="Switch every repair and restore off.")]
+Replications = Annotated[
+    str | None, _text("N", "How many histories. Default: 100,000, or what takes a few seconds.")
+]
+Precision = Annotated[
+    str | None,
+    _text(
+        "P",
+        "Run until every interval's half-width is this share of its value (0.01 is 1%). For a "
+        "probability p the share is of the smaller of p and 1 - p: for an availability near 1, "
+        "of the unavailability.",
+    ),
+]
+Seed = Annotated[str | None, _text("N", "Default: one is drawn and reported.")]
+Confidence = Annotated[str | None, _text("C", "Of the intervals. Default: 0.95.")]
+MaxEvents = Annotated[
+    str | None,
+    _text("N", "Give up after this many events. Default: 2e9, or 2e7 on the SimPy engine."),
+]
+Engine = Annotated[str, _text("fast|simpy", "Both give the same histories. Default: fast.")]
+Workers = Annotated[int | None, _text("N", "Default: all cores, or one on the SimPy engine.")]
+Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
+Out = Annotated[Path | None, _text("FILE", "Also write the results: .csv or .json.")]
+
+
+def settings(pairs: list[str] | None) -> dict[str, str]:
+    changes = {}
+    for pair in pairs or ():
+        name, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError("write it as NAME=VALUE, such as --set n=20.", ("set",), pair)
+        changes[name.strip()] = value
+    return changes
+
+
+def words(text: str | None) -> list[str] | None:
+    return None if text is None else [word.strip() for word in text.split(",")]
+
+
+def number(text: str | None) -> Any:
+    """Anything else is passed on as it is, for the receiver to refuse in its own terms."""
+    for kind in (int, float) if text is not None else ():
+        try:
+            return kind(text or "")
+        except ValueError:
+            pass
+    return text
+
+
+def numbers(text: str | None, option: str) -> list[Any] | None:
+    """A list with commas, in which low:high:count stands for evenly spaced values."""
+    if text is None:
+        return None
+    values = []
+    for word in text.split(","):
+        match [number(part) for part in word.split(":")]:
+            case [value]:
+                values.append(value)
+            case [int() | float() as low, int() | float() as high, int(count)] if (
+                1 < count <= 10**5
+            ):
+                steps = (low + (high - low) * step / (count - 1) for step in range(count))
+                values += [float(f"{value:.15g}") for value in steps]
+            case _:
+                problem = "write a range as low:high:count, with a count from 2 to 100,000."
+                raise InputError(problem, (option,), word)
+    return values

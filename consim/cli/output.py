@@ -1,0 +1,69 @@
+"""Results to stdout; warnings and errors to stderr; and the exit status."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from consim.errors import ConsimWarning, InputError, dotted
+
+if TYPE_CHECKING:
+    from consim.results import Table
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+@contextmanager
+def refusals(file: Path | None = None, **options: Any) -> Iterator[None]:
+    """Turn bad input into a message. `options` are those that a fault may be traced to."""
+    try:
+        yield
+    except InputError as error:
+        from consim.report.terminal import printable
+
+        key, problem = str(error.place[0]) if error.place else "", error.problem
+        if options.get(key) is not None:
+            option = "--" + dotted(error.place).replace(key, key.replace("_", "-"), 1)
+            error = InputError(problem, (option.replace("--set.", "--set "),), error.value)
+        elif error.file is None and file is not None:
+            place = ("run", *error.place) if key == "measures" else error.place
+            error = InputError(problem, place, error.value, str(file))
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        raise typer.Exit(BAD_INPUT) from None
+
+
+def deliver(compute: Callable[[], "Table[Any]"], json: bool, out: Path | None) -> "Table[Any]":
+    from consim.report.saving import check_output
+    from consim.report.terminal import paragraph
+    from consim.results import Interrupted
+
+    if out is not None:
+        check_output(out)
+    interrupted = False
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConsimWarning)  # They are printed after the table.
+        try:
+            table = compute()
+        except Interrupted as interruption:
+            table, interrupted = interruption.result, True
+    print(table.to_json() if json else f"{table}\n", end="", flush=True)
+    for warning in table.warnings:
+        print(paragraph(f"warning: {_as_options(warning)}"), file=sys.stderr)
+    if out is not None:
+        if interrupted and out.exists():  # A part must not replace what may be a whole result.
+            out = out.with_suffix(f".partial{out.suffix}")
+            print(paragraph(f"The estimates so far are in {out}."), file=sys.stderr)
+        table.save(out)
+    if interrupted:
+        raise typer.Exit(INTERRUPTED)
+    return table
+
+
+def _as_options(message: str) -> str:
+    return message.replace("aise replications", "aise --replications").replace(
+        " max_events", " --max-events"
+    )

@@ -1,0 +1,109 @@
+"""Long-run estimates as ratios of what independent, settled histories add up."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from consim.estimate import intervals
+from consim.estimate.intervals import Interval
+from consim.estimate.time_scales import ENOUGH, longest_outage
+from consim.model import Model
+from consim.model.fields import Floats, floats
+from consim.model.history import DOWN_TIME, FAILURES, TOTALS, UP_TIME, profit_weights
+
+_DRIFT_ALARM = 1e-4  # false alarms, for each column that is tested
+
+
+@dataclass(frozen=True)
+class Chains:
+    model: Model
+    halves: list[Floats]  #: for each history, how its reading grew in each half
+    alpha: float
+
+    @cached_property
+    def _sums(self) -> Floats:
+        """By column and history."""
+        return floats(np.sum(self.halves, axis=1).T)
+
+    @property
+    def observed(self) -> float:
+        return float(self._sums[[UP_TIME, DOWN_TIME]].sum())
+
+    @property
+    def failures(self) -> int:
+        return round(float(self._sums[FAILURES].sum()))
+
+    def estimate(self, measure: str) -> Interval:
+        up, down, failures = self._sums[[UP_TIME, DOWN_TIME, FAILURES]]
+        if measure.startswith("busy:"):
+            busy = self._sums[TOTALS + list(self.model.crews).index(measure.partition(":")[2])]
+            return intervals.positive_mean(*self._ratio(busy, up + down), self.alpha)
+        if measure == "profit_rate":
+            return self._profit_rate()
+        if measure.startswith("steady"):
+            share = self._unavailability()
+            return share if measure == "steady_unavailability" else share.complement()
+        if not self.failures:
+            return self._without_failures(measure)
+        over = {
+            "failure_frequency": (failures, up + down),
+            "mean_up_time": (up, failures),
+            "mean_down_time": (down, failures),
+        }
+        value, error, freedom = self._ratio(*over[measure])
+        known = self.failures - (measure == "mean_down_time")
+        interval = intervals.positive_mean(value, error, min(freedom, known), self.alpha)
+        return interval._replace(seen=self.failures)
+
+    def drifts(self) -> bool:
+        """Student's paired test of the second halves against the first."""
+        changes = np.diff(self.halves, axis=1)[:, 0, FAILURES:]
+        error = changes.std(axis=0, ddof=1) / np.sqrt(len(changes))
+        rounding = 1e-9 * abs(self._sums[FAILURES:]).mean(axis=1)
+        limit = intervals.student(len(changes) - 1, _DRIFT_ALARM) * error + rounding
+        return bool(np.any(abs(changes.mean(axis=0)) > limit))
+
+    def _ratio(self, top: Floats, bottom: Floats) -> tuple[float, float, float]:
+        """The ratio of the sums, its standard error, and that error's degrees of freedom."""
+        ratio, count = float(top.sum() / bottom.sum()), len(top)
+        squares = ((top - ratio * bottom) / bottom.mean()) ** 2
+        error = float(np.sqrt(squares.sum() / count / (count - 1)))
+        # Satterthwaite: a spread that comes from a few histories is itself poorly known.
+        spread = float(np.var(squares / squares.mean())) if error else 0.0
+        return ratio, error, min(count - 1, 2 * count / max(spread, 1))
+
+    def _unavailability(self) -> Interval:
+        up, down = self._sums[[UP_TIME, DOWN_TIME]]
+        if not self.failures and not ((up > 0) & (down > 0)).any() and down.any():
+            # Each history has ended up or down for good.
+            return intervals.proportion(int((down > 0).sum()), len(down), self.alpha)
+        if not down.any():
+            outage = longest_outage(self.model)
+            high = (self.failures + intervals.unseen_count(self.alpha)) * outage / self.observed
+            high = min(high, intervals.proportion(0, len(down), self.alpha).high or 1)
+            note = "No down time was seen: the interval is only a bound."
+            if outage < np.inf:
+                note += f" It assumes a mean down time below {outage:.2g}."
+            return Interval(0.0, 0.0, high, None, note, seen=0)
+        share, error, freedom = self._ratio(down, up + down)
+        rest, freedom = float(up.sum()) / self.observed, min(freedom, self.failures)
+        return intervals.share(share, rest, error, freedom, self.alpha)._replace(seen=self.failures)
+
+    def _profit_rate(self) -> Interval:
+        weights = profit_weights(self.model)
+        up, down = self._sums[[UP_TIME, DOWN_TIME]]
+        interval = intervals.mean(*self._ratio(weights @ self._sums, up + down), self.alpha)
+        if down.any():
+            return interval._replace(seen=self.failures if self.failures < ENOUGH else None)
+        loss = weights[DOWN_TIME] - weights[UP_TIME]
+        return intervals.allowing_for(interval, loss * (self._unavailability().high or 0))
+
+    def _without_failures(self, measure: str) -> Interval:
+        most, up = intervals.unseen_count(self.alpha), float(self._sums[UP_TIME].sum())
+        note = "No system failure was seen in the long run: there is only a bound."
+        if measure == "failure_frequency":
+            return Interval(0.0, 0.0, most / self.observed, None, note, seen=0)
+        if measure == "mean_up_time" and up:
+            return Interval(None, up / most, None, None, note, seen=0)
+        return Interval(None, note="No system failure was seen in the long run.", seen=0)

@@ -1,0 +1,175 @@
+"""What the kinds of experiment share: how many replications to run, and in which batches.
+
+Every choice depends only on the histories so far, never on the clock or on the workers.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+
+from consim.estimate.engines import EngineKind
+from consim.estimate.intervals import Interval, student
+from consim.estimate.workers import Outcome, Summarise, Workers
+from consim.model import Model, Run
+from consim.model.fields import Floats
+from consim.model.history import Batch, columns
+from consim.model.measures import Question
+
+FEWEST = 16
+USUAL = 100_000
+BEFORE_STOPPING = 1_000  # Fewer would misjudge their own spread.
+GROWTH = 8
+HISTORY_SHARE = 32  # One history may use this fraction of the budget.
+_BATCH_FLOATS = 500_000
+
+
+@dataclass(frozen=True)
+class Setting:
+    model: Model
+    run: Run
+    engine: EngineKind
+    workers: Workers
+    on_batch: Callable[[], None]
+
+    @property
+    def alpha(self) -> float:
+        return 1 - self.run.confidence
+
+    @property
+    def budget(self) -> int:
+        return self.run.max_events or self.engine.budget
+
+    @property
+    def history_budget(self) -> int:
+        return max(self.budget // HISTORY_SHARE, 1)
+
+
+class Experiment(ABC):
+    """A set of histories that answers some of the questions."""
+
+    title: str
+    #: Whether the number of replications alone puts a bound on the work.
+    bounded = True
+
+    def __init__(self, setting: Setting, questions: list[Question]) -> None:
+        self.setting, self.questions = setting, questions
+        self.replications = self.events = self.work = 0
+        self.finished = False
+        self.warnings: list[str] = []
+        self._goal = FEWEST
+
+    @abstractmethod
+    def extend(self, replications: int) -> None:
+        """Run until there are this many in all, or set `finished`."""
+
+    @abstractmethod
+    def answer(self, question: Question) -> Interval: ...
+
+    def doubts(self) -> Iterable[str]:
+        """Warnings that depend on how the experiment stands."""
+        return ()
+
+    @property
+    def histories(self) -> int:
+        """How many independent histories the answers rest on."""
+        return self.replications
+
+    @property
+    def cost(self) -> float:
+        """The work of one replication."""
+        return max(self.work / self.replications, 1) if self.replications else math.inf
+
+    @property
+    def expected_work(self) -> float:
+        ahead = 0 if self.finished or not self.replications else self._goal - self.replications
+        return self.work + (ahead * self.cost if ahead > 0 else 0)
+
+    def step(self) -> None:
+        """Run one more round, or finish."""
+        wanted = self._wanted() if self.replications else self.first_round()
+        self._goal = min(wanted, self._affordable())
+        if self._goal > self.replications and not self.finished:
+            self.extend(self.next_round(self._goal))
+            return
+        if not self.finished and self.replications < wanted and not self.setting.run.precision:
+            self.warnings.append(
+                f"The budget of {self.setting.budget:.3g} events allowed {self.replications:,} "
+                f"of {wanted:,} replications for {self.title}. Raise max_events for more."
+            )
+        self.finished = True
+
+    def first_round(self) -> int:
+        return min(FEWEST, self.setting.run.replications or FEWEST)
+
+    def next_round(self, goal: int) -> int:
+        return min(goal, max(GROWTH * self.replications, FEWEST))
+
+    def usual(self) -> int:
+        affordable = min(self.setting.engine.usual, self.setting.budget / 2) / self.cost
+        return max(min(int(float(f"{affordable:.2g}")), USUAL), FEWEST)
+
+    def _affordable(self) -> int:
+        run = self.setting.run
+        exempt = self.bounded and run.replications and not (run.max_events or run.precision)
+        if exempt or not self.replications:
+            return 2**62
+        spare = int((self.setting.budget - self.work) / self.cost)
+        return self.replications + (spare if spare > self.replications / 100 else 0)
+
+    def _wanted(self) -> int:
+        run, usual = self.setting.run, self.usual()
+        if self.replications > 0.8 * usual and usual < USUAL:
+            usual = self.replications
+        if run.precision is None:
+            return run.replications or usual
+        needs = [self.need(self.answer(question), run.precision) for question in self.questions]
+        # A measure that is far out of reach gets the usual effort, not the whole budget.
+        needs = [need if need < 4 * self._affordable() else usual for need in needs]
+        return min(math.ceil(max(min(usual, BEFORE_STOPPING), *needs)), run.replications or 2**62)
+
+    def need(self, interval: Interval, precision: float) -> float:
+        """Replications after which the interval should be narrow enough."""
+        z = student(math.inf, self.setting.alpha)
+        if relative_width(interval) <= precision:
+            return 0
+        if not interval.std_error or not _scale(interval):
+            return self.replications * (z / precision) ** 2  # as if the next were a failure
+        shortfall = z * interval.std_error / _scale(interval) / precision
+        return 1.1 * self.replications * max(shortfall**2, 1)
+
+    def batches(
+        self, first: int, last: int, times: Floats, until_failure: bool = False
+    ) -> Iterator[Batch]:
+        room = _BATCH_FLOATS // (times.size * columns(self.setting.model))
+        size = max(min(int(self.setting.engine.batch / self.cost), room), 1)
+        for start in range(first, last, size):
+            count = min(size, last - start)
+            yield Batch(start, count, times, self.setting.history_budget, until_failure)
+
+    def gather(
+        self, batches: Iterable[Batch], summarise: Summarise, absorb: Callable[[Outcome], None]
+    ) -> None:
+        """Hand each outcome to `absorb`, until the experiment is finished."""
+        with closing(self.setting.workers.map(batches, summarise)) as outcomes:
+            for outcome in outcomes:
+                self.events += outcome.events
+                self.work += outcome.work
+                absorb(outcome)
+                self.setting.on_batch()
+                if self.finished:
+                    break
+
+
+def relative_width(interval: Interval) -> float:
+    """Half the interval's width, in the terms of `precision`."""
+    if interval.low is None or interval.high is None:
+        return math.inf
+    if interval.low == interval.high:
+        return 0.0
+    return (interval.high - interval.low) / 2 / _scale(interval) if _scale(interval) else math.inf
+
+
+def _scale(interval: Interval) -> float:
+    return abs(interval.value or 0) if interval.scale is None else interval.scale

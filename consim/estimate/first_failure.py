@@ -1,0 +1,66 @@
+"""The mean time to failure, from histories that run until the system first fails."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from consim.estimate import intervals
+from consim.estimate.experiment import Experiment, Setting
+from consim.estimate.intervals import Interval
+from consim.estimate.tally import Tally
+from consim.estimate.workers import Outcome
+from consim.model.fate import is_deterministic
+from consim.model.history import UP_TIME, Histories
+from consim.model.measures import Question
+
+_FOR_EVER = np.array([[math.inf]])
+
+
+def _summarise(histories: Histories) -> Tally | None:
+    """None if a history came to rest with the system up."""
+    times = histories.readings[:, 0, UP_TIME]
+    return Tally.of(times) if np.isfinite(times).all() else None
+
+
+class FirstFailure(Experiment):
+    title = "mttf"
+    bounded = False
+
+    def __init__(self, setting: Setting, questions: list[Question]) -> None:
+        super().__init__(setting, questions)
+        self._tally: Tally | None = None
+        self._censored = self._endless = False
+
+    def extend(self, replications: int) -> None:
+        batches = self.batches(self.replications, replications, _FOR_EVER, until_failure=True)
+        self.gather(batches, _summarise, self._absorb)
+
+    def _absorb(self, outcome: Outcome) -> None:
+        self.replications += outcome.histories
+        if outcome.summary is None:
+            self._endless = self.finished = True
+            return
+        self._censored = self.finished = outcome.abandoned
+        self._tally = outcome.summary if self._tally is None else self._tally + outcome.summary
+        if self._censored:
+            self.warnings.append(
+                f"mttf: a history went {self.setting.history_budget:.3g} events without a system "
+                "failure, so there is only a lower bound. The system fails very rarely, or "
+                "cannot fail. Raise max_events to look further."
+            )
+
+    def answer(self, question: Question) -> Interval:
+        if self._endless:
+            return intervals.certain(math.inf, "Infinite: the system can stay up for ever.")
+        tally, alpha = self._tally, self.setting.alpha
+        if tally is None or (tally.count < 2 and not self._censored):
+            return Interval(None, note="The run was stopped before two histories were complete.")
+        interval = intervals.positive_mean(tally.mean, tally.std_error, tally.count - 1, alpha)
+        if self._censored:
+            low = float(tally.total / special.gammainccinv(tally.count, alpha / 2))
+            note = "Lower bound, assuming that so long a time to failure is about exponential."
+            return Interval(None, min(low, interval.low or low), note=note)
+        if is_deterministic(self.setting.model):
+            return intervals.without_chance(interval)
+        return interval._replace(seen=tally.count)

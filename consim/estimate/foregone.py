@@ -1,0 +1,62 @@
+"""Answers that follow from the structure, and that a simulation could only ever approach."""
+
+import math
+
+from consim.estimate.intervals import Interval, certain
+from consim.model import Model
+from consim.model.fate import cannot_fail, ends_down, starts_up
+from consim.model.history import DOWN_TIME, TOTALS, profit_weights
+from consim.model.measures import Question
+
+_ALWAYS_UP = {
+    "reliability": 1.0,
+    "unreliability": 0.0,
+    "availability": 1.0,
+    "interval_availability": 1.0,
+    "failures": 0.0,
+    "mttf": math.inf,
+    "steady_availability": 1.0,
+    "steady_unavailability": 0.0,
+    "failure_frequency": 0.0,
+    "mean_up_time": math.inf,
+    "mean_down_time": None,
+}
+_ENDS_DOWN = {
+    "steady_availability": 0.0,
+    "steady_unavailability": 1.0,
+    "failure_frequency": 0.0,
+    "mean_up_time": None,
+    "mean_down_time": math.inf,
+}
+
+
+def foregone(model: Model, questions: list[Question]) -> dict[Question, Interval]:
+    known: dict[str, Interval] = {}
+    for crew in model.crews:
+        if not any(part.crew == crew and part.repair for _, _, part in model.equipment()):
+            known[f"busy:{crew}"] = certain(0.0, "This crew has nothing to repair.")
+    if cannot_fail(model):
+        known |= _all(_ALWAYS_UP, "The system cannot fail.")
+    elif ends_down(model):
+        known |= _all(
+            _ENDS_DOWN | _at_rest(model), "For want of repair, the system ends down for good."
+        )
+    at_start = _all(_ALWAYS_UP | {"profit": 0.0}, "") if starts_up(model) else {}
+    answers = {q: (at_start if q.time == 0 else known).get(q.measure) for q in questions}
+    return {question: answer for question, answer in answers.items() if answer}
+
+
+def _at_rest(model: Model) -> dict[str, float]:
+    """The measures of a system that is down, if all work on it is sure to end."""
+    repairs = [clocks.law for clocks in model.clocks() if clocks.role == "repair"]
+    idle = model.system.while_down == "suspend" and not any(law.never().any() for law in repairs)
+    weights = profit_weights(model)
+    values = {f"busy:{crew}": 0.0 for crew in model.crews} if idle else {}
+    if idle or not repairs or not weights[TOTALS:].any():
+        values["profit_rate"] = float(weights[DOWN_TIME]) + 0.0
+    return values
+
+
+def _all(values: dict[str, float | None], why: str) -> dict[str, Interval]:
+    undefined = Interval(None, note=f"Not defined. {why}", method="structure")
+    return {name: undefined if v is None else certain(v, why) for name, v in values.items()}

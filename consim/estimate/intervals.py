@@ -1,0 +1,94 @@
+"""Confidence intervals, one for each kind of quantity. `alpha` is 1 less the confidence."""
+
+import math
+from typing import NamedTuple
+
+from scipy import special
+
+
+class Interval(NamedTuple):
+    value: float | None
+    low: float | None = None
+    high: float | None = None
+    std_error: float | None = None
+    note: str = ""
+    seen: int | None = None  #: how many failures it rests on, where a few would be too few
+    scale: float | None = None  #: what precision is relative to, if not the value
+    method: str = "simulation"
+
+    def complement(self) -> "Interval":
+        """The interval of one less a probability."""
+        value, high, low = (None if p is None else 1 - p for p in self[:3])
+        return self._replace(value=value, low=low, high=high)
+
+
+def certain(value: float, why: str) -> Interval:
+    return Interval(value, value, value, 0.0, why, method="structure")
+
+
+def without_chance(interval: Interval) -> Interval:
+    value = interval.value
+    return Interval(value, value, value, 0.0, "Nothing in this model is random.")
+
+
+def proportion(hits: int, count: int, alpha: float) -> Interval:
+    """Clopper and Pearson's interval, which never covers less than it claims."""
+    rarer = min(hits, count - hits)
+    low = special.betaincinv(hits, count - hits + 1, alpha / 2) if hits else 0.0
+    high = special.betainccinv(hits + 1, count - hits, alpha / 2) if hits < count else 1.0
+    error = math.sqrt(hits * (count - hits) / count) / count if rarer else None
+    note = "" if rarer else "All histories agree, so the interval is only a bound."
+    seen = hits if hits == rarer else None
+    return Interval(hits / count, float(low), float(high), error, note, seen, rarer / count)
+
+
+def unseen_count(alpha: float) -> float:
+    """The largest Poisson mean at which seeing nothing is no surprise."""
+    return -math.log(alpha / 2)
+
+
+def mean(value: float, error: float, freedom: float, alpha: float) -> Interval:
+    """Student's interval."""
+    if error <= 1e-13 * abs(value):
+        return Interval(value, note="Every history gave this value, so its error is not known.")
+    margin = student(freedom, alpha) * error
+    return Interval(value, value - margin, value + margin, error)
+
+
+def positive_mean(value: float, error: float, freedom: float, alpha: float) -> Interval:
+    """Student's interval for the logarithm, which leans right as sums of durations do."""
+    plain = mean(value, error, freedom, alpha)
+    if plain.std_error is None:
+        return plain
+    factor = _factor(error / value, freedom, alpha)
+    return plain._replace(low=value / factor, high=value * factor)
+
+
+def share(part: float, rest: float, error: float, freedom: float, alpha: float) -> Interval:
+    """Student's interval for the log odds of `part` against `rest`, which add up to 1."""
+    plain = mean(min(part, rest), error, freedom, alpha)._replace(value=part)
+    if plain.std_error is None:
+        return plain
+    factor = _factor(error / (part * rest), freedom, alpha)
+    low, high = part / (part + rest * factor), part / (part + rest / factor)
+    return plain._replace(low=low, high=high, scale=min(part, rest))
+
+
+def student(freedom: float, alpha: float) -> float:
+    return -float(special.stdtrit(max(freedom, 1.0), alpha / 2))
+
+
+def _factor(relative_error: float, freedom: float, alpha: float) -> float:
+    return math.exp(min(student(freedom, alpha) * relative_error, 100))
+
+
+def allowing_for(interval: Interval, unseen: float) -> Interval:
+    """Stretch an interval, by a signed amount, for an effect that no history showed."""
+    if interval.value is None or not unseen:
+        return interval
+    low = interval.value if interval.low is None else interval.low
+    high = interval.value if interval.high is None else interval.high
+    note = "No down time was seen. The interval allows for the most that may have been missed."
+    return interval._replace(
+        low=low + min(unseen, 0), high=high + max(unseen, 0), note=note, seen=0
+    )

@@ -1,0 +1,162 @@
+"""Long-run measures, from a few dozen long independent histories whose start is thrown away."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from consim.estimate.chains import Chains
+from consim.estimate.experiment import BEFORE_STOPPING, HISTORY_SHARE, Experiment, Setting
+from consim.estimate.intervals import Interval
+from consim.estimate.time_scales import ENOUGH, settling_time, slow_clocks
+from consim.estimate.workers import Outcome
+from consim.model.fields import Floats
+from consim.model.history import (
+    DOWN_TIME,
+    FAILURES,
+    Batch,
+    Ending,
+    Histories,
+    shortest_duration,
+)
+from consim.model.measures import Question
+
+CHAINS, MAX_CHAINS = 64, 4096
+_PILOT = 2**62  # a replication that no estimate uses
+_RESOLUTION = 2.0**38  # At this many times the shortest duration, a float still resolves it.
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+def _halves(histories: Histories) -> Floats:
+    return np.diff(histories.readings, axis=1)
+
+
+def _whole(histories: Histories) -> Histories:
+    return histories
+
+
+class LongRun(Experiment):
+    """One "replication" is an amount of observed time: the horizon, or that of 50 events."""
+
+    title = "the long-run measures"
+
+    def __init__(self, setting: Setting, questions: list[Question]) -> None:
+        super().__init__(setting, questions)
+        self._rate = self._unit = self._settling = self._longest = self._length = 0.0
+        self._rows: list[Floats] = []
+        self._chains: Chains | None = None
+        self._missing = "The run was stopped before enough histories were complete."
+
+    @property
+    def histories(self) -> int:
+        return len(self._chains.halves) if self._chains else 0
+
+    @property
+    def cost(self) -> float:
+        return max(1.2 * self._rate * self._unit, 1)
+
+    def first_round(self) -> int:
+        self._survey()
+        run, usual = self.setting.run, self.usual()
+        if run.precision:
+            return min(usual, BEFORE_STOPPING, run.replications or usual)
+        # A much larger run starts with a usual one, to have something to show if it is stopped.
+        return run.replications if run.replications and run.replications < 8 * usual else usual
+
+    def next_round(self, goal: int) -> int:
+        return (
+            goal
+            if self.setting.run.precision is None
+            else min(goal, 64 * self.replications or goal)
+        )
+
+    def _survey(self) -> None:
+        """Find the event rate and the warm-up from a pilot history."""
+        model, run = self.setting.model, self.setting.run
+        shortest = shortest_duration(model)
+        time = shortest = shortest if shortest < math.inf else 1.0
+        self._longest = _RESOLUTION * shortest
+        outcomes: list[Outcome] = []
+        while True:
+            time *= 4
+            pilot = Batch(_PILOT, 1, np.array([[time]]), self.setting.history_budget)
+            self.gather([pilot], _whole, outcomes.append)
+            history = outcomes[-1].summary
+            enough = history.events[0] >= max(500, 4 * model.positions) or time > self._longest
+            if enough or history.endings[0] != Ending.DONE:
+                break
+        reading = history.readings[0, 0]
+        self._rate = float(history.work[0]) / time
+        self._unit = max(run.horizon or 0, *run.instants, 50 / self._rate)
+        self._settling = max(settling_time(model), shortest)
+        if model.system.restore is not None and reading[FAILURES] >= ENOUGH:
+            self._settling = min(self._settling, ENOUGH * time / reading[FAILURES])
+        elif history.endings[0] == Ending.AT_REST:
+            # Little more can happen, so further histories tell more than longer ones.
+            self._longest = self._settling = max(self._settling, 10 * time)
+            self._rate, self._unit = history.work[0] / self._longest, self._longest
+        elif model.system.while_down == "suspend":
+            self._settling /= max(1 - reading[DOWN_TIME] / time, 0.01)
+        if self._settling > self._longest:
+            self._give_up("The laws' time scales are too far apart to simulate the long run.")
+        elif (warm_up := 3 * self._settling * self._rate) > self.setting.history_budget:
+            self._give_up(
+                f"A history needs about {warm_up:.1g} events to forget its start. For long-run "
+                f"measures, raise max_events to {2 * HISTORY_SHARE * warm_up:.1g}."
+            )
+
+    def _give_up(self, why: str) -> None:
+        self._missing, self.finished = why, True
+        self.warnings.append(why)
+
+    def extend(self, replications: int) -> None:
+        observed = replications * self._unit
+        if observed > 4 * CHAINS * self._length and self._length < self._longest:
+            # Longer histories are better than more of them, so start again.
+            most = min(self._longest, self.setting.history_budget / 3 / self._rate)
+            length = max(min(observed / CHAINS, most), self._settling)
+            if length > self._length:
+                self._length, self._rows = length, []
+        fewest = CHAINS if self._length > 2 * self._settling else CHAINS // 2
+        wanted = max(math.ceil(observed / self._length - 1e-6), fewest, len(self._rows) + 1)
+        self.gather(self._batches(min(wanted, MAX_CHAINS)), _halves, self._absorb)
+        self.replications = max(replications, int(len(self._rows) * self._length / self._unit))
+        self.finished |= wanted >= MAX_CHAINS
+
+    def _batches(self, chains: int) -> Iterator[Batch]:
+        warm_up = max(self._settling, self._length / 10)
+        size = max(int(self.setting.engine.batch / (self._rate * 2 * self._length + 1)), 1)
+        for first in range(len(self._rows), chains, size):
+            numbers = np.arange(first, min(first + size, chains))
+            # Staggered starts keep fixed times from showing every history in the same phase.
+            starts = warm_up * (1 + (numbers * _GOLDEN) % 1 / 2)
+            times = starts[:, None] + self._length * np.array([0, 0.5, 1])
+            yield Batch(first, len(numbers), times, self.setting.history_budget)
+
+    def _absorb(self, outcome: Outcome) -> None:
+        if outcome.abandoned:
+            self._chains = None
+            self._give_up(
+                f"A long-run history took more than {self.setting.history_budget:.3g} events. "
+                "Raise max_events."
+            )
+            return
+        self._rows.extend(outcome.summary)
+        if len(self._rows) >= CHAINS // 4:
+            self._chains = Chains(self.setting.model, self._rows[:], self.setting.alpha)
+
+    def answer(self, question: Question) -> Interval:
+        if self._chains is None:
+            return Interval(None, note=self._missing)
+        return self._chains.estimate(question.measure)
+
+    def doubts(self) -> Iterator[str]:
+        if self._chains is None:
+            return
+        if self._chains.drifts():
+            yield (
+                "The long-run histories differ between their first and second halves, so the "
+                "system may not have settled. Raise replications."
+            )
+        if self._chains.failures:
+            yield from slow_clocks(self.setting.model, self._chains.observed)

@@ -1,0 +1,154 @@
+"""A whole run: from a model and what is asked, through the experiments, to a result."""
+
+import secrets
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+
+from consim.errors import ConsimWarning
+from consim.estimate.engines import engine_kind
+from consim.estimate.experiment import Experiment, Setting, relative_width
+from consim.estimate.first_failure import FirstFailure
+from consim.estimate.foregone import foregone
+from consim.estimate.intervals import Interval
+from consim.estimate.long_run import LongRun
+from consim.estimate.time_scales import ENOUGH, heavy_tails
+from consim.estimate.transient import Transient
+from consim.estimate.workers import Workers
+from consim.model import Model, Run
+from consim.model.measures import Question, listed, questions
+from consim.model.model import require_model
+from consim.progress import Progress
+from consim.results import Estimate, Interrupted, Result, provenance
+
+
+def simulate(
+    model: Model,
+    *,
+    measures: Sequence[str] | str | None = None,
+    times: Sequence[float] | float | None = None,
+    horizon: float | None = None,
+    replications: int | None = None,
+    precision: float | None = None,
+    seed: int | None = None,
+    confidence: float | None = None,
+    max_events: int | None = None,
+    no_repair: bool = False,
+    engine: str = "fast",
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Estimate the model's measures, each with a confidence interval.
+
+    Options that are left out come from `model.run`. Doubts about the result are issued as
+    `ConsimWarning` and kept in `result.warnings`. Ctrl-C raises `Interrupted`, which holds
+    the result so far. `progress` defaults to whether stderr is a terminal.
+    """
+    started = time.perf_counter()
+    remarks = list(require_model(model).remarks())
+    model = model.without_repair() if no_repair else model
+    run = model.run.overridden(
+        measures=measures,
+        times=times,
+        horizon=horizon,
+        replications=replications,
+        precision=precision,
+        seed=seed,
+        confidence=confidence,
+        max_events=max_events,
+    )
+    seed, kind = chosen_seed(run), engine_kind(engine)
+    asked = questions(model, run)
+    answers = foregone(model, asked)
+    experiments: list[Experiment] = []
+    with Progress(progress) as bar, Workers(model, seed, kind, workers) as pool:
+
+        def show() -> None:
+            bar.update(sum(e.work for e in experiments), sum(e.expected_work for e in experiments))
+
+        setting = Setting(model, run, kind, pool, show)
+        experiments += _experiments(setting, [q for q in asked if q not in answers])
+        interrupted = _conduct(experiments)
+    answers |= {q: experiment.answer(q) for experiment in experiments for q in experiment.questions}
+    histories = {q: e.histories for e in experiments for q in e.questions}
+    remarks += _doubts(model, run, experiments, answers, interrupted)
+    result = Result(
+        [_estimate(question, answers[question], histories.get(question)) for question in asked],
+        provenance(
+            model,
+            no_repair=no_repair,
+            seed=seed,
+            engine=kind.name,
+            confidence=run.confidence,
+            replications=experiments[0].replications if experiments else 0,
+            events=sum(experiment.events for experiment in experiments),
+            seconds=round(time.perf_counter() - started, 3),
+        ),
+        remarks,
+    )
+    if interrupted:
+        raise Interrupted(result)
+    for remark in remarks:
+        warnings.warn(remark, ConsimWarning, stacklevel=2)
+    return result
+
+
+def chosen_seed(run: Run) -> int:
+    return secrets.randbelow(10**9) if run.seed is None else run.seed
+
+
+def _experiments(setting: Setting, asked: list[Question]) -> list[Experiment]:
+    shares = {
+        Transient: [q for q in asked if q.time is not None],
+        FirstFailure: [q for q in asked if q.measure == "mttf"],
+        LongRun: [q for q in asked if q.time is None and q.measure != "mttf"],
+    }
+    return [kind(setting, share) for kind, share in shares.items() if share]  # type: ignore[abstract]
+
+
+def _conduct(experiments: list[Experiment]) -> bool:
+    """Take turns, so that all have something to show if the run is stopped. Was it?"""
+    try:
+        while unfinished := [experiment for experiment in experiments if not experiment.finished]:
+            min(unfinished, key=lambda experiment: experiment.work).step()
+    except KeyboardInterrupt:
+        return True
+    return False
+
+
+def _estimate(question: Question, interval: Interval, histories: int | None) -> Estimate:
+    value, low, high, error = (None if x is None else float(x) for x in interval[:4])
+    return Estimate(*question, value, low, high, error, interval.method, histories, interval.note)
+
+
+def _doubts(
+    model: Model,
+    run: Run,
+    experiments: list[Experiment],
+    answers: dict[Question, Interval],
+    interrupted: bool,
+) -> Iterator[str]:
+    if interrupted:
+        yield "The run was interrupted. These are the estimates so far."
+    for experiment in experiments:
+        yield from experiment.warnings
+        yield from experiment.doubts()
+    if any(not isinstance(experiment, Transient) for experiment in experiments):
+        yield from heavy_tails(model)
+    if unseen := [q for q, answer in answers.items() if answer.seen == 0]:
+        yield f"No failure was seen for {listed(unseen)}, hence the bound. Raise replications."
+    if few := {q: answer.seen for q, answer in answers.items() if 0 < (answer.seen or 0) < ENOUGH}:
+        yield (
+            f"Few failures ({_extent(list(few.values()))}) were seen for {listed(few)}, so the "
+            "estimate is rough. Raise replications."
+        )
+    if run.precision and not interrupted:
+        simulated = (q for experiment in experiments for q in experiment.questions)
+        if wide := [q for q in simulated if relative_width(answers[q]) > run.precision]:
+            limit = "replications or max_events" if run.replications else "max_events"
+            yield f"Precision {run.precision:g} is out of reach for {listed(wide)}. Raise {limit}."
+
+
+def _extent(counts: list[int | None]) -> str:
+    ordered = sorted({count or 0 for count in counts})
+    return f"{ordered[0]} to {ordered[-1]}" if len(ordered) > 1 else str(ordered[0])

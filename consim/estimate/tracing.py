@@ -1,0 +1,89 @@
+"""One history, event by event, in the model's own names."""
+
+import warnings
+from bisect import bisect_right
+from collections.abc import Callable
+from itertools import accumulate
+from typing import Any
+
+from consim.errors import ConsimWarning, InputError
+from consim.estimate.engines import engine_kind
+from consim.estimate.simulation import chosen_seed
+from consim.model import Model
+from consim.model.fields import NON_NEGATIVE, whole
+from consim.model.history import Ending, Entry, Happening
+from consim.model.model import require_model
+from consim.progress import Progress
+from consim.results import Event, Trace, provenance
+
+MAX_EVENTS = 100_000
+_OF_SYSTEM = {Happening.SYSTEM_DOWN, Happening.SYSTEM_UP, Happening.RESTORE_END}
+
+
+def trace(
+    model: Model,
+    *,
+    until: float | None = None,
+    seed: int | None = None,
+    replication: int = 1,
+    max_events: int = MAX_EVENTS,
+    no_repair: bool = False,
+    engine: str = "fast",
+    progress: bool | None = None,
+) -> Trace:
+    """The history that `simulate` has as this replication, for the same seed.
+
+    `until` defaults to the last of the model's times.
+    """
+    remarks = list(require_model(model).remarks())
+    model = model.without_repair() if no_repair else model
+    run = model.run.overridden(seed=seed)
+    if until is None and not run.instants:
+        raise InputError("the scenario has no horizon. Give an end time.", ("until",))
+    until = _checked("until", NON_NEGATIVE.one, max(run.instants) if until is None else until)
+    replication = _checked("replication", whole, replication)
+    max_events = _checked("max_events", lambda value: whole(value, most=10**7), max_events)
+    seed, kind = chosen_seed(run), engine_kind(engine)
+    with Progress(progress):
+        log, ending = kind.start(model, seed).trace(replication - 1, until, max_events)
+    if ending == Ending.ABANDONED:
+        until = max((entry.time for entry in log), default=0.0)
+        remarks.append(f"The trace stops at time {until:g}. Raise max_events to see more.")
+    for remark in remarks:
+        warnings.warn(remark, ConsimWarning, stacklevel=2)
+    details = {"seed": seed, "engine": kind.name, "replication": replication, "until": until}
+    about = provenance(model, no_repair=no_repair, **details)
+    return Trace(_events(model, sorted(log)), about, remarks)
+
+
+def _checked(name: str, check: Callable[[Any], Any], value: Any) -> Any:
+    try:
+        return check(value)
+    except InputError as error:
+        raise InputError(error.problem, (name,), value) from None
+
+
+def _events(model: Model, log: list[Entry]) -> list[Event]:
+    groups, shocks = list(model.groups.items()), list(model.shocks)
+    firsts = [0, *accumulate(group.n * len(group.equipment()) for _, group in groups)]
+    events, up = [], True
+    for _, happening, subject, time in log:
+        up = happening == Happening.SYSTEM_UP or (up and happening != Happening.SYSTEM_DOWN)
+        word = happening.name.lower()
+        if happening in _OF_SYSTEM or subject < 0:
+            events.append(Event(time, word, "system", None, None, None, up))
+        elif happening in (Happening.SHOCK, Happening.RESTORE_START):
+            events.append(Event(time, word, "shock", shocks[subject], None, None, up))
+        else:
+            index = bisect_right(firsts, subject) - 1
+            name, group = groups[index]
+            position, device = divmod(subject - firsts[index], len(group.equipment()))
+            repair = happening in (
+                Happening.REPAIR_START,
+                Happening.REPAIR_END,
+                Happening.PREEMPTION,
+            )
+            crew = group.equipment()[device][1].crew if repair else None
+            part = "support" if device else "unit"
+            events.append(Event(time, word, part, name, position + 1, crew, up))
+    return events

@@ -1,0 +1,109 @@
+"""Measures at given times, from independent histories that start as new."""
+
+from functools import partial
+
+import numpy as np
+
+from consim.estimate import intervals
+from consim.estimate.experiment import Experiment, Setting
+from consim.estimate.intervals import Interval
+from consim.estimate.tally import Tally
+from consim.estimate.workers import Outcome
+from consim.model.fate import is_deterministic
+from consim.model.fields import Floats
+from consim.model.history import DOWN_TIME, FAILURES, IS_DOWN, UP_TIME, Histories, profit_weights
+from consim.model.measures import Question
+
+# Tallied after the readings' own first four columns.
+_HAS_FAILED, _PROFIT = 4, 5
+
+
+def _summarise(weights: Floats, histories: Histories) -> Tally:
+    readings = histories.readings.T
+    values = np.empty((6, *readings.shape[1:]))
+    values[:4] = readings[:4]
+    values[_HAS_FAILED] = values[FAILURES] > 0
+    values[_PROFIT] = sum(weight * readings[i] for i, weight in enumerate(weights) if weight)
+    return Tally.of(values)
+
+
+class Transient(Experiment):
+    title = "the measures at given times"
+
+    def __init__(self, setting: Setting, questions: list[Question]) -> None:
+        super().__init__(setting, questions)
+        times = sorted({question.time or 0.0 for question in questions})
+        self._times = np.array([times])
+        self._column = {time: column for column, time in enumerate(times)}
+        self._weights = profit_weights(setting.model)
+        self._deterministic = is_deterministic(setting.model)
+        self._tally: Tally | None = None
+        self._missing = "The run was stopped before a history was complete."
+
+    def extend(self, replications: int) -> None:
+        survival = all(question.measure.endswith("reliability") for question in self.questions)
+        batches = self.batches(self.replications, replications, self._times, survival)
+        self.gather(batches, partial(_summarise, self._weights), self._absorb)
+
+    def _absorb(self, outcome: Outcome) -> None:
+        if outcome.abandoned:
+            # The histories that did finish are the quiet ones, and would mislead.
+            self._tally, self.finished = None, True
+            self._missing = (
+                f"A history took more than {self.setting.history_budget:.3g} events to reach "
+                f"time {self._times.max():g}. Ask for earlier times, or raise max_events."
+            )
+            self.warnings.append(self._missing)
+        else:
+            self._tally = outcome.summary if self._tally is None else self._tally + outcome.summary
+            self.replications += outcome.histories
+
+    def answer(self, question: Question) -> Interval:
+        if self._tally is None:
+            return Interval(None, note=self._missing)
+        time = question.time or 0.0
+        interval = self._estimate(question.measure, time, self._tally[:, self._column[time]])
+        return intervals.without_chance(interval) if self._deterministic else interval
+
+    def _estimate(self, measure: str, time: float, tally: Tally) -> Interval:
+        alpha, count = self.setting.alpha, tally.count
+        failed = round(float(tally.total[_HAS_FAILED]))
+        unreliability = intervals.proportion(failed, count, alpha)
+        # Where failures are few, they and not the histories say how well the spread is known.
+        freedom = min(count - 1, failed)
+        match measure:
+            case "unreliability":
+                return unreliability
+            case "reliability":
+                return unreliability.complement()
+            case "failures" if tally.total[FAILURES] == failed:
+                return unreliability._replace(scale=None)
+            case "failures":
+                failures = tally[FAILURES]
+                interval = intervals.positive_mean(
+                    failures.mean, failures.std_error, freedom, alpha
+                )
+                return interval._replace(seen=failed)
+            case "profit":
+                profit = tally[_PROFIT]
+                interval = intervals.mean(
+                    profit.mean, profit.std_error, freedom or count - 1, alpha
+                )
+                loss = (self._weights[DOWN_TIME] - self._weights[UP_TIME]) * time
+                unseen = 0 if failed else loss * (unreliability.high or 0)
+                return intervals.allowing_for(interval._replace(seen=failed or None), unseen)
+            case "interval_availability" if time > 0:
+                return self._down_share(tally, unreliability, freedom).complement()
+        return intervals.proportion(round(float(tally.total[IS_DOWN])), count, alpha).complement()
+
+    def _down_share(self, tally: Tally, unreliability: Interval, freedom: int) -> Interval:
+        down, up = tally[DOWN_TIME], tally[UP_TIME]
+        time, alpha = down.mean + up.mean, self.setting.alpha
+        if not down.mean or not up.mean:
+            # A history that differs can differ by at most all of the time.
+            return intervals.proportion(tally.count * (not up.mean), tally.count, alpha)
+        error = down.std_error / time
+        interval = intervals.share(down.mean / time, up.mean / time, error, freedom, alpha)
+        # Only a history that has failed has been down.
+        high = interval.high and min(interval.high, unreliability.high or 1)
+        return interval._replace(high=high, seen=round((unreliability.value or 0) * tally.count))

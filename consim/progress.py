@@ -1,0 +1,42 @@
+"""What a user sees on stderr while waiting."""
+
+import sys
+import time
+from contextlib import ExitStack
+from typing import Any, Self
+
+from consim.compiling import announced
+
+_PATIENCE = 1.0  # seconds before a bar is worth showing
+_COMPILING = "Compiling for this machine. This happens once and takes up to half a minute."
+
+
+class Progress:
+    """With `show` None, there is a bar only on a terminal. With False, there is silence."""
+
+    def __init__(self, show: bool | None) -> None:
+        self._show = show
+        self._started = time.monotonic()
+        self._bar: Any = None
+        self._stack = ExitStack()
+
+    def __enter__(self) -> Self:
+        if self._show is not False:
+            self._stack.enter_context(announced(lambda: print(_COMPILING, file=sys.stderr)))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def update(self, done: float, total: float) -> None:
+        if self._bar is None and time.monotonic() - self._started > _PATIENCE and self._wanted():
+            from rich.console import Console
+            from rich.progress import Progress as Bar
+
+            self._bar = self._stack.enter_context(Bar(console=Console(stderr=True), transient=True))
+            self._bar.add_task("Simulating")
+        if self._bar is not None:
+            self._bar.update(self._bar.task_ids[0], completed=done, total=max(total, done + 1))
+
+    def _wanted(self) -> bool:
+        return sys.stderr.isatty() if self._show is None else self._show

@@ -1,0 +1,42 @@
+"""Tables for programs: JSON and CSV, with all their digits."""
+
+import csv
+import io
+import json
+import math
+from typing import Any
+
+from consim.results import Table, Trace
+
+FORMAT = 1
+_IN_EVERY_LINE = ("confidence", "seed", "version")
+
+
+def as_json(table: Table[Any]) -> str:
+    """Strict JSON, which has no infinity: such a value is null, and `infinite` is true."""
+    rows = [_strict(record) for record in table.records()]
+    key = "events" if isinstance(table, Trace) else "results"
+    document = {"format": FORMAT, key: rows, "run": table.run, "warnings": table.warnings}
+    return json.dumps(document, indent=1, allow_nan=False) + "\n"
+
+
+def _strict(record: dict[str, Any]) -> dict[str, Any]:
+    finite = {key: None if value == math.inf else value for key, value in record.items()}
+    return finite | ({"infinite": True} if record.get("value") == math.inf else {})
+
+
+def as_csv(table: Table[Any]) -> str:
+    shared = {key: table.run[key] for key in _IN_EVERY_LINE if key in table.run}
+    shared["format"] = FORMAT
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_cell, [*table.columns(), *shared]))
+    writer.writerows(map(_cell, [*row.values(), *shared.values()]) for row in table.records())
+    return text.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    if isinstance(value, str) and value.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")):
+        return f"'{value}"
+    return value

@@ -1,0 +1,47 @@
+"""Numbers with as many digits as their interval supports."""
+
+import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+
+from consim.results import Estimate
+
+_WIDE = Context(prec=400)
+_MOST = 12
+
+
+def plain(number: float | None, digits: int = 10) -> str:
+    if number is None:
+        return ""
+    if math.isinf(number):
+        return "infinite"
+    return f"{number + 0.0:.{digits}g}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
+
+
+def rounded(estimate: Estimate) -> tuple[str, str, str]:
+    """The value and its limits, to two digits of the half-width. Limits are rounded outwards."""
+    value, low, high = estimate.value, estimate.low, estimate.high
+    if value is None or low is None or high is None or low == high:
+        return plain(value), _limit(low, ROUND_FLOOR), _limit(high, ROUND_CEILING)
+    if low > 0 and high > 10 * low:
+        return plain(value, 2), _limit(low, ROUND_FLOOR), _limit(high, ROUND_CEILING)
+    size = math.floor(math.log10(max(abs(low), abs(high))))
+    place = max(math.floor(math.log10((high - low) / 2)) - 1, size - _MOST)
+    power = size if size < -4 or size > 6 or place > 2 else 0
+    return (
+        _at(value, place, power, ROUND_HALF_EVEN),
+        _at(low, place, power, ROUND_FLOOR),
+        _at(high, place, power, ROUND_CEILING),
+    )
+
+
+def _limit(number: float | None, rounding: str) -> str:
+    if number is None or not math.isfinite(number):
+        return plain(number)
+    return plain(float(Context(prec=2, rounding=rounding).create_decimal(repr(number))), 6)
+
+
+def _at(number: float, place: int, power: int, rounding: str) -> str:
+    exact = Decimal(repr(number)).quantize(Decimal(1).scaleb(place), rounding, _WIDE)
+    if not exact:
+        return "0"
+    return f"{exact.scaleb(-power):f}e{power}" if power else f"{exact:f}"

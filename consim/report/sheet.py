@@ -1,0 +1,60 @@
+"""A table as people read it: the cells in words, whatever medium will show them."""
+
+from typing import Any, NamedTuple
+
+from consim.report.digits import plain, rounded
+from consim.results import Estimate, Event, Result, Table
+
+
+class Sheet(NamedTuple):
+    title: str
+    header: list[str]
+    cells: list[list[str]]
+    numeric: set[int]  #: columns to align on the right
+    footer: list[str]
+
+
+def sheet(table: Table[Any]) -> Sheet:
+    unit = table.run.get("time_unit")
+    time = f"time ({unit})" if unit else "time"
+    title = table.run.get("name", "") + (" (repair off)" if table.run.get("no_repair") else "")
+    if isinstance(table, Result):
+        return _estimates(table, title.strip(), time)
+    cells = [_event(event) for event in table]
+    footer = [f"Replication {table.run['replication']}, {_origin(table)}."]
+    return Sheet(title.strip(), [time, "event", "of", "crew", "system"], cells, {0}, footer)
+
+
+def _estimates(result: Result, title: str, time: str) -> Sheet:
+    notes = {note: n for n, note in enumerate(dict.fromkeys(r.note for r in result if r.note), 1)}
+    interval = f"{plain(100 * result.run['confidence'])}% interval"
+    cells = [
+        [row.measure, plain(row.time), *_value(row), f"[{notes[row.note]}]" if row.note else ""]
+        for row in result
+    ]
+    run = result.run
+    footer = [f"[{number}] {note}" for note, number in notes.items()]
+    footer.append(
+        f"{run['replications']:,} replications, {run['events']:,} events, "
+        f"{run['seconds']:.1f} s; {_origin(result)}."
+    )
+    return Sheet(title, ["measure", time, "estimate", interval, ""], cells, {1, 2}, footer)
+
+
+def _value(row: Estimate) -> tuple[str, str]:
+    value, low, high = rounded(row)
+    if row.low == row.high:
+        return value or "-", ""
+    return value or "-", f"{low} to {high}" if high else f"above {low}"
+
+
+def _event(event: Event) -> list[str]:
+    whose = event.name or "system"
+    if event.position is not None:
+        whose += f" {event.position}" + (" support" if event.part == "support" else "")
+    state = "up" if event.system_up else "down"
+    return [plain(event.time, 8), event.event.replace("_", " "), whose, event.crew or "", state]
+
+
+def _origin(table: Table[Any]) -> str:
+    return f"seed {table.run['seed']}, {table.run['engine']} engine"

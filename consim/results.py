@@ -1,0 +1,136 @@
+"""What consim returns: tidy rows, with a record of how they were made."""
+
+import math
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+from consim.errors import suggestion
+from consim.model import Model
+from consim.version import VERSION
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from _typeshed import DataclassInstance
+
+Row = TypeVar("Row", bound="DataclassInstance")
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One measure. A number that is not known is None, and `note` says why."""
+
+    measure: str
+    time: float | None
+    value: float | None
+    low: float | None
+    high: float | None
+    std_error: float | None
+    method: str
+    histories: int | None = None
+    note: str = ""
+
+    def __float__(self) -> float:
+        return math.nan if self.value is None else self.value
+
+
+@dataclass(frozen=True)
+class Event:
+    """`part` is unit, support, shock or system; `name` is the group's or the shock's."""
+
+    time: float
+    event: str
+    part: str
+    name: str | None
+    position: int | None
+    crew: str | None
+    system_up: bool
+
+
+@dataclass(frozen=True, repr=False)
+class Table(Generic[Row]):
+    rows: Sequence[Row]
+    run: dict[str, Any]  #: the scenario, seed, version and whatever else reproduces the rows
+    warnings: list[str] = field(default_factory=list)
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def columns(self) -> list[str]:
+        return list(self.rows[0].__dataclass_fields__ if self.rows else Event.__dataclass_fields__)
+
+    def records(self) -> list[dict[str, Any]]:
+        return [asdict(row) for row in self.rows]
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        frame = pd.DataFrame(self.records(), columns=self.columns())
+        numbers = {"time", "value", "low", "high", "std_error"}.intersection(frame.columns)
+        return frame.astype(dict.fromkeys(numbers, float))
+
+    def to_json(self) -> str:
+        from consim.report.data import as_json
+
+        return as_json(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a file in the format that its extension names."""
+        from consim.report.saving import save
+
+        save(self, path)
+
+    def __repr__(self) -> str:
+        from consim.report.terminal import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from consim.report.notebook import as_html
+
+        return as_html(self)
+
+
+class Result(Table[Estimate]):
+    """Index it by measure, and by time if there are several: `result["availability", 10]`."""
+
+    def __getitem__(self, key: str | tuple[str, float]) -> Estimate:
+        measure, time = (key, None) if isinstance(key, str) else key
+        rows = [row for row in self.rows if row.measure == measure]
+        if not rows:
+            raise KeyError(f"No {measure}. {suggestion(measure, (row.measure for row in self))}")
+        if time is None and len(rows) == 1:
+            return rows[0]
+        for row in rows:
+            if time is not None and row.time is not None and math.isclose(row.time, time):
+                return row
+        times = ", ".join(f"{row.time:g}" for row in rows if row.time is not None)
+        remedy = f'Index with ["{measure}", t] for t in: {times}.' if times else "It has no time."
+        raise KeyError(f"No single {measure} there. {remedy}")
+
+    def __contains__(self, measure: object) -> bool:
+        return any(row.measure == measure for row in self.rows)
+
+
+class Trace(Table[Event]):
+    """The events of one history, in order."""
+
+    def __getitem__(self, index: int) -> Event:
+        return self.rows[index]
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a run. `result` holds the estimates so far."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__(result)
+        self.result = result
+
+
+def provenance(model: Model, **details: Any) -> dict[str, Any]:
+    about = {"name": model.name, "time_unit": model.time_unit, "parameters": dict(model.parameters)}
+    return {"version": VERSION, **about, **details}

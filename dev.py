@@ -1,0 +1,57 @@
+"""Run consim or its checks from a checkout, setting up .venv first if need be.
+
+python dev.py consim run scenarios/oil-pipeline.toml
+python dev.py test [pytest options]
+python dev.py lint
+python dev.py python benchmarks/engines.py
+"""
+
+import hashlib
+import os
+import signal
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
+TASKS = {
+    "consim": [["consim"]],
+    "python": [["python"]],
+    "test": [["pytest", "--numprocesses=auto", "--maxprocesses=4"]],
+    "lint": [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]],
+}
+
+
+def set_up(extras: str) -> None:
+    recipe = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    stamp = ENVIRONMENT / f"installed{extras}-{recipe[:12]}"
+    if stamp.exists():
+        return
+    print("Installing into .venv. This happens once.", file=sys.stderr)
+    venv.create(ENVIRONMENT, with_pip=True)
+    pip = [PROGRAMS / "python", "-m", "pip", "--disable-pip-version-check", "--quiet"]
+    if subprocess.call([*pip, "install", "--editable", f".{extras}"], cwd=ROOT, stdout=sys.stderr):
+        sys.exit("The installation failed. See pip's message above.")
+    stamp.touch()
+
+
+def main() -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("consim needs Python 3.11 or later.")
+    task, *arguments = sys.argv[1:] or [""]
+    if task not in TASKS:
+        sys.exit(__doc__)
+    set_up("" if task == "consim" else "[dev]")
+    signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is for the program to answer.
+    folder = ROOT if task in ("test", "lint") else None
+    for program, *options in TASKS[task]:
+        if status := subprocess.call([PROGRAMS / program, *options, *arguments], cwd=folder):
+            return status
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
