@@ -7,9 +7,10 @@ from consim.errors import ConsimWarning, InputError
 from consim.version import VERSION as __version__  # noqa: N811
 
 if TYPE_CHECKING:
+    from consim import laws
     from consim.estimate import simulate, trace
     from consim.files import examples, load
-    from consim.model import Costs, Crew, Group, Model, Run, Shock, Support, System, laws
+    from consim.model import Costs, Crew, Group, Model, Run, Shock, Support, System
     from consim.results import Estimate, Event, Interrupted, Result, Trace
 
 __all__ = [
@@ -41,6 +42,8 @@ _HOMES = ("model", "files", "results", "estimate")
 
 
 def __getattr__(name: str) -> Any:
+    if name == "laws":
+        return import_module("consim.laws")
     for home in _HOMES if name in __all__ else ():
         if hasattr(module := import_module(f"consim.{home}"), name):
             return getattr(module, name)

@@ -7,7 +7,7 @@ import numpy as np
 
 from consim.estimate import intervals
 from consim.estimate.intervals import Interval
-from consim.estimate.time_scales import ENOUGH, longest_outage
+from consim.estimate.time_scales import longest_outage
 from consim.model import Model
 from consim.model.fields import Floats, floats
 from consim.model.history import DOWN_TIME, FAILURES, TOTALS, UP_TIME, profit_weights
@@ -94,10 +94,8 @@ class Chains:
         weights = profit_weights(self.model)
         up, down = self._sums[[UP_TIME, DOWN_TIME]]
         interval = intervals.mean(*self._ratio(weights @ self._sums, up + down), self.alpha)
-        if down.any():
-            return interval._replace(seen=self.failures if self.failures < ENOUGH else None)
-        loss = weights[DOWN_TIME] - weights[UP_TIME]
-        return intervals.allowing_for(interval, loss * (self._unavailability().high or 0))
+        loss = float(weights[DOWN_TIME] - weights[UP_TIME])
+        return intervals.profit(interval, self._unavailability(), loss, self.alpha)
 
     def _without_failures(self, measure: str) -> Interval:
         most, up = intervals.unseen_count(self.alpha), float(self._sums[UP_TIME].sum())

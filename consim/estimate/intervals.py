@@ -82,13 +82,17 @@ def _factor(relative_error: float, freedom: float, alpha: float) -> float:
     return math.exp(min(student(freedom, alpha) * relative_error, 100))
 
 
-def allowing_for(interval: Interval, unseen: float) -> Interval:
-    """Stretch an interval, by a signed amount, for an effect that no history showed."""
-    if interval.value is None or not unseen:
-        return interval
-    low = interval.value if interval.low is None else interval.low
-    high = interval.value if interval.high is None else interval.high
-    note = "No down time was seen. The interval allows for the most that may have been missed."
-    return interval._replace(
-        low=low + min(unseen, 0), high=high + max(unseen, 0), note=note, seen=0
+def profit(plain: Interval, down: Interval, loss: float, alpha: float) -> Interval:
+    """Stretch Student's interval by the lean of the down share's, which is worth `loss`.
+
+    Rare outages make profit lopsided, and where none was seen it has no spread at all.
+    """
+    if plain.value is None or down.value is None or down.high is None or not loss:
+        return plain
+    lean = down.high - down.value - student(math.inf, alpha) * (down.std_error or 0)
+    stretch = loss * max(lean, 0)
+    low, high = (plain.value if limit is None else limit for limit in (plain.low, plain.high))
+    note = "" if down.value else "No down time was seen. The interval allows for some."
+    return plain._replace(
+        low=low + min(stretch, 0), high=high + max(stretch, 0), note=note, seen=down.seen
     )

@@ -83,15 +83,14 @@ class Transient(Experiment):
                 interval = intervals.positive_mean(
                     failures.mean, failures.std_error, freedom, alpha
                 )
-                return interval._replace(seen=failed)
+                return interval._replace(seen=unreliability.seen)
             case "profit":
-                profit = tally[_PROFIT]
-                interval = intervals.mean(
-                    profit.mean, profit.std_error, freedom or count - 1, alpha
+                plain = intervals.mean(
+                    tally[_PROFIT].mean, tally[_PROFIT].std_error, count - 1, alpha
                 )
-                loss = (self._weights[DOWN_TIME] - self._weights[UP_TIME]) * time
-                unseen = 0 if failed else loss * (unreliability.high or 0)
-                return intervals.allowing_for(interval._replace(seen=failed or None), unseen)
+                loss = float(self._weights[DOWN_TIME] - self._weights[UP_TIME]) * time
+                down = self._down_share(tally, unreliability, freedom)
+                return intervals.profit(plain, down, loss, alpha)
             case "interval_availability" if time > 0:
                 return self._down_share(tally, unreliability, freedom).complement()
         return intervals.proportion(round(float(tally.total[IS_DOWN])), count, alpha).complement()
@@ -106,4 +105,4 @@ class Transient(Experiment):
         interval = intervals.share(down.mean / time, up.mean / time, error, freedom, alpha)
         # Only a history that has failed has been down.
         high = interval.high and min(interval.high, unreliability.high or 1)
-        return interval._replace(high=high, seen=round((unreliability.value or 0) * tally.count))
+        return interval._replace(high=high, seen=unreliability.seen)

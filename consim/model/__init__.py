@@ -1,6 +1,5 @@
 """What a system is. Everything here is immutable and validated."""
 
-from consim.model import laws
 from consim.model.crew import Crew
 from consim.model.group import Group, Support
 from consim.model.model import Model
@@ -8,4 +7,4 @@ from consim.model.run import Run
 from consim.model.shock import Shock
 from consim.model.system import Costs, System
 
-__all__ = ["Costs", "Crew", "Group", "Model", "Run", "Shock", "Support", "System", "laws"]
+__all__ = ["Costs", "Crew", "Group", "Model", "Run", "Shock", "Support", "System"]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from consim.model.group import Equipment
-from consim.model.laws import Fixed, Law
+from consim.model.laws import Law
 from consim.model.model import Model
 
 
@@ -51,5 +51,11 @@ def _wears_out(equipment: Equipment) -> bool:
 
 
 def is_deterministic(model: Model) -> bool:
-    fixed = all(isinstance(law, Fixed) or np.all(law.never() == 1) for _, law, _ in model.clocks())
+    fixed = all(_has_one_value(clocks.law) for clocks in model.clocks())
     return fixed and all(shock.probability in (0, 1) for shock in model.shocks.values())
+
+
+def _has_one_value(law: Law) -> bool:
+    if not law.has_atoms():
+        return bool(np.all(law.never() == 1))
+    return bool(np.all(law.quantile(1e-300) == law.upper_quantile(1e-300)))

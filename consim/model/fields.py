@@ -14,6 +14,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, Val
 from consim.errors import InputError, suggestion
 
 Floats = NDArray[np.float64]
+Curve = Callable[[Floats], Floats]
 
 
 class Each(tuple[Any, ...]):

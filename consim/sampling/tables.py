@@ -5,21 +5,18 @@ the tails are as accurate as the middle. Each cell holds a polynomial. It is hal
 value is right to `TOLERANCE`, or is the true value for a v that is off by no more than that.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
 from consim.compiling import inlined
 from consim.errors import InputError
-from consim.model.fields import Floats, floats
+from consim.model.fields import Curve, Floats, floats
 
 TOLERANCE = 1e-10
 SMALLEST = 2.0**-53
 MAX_CELLS = 100_000
 
-Curve = Callable[[Floats], Floats]
-
+_NOISE = 1e-14
 _TERMS = 8
 _CELL = 2 + _TERMS  # left edge, 1 / half-width, coefficients
 _SHIFT = 50  # Exponent and two more bits: four guide entries to each power of two.
@@ -43,18 +40,20 @@ def tabulate(quantile: Curve, cdf: Curve, upper_quantile: Curve, sf: Curve) -> F
 
 
 def _cells(inverse: Curve, tail: Curve) -> Floats:
-    left, half = _EDGES[:-1, None], np.diff(_EDGES)[:, None] / 2
+    left, half = _EDGES[:-1, None], floats(np.diff(_EDGES)[:, None] / 2)
     done: list[Floats] = []
     while len(left):
-        v = floats(left + half * (np.concatenate([_NODES, _CHECKS]) + 1))
-        values = inverse(v)
+        # Where halving has not helped, the law's own functions may be no more accurate.
+        slack = TOLERANCE * left + (_NOISE if len(done) >= 3 else 0)
+        v = left + half * (np.concatenate([_NODES, _CHECKS]) + 1)
+        values = inverse(floats(v))
         middle = values[:, [_TERMS // 2]]
         fit = (values[:, :_TERMS] - middle) @ _FIT.T
         # A jump ends up in a cell so narrow that one value will do.
-        flat = (values == middle).all(axis=1) | (half <= TOLERANCE * left + SMALLEST).ravel()
+        flat = (values == middle).all(axis=1) | (half <= slack).ravel()
         fit[flat] = 0
         fit[:, :1] += middle
-        good = flat | _accurate(fit, values[:, _TERMS:], v[:, _TERMS:], tail)
+        good = flat | _accurate(fit, values[:, _TERMS:], v[:, _TERMS:], tail, slack)
         done.append(np.hstack([left, 1 / half, fit])[good])
         left, half = left[~good], half[~good]
         left, half = np.vstack([left, left + half]), np.vstack([half, half]) / 2
@@ -64,13 +63,13 @@ def _cells(inverse: Curve, tail: Curve) -> Floats:
     return cells[np.argsort(cells[:, 0])]
 
 
-def _accurate(fit: Floats, true: Floats, v: Floats, tail: Curve) -> Floats:
-    fitted = polynomial.polyval(_CHECKS, fit.T)
+def _accurate(fit: Floats, true: Floats, v: Floats, tail: Curve, slack: Floats) -> Floats:
+    fitted = floats(polynomial.polyval(_CHECKS, fit.T))
     close = abs(fitted - true) <= TOLERANCE * abs(true)
     doubtful = ~close & np.isfinite(fitted) & (fitted * true >= 0)
     if doubtful.any():
         displacement = abs(tail(fitted[doubtful]) - v[doubtful])
-        close[doubtful] = displacement <= TOLERANCE * v[doubtful] + SMALLEST
+        close[doubtful] = displacement <= np.broadcast_to(slack, v.shape)[doubtful]
     return np.asarray((close & np.isfinite(fitted)).all(axis=1))
 
 

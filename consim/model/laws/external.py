@@ -1,5 +1,6 @@
 """Laws borrowed from `scipy.stats`, which is slow to import and so is loaded on demand."""
 
+import warnings
 from functools import lru_cache
 from typing import Annotated, Any
 
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from pydantic import PlainValidator
 
 from consim.errors import InputError, suggestion
-from consim.model.fields import Floats, Numbers, Text, floats
+from consim.model.fields import Curve, Floats, Numbers, Text, floats
 from consim.model.laws.base import Law
 
 
@@ -71,10 +72,21 @@ class Scipy(Law):
         return floats(self.frozen().cdf(t)), floats(self.frozen().sf(t))
 
     def quantile(self, p: ArrayLike) -> Floats:
-        return floats(self.frozen().ppf(p))
+        return self._verified(self.frozen().ppf, self.cdf, super().quantile, floats(p))
 
     def upper_quantile(self, q: ArrayLike) -> Floats:
-        return floats(self.frozen().isf(q))
+        return self._verified(self.frozen().isf, self.sf, super().upper_quantile, floats(q))
+
+    def _verified(self, inverse: Curve, tail: Curve, bisect: Curve, chances: Floats) -> Floats:
+        """Some of SciPy's inverses fail far out in the tails."""
+        with warnings.catch_warnings(action="ignore"):
+            times = floats(inverse(chances))
+            wrong = ~(abs(tail(times) - chances) <= 1e-10 * chances + 1e-15)
+            if wrong.any() and self.size:
+                return np.where(wrong, bisect(chances), times)
+            if wrong.any():
+                times[wrong] = bisect(chances[wrong])
+        return times
 
     def never(self) -> Floats:
         return floats(0)

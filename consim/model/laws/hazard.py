@@ -13,6 +13,7 @@ from consim.errors import InputError
 from consim.model.fields import (
     NON_NEGATIVE,
     POSITIVE,
+    Curve,
     Deferred,
     Each,
     Floats,
@@ -145,7 +146,7 @@ _NEGLIGIBLE = 37.0  # exp(-37) is below the spacing of the uniform draws
 
 
 @lru_cache(maxsize=4096)
-def _cumulative_hazard(law: RateLaw) -> Callable[[Floats], Floats]:
+def _cumulative_hazard(law: RateLaw) -> Curve:
     """Integrate the rate in Chebyshev panels that shrink wherever it is not smooth."""
     with np.errstate(all="ignore"):
         edges, series = _panels(lambda x: law.rate_at(x) + np.zeros_like(x))
@@ -159,13 +160,13 @@ def _cumulative_hazard(law: RateLaw) -> Callable[[Floats], Floats]:
     return cumulative
 
 
-def _panels(rate: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+def _panels(rate: Curve) -> tuple[Floats, Floats]:
     # Start at the last power of two before which nothing worth a float has built up.
-    grid = 2.0 ** np.arange(-1000, 1)
+    grid = floats(2.0 ** np.arange(-1000, 1))
     start = float(grid[max(int(np.argmin([*(abs(grid * rate(grid)) < 1e-25), False])) - 1, 0)])
     edges, series, total, width = [start], [], 0.0, start
     while total < _ENOUGH and start < 1e300 and len(edges) < 20_000:
-        values = rate(floats(start + width * (_NODES + 1) / 2))
+        values = rate(start + width * (_NODES + 1) / 2)
         valid = np.isfinite(values) & (values >= 0)
         fit = _FIT @ values * width / 2
         finest = width < 4e-15 * start

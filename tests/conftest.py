@@ -1,0 +1,20 @@
+from hypothesis import HealthCheck, settings
+
+import consim
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def pytest_sessionstart(session):
+    """Compile once, before the workers of a parallel run would each do so."""
+    if not hasattr(session.config, "workerinput"):
+        model = consim.load(consim.examples()["kumar"])
+        for engine in ("fast", "simpy"):
+            consim.trace(model, engine=engine)

@@ -1,0 +1,104 @@
+"""Random scenarios for Hypothesis."""
+
+from hypothesis import strategies as st
+
+from consim.model.group import STRUCTURES
+from tests.cases import exponential, fixed
+
+# Tenths do not add up exactly in floats, which tests the allowance for ties.
+ticks = st.sampled_from([0.1, 0.2, 0.3, 0.5, 1, 2, 3])
+rates = st.sampled_from([0.3, 0.5, 1, 2])
+
+tying_laws = st.one_of(
+    ticks.map(fixed),
+    st.tuples(ticks, ticks).map(lambda pair: {"law": "empirical", "values": [0, *pair]}),
+)
+smooth_laws = st.one_of(
+    rates.map(exponential),
+    st.sampled_from(
+        [
+            {"law": "weibull", "shape": 2, "scale": 1},
+            {"law": "lognormal", "mu": -1, "sigma": 1},
+            {"law": "gamma", "shape": 0.5, "mean": 1},
+            {"law": "gumbel-hougaard", "theta": 2, "first": exponential(1), "second": fixed(1)},
+            {"law": "mixture", "weights": [0.9, 0.1], "laws": [fixed(1), exponential(0)]},
+        ]
+    ),
+)
+any_laws = st.one_of(tying_laws, smooth_laws)
+
+
+@st.composite
+def equipment(draw, n, laws, crews):
+    each = st.one_of(laws, st.lists(laws, min_size=n, max_size=n))
+    table = {"life": draw(each)}
+    if draw(st.integers(0, 7)):
+        table["repair"] = draw(each)
+        if crew := draw(st.sampled_from([*crews, None])):
+            table["crew"] = crew
+            table["priority"] = draw(st.lists(st.integers(0, 2), min_size=n, max_size=n))
+    return table
+
+
+@st.composite
+def groups(draw, laws, crews, most):
+    n = draw(st.integers(1, most))
+    structure = draw(st.sampled_from(STRUCTURES))
+    group = {"n": n, "structure": structure, **draw(equipment(n, laws, crews))}
+    k = draw(st.integers(1, n))
+    if structure not in ("series", "parallel"):
+        group["k"] = k
+    group["circular"] = draw(st.booleans())
+    if draw(st.integers(0, 3)) == 0:
+        group["support"] = draw(equipment(n, laws, crews))
+    if draw(st.booleans()):
+        fewest = {"series": n, "k-out-of-n:G": k, "k-out-of-n:F": n - k + 1}.get(structure, 1)
+        group["active"] = k if structure == "consecutive:G" else draw(st.integers(fewest, n))
+        group["dormancy"] = draw(st.sampled_from([0, 0.5, 1]))
+    return group
+
+
+@st.composite
+def gates(draw, names, depth=2):
+    if not depth or draw(st.integers(0, 2)) == 0:
+        return draw(st.sampled_from(names))
+    inputs = draw(st.lists(gates(names, depth - 1), min_size=2, max_size=3))
+    return f"at_least({draw(st.integers(1, len(inputs)))}, {', '.join(inputs)})"
+
+
+@st.composite
+def shocks(draw, laws, names, restores):
+    shock = {"interval": draw(laws)}
+    if draw(st.integers(0, 2)) == 0:
+        return shock | {"restore": draw(restores)}
+    shock["targets"] = draw(st.lists(st.sampled_from(names), min_size=1, unique=True))
+    shock["probability"] = draw(st.sampled_from([0.4, 1]))
+    return shock | ({"positions": [1]} if draw(st.booleans()) else {})
+
+
+crew_rules = st.fixed_dictionaries(
+    {
+        "size": st.integers(1, 3),
+        "discipline": st.sampled_from(["fifo", "lifo", "priority"]),
+        "preempt": st.sampled_from(["none", "resume", "repeat"]),
+    }
+)
+
+
+@st.composite
+def scenarios(draw, laws=any_laws, most_groups=3, most_units=7):
+    crews = {name: draw(crew_rules) for name in "xy"[: draw(st.integers(1, 2))]}
+    names = list("abc"[: draw(st.integers(1, most_groups))])
+    restores = st.one_of(laws, st.just(exponential("3 / (1 + failed)")))
+    system = {"while_down": draw(st.sampled_from(["suspend", "continue"]))}
+    if draw(st.booleans()):
+        system["structure"] = draw(gates(names))
+    if draw(st.integers(0, 3)) == 0:
+        system["restore"] = draw(restores)
+    return {
+        "groups": {name: draw(groups(laws, list(crews), most_units)) for name in names},
+        "crews": crews,
+        "shocks": {s: draw(shocks(laws, names, restores)) for s in "st"[: draw(st.integers(0, 2))]},
+        "system": system,
+        "costs": {"revenue": 5, "downtime": 2, "service": 1, "busy": {"x": 1}, "repair": {"a": 1}},
+    }

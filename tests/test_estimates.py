@@ -1,0 +1,137 @@
+"""What a run says when the usual interval does not apply, and when it stops."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import consim
+from consim.estimate.tally import Tally
+from consim.laws import Fixed, Mixture
+from tests.cases import SURE, exponential, fixed, one_unit, reference
+
+
+def warned(result, words):
+    return any(words in warning for warning in result.warnings)
+
+
+def test_no_failure_gives_bounds_and_a_hint():
+    with pytest.warns(consim.ConsimWarning) as caught:
+        result = consim.simulate(reference("stiff"), replications=1000, max_events=10**6, seed=1)
+    assert [str(warning.message) for warning in caught] == result.warnings
+    assert warned(result, "No failure was seen")
+    assert result["unreliability"].high == pytest.approx(1 - 0.025 ** (1 / 1000))
+    assert result["steady_unavailability"].low == 0 < 1.8e-17 < result["steady_unavailability"].high
+    assert result["mttf"].value is None
+    assert 0 < result["mttf"].low < 5.5e16
+    for row in result:
+        assert row.std_error != 0
+        assert row.low is None or row.low != row.high
+        assert row.note or row.measure == "busy:shop"
+
+
+def test_few_failures_give_a_warning():
+    result = consim.simulate(
+        one_unit(0.01), times=1, measures="reliability", replications=1000, seed=1
+    )
+    assert warned(result, "Few failures")
+
+
+def test_a_system_that_cannot_fail():
+    result = consim.simulate(one_unit(0, 1), times=5, seed=1)
+    assert (result["mttf"].value, result["mttf"].method) == (math.inf, "structure")
+    assert result["reliability"].low == result["steady_availability"].low == 1
+    assert '"infinite": true' in result.to_json()
+
+
+def test_a_system_that_cannot_fail_for_reasons_of_timing_ends_within_the_budget():
+    pair = {"n": 2, "structure": "parallel", "active": 1, "life": fixed(10), "repair": fixed(1)}
+    result = consim.simulate(
+        consim.load({"groups": {"pair": pair}}), measures="mttf", max_events=10**6
+    )
+    assert result["mttf"].value is None
+    assert warned(result, "cannot fail")
+    assert result.run["events"] <= 10**6
+
+
+def test_a_system_that_may_stay_up_for_ever():
+    life = Mixture(weights=[0.9, 0.1], laws=[Fixed(value=1), exponential(0)])
+    result = consim.simulate(one_unit(life), confidence=SURE, seed=1)
+    assert result["mttf"].value == math.inf
+    assert result["steady_availability"].low < 0.1 < result["steady_availability"].high < 0.2
+
+
+def test_the_long_run_without_repair_is_answered():
+    result = consim.simulate(reference("shock-restore"), no_repair=True, replications=100)
+    assert result["steady_availability"].high == result["failure_frequency"].high == 0
+    assert result["mean_up_time"].value is None
+    assert "want of repair" in result["mean_up_time"].note
+
+
+def test_the_long_run_waits_for_a_slow_unit_that_is_never_repaired():
+    groups = {
+        "slow": {"life": exponential(1e-3)},
+        "quick": {"life": exponential(1), "repair": exponential(1)},
+    }
+    model = consim.load({"groups": groups, "system": {"structure": "parallel(slow, quick)"}})
+    row = consim.simulate(model, replications=100, confidence=SURE, seed=1)["steady_availability"]
+    assert row.low < 0.5 < row.high < 0.51
+    groups["slow"]["life"] = exponential(1e-9)
+    model = consim.load({"groups": groups, "system": {"structure": "parallel(slow, quick)"}})
+    row = consim.simulate(model, measures="steady_availability")["steady_availability"]
+    assert row.value is None
+    assert "to forget its start" in row.note
+
+
+def test_a_shock_too_rare_to_be_seen_gives_a_warning():
+    model = one_unit(1, 10, shocks={"quake": {"rate": 1e-9, "restore": fixed(1e9)}})
+    result = consim.simulate(model, measures="steady_availability", replications=1000, seed=1)
+    assert result["steady_availability"].value is None or warned(result, "shocks.quake")
+
+
+def test_a_heavy_tail_gives_a_warning():
+    result = consim.simulate(one_unit(stats.pareto(1.5)), measures="mttf", replications=100)
+    assert warned(result, "heavy tail")
+
+
+def test_precision_applies_to_the_unavailability():
+    measures = ["steady_availability", "interval_availability", "mttf"]
+    result = consim.simulate(one_unit(0.01, 1), measures=measures, times=50, precision=0.01, seed=1)
+    for row in result:
+        scale = row.value if row.measure == "mttf" else 1 - row.value
+        assert 0.005 < (row.high - row.low) / 2 / scale <= 0.01
+    assert not result.warnings
+
+
+def test_precision_out_of_reach_is_reported():
+    model = one_unit(1e-9)
+    result = consim.simulate(
+        model, measures="reliability", times=1, precision=0.01, max_events=10**7
+    )
+    assert warned(result, "out of reach for reliability(1)")
+
+
+def test_a_horizon_beyond_the_budget_gives_no_number():
+    result = consim.simulate(one_unit(1, 1), measures="availability", times=1e12, max_events=10**6)
+    assert result["availability"].value is None
+    assert warned(result, "max_events")
+
+
+def test_the_budget_bounds_mttf_whatever_the_replications():
+    model = reference("warm-standby-fixed")
+    result = consim.simulate(model, measures="mttf", replications=10**9, max_events=10**6, seed=1)
+    assert warned(result, "The budget")
+    assert result.run["events"] < 1.2e6
+
+
+def test_a_drawn_seed_is_reported_and_reproduces_the_run():
+    first, second = (consim.simulate(one_unit(), replications=100) for _ in range(2))
+    assert first.run["seed"] != second.run["seed"]
+    assert consim.simulate(one_unit(), replications=100, seed=first.run["seed"]).rows == first.rows
+
+
+def test_tallies_add_without_cancelling():
+    values = 1e9 + np.random.default_rng(1).normal(size=1000)
+    tally = Tally.of(values[:10]) + Tally.of(values[10:11]) + Tally.of(values[11:])
+    assert tally.std_error == pytest.approx(stats.sem(values - 1e9), rel=1e-6)
