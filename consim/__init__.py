@@ -9,14 +9,27 @@ from consim.version import VERSION as __version__  # noqa: N811
 if TYPE_CHECKING:
     from consim import laws
     from consim.estimate import simulate, trace
+    from consim.exact import solve
     from consim.files import examples, load
-    from consim.model import Costs, Crew, Group, Model, Run, Shock, Support, System
+    from consim.model import (
+        Costs,
+        Crew,
+        Diagram,
+        Group,
+        Model,
+        Run,
+        Shock,
+        Support,
+        System,
+        Transition,
+    )
     from consim.results import Estimate, Event, Interrupted, Result, Trace
 
 __all__ = [
     "ConsimWarning",
     "Costs",
     "Crew",
+    "Diagram",
     "Estimate",
     "Event",
     "Group",
@@ -29,16 +42,18 @@ __all__ = [
     "Support",
     "System",
     "Trace",
+    "Transition",
     "__version__",
     "examples",
     "laws",
     "load",
     "simulate",
+    "solve",
     "trace",
 ]
 
 # Imported on demand, lightest first, so that the command line starts fast.
-_HOMES = ("model", "files", "results", "estimate")
+_HOMES = ("model", "files", "results", "exact", "estimate")
 
 
 def __getattr__(name: str) -> Any:

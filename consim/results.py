@@ -30,6 +30,7 @@ class Estimate:
     method: str
     histories: int | None = None
     note: str = ""
+    exact: float | None = None
 
     def __float__(self) -> float:
         return math.nan if self.value is None else self.value
@@ -37,7 +38,7 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Event:
-    """`part` is unit, support, shock or system; `name` is the group's or the shock's."""
+    """`part` is unit, support, shock, state or system; `name` is its own or its group's."""
 
     time: float
     event: str
@@ -70,7 +71,7 @@ class Table(Generic[Row]):
         import pandas as pd
 
         frame = pd.DataFrame(self.records(), columns=self.columns())
-        numbers = {"time", "value", "low", "high", "std_error"}.intersection(frame.columns)
+        numbers = {"time", "value", "low", "high", "std_error", "exact"}.intersection(frame.columns)
         return frame.astype(dict.fromkeys(numbers, float))
 
     def to_json(self) -> str:
@@ -102,9 +103,11 @@ class Result(Table[Estimate]):
         measure, time = (key, None) if isinstance(key, str) else key
         rows = [row for row in self.rows if row.measure == measure]
         if not rows:
-            raise KeyError(f"No {measure}. {suggestion(measure, (row.measure for row in self))}")
-        if time is None and len(rows) == 1:
-            return rows[0]
+            why = [warning for warning in self.warnings if warning.startswith("No exact value")]
+            choices = suggestion(measure, (row.measure for row in self))
+            raise KeyError(" ".join([f"No {measure}.", choices, *why]))
+        if time is None and (len(rows) == 1 or rows[-1].time is None):
+            return rows[-1]
         for row in rows:
             if time is not None and row.time is not None and math.isclose(row.time, time):
                 return row

@@ -8,6 +8,7 @@ import typer
 
 from consim.cli.examples import example
 from consim.cli.simulating import run, trace
+from consim.cli.solving import solve
 from consim.version import VERSION
 
 app = typer.Typer(
@@ -17,7 +18,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, trace, example):
+for command in (run, solve, trace, example):
     app.command()(command)
 
 

@@ -22,6 +22,9 @@ def run(
     seed: options.Seed = None,
     confidence: options.Confidence = None,
     max_events: options.MaxEvents = None,
+    exact: Annotated[
+        bool, Option(help="Show the exact value beside each estimate, where that is cheap.")
+    ] = True,
     engine: options.Engine = "fast",
     workers: options.Workers = None,
     json: options.Json = False,
@@ -40,7 +43,7 @@ def run(
     }
     with refusals(file, set=set, times=times, **given):
         model = consim.load(file, settings(set))
-        given |= {"times": numbers(times, "times"), "no_repair": no_repair}
+        given |= {"times": numbers(times, "times"), "no_repair": no_repair, "exact": exact}
         deliver(partial(consim.simulate, model, **given), json, out)
 
 

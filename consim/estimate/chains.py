@@ -36,9 +36,14 @@ class Chains:
 
     def estimate(self, measure: str) -> Interval:
         up, down, failures = self._sums[[UP_TIME, DOWN_TIME, FAILURES]]
-        if measure.startswith("busy:"):
-            busy = self._sums[TOTALS + list(self.model.crews).index(measure.partition(":")[2])]
-            return intervals.positive_mean(*self._ratio(busy, up + down), self.alpha)
+        totals = self.model.totals()
+        if "passing" in totals and self._sums[TOTALS + totals.index("passing")].any():
+            note = "Some histories were still in states that they will leave for good."
+            return Interval(None, note=f"{note} Raise replications.")
+        if measure in totals:
+            total = self._sums[TOTALS + totals.index(measure)]
+            kind = intervals.positive_mean if np.all(total >= 0) else intervals.mean
+            return kind(*self._ratio(total, up + down), self.alpha)
         if measure == "profit_rate":
             return self._profit_rate()
         if measure.startswith("steady"):

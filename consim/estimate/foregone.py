@@ -51,6 +51,8 @@ def _at_rest(model: Model) -> dict[str, float]:
     repairs = [clocks.law for clocks in model.clocks() if clocks.role == "repair"]
     idle = model.system.while_down == "suspend" and not any(law.never().any() for law in repairs)
     weights = profit_weights(model)
+    if model.diagram:
+        return {} if weights[TOTALS:].any() else {"profit_rate": float(weights[DOWN_TIME]) + 0.0}
     values = {f"busy:{crew}": 0.0 for crew in model.crews} if idle else {}
     if idle or not repairs or not weights[TOTALS:].any():
         values["profit_rate"] = float(weights[DOWN_TIME]) + 0.0

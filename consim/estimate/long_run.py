@@ -95,7 +95,7 @@ class LongRun(Experiment):
             # Little more can happen, so further histories tell more than longer ones.
             self._longest = self._settling = max(self._settling, 10 * time)
             self._rate, self._unit = history.work[0] / self._longest, self._longest
-        elif model.system.while_down == "suspend":
+        elif model.groups and model.system.while_down == "suspend":
             self._settling /= max(1 - reading[DOWN_TIME] / time, 0.01)
         if self._settling > self._longest:
             self._give_up("The laws' time scales are too far apart to simulate the long run.")

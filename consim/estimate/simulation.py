@@ -15,6 +15,7 @@ from consim.estimate.long_run import LongRun
 from consim.estimate.time_scales import ENOUGH, heavy_tails
 from consim.estimate.transient import Transient
 from consim.estimate.workers import Workers
+from consim.exact.solving import cheap_values
 from consim.model import Model, Run
 from consim.model.measures import Question, listed, questions
 from consim.model.model import require_model
@@ -34,13 +35,15 @@ def simulate(
     confidence: float | None = None,
     max_events: int | None = None,
     no_repair: bool = False,
+    exact: bool = True,
     engine: str = "fast",
     workers: int | None = None,
     progress: bool | None = None,
 ) -> Result:
     """Estimate the model's measures, each with a confidence interval.
 
-    Options that are left out come from `model.run`. Doubts about the result are issued as
+    Options that are left out come from `model.run`. With `exact`, rows also get the exact
+    value, where that takes about a second or less. Doubts about the result are issued as
     `ConsimWarning` and kept in `result.warnings`. Ctrl-C raises `Interrupted`, which holds
     the result so far. `progress` defaults to whether stderr is a terminal.
     """
@@ -68,12 +71,16 @@ def simulate(
 
         setting = Setting(model, run, kind, pool, show)
         experiments += _experiments(setting, [q for q in asked if q not in answers])
+        known = cheap_values(model, asked) if exact else {}
         interrupted = _conduct(experiments)
     answers |= {q: experiment.answer(q) for experiment in experiments for q in experiment.questions}
     histories = {q: e.histories for e in experiments for q in e.questions}
     remarks += _doubts(model, run, experiments, answers, interrupted)
     result = Result(
-        [_estimate(question, answers[question], histories.get(question)) for question in asked],
+        [
+            _estimate(question, answers[question], histories.get(question), known.get(question))
+            for question in asked
+        ],
         provenance(
             model,
             no_repair=no_repair,
@@ -116,9 +123,13 @@ def _conduct(experiments: list[Experiment]) -> bool:
     return False
 
 
-def _estimate(question: Question, interval: Interval, histories: int | None) -> Estimate:
+def _estimate(
+    question: Question, interval: Interval, histories: int | None, exact: float | None
+) -> Estimate:
     value, low, high, error = (None if x is None else float(x) for x in interval[:4])
-    return Estimate(*question, value, low, high, error, interval.method, histories, interval.note)
+    return Estimate(
+        *question, value, low, high, error, interval.method, histories, interval.note, exact
+    )
 
 
 def _doubts(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from consim.errors import dotted
-from consim.model import Model
+from consim.model import Diagram, Model
 from consim.model.fields import Floats
 from consim.model.laws import Exponential, Law
 
@@ -14,6 +14,9 @@ ENOUGH = 30  # occurrences, for an effect to show in an interval
 
 def settling_time(model: Model) -> float:
     """A time after which the start as new is forgotten, if the system is mostly up."""
+    if model.diagram:
+        stays = _stays(model.diagram)
+        return 5 * min(sum(stays.values()), 20 * max(stays.values(), default=0))
     spans = [0.0]
     backlog = dict.fromkeys(model.crews, 0.0)
     for _, group, equipment in model.equipment():
@@ -37,6 +40,11 @@ def settling_time(model: Model) -> float:
 
 def longest_outage(model: Model) -> float:
     """A generous figure for the mean down time: the longest repairs, one after another."""
+    if model.diagram:
+        stays = _stays(model.diagram)
+        return sum(
+            stays.get(s, np.inf) for s in model.diagram.states() if s not in model.diagram.up
+        )
     cut = model.gate.smallest_cut({name: g.smallest_cut for name, g in model.groups.items()})
     repairs = [_span(clocks.law) for clocks in model.clocks() if clocks.role == "repair"]
     restores = [_span(clocks.law) for clocks in model.clocks() if clocks.role == "restore"]
@@ -45,6 +53,12 @@ def longest_outage(model: Model) -> float:
 
 def slow_clocks(model: Model, observed: float) -> Iterator[str]:
     """Warnings about causes of failure that a run of this length can have missed."""
+    rates = [each.rate for each in model.diagram.transitions if each.rate] if model.diagram else []
+    if rates and min(rates) * observed < ENOUGH:
+        yield (
+            f"The rate {min(rates):g} is too slow for the time simulated, so the long-run "
+            "intervals may miss its effect. Raise replications."
+        )
     for clocks in model.clocks():
         if clocks.role in ("life", "interval"):
             with np.errstate(divide="ignore"):
@@ -67,6 +81,16 @@ def heavy_tails(model: Model) -> Iterator[str]:
                 f"{dotted(place)} has a very heavy tail. Intervals for mttf and the long-run "
                 "measures may be too narrow, and a true mean may be infinite."
             )
+
+
+def _stays(diagram: Diagram) -> dict[str, float]:
+    """A long stay in each state that can be left."""
+    stays: dict[str, float] = {}
+    for each in diagram.transitions:
+        if each.possible:
+            span = np.log(100) / each.rate if each.rate else _span(each.law)
+            stays[each.from_] = min(span, stays.get(each.from_, np.inf))
+    return stays
 
 
 def _span(law: Law, beyond: float = 0.01) -> float:

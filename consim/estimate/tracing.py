@@ -66,12 +66,17 @@ def _checked(name: str, check: Callable[[Any], Any], value: Any) -> Any:
 def _events(model: Model, log: list[Entry]) -> list[Event]:
     groups, shocks = list(model.groups.items()), list(model.shocks)
     firsts = [0, *accumulate(group.n * len(group.equipment()) for _, group in groups)]
+    states = list(model.diagram.states()) if model.diagram else []
+    up_states = set(model.diagram.up if model.diagram else ())
     events, up = [], True
     for _, happening, subject, time in log:
         up = happening == Happening.SYSTEM_UP or (up and happening != Happening.SYSTEM_DOWN)
         word = happening.name.lower()
         if happening in _OF_SYSTEM or subject < 0:
             events.append(Event(time, word, "system", None, None, None, up))
+        elif happening == Happening.TRANSITION:
+            up = states[subject] in up_states
+            events.append(Event(time, word, "state", states[subject], None, None, up))
         elif happening in (Happening.SHOCK, Happening.RESTORE_START):
             events.append(Event(time, word, "shock", shocks[subject], None, None, up))
         else:

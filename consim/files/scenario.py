@@ -14,28 +14,42 @@ from consim.files.text import read_text
 from consim.model import Group, Model, System
 from consim.model.fields import whole
 from consim.model.group import MAX_UNITS
+from consim.model.model import Source
 
 FORMAT = 1
 
 
 def load(
-    source: str | os.PathLike[str] | Mapping[str, Any],
+    source: str | os.PathLike[str] | Mapping[str, Any] | Model,
     set: Mapping[str, float | str] | None = None,
 ) -> Model:
     """Read a scenario from a TOML file, or from a dict with the same keys.
 
-    `set` gives other values to some of the scenario's parameters.
+    `set` gives other values to some of the scenario's parameters. For that, `source` may also
+    be a model that was loaded before.
     """
-    file = None if isinstance(source, Mapping) else os.fspath(source)
     document: Mapping[str, Any] = {}
+    if isinstance(source, Model):
+        document, file = source.source.document, source.source.file
+        source, set = document, {**source.source.changes, **(set or {})}
+    else:
+        file = None if isinstance(source, Mapping) else os.fspath(source)
     try:
         document = source if isinstance(source, Mapping) else _parse(Path(source))
-        return _model(document, set or {})
+        model = _model(document, set or {})
+        model._source = Source(_copied(document), dict(set or {}), file)
+        return model
     except InputError as error:
         written = _written(document, error.place)
         shown = error.value if written is None else written
         shown = None if isinstance(shown, Mapping) else shown
         raise InputError(error.problem, error.place, shown, file) from None
+
+
+def _copied(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _copied(entry) for key, entry in value.items()}
+    return [_copied(entry) for entry in value] if isinstance(value, list) else value
 
 
 def _parse(path: Path) -> dict[str, Any]:

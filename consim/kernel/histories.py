@@ -3,9 +3,10 @@
 import math
 
 from consim.compiling import by_reference, entry, inlined
-from consim.kernel.instants import advance, close_of, next_instant, renew, stop
+from consim.kernel.instants import advance, next_instant, renew, stop
 from consim.kernel.layout import Array, Plant
-from consim.model.history import DOWN_TIME, FAILURES, IS_DOWN, TOTALS, UP_TIME, Ending, Histories
+from consim.kernel.spells import close_of, read_spells, reset
+from consim.model.history import TOTALS, Ending, Histories
 from consim.sampling.streams import rewind
 
 
@@ -26,7 +27,7 @@ def run_histories(
         ending = Ending.DONE
         for column in range(times.shape[1]):
             time = times[row % len(times), column]
-            close = close_of(plant, time) if time < math.inf else time
+            close = close_of(plant, time)
             while ending == Ending.DONE and not (until_failure and system.failures):
                 now = next_instant(plant)
                 if now == math.inf:
@@ -49,10 +50,7 @@ def run_histories(
 
 @inlined
 def _begin(plant: Plant, replication: int) -> None:
-    system = plant.system[0]
-    system.now = system.since = system.up_time = system.down_time = 0.0
-    system.step = system.failures = system.events = system.upkeep = system.log = 0
-    system.down = False
+    reset(plant)
     stop(plant)
     for crew in range(len(plant.crews)):
         plant.crews[crew].busy_time = 0.0
@@ -64,10 +62,7 @@ def _begin(plant: Plant, replication: int) -> None:
 
 @inlined
 def _read(plant: Plant, time: float, reading: Array) -> None:
-    system = plant.system[0]
-    reading[IS_DOWN], reading[FAILURES] = system.down, system.failures
-    reading[UP_TIME], reading[DOWN_TIME] = system.up_time, system.down_time
-    reading[DOWN_TIME if system.down else UP_TIME] += time - system.since
+    read_spells(plant, time, reading)
     crews = len(plant.crews) - 1
     for index in range(crews):
         crew = plant.crews[index]

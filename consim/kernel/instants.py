@@ -6,6 +6,7 @@ from consim.compiling import inlined, subroutine
 from consim.kernel.crews import dismiss, settle_crews
 from consim.kernel.layout import NONE, Plant
 from consim.kernel.log import note
+from consim.kernel.spells import close_of, turn
 from consim.kernel.standby import renew_standby, settle_standby
 from consim.kernel.structure import system_works
 from consim.kernel.timers import clear_timers, next_wear, set_timer
@@ -20,13 +21,6 @@ RESTORER = 0  # the timer in `labour` that no repairer has
 @inlined
 def next_instant(plant: Plant) -> float:
     return float(max(plant.system[0].now, min(plant.labour[1].due, next_wear(plant))))
-
-
-@inlined
-def close_of(plant: Plant, time: float) -> float:
-    """The latest time that still counts as the same instant."""
-    system = plant.system[0]
-    return float(time + min(system.tie_relative * time, system.tie_most))
 
 
 @inlined
@@ -53,27 +47,12 @@ def advance(plant: Plant, now: float) -> None:
         settle_standby(plant)
     down = shock != NONE or not system_works(plant)
     if down != system.down:
-        _turn(plant)
+        turn(plant)
     if down and (shock != NONE or system.restore != NONE):
         _start_restore(plant, shock)
     else:
         settle_speeds(plant)
         settle_crews(plant)
-
-
-@inlined
-def _turn(plant: Plant) -> None:
-    """From up to down, or back."""
-    system = plant.system[0]
-    spell = system.now - system.since
-    if system.down:
-        system.down_time += spell
-        system.paused += spell if system.suspends else 0.0
-    else:
-        system.up_time += spell
-        system.failures += 1
-    system.down, system.since = not system.down, system.now
-    note(plant, Happening.SYSTEM_DOWN if system.down else Happening.SYSTEM_UP, NONE)
 
 
 @subroutine
@@ -94,7 +73,7 @@ def _end_restore(plant: Plant) -> None:
     plant.system[0].events += 1
     note(plant, Happening.RESTORE_END, NONE)
     set_timer(plant.labour, RESTORER, math.inf)
-    _turn(plant)
+    turn(plant)
     renew(plant)
 
 

@@ -1,10 +1,22 @@
 """What a system is. Everything here is immutable and validated."""
 
 from consim.model.crew import Crew
+from consim.model.diagram import Diagram, Transition
 from consim.model.group import Group, Support
 from consim.model.model import Model
 from consim.model.run import Run
 from consim.model.shock import Shock
 from consim.model.system import Costs, System
 
-__all__ = ["Costs", "Crew", "Group", "Model", "Run", "Shock", "Support", "System"]
+__all__ = [
+    "Costs",
+    "Crew",
+    "Diagram",
+    "Group",
+    "Model",
+    "Run",
+    "Shock",
+    "Support",
+    "System",
+    "Transition",
+]

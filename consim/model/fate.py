@@ -8,14 +8,20 @@ import numpy as np
 from consim.model.group import Equipment
 from consim.model.laws import Law
 from consim.model.model import Model
+from consim.model.reach import destinies
 
 
 def cannot_fail(model: Model) -> bool:
+    if model.diagram:
+        return set.union(*destinies(model.diagram)) <= set(model.diagram.up)
     return _survives(model, lambda law: law.never() == 1)
 
 
 def starts_up(model: Model) -> bool:
     """Whether the system is sure to be up at time 0."""
+    if diagram := model.diagram:
+        timed = (each.time for each in diagram.transitions if each.from_ == diagram.initial)
+        return diagram.initial in diagram.up and not any(law and law.cdf(0.0) for law in timed)
     return _survives(model, lambda law: law.cdf(0.0) == 0)
 
 
@@ -35,6 +41,9 @@ def _survives(model: Model, harmless: Callable[[Law], Any]) -> bool:
 
 def ends_down(model: Model) -> bool:
     """Whether the system is sure to go down for good, for want of repair."""
+    if model.diagram:
+        may_stick = any(0 < law.never().max() < 1 for _, law, _ in model.clocks())
+        return not may_stick and destinies(model.diagram)[1].isdisjoint(model.diagram.up)
     restores = [clocks.law for clocks in model.clocks() if clocks.role == "restore"]
     if any(np.any(law.never() < 1) for law in restores):
         return False

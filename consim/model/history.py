@@ -11,12 +11,12 @@ from consim.model.fields import Floats
 from consim.model.model import Model
 from consim.model.system import Costs
 
-# The columns of a reading. Each crew's busy time follows, then each group's finished repairs.
+# The columns of a reading. Those that `Model.totals` names follow.
 IS_DOWN, FAILURES, UP_TIME, DOWN_TIME, TOTALS = range(5)
 
 
 def columns(model: Model) -> int:
-    return TOTALS + len(model.crews) + len(model.groups)
+    return TOTALS + len(model.totals())
 
 
 def profit_weights(model: Model) -> Floats:
@@ -25,10 +25,9 @@ def profit_weights(model: Model) -> Floats:
     weights = np.zeros(columns(model))
     weights[UP_TIME] = costs.revenue - costs.service
     weights[DOWN_TIME] = -costs.downtime - costs.service
-    weights[TOTALS:] = [
-        *(-costs.busy.get(crew, 0) for crew in model.crews),
-        *(-costs.repair.get(group, 0) for group in model.groups),
-    ]
+    for column, total in enumerate(model.totals(), TOTALS):
+        kind, _, name = total.partition(":")
+        weights[column] = -getattr(costs, kind, {}).get(name, 0)
     return weights
 
 
@@ -41,6 +40,7 @@ class Ending(IntEnum):
 class Happening(IntEnum):
     """Kinds of event, in the order that they are listed within one instant."""
 
+    TRANSITION = -1
     RESTORE_END = 0
     REPAIR_END = 1
     SHOCK = 2
@@ -59,7 +59,7 @@ class Entry(NamedTuple):
 
     step: int
     happening: Happening
-    subject: int  #: a shock's number, or a component's: by group, then position, unit first
+    subject: int  #: a state, a shock, or a component: by group, then position, unit first
     time: float
 
 

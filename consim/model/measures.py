@@ -24,6 +24,8 @@ LONG_RUN = (
     "mean_down_time",
     "profit_rate",
 )
+FIRST_FAILURE = ("reliability", "unreliability", "mttf")
+STATE = "state:"
 
 
 class Question(NamedTuple):
@@ -35,7 +37,8 @@ class Question(NamedTuple):
 
 def questions(model: Model, run: Run) -> list[Question]:
     """The rows that `run` asks for: by default, every measure that the model has."""
-    known = [*TIMED, "mttf", *LONG_RUN, *(f"busy:{crew}" for crew in model.crews)]
+    means = (total for total in model.totals() if total.startswith(("busy:", "reward:")))
+    known = [*TIMED, "mttf", *LONG_RUN, *means]
     if run.measures is None:
         measures = [name for name in known if not _lack(name, model, run)]
     else:

@@ -1,12 +1,13 @@
 """A whole system, checked for parts that do not fit together."""
 
-from collections.abc import Iterator
-from typing import NamedTuple, Self
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from consim.errors import InputError, Place, dotted, suggestion
 from consim.model.crew import Crew
+from consim.model.diagram import Diagram
 from consim.model.fields import Number, Part, Text
 from consim.model.gate import Gate
 from consim.model.group import MAX_UNITS, Equipment, Group
@@ -25,8 +26,16 @@ class Clocks(NamedTuple):
 
     @property
     def role(self) -> str:
-        """One of life, repair, interval and restore."""
+        """One of life, repair, interval and restore; in a diagram, rate or time."""
         return str(self.place[-1])
+
+
+class Source(NamedTuple):
+    """The scenario as written, so that it can be read again with other parameters."""
+
+    document: Mapping[str, Any]
+    changes: Mapping[str, Any]
+    file: str | None
 
 
 class Model(Part):
@@ -39,8 +48,28 @@ class Model(Part):
     crews: dict[Text, Crew] = {}  # noqa: RUF012
     shocks: dict[Text, Shock] = {}  # noqa: RUF012
     system: System = System()
+    diagram: Diagram | None = None
     costs: Costs | None = None
     run: Run = Run()
+    _source: Source | None = None
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and vars(self) == vars(other)
+
+    @property
+    def source(self) -> Source:
+        if self._source is None:
+            raise InputError(
+                "this needs the model's expressions, which one built from classes does not have. "
+                "Give consim.load a file or a dict with [parameters]."
+            )
+        return self._source
+
+    def totals(self) -> list[str]:
+        """What a history adds up, besides its time up and down and its failures."""
+        if self.diagram:
+            return [*(f"reward:{name}" for name in self.diagram.rewards), "passing"]
+        return [*(f"busy:{c}" for c in self.crews), *(f"repair:{g}" for g in self.groups)]
 
     @property
     def gate(self) -> Gate:
@@ -58,6 +87,13 @@ class Model(Part):
 
     def clocks(self) -> Iterator[Clocks]:
         """Every law in the model. A restore that varies has a clock for each number failed."""
+        if self.diagram:
+            transitions = self.diagram.transitions
+            rates = Exponential(rate=[each.rate or 0 for each in transitions])
+            yield Clocks(("diagram", "rate"), rates, len(transitions))
+            for each, (place, _) in zip(transitions, self.diagram.clock_of(), strict=True):
+                if each.time is not None:
+                    yield Clocks(place, each.time, 1)
         for place, group, equipment in self.equipment():
             yield Clocks((*place, "life"), equipment.life, group.n)
             if equipment.repair is not None:
@@ -76,6 +112,8 @@ class Model(Part):
 
     def without_repair(self) -> Self:
         """The same system with every repair and restore switched off."""
+        if self.diagram:
+            return self.replace(diagram=self.diagram.without_repair())
         groups = {
             name: group.replace(
                 repair=None, support=group.support and group.support.replace(repair=None)
@@ -117,8 +155,12 @@ class Model(Part):
                 yield ("crews", name, "preempt"), "under fifo no job outranks an earlier one"
 
     def _check(self) -> None:
-        if not self.groups:
-            raise InputError("there is no group. Add one, such as [groups.pumps].", ("groups",))
+        for key in ("groups", "crews", "shocks", "system") if self.diagram else ():
+            if getattr(self, key) not in ({}, System()):
+                raise InputError("does not go with a diagram. Remove one of the two.", (key,))
+        if not self.groups and not self.diagram:
+            problem = "there is no group. Add one, such as [groups.pumps], or a [diagram]."
+            raise InputError(problem, ("groups",))
         if self.positions > MAX_UNITS:
             raise InputError(f"hold more than {MAX_UNITS:,} positions. Lower n.", ("groups",))
         self._check_names()
@@ -136,7 +178,9 @@ class Model(Part):
                 shock.victims(self.groups)
             except InputError as error:
                 raise error.under("shocks", name) from None
-        for key, noun, known in (("busy", "crew", self.crews), ("repair", "group", self.groups)):
+        rewards = self.diagram.rewards if self.diagram else {}
+        priced = [("busy", "crew", self.crews), ("repair", "group", self.groups)]
+        for key, noun, known in [*priced, ("reward", "reward", rewards)]:
             for name in getattr(self.costs, key, ()):
                 if name not in known:
                     problem = f"no such {noun}. {suggestion(name, known)}"

@@ -38,3 +38,4 @@ class Costs(Part):
     service: Number = 0.0
     busy: dict[Text, Number] = {}  # noqa: RUF012
     repair: dict[Text, Number] = {}  # noqa: RUF012
+    reward: dict[Text, Number] = {}  # noqa: RUF012

@@ -7,7 +7,9 @@ from numpy.typing import NDArray
 
 from consim.model import Model
 from consim.model.history import Batch, Ending, Entry, Histories, Ties
+from consim.model.reach import destinies
 from consim.processes.history import History
+from consim.processes.walk import Walk
 from consim.processes.world import World
 from consim.sampling import Catalog
 
@@ -16,12 +18,18 @@ class SimpyEngine:
     def __init__(self, model: Model, seed: int) -> None:
         self._model, self._gate = model, model.gate
         self._catalog, self._ties = Catalog(model, seed), Ties.of(model)
+        self._passing = destinies(model.diagram)[0] if model.diagram else set()
+
+    def _begin(self, world: World) -> History | Walk:
+        if self._model.diagram:
+            return Walk(world, self._model.diagram, self._passing)
+        return History(world, self._model, self._gate)
 
     def run(self, batch: Batch, cancel: NDArray[np.bool_]) -> Histories:
         out = Histories.blank(self._model, batch)
         for row in range(batch.count):
             world = World(self._model, self._catalog, self._ties, batch.first + row)
-            history = History(world, self._model, self._gate)
+            history = self._begin(world)
             for column, time in enumerate(batch.times[row % len(batch.times)].tolist()):
                 ending = _run_until(history, time, batch.max_events, batch.until_failure, cancel)
                 stopped = ending == Ending.ABANDONED or (batch.until_failure and history.failures)
@@ -36,12 +44,16 @@ class SimpyEngine:
     def trace(self, replication: int, until: float, max_events: int) -> tuple[list[Entry], Ending]:
         world = World(self._model, self._catalog, self._ties, replication)
         world.log = []
-        history = History(world, self._model, self._gate)
+        history = self._begin(world)
         return world.log, _run_until(history, until, max_events, False, np.zeros(1, dtype=np.bool_))
 
 
 def _run_until(
-    history: History, time: float, max_events: int, until_failure: bool, cancel: NDArray[np.bool_]
+    history: History | Walk,
+    time: float,
+    max_events: int,
+    until_failure: bool,
+    cancel: NDArray[np.bool_],
 ) -> Ending:
     world = history.world
     close = world.time.close_of(time)

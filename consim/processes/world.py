@@ -6,7 +6,13 @@ from consim.model.history import Entry, Happening, Ties
 from consim.processes.timeline import Timeline
 from consim.sampling import Catalog
 
-_EVENTS = {Happening.FAILURE, Happening.REPAIR_END, Happening.SHOCK, Happening.RESTORE_END}
+_EVENTS = {
+    Happening.FAILURE,
+    Happening.REPAIR_END,
+    Happening.SHOCK,
+    Happening.RESTORE_END,
+    Happening.TRANSITION,
+}
 
 
 class World:
@@ -30,13 +36,13 @@ class World:
 
 
 class Level:
-    """A count that changes in steps, and its integral over time."""
+    """A number that changes in steps, and its integral over time."""
 
     def __init__(self) -> None:
-        self.value = 0
+        self.value: float = 0
         self._since = self._area = 0.0
 
-    def set(self, value: int, now: float) -> None:
+    def set(self, value: float, now: float) -> None:
         self._area, self._since, self.value = self.area(now), now, value
 
     def area(self, until: float) -> float:

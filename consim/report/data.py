@@ -22,7 +22,7 @@ def as_json(table: Table[Any]) -> str:
 
 def _strict(record: dict[str, Any]) -> dict[str, Any]:
     finite = {key: None if value == math.inf else value for key, value in record.items()}
-    return finite | ({"infinite": True} if record.get("value") == math.inf else {})
+    return finite | ({"infinite": True} if math.inf in record.values() else {})
 
 
 def as_csv(table: Table[Any]) -> str:

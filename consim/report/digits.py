@@ -24,14 +24,46 @@ def rounded(estimate: Estimate) -> tuple[str, str, str]:
         return plain(value), _limit(low, ROUND_FLOOR), _limit(high, ROUND_CEILING)
     if low > 0 and high > 10 * low:
         return plain(value, 2), _limit(low, ROUND_FLOOR), _limit(high, ROUND_CEILING)
-    size = math.floor(math.log10(max(abs(low), abs(high))))
-    place = max(math.floor(math.log10((high - low) / 2)) - 1, size - _MOST)
-    power = size if size < -4 or size > 6 or place > 2 else 0
+    place, power = _places(low, high)
     return (
         _at(value, place, power, ROUND_HALF_EVEN),
         _at(low, place, power, ROUND_FLOOR),
         _at(high, place, power, ROUND_CEILING),
     )
+
+
+def beside(estimate: Estimate) -> str:
+    """The exact value, to the digits of the estimate next to it."""
+    exact, low, high = estimate.exact, estimate.low, estimate.high
+    if (
+        exact is None
+        or not math.isfinite(exact)
+        or not low
+        or not high
+        or not low < high < 10 * low
+    ):
+        return plain(exact, 4 if not 0.999 < (exact or 0) < 1 else 9)
+    place, power = _places(low, high)
+    return (
+        _at(exact, place, power, ROUND_HALF_EVEN) if low / 2 < exact < 2 * high else plain(exact, 4)
+    )
+
+
+def solved(row: Estimate) -> str:
+    """Ten digits, or as many as the solver's error leaves."""
+    if row.value is None or row.low is None or row.high is None or not row.low < row.high:
+        return plain(row.value) or "-"
+    error = (row.high - row.low) / 2
+    if error < 1e-9 * abs(row.value):
+        return plain(row.value)
+    return _at(row.value, math.ceil(math.log10(error) - 0.01), 0, ROUND_HALF_EVEN)
+
+
+def _places(low: float, high: float) -> tuple[int, int]:
+    """The power of ten of the last digit to show, and that of the exponent to write."""
+    size = math.floor(math.log10(max(abs(low), abs(high))))
+    place = max(math.floor(math.log10((high - low) / 2)) - 1, size - _MOST)
+    return place, size if size < -4 or size > 6 or place > 2 else 0
 
 
 def _limit(number: float | None, rounding: str) -> str:

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from consim.report.digits import plain, rounded
+from consim.report.digits import beside, plain, rounded, solved
 from consim.results import Estimate, Event, Result, Table
 
 
@@ -19,26 +19,42 @@ def sheet(table: Table[Any]) -> Sheet:
     time = f"time ({unit})" if unit else "time"
     title = table.run.get("name", "") + (" (repair off)" if table.run.get("no_repair") else "")
     if isinstance(table, Result):
-        return _estimates(table, title.strip(), time)
+        return (_estimates if "seed" in table.run else _solutions)(table, title.strip(), time)
     cells = [_event(event) for event in table]
     footer = [f"Replication {table.run['replication']}, {_origin(table)}."]
     return Sheet(title.strip(), [time, "event", "of", "crew", "system"], cells, {0}, footer)
 
 
 def _estimates(result: Result, title: str, time: str) -> Sheet:
-    notes = {note: n for n, note in enumerate(dict.fromkeys(r.note for r in result if r.note), 1)}
-    interval = f"{plain(100 * result.run['confidence'])}% interval"
-    cells = [
-        [row.measure, plain(row.time), *_value(row), f"[{notes[row.note]}]" if row.note else ""]
-        for row in result
+    run, (marks, footer) = result.run, _footnotes(result)
+    header = [
+        "measure",
+        time,
+        "estimate",
+        f"{plain(100 * run['confidence'])}% interval",
+        "exact",
+        "",
     ]
-    run = result.run
-    footer = [f"[{number}] {note}" for note, number in notes.items()]
+    cells = [
+        [row.measure, plain(row.time), *_value(row), beside(row), marks[row.note]] for row in result
+    ]
     footer.append(
         f"{run['replications']:,} replications, {run['events']:,} events, "
         f"{run['seconds']:.1f} s; {_origin(result)}."
     )
-    return Sheet(title, ["measure", time, "estimate", interval, ""], cells, {1, 2}, footer)
+    return Sheet(title, header, cells, {1, 2, 4}, footer)
+
+
+def _solutions(result: Result, title: str, time: str) -> Sheet:
+    marks, footer = _footnotes(result)
+    cells = [[r.measure, plain(r.time), solved(r), r.method, marks[r.note]] for r in result]
+    return Sheet(title, ["measure", time, "value", "method", ""], cells, {1, 2}, footer)
+
+
+def _footnotes(result: Result) -> tuple[dict[str, str], list[str]]:
+    notes = dict.fromkeys(row.note for row in result if row.note)
+    marks = {note: f"[{number}]" for number, note in enumerate(notes, 1)}
+    return marks | {"": ""}, [f"{mark} {note}" for note, mark in marks.items()]
 
 
 def _value(row: Estimate) -> tuple[str, str]:

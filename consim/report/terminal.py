@@ -34,7 +34,9 @@ def as_text(table: Table[Any]) -> str:
 
 def _grid(page: Sheet) -> str:
     used = [i for i in range(len(page.header)) if any(row[i] for row in page.cells)]
-    grid = Grid(box=_RULE, show_edge=False, pad_edge=False, collapse_padding=True)
+    needed = sum(max(len(row[i]) for row in [page.header, *page.cells]) + 2 for i in used) - 2
+    padding = (0, int(needed <= WIDTH), 0, 0)
+    grid = Grid(box=_RULE, show_edge=False, pad_edge=False, padding=padding)
     for index in used:
         justify: Any = "right" if index in page.numeric else "left"
         grid.add_column(Text(printable(page.header[index])), justify=justify, overflow="fold")

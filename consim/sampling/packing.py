@@ -12,10 +12,9 @@ from consim.model import laws
 from consim.model.fields import Floats, floats
 from consim.model.laws import Law
 from consim.sampling import samplers
-from consim.sampling.tables import SMALLEST, tabulate
+from consim.sampling.tables import tabulate
 
 MAX_TABLES = 2_000
-MAX_ATOMS = 1_000_000
 
 Offsets = NDArray[np.int64]
 
@@ -59,7 +58,7 @@ class Packer:
             case laws.Triangular():
                 return self._rows(samplers.TRIANGULAR, law.low, law.mode, law.high)
             case laws.Empirical():
-                return self._atoms(np.sort(law.values), law)
+                return self._atoms(law)
             case laws.Mixture():
                 chances = np.cumsum(np.broadcast_arrays(*law.chances()), axis=0)
                 parts = [self.pack(part) for part in law.laws]
@@ -71,7 +70,7 @@ class Packer:
             case _ if law.size:
                 return np.hstack([self.pack(law.at(index)) for index in range(law.size)])
             case laws.Scipy() if law.has_atoms():
-                return self._atoms(_support(law), law)
+                return self._atoms(law)
         return self._rows(samplers.TABLE, 1, self._table(law))
 
     def _invertible(self, law: Law) -> Offsets:
@@ -86,7 +85,8 @@ class Packer:
         rows = np.column_stack(np.broadcast_arrays(*map(floats, columns)))
         return self._append(rows.ravel()) + np.arange(0, rows.size, len(columns))
 
-    def _atoms(self, values: Floats, law: Law) -> Offsets:
+    def _atoms(self, law: Law) -> Offsets:
+        values = law.atoms()
         row = np.concatenate([[samplers.ATOMS, len(values)], law.cdf(values), values])
         return np.array([self._append(row)])
 
@@ -117,17 +117,3 @@ def _normal_table() -> Floats:
     return tabulate(
         special.ndtri, special.ndtr, lambda q: -special.ndtri(q), lambda z: special.ndtr(-z)
     )
-
-
-def _support(law: laws.Scipy) -> Floats:
-    """The values of a discrete distribution, as far as a uniform draw can reach."""
-    frozen = law.frozen()
-    least = float(frozen.support()[0])
-    if hasattr(frozen.dist, "xk"):
-        return floats(frozen.dist.xk - frozen.dist.xk[0] + least)
-    values = least + np.arange(16.0)
-    while (beyond := law.sf(values[-1])) > 1e3 * SMALLEST and len(values) < MAX_ATOMS:
-        values = least + np.arange(2.0 * len(values))
-    if beyond > 1e3 * SMALLEST:
-        raise InputError(f"takes more than {MAX_ATOMS:,} values. Use a continuous distribution.")
-    return values

@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 from pydantic import PlainValidator
 
 from consim.errors import InputError, Place
-from consim.model.fields import Each, Floats, Part, each_of, floats, is_list, keyword
+from consim.model.fields import Curve, Each, Floats, Part, each_of, floats, is_list, keyword
+from consim.model.laws.quadrature import integrate
 
+_TAIL_EDGES = floats(0.5 * 4.0 ** np.arange(-66, 1))
 _BY_KEYWORD: dict[str, type["Law"]] = {}
 
 
@@ -53,9 +55,35 @@ class Law(Part):
         """The chance that the duration does not end."""
         return self.sf(sys.float_info.max)
 
+    def average(self) -> Floats:
+        """The mean duration."""
+        if self.size:
+            return by_position(self).average()
+        if self.never() > 0:
+            return floats(np.inf)
+        times, chances = self.points()
+        parts = times * chances
+        if parts[chances < 1e-36].sum() > 1e-12 * parts.sum():
+            raise InputError("has so heavy a tail that its mean cannot be computed.")
+        return floats(parts.sum())
+
+    def points(self, probe: Curve = floats) -> tuple[Floats, Floats]:
+        """Times and chances that stand for the law in the mean of `probe`, or of a smoother one."""
+        times, chances = [], []
+        for inverse in (self.quantile, self.upper_quantile):
+            nodes, weights, _ = integrate(lambda v: probe(inverse(v)), _TAIL_EDGES)  # noqa: B023
+            times.append(inverse(nodes))
+            chances.append(weights)
+        return np.concatenate(times), np.concatenate(chances)
+
+    def atoms(self) -> Floats:
+        """The single durations that may have a chance above 0."""
+        parts = [part for _, value in self for part in (value if type(value) is tuple else [value])]
+        return np.unique(np.hstack([[], *(p.atoms() for p in parts if isinstance(p, Law))]))
+
     def has_atoms(self) -> bool:
         """Whether some single duration has a chance above 0, so that clocks can tie."""
-        return False
+        return bool(len(self.atoms()))
 
     def simplest(self) -> "Law":
         """The same distribution under its most basic name."""
@@ -109,8 +137,9 @@ class LawList(Law):
     def never(self) -> Floats:
         return floats([law.never() for law in self.laws])
 
-    def has_atoms(self) -> bool:
-        return any(law.has_atoms() for law in self.laws)
+    def average(self) -> Floats:
+        means = {law: law.average() for law in set(self.laws)}
+        return floats([means[law] for law in self.laws])
 
     def sizes(self) -> Iterator[tuple[Place, int]]:
         yield (), len(self.laws)

@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from consim.errors import InputError
-from consim.model.fields import LISTED, Floats, NonNegatives, OneOrMore, floats, one_of
+from consim.model.fields import LISTED, Curve, Floats, NonNegatives, OneOrMore, floats, one_of
 from consim.model.laws.base import AnyLaw, Law
 from consim.model.laws.hazard import norm
 
@@ -35,8 +35,14 @@ class Mixture(Law):
         below, above = (floats(sum(p * tails[side] for p, tails in parts)) for side in (0, 1))
         return below, above
 
-    def has_atoms(self) -> bool:
-        return any(law.has_atoms() for law in self.laws)
+    def average(self) -> Floats:
+        pairs = zip(self.chances(), self.laws, strict=True)
+        return floats(sum(p * np.where(p > 0, law.average(), 0) for p, law in pairs))
+
+    def points(self, probe: Curve = floats) -> tuple[Floats, Floats]:
+        times, chances = zip(*(law.points(probe) for law in self.laws), strict=True)
+        weighted = [p * part for p, part in zip(self.chances(), chances, strict=True)]
+        return np.concatenate(times), np.concatenate(weighted)
 
 
 class GumbelHougaard(Law):
@@ -68,9 +74,6 @@ class GumbelHougaard(Law):
         added = np.where((both > 0) & (theta > 1), -both * np.expm1(-np.maximum(excess, 0)), 0)
         either, neither = u + v - both, not_u * not_v + added
         return (either, neither) if order > 0 else (neither, either)
-
-    def has_atoms(self) -> bool:
-        return self.first.has_atoms() or self.second.has_atoms()
 
 
 def _minus_log(p: Floats, not_p: Floats) -> Floats:

@@ -10,7 +10,7 @@ from pydantic import PlainValidator
 
 from consim.errors import InputError, suggestion
 from consim.model.fields import Curve, Floats, Numbers, Text, floats
-from consim.model.laws.base import Law
+from consim.model.laws.base import Law, by_position
 
 
 def _family(value: Any) -> Any:
@@ -93,6 +93,29 @@ class Scipy(Law):
 
     def has_atoms(self) -> bool:
         return hasattr(self.name, "pmf")
+
+    def atoms(self) -> Floats:
+        if not self.has_atoms():
+            return floats([])
+        if self.size:
+            return by_position(self).atoms()
+        frozen = self.frozen()
+        least = float(frozen.support()[0])
+        if hasattr(frozen.dist, "xk"):
+            return floats(frozen.dist.xk - frozen.dist.xk[0] + least)
+        for power in range(4, 21):
+            if self.sf(least + 2**power - 1) < 1e-14:
+                return least + np.arange(2.0**power)
+        raise InputError("takes more than a million values. Use a continuous distribution.")
+
+    def average(self) -> Floats:
+        with warnings.catch_warnings(action="ignore"):
+            return np.nan_to_num(floats(self.frozen().mean()), nan=np.inf, posinf=np.inf)
+
+    def points(self, probe: Curve = floats) -> tuple[Floats, Floats]:
+        if not self.has_atoms():
+            return super().points(probe)
+        return self.atoms(), floats(self.frozen().pmf(self.atoms()))
 
 
 @lru_cache(maxsize=256)

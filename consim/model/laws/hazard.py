@@ -72,6 +72,9 @@ class RateLaw(Law):
         super()._check()
         self.sf(1.0)  # Integrating finds a rate that is negative or that peters out.
 
+    def average(self) -> Floats:
+        return super().average() if self.simplest() is self else self.simplest().average()
+
     def tails(self, t: Floats) -> tuple[Floats, Floats]:
         if (simplest := self.simplest()) is not self:
             return simplest.tails(t)

@@ -9,6 +9,7 @@ from scipy import special
 from consim.errors import InputError
 from consim.model.fields import (
     LISTED,
+    Curve,
     Floats,
     NonNegative,
     NonNegatives,
@@ -46,6 +47,10 @@ class Exponential(Law):
     def never(self) -> Floats:
         return floats(self.rates() == 0)
 
+    def average(self) -> Floats:
+        with np.errstate(divide="ignore"):
+            return 1 / self.rates()
+
 
 class Weibull(Law):
     """Give `shape`, and `scale` or `mean`."""
@@ -70,6 +75,9 @@ class Weibull(Law):
 
     def upper_quantile(self, q: ArrayLike) -> Floats:
         return floats(self.scales() * (-np.log(floats(q))) ** (1 / floats(self.shape)))
+
+    def average(self) -> Floats:
+        return floats(self.scales() * special.gamma(1 + 1 / floats(self.shape)))
 
     def simplest(self) -> Law:
         return Exponential(mean=self.scale or self.mean) if self.shape == 1 else self
@@ -111,6 +119,10 @@ class Lognormal(Law):
         mu, sigma = self.log_parameters()
         return floats(np.exp(mu - sigma * special.ndtri(floats(q))))
 
+    def average(self) -> Floats:
+        mu, sigma = self.log_parameters()
+        return floats(np.exp(mu + sigma**2 / 2))
+
 
 class Gamma(Law):
     """Give `shape`, and `scale`, `rate` or `mean`."""
@@ -140,6 +152,9 @@ class Gamma(Law):
     def upper_quantile(self, q: ArrayLike) -> Floats:
         return floats(self.scales() * special.gammainccinv(floats(self.shape), floats(q)))
 
+    def average(self) -> Floats:
+        return self.scales() * floats(self.shape)
+
     def simplest(self) -> Law:
         return (
             Exponential(rate=self.rate, mean=self.scale or self.mean) if self.shape == 1 else self
@@ -165,8 +180,14 @@ class Fixed(Law):
     def tails(self, t: Floats) -> tuple[Floats, Floats]:
         return floats(t >= floats(self.value)), floats(t < floats(self.value))
 
-    def has_atoms(self) -> bool:
-        return True
+    def average(self) -> Floats:
+        return floats(self.value)
+
+    def points(self, probe: Curve = floats) -> tuple[Floats, Floats]:
+        return self.atoms(), np.ones(1)
+
+    def atoms(self) -> Floats:
+        return np.unique(floats(self.value))
 
 
 class Uniform(Law):
@@ -184,6 +205,9 @@ class Uniform(Law):
         low, high = floats(self.low), floats(self.high)
         t = np.clip(t, low, high)
         return (t - low) / (high - low), (high - t) / (high - low)
+
+    def average(self) -> Floats:
+        return (floats(self.low) + floats(self.high)) / 2
 
 
 class Triangular(Law):
@@ -208,6 +232,9 @@ class Triangular(Law):
         rising = (t < mode) | (mode == high)
         return np.where(rising, below, 1 - above), np.where(rising, 1 - below, above)
 
+    def average(self) -> Floats:
+        return (floats(self.low) + floats(self.mode) + floats(self.high)) / 3
+
 
 class Normal(Law):
     """`mean` and `sd` are those before truncation at 0."""
@@ -226,6 +253,10 @@ class Normal(Law):
         below = np.where(zero < 0, special.ndtr(z) - special.ndtr(zero), kept - above)
         return below / kept, above / kept
 
+    def average(self) -> Floats:
+        mean, sd = floats(self.mean), floats(self.sd)
+        return floats(mean + sd * np.sqrt(2 / np.pi) / special.erfcx(-mean / sd / np.sqrt(2)))
+
 
 class Empirical(Law):
     """One of the observed `values`, each equally likely."""
@@ -238,8 +269,11 @@ class Empirical(Law):
         reached = np.searchsorted(np.sort(self.values), t, side="right")
         return floats(reached / count), floats((count - reached) / count)
 
-    def has_atoms(self) -> bool:
-        return True
+    def points(self, probe: Curve = floats) -> tuple[Floats, Floats]:
+        return floats(self.values), np.full(len(self.values), 1 / len(self.values))
+
+    def atoms(self) -> Floats:
+        return np.unique(floats(self.values))
 
 
 def _require(law: Law, key: str, holds: Any, wording: str) -> None:

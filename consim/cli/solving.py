@@ -1,0 +1,30 @@
+"""The commands that need no simulation."""
+
+from functools import partial
+from typing import Annotated, Any
+
+from typer import Option
+
+import consim
+from consim.cli import options
+from consim.cli.options import numbers, settings, words
+from consim.cli.output import deliver, refusals
+
+
+def solve(
+    file: options.File,
+    set: options.Set = None,
+    measures: options.Measures = None,
+    times: options.Times = None,
+    no_repair: options.NoRepair = False,
+    states: Annotated[bool, Option("--states", help="Also give each state's probability.")] = False,
+    json: options.Json = False,
+    out: options.Out = None,
+) -> None:
+    """Give the measures exactly, without sampling error."""
+    with refusals(file, set=set, times=times, measures=measures):
+        model = consim.load(file, settings(set))
+        given: dict[str, Any] = {"measures": words(measures), "times": numbers(times, "times")}
+        deliver(
+            partial(consim.solve, model, no_repair=no_repair, states=states, **given), json, out
+        )

@@ -1,0 +1,48 @@
+"""From what a method computes to the measures."""
+
+import math
+from typing import NamedTuple
+
+from consim.model import Model
+from consim.model.fields import Floats
+from consim.model.history import DOWN_TIME, FAILURES, TOTALS, UP_TIME, columns, profit_weights
+
+#: The relative error that the methods keep to, where they state no other.
+ACCURACY = 1e-10
+
+
+class Answer(NamedTuple):
+    value: float | None
+    method: str
+    error: float = 0.0  #: absolute, besides ACCURACY
+    note: str = ""
+
+
+def in_the_long_run(model: Model, measure: str, rates: Floats, method: str) -> Answer:
+    """`rates` are those of the columns of a reading."""
+    if measure in ("mean_up_time", "mean_down_time"):
+        share = rates[UP_TIME if measure == "mean_up_time" else DOWN_TIME]
+        if rates[FAILURES]:
+            return Answer(float(share / rates[FAILURES]), method)
+        note = "In the long run the system neither fails nor returns."
+        return Answer(math.inf if share else None, method, note=note)
+    if measure == "profit_rate":
+        return Answer(float(profit_weights(model) @ rates[: columns(model)]), method)
+    plain = {"steady_availability": UP_TIME, "steady_unavailability": DOWN_TIME}
+    plain["failure_frequency"] = FAILURES
+    column = plain[measure] if measure in plain else TOTALS + model.totals().index(measure)
+    return Answer(float(rates[column]), method)
+
+
+def at_time(model: Model, measure: str, time: float, rates: Floats, totals: Floats) -> float:
+    """For reliability, `rates` are those of the system that stays down once it has failed."""
+    match measure:
+        case "unreliability":
+            return float(rates[DOWN_TIME])
+        case "interval_availability" if time:
+            return float(totals[UP_TIME] / (totals[UP_TIME] + totals[DOWN_TIME]))
+        case "failures":
+            return float(totals[FAILURES])
+        case "profit":
+            return float(profit_weights(model) @ totals[: columns(model)])
+    return float(rates[UP_TIME])

@@ -1,0 +1,127 @@
+"""Answers from the states of a model: Markov, semi-Markov, or embedded at repair starts."""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from consim.exact import lattice
+from consim.exact.answers import Answer, at_time, in_the_long_run
+from consim.exact.budget import Budget, OutOfReach
+from consim.exact.chain import Chain, per_visit, rate_chain
+from consim.exact.embedded import per_repair
+from consim.exact.graph import Graph
+from consim.exact.limits import Limits, limits
+from consim.exact.transient import Curves, curves
+from consim.model import Model
+from consim.model.history import FAILURES, UP_TIME, columns, profit_weights
+from consim.model.measures import FIRST_FAILURE, STATE, Question
+
+T = TypeVar("T")
+MAX_NAMES = 10_000
+
+
+class ByStates:
+    """Each step is done once, for the whole system and for the one that stays down (`final`)."""
+
+    def __init__(
+        self,
+        model: Model,
+        asked: list[Question],
+        budget: Budget,
+        listing: Callable[[bool], Graph],
+        named: bool = False,
+    ) -> None:
+        self.model, self.budget, self.named = model, budget, named
+        self._listing = listing
+        self._whole = named or any(question.measure not in FIRST_FAILURE for question in asked)
+        self._times = sorted({question.time for question in asked if question.time is not None})
+        self._done: dict[tuple[str, bool], Any] = {}
+
+    def answer(self, question: Question) -> Answer:
+        measure, time = question
+        final = measure in FIRST_FAILURE
+        graph = self._once(self._graph, final)
+        method = "embedded" if graph.jobs else "semi-markov" if graph.timed else "markov"
+        if time is not None:
+            return self._at_time(graph, measure, time, method)
+        rates, on_the_way = self._once(self._limits, final)
+        if measure.startswith(STATE):
+            return Answer(float(rates[self._column(measure)]), method)
+        if not final:
+            return in_the_long_run(self.model, measure, rates, method)
+        if rates[UP_TIME]:
+            return Answer(math.inf, method, note="Infinite: the system can stay up for ever.")
+        return Answer(float(on_the_way[UP_TIME]), method)
+
+    def state_names(self) -> list[str]:
+        return list(self._once(self._names, False))
+
+    def _at_time(self, graph: Graph, measure: str, time: float, method: str) -> Answer:
+        both = self._once(self._curves, measure in FIRST_FAILURE)
+        rates, totals = (part[self._times.index(time)].copy() for part in both)
+        totals[FAILURES] += not graph.up[0]
+        if measure.startswith(STATE):
+            value = float(rates[self._column(measure)])
+        else:
+            value = at_time(self.model, measure, time, rates, totals)
+        if not graph.timed:
+            return Answer(value, method)
+        if measure == "profit":
+            scale = np.maximum(abs(totals[: columns(self.model)]), time)
+            return Answer(
+                value, method, lattice.ERROR * float(abs(profit_weights(self.model)) @ scale)
+            )
+        value = max(value, 0) if measure == "failures" else min(max(value, 0), 1)
+        return Answer(float(value), method, lattice.ERROR * max(value, 1))
+
+    def _column(self, measure: str) -> int:
+        return columns(self.model) + self._once(self._names, False)[measure.removeprefix(STATE)]
+
+    def _once(self, step: Callable[[bool], T], final: bool) -> T:
+        if (key := (step.__name__, final)) not in self._done:
+            try:
+                self._done[key] = step(final)
+            except OutOfReach as refusal:
+                self._done[key] = refusal
+        if isinstance(self._done[key], OutOfReach):
+            raise self._done[key]
+        return self._done[key]  # type: ignore[no-any-return]
+
+    def _graph(self, final: bool) -> Graph:
+        if final and self._whole:
+            try:
+                return self._once(self._graph, False).until_failure()
+            except OutOfReach:
+                pass  # There are fewer states before the first failure.
+        return self._listing(final)
+
+    def _names(self, final: bool) -> dict[str, int]:
+        if final or not self.named:
+            return {}
+        graph = self._once(self._graph, False)
+        names = dict.fromkeys(graph.names()) if graph.size <= 20 * MAX_NAMES else None
+        if names is None or len(names) > MAX_NAMES:
+            raise OutOfReach(f"there are too many states to name: the limit is {MAX_NAMES:,}.")
+        return {name: column for column, name in enumerate(names)}
+
+    def _chain(self, final: bool) -> Chain:
+        graph = self._once(self._graph, final)
+        self.budget.spend(60 * len(graph.rate), "building the matrix")
+        return rate_chain(graph, list(self._once(self._names, final)))
+
+    def _limits(self, final: bool) -> Limits:
+        graph, chain = self._once(self._graph, final), self._once(self._chain, final)
+        self.budget.spend(5e7 * len(graph.timed), "integrating over the general laws")
+        return limits(per_repair(graph, per_visit(graph, chain), self.budget), self.budget)
+
+    def _curves(self, final: bool) -> Curves:
+        graph, times = self._once(self._graph, final), np.array(self._times)
+        if graph.jobs:
+            problem = "with repair by a general law, only mttf and the long run are exact."
+            raise OutOfReach(problem, graph.jobs.laws[0][0])
+        chain = self._once(self._chain, final)
+        if graph.timed:
+            return lattice.semi_markov_curves(graph, chain, times, self.budget)
+        return curves(chain, times, self.budget)

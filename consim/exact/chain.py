@@ -1,0 +1,151 @@
+"""A graph in matrices, with general transitions reduced to what happens on average."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from consim.errors import InputError, Place
+from consim.exact.budget import OutOfReach
+from consim.exact.graph import Graph, Timed
+from consim.model.fields import Floats, floats
+from consim.model.history import FAILURES
+from consim.model.laws import Exponential, Law
+from consim.model.laws.quadrature import integrate
+
+Matrix = Any  # a sparse array in rows
+
+
+class Chain(NamedTuple):
+    """A state's row holds rates and rewards per unit of time, or chances and rewards per visit.
+
+    The balance equations are the same either way. Rewards have the columns of a reading, and
+    then the time spent under each state name, if names are asked for.
+    """
+
+    weights: Matrix
+    rewards: Matrix
+
+
+def matrix(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> Matrix:
+    return sparse.csr_array((values, (rows, columns)), shape=shape, dtype=np.float64)
+
+
+def rate_chain(graph: Graph, names: list[str]) -> Chain:
+    """Of the exponential transitions alone."""
+    kept = graph.source != graph.target
+    kept &= ~graph.jobs.ends if graph.jobs else True
+    edges = graph.rate, graph.source, graph.target
+    rates = matrix(*(edges if kept.all() else (part[kept] for part in edges)), (graph.size,) * 2)  # type: ignore[call-arg]
+    down = floats(~graph.up)
+    rewards = [np.column_stack([down, graph.up * (rates @ down), graph.up, down, graph.totals])]
+    if names:
+        column = {name: index for index, name in enumerate(names)}
+        which = [column[name] for name in graph.names()]
+        rewards.append(
+            matrix(np.ones(graph.size), range(graph.size), which, (graph.size, len(names)))
+        )
+    return Chain(rates, sparse.hstack(list(map(sparse.csr_array, rewards)), format="csr"))
+
+
+class Race(NamedTuple):
+    """The ways out of a state that has timed transitions. Its rates act as one more, the last."""
+
+    laws: list[Law]
+    targets: list[dict[int, float]]
+    place: Place
+
+    def rivals(self, index: int, times: Floats) -> Floats:
+        """The chance that no other law ends first. Of two that tie, the earlier listed wins."""
+        chance = np.ones_like(times)
+        for other, law in enumerate(self.laws):
+            if other > index and law.has_atoms():
+                chance *= np.where(times > 0, law.sf(times * (1 - 1e-13)), 1)
+            elif other != index:
+                chance *= law.sf(np.minimum(times * (1 + 1e-13), np.finfo(float).max))
+        return np.where(np.isfinite(times), chance, 0)
+
+
+def races(graph: Graph) -> dict[int, Race]:
+    by_state: dict[int, list[Timed]] = defaultdict(list)
+    for timed in graph.timed:
+        by_state[timed.state].append(timed)
+    found = {}
+    for state, clocks in by_state.items():
+        race = Race([c.law for c in clocks], [{c.target: 1.0} for c in clocks], clocks[0].place)
+        if (own := graph.source == state).any():
+            rates = np.bincount(graph.target[own], graph.rate[own])
+            race.laws.append(Exponential(rate=rates.sum()))
+            race.targets.append({int(to): rates[to] / rates.sum() for to in np.flatnonzero(rates)})
+        found[state] = race
+    return found
+
+
+@contextmanager
+def blaming(place: Place) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise OutOfReach(error.problem, error.place or place) from None
+
+
+def per_visit(graph: Graph, chain: Chain) -> Chain:
+    """Semi-Markov states get the chances of their exits and the rewards of a mean stay.
+
+    A stay that may never end leads to a copy of the state that cannot be left.
+    """
+    if not graph.timed:
+        return chain
+    size = graph.size
+    scale, keep, failures = np.ones(size), np.ones(size), np.zeros(size)
+    exits: list[tuple[float, int, int]] = []
+    stuck: list[int] = []
+    for state, race in races(graph).items():
+        with blaming(race.place):
+            chances, scale[state], never = _outcomes(race)
+        keep[state] = 0
+        for chance, targets in zip(chances, race.targets, strict=True):
+            exits += [(chance * share, state, to) for to, share in targets.items() if to != state]
+        timed = [(c, t) for c, t in zip(chances, race.targets, strict=True)]
+        timed = timed[: sum(each.state == state for each in graph.timed)]
+        failures[state] = graph.up[state] * sum(c * ~graph.up[to] for c, t in timed for to in t)
+        if never:
+            exits.append((never, state, size + len(stuck)))
+            stuck.append(state)
+    shape = (size + len(stuck),) * 2
+    weights = (sparse.diags_array(keep) @ chain.weights).tocsr()
+    weights.resize(shape)
+    values, rows, columns = np.array(exits).reshape(-1, 3).T
+    weights = weights + matrix(values, rows.astype(int), columns.astype(int), shape)
+    rewards = sparse.diags_array(scale) @ chain.rewards
+    rewards += matrix(failures, range(size), np.full(size, FAILURES), rewards.shape)
+    return Chain(weights, sparse.vstack([rewards, chain.rewards[stuck]], format="csr"))
+
+
+def _outcomes(race: Race) -> tuple[list[float], float, float]:
+    """Each law's chance to win, the mean time that a finite stay adds, and the chance of none."""
+    never = float(np.prod([law.never() for law in race.laws]))
+    if len(race.laws) == 1 and not never:
+        if not np.isfinite(mean := float(race.laws[0].average())):
+            raise InputError("has an infinite mean.")
+        return [1.0], mean, 0.0
+    chances = []
+    for index, law in enumerate(race.laws):
+        times, weights = law.points(partial(race.rivals, index))
+        chances.append(float(weights @ race.rivals(index, times)))
+
+    def staying(times: Floats) -> Floats:
+        return floats(np.maximum(np.prod([law.sf(times) for law in race.laws], axis=0) - never, 0))
+
+    edges = np.unique(
+        np.hstack([0, 4.0 ** np.arange(-200, 200), *(law.atoms() for law in race.laws)])
+    )
+    times, weights, values = integrate(staying, edges)
+    mean = float(weights @ values)
+    if weights[times > 1e100] @ values[times > 1e100] > 1e-12 * mean:
+        raise InputError("has so heavy a tail that its mean cannot be computed.")
+    return chances, mean, never

@@ -1,0 +1,128 @@
+"""Listing the states that a system of groups can reach, breadth first."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from consim.exact.budget import Budget, OutOfReach
+from consim.exact.graph import Array, Graph, Jobs, Timed, drawn
+from consim.exact.layout import Block, Layout
+from consim.exact.moves import moves
+from consim.exact.numbering import Numbering
+from consim.exact.settling import ABSORBED, BY_SYSTEM, is_up, settle
+from consim.model import Model
+
+_MAX_CELLS = 150_000_000
+_TRANSITIONS_PER_STATE = 15
+_CHUNK_CELLS = 2_000_000
+
+
+def graph_of(model: Model, budget: Budget, until_failure: bool, number: type = float) -> Graph:
+    """With `until_failure`, down states are final, and need not be told apart."""
+    if model.diagram:
+        graph = drawn(model.diagram, number)
+        return (graph.until_failure() if until_failure else graph).with_phases()
+    return _explore(Layout(model, number), budget, until_failure).with_phases()
+
+
+def _explore(layout: Layout, budget: Budget, until_failure: bool) -> Graph:
+    room = min(budget.states, _MAX_CELLS // layout.height)
+    widest = max(layout.blocks, key=partial(_fewest_states, layout))
+    too_many = OutOfReach(
+        f"there are more than {room:,} states or "
+        f"{_TRANSITIONS_PER_STATE * budget.states:,} transitions.",
+        ("groups", widest.name, "n"),
+        widest.group.n,
+    )
+    if _fewest_states(layout, widest) > room:
+        raise too_many
+    known, start = Numbering(layout.height, room), layout.new()
+    settle(layout, start, until_failure)
+    known.numbers(start)
+    group_of = np.repeat(np.arange(len(layout.blocks)), [b.group.n * b.each for b in layout.blocks])
+    edges: list[tuple[Array, ...]] = []
+    facts: list[tuple[Array, ...]] = []
+    done = transitions = 0
+    chunk = max(_CHUNK_CELLS // (layout.height * len(layout.parts) * len(layout.rates)), 1)
+    while done < known.count:
+        cells = np.ascontiguousarray(known.states[done : min(done + chunk, known.count)].T)
+        up, (totals, job) = is_up(layout, cells), _at_work(layout, cells)
+        for origin, moved, rate, mended in moves(layout, cells, up):
+            budget.spend(5e5 + 8 * moved.size + 100 * len(rate), "listing the states")
+            if not len(rate):
+                continue
+            settle(layout, moved, until_failure)
+            transitions += len(rate)
+            target = known.numbers(moved)
+            if target is None or transitions > _TRANSITIONS_PER_STATE * budget.states:
+                raise too_many
+            ends = (mended >= 0) & (layout.job_law[mended] >= 0)
+            counted = (mended >= 0) & ~ends
+            column = len(layout.model.crews) + group_of[mended[counted]]
+            np.add.at(totals.ravel(), origin[counted] * totals.shape[1] + column, rate[counted])
+            edges.append(((done + origin).astype(np.int32), target, rate, ends))
+        facts.append((up, totals, job))
+        done += cells.shape[1]
+    nothing = tuple(np.zeros(0, kind) for kind in (np.int32, np.int32, layout.number, np.bool_))
+    source, target, rate, ends = map(np.concatenate, zip(nothing, *edges, strict=True))
+    up, totals, job = map(np.concatenate, zip(*facts, strict=True))
+    states, jobs = known.states[:done], None
+    if (job >= 0).any():
+        law = np.where(job >= 0, layout.job_law[job], -1)
+        jobs = Jobs(layout.job_laws, law, len(layout.model.crews) + group_of[job], ends)
+    names = partial(_names, layout, states)
+    return Graph(source, target, rate, up, totals, names, _restores(layout, states), jobs)
+
+
+def _fewest_states(layout: Layout, block: Block) -> float:
+    """A lower bound from the ways in which one group works, to refuse without listing."""
+    group, life = block.group, layout.rates[:, block.components, 0]
+    if block.alike or block.standby or not all(np.count_nonzero(life, axis=0)):
+        return group.n * 1e-9  # only to name the largest
+    n, k = group.n, group.k or 1
+    if group.consecutive:
+        return 2.0 ** min(n - k if group.structure == "consecutive:G" else n + -n // k, 99)
+    return float(min(math.comb(n, min(group.smallest_cut - 1, n // 2)), 2**99))
+
+
+def _at_work(layout: Layout, cells: Array) -> tuple[Array, Array]:
+    """Each state's busy repairers, with room for the repair rates; and its general job or -1."""
+    stage = cells[layout.stage]
+    in_hand = (stage >= layout.mending) & (stage < layout.paused)
+    totals = np.zeros((cells.shape[1], len(layout.model.totals())), dtype=layout.number)
+    for column, crew in enumerate(layout.model.crews):
+        totals[:, column] = in_hand[layout.queues[crew].members].sum(axis=0)
+    general = in_hand & (layout.job_law >= 0)[:, None]
+    return totals, np.where(general.any(axis=0), general.argmax(axis=0), -1)
+
+
+def _restores(layout: Layout, states: Array) -> list[Timed]:
+    model = layout.model
+    owners = [(("system",), model.system), *((("shocks", n), s) for n, s in model.shocks.items())]
+    timed = []
+    for state in np.flatnonzero(states[:, layout.restoring] > 0).tolist():
+        place, owner = owners[states[state, layout.restoring] - BY_SYSTEM]
+        law = owner.restore.at(int(states[state, layout.failed]))
+        timed.append(Timed(state, 0, law, (*place, "restore")))
+    return timed
+
+
+def _names(layout: Layout, states: Array) -> list[str]:
+    causes = ["", "restoring", *(f"restoring after {name}" for name in layout.model.shocks)]
+    names = []
+    for state in states:
+        if restoring := state[layout.restoring]:
+            names.append("down" if restoring == ABSORBED else causes[restoring])
+            continue
+        words = []
+        for block in layout.blocks:
+            failed = layout.waiting <= layout.by_position(state[layout.stage], block)[..., 0].T
+            for kind, flags in zip((block.name, f"{block.name} support"), failed, strict=False):
+                if block.alike and flags.any():
+                    words.append(f"{flags.sum()} of {kind}")
+                elif flags.any():
+                    which = "+".join(map(str, np.flatnonzero(flags) + 1))
+                    words.append(f"{kind} {which}" if len(flags) > 1 else kind)
+        names.append(f"{' & '.join(words)} failed" if words else "all good")
+    return names

@@ -1,0 +1,193 @@
+"""How the state of a system of groups is written as a column of small numbers.
+
+Many states are handled at once, as the columns of one array of cells. Its rows are:
+each component's stage; its place in its crew's queue; whether each position operates;
+each shock's phase; and which restore is running, for how many failed.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from consim.errors import Place
+from consim.exact.budget import OutOfReach
+from consim.exact.graph import Array
+from consim.exact.phases import END, Move, count, phases
+from consim.model import Crew, Group, Model
+from consim.model.group import Equipment
+from consim.model.laws import Law
+
+MAX_COMPONENTS = 5_000
+_JOB = [Move(0, END, 1)]  # A general repair has one phase, whose "rate" is a chance.
+
+
+@dataclass(frozen=True)
+class Block:
+    """A group's part of the cells."""
+
+    name: str
+    group: Group
+    components: slice
+    positions: slice
+    each: int  #: components at a position
+    standby: bool
+    alike: bool  #: whether it cannot matter which position is which
+
+
+@dataclass(frozen=True)
+class Queue:
+    rules: Crew
+    members: Array
+    ranks: Array
+
+    @property
+    def waits(self) -> bool:
+        return len(self.members) > self.rules.size
+
+    @property
+    def preempts(self) -> bool:
+        return self.waits and self.rules.preempt != "none" and self.rules.discipline != "fifo"
+
+
+class Layout:
+    def __init__(self, model: Model, number: type = float) -> None:
+        self.model, self.number, self.gate = model, number, model.gate
+        if sum(group.n for _, group, _ in model.equipment()) > MAX_COMPONENTS:
+            largest = max(model.groups, key=lambda name: model.groups[name].n)
+            problem = f"states are listed for at most {MAX_COMPONENTS:,} units and devices."
+            raise OutOfReach(problem, ("groups", largest, "n"), model.groups[largest].n)
+        self.blocks: list[Block] = []
+        self.parts: list[tuple[Place, Equipment, int]] = []
+        positions = 0
+        for name, group in model.groups.items():
+            kinds, first = group.equipment(), len(self.parts)
+            self.parts += [
+                (("groups", name, *inner), kind, i) for i in range(group.n) for inner, kind in kinds
+            ]
+            spans = slice(first, len(self.parts)), slice(positions, positions + group.n)
+            standby = group.active not in (None, group.n) or (
+                bool(group.active) and group.consecutive
+            )
+            alike = _alike(model, name, group)
+            self.blocks.append(Block(name, group, *spans, len(kinds), standby, alike))
+            positions += group.n
+        self.queues = {name: self._queue(name) for name in [*model.crews, None]}
+        self._lay_out_stages()
+        self.shocks = [
+            _required(shock.interval, ("shocks", name, "interval"))
+            if shock.interval
+            else [Move(0, END, shock.rate)]
+            for name, shock in model.shocks.items()
+        ]
+        sizes = [
+            len(self.parts),
+            len(self.parts) * any(queue.waits for queue in self.queues.values()),
+            positions * any(block.standby for block in self.blocks),
+            len(self.shocks),
+        ]
+        ends = np.cumsum(sizes).tolist()
+        spans_of = [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]
+        self.stage, self.place, self.operating, self.shock_phase = spans_of
+        self.restoring, self.failed, self.height = ends[-1], ends[-1] + 1, ends[-1] + 2
+
+    def _queue(self, name: str | None) -> Queue:
+        members = [
+            c for c, (_, kind, _) in enumerate(self.parts) if kind.repair and kind.crew == name
+        ]
+        rules = Crew(size=len(self.parts)) if name is None else self.model.crews[name]
+        given = [(self.parts[c][1].priority, self.parts[c][2]) for c in members]
+        priorities = [each[i] if isinstance(each, tuple) else each for each, i in given]
+        ranks = np.unique(priorities, return_inverse=True)[1] * (rules.discipline == "priority")
+        return Queue(rules, np.array(members, dtype=np.int64), ranks)
+
+    def _lay_out_stages(self) -> None:
+        """Stages are: the phases of a life, waiting, those of a repair, and those of a paused one."""
+        lives = [_required(_at(kind.life, i), (*place, "life")) for place, kind, i in self.parts]
+        repairs = [kind.repair and _at(kind.repair, i) for _, kind, i in self.parts]
+        repair_moves = [law and phases(law) for law in repairs]
+        general = [c for c, law in enumerate(repairs) if law and repair_moves[c] is None]
+        self._check_one_at_a_time(general)
+        places = {repairs[c]: (*self.parts[c][0], "repair") for c in general}
+        self.job_laws: list[tuple[Place, Any]] = [(place, law) for law, place in places.items()]
+        self.job_law = np.full(len(self.parts), -1)
+        self.job_law[general] = [list(places).index(repairs[c]) for c in general]
+        mending = [moves or _JOB for moves in repair_moves]
+        self.waiting = max(map(count, lives))
+        self.repair_phases = max(map(count, mending))
+        self.mending, self.paused = self.waiting + 1, self.waiting + 1 + self.repair_phases
+        options: list[list[tuple[int, int, int, Any]]] = []
+        for c in range(len(self.parts)):
+            stages = [(m.phase, self.waiting if m.to == END else m.to, m.rate) for m in lives[c]]
+            stages += [
+                (self.mending + m.phase, 0 if m.to == END else self.mending + m.to, m.rate)
+                for m in mending[c]
+            ]
+            taken: dict[int, int] = {}
+            for stage, to, rate in stages:
+                option = taken[stage] = taken.get(stage, -1) + 1
+                options += [[]] if option == len(options) else []
+                options[option].append((c, stage, to, rate))
+        shape = (len(options), len(self.parts), self.paused + self.repair_phases)
+        #: By option, component and stage: the rate of a move, and the stage that it leads to.
+        self.rates, self.next = np.zeros(shape, dtype=self.number), np.zeros(shape, dtype=np.int16)
+        for option, entries in enumerate(options):
+            for c, stage, to, rate in entries:
+                self.rates[option, c, stage], self.next[option, c, stage] = rate, to
+
+    def _check_one_at_a_time(self, general: list[int]) -> None:
+        for c in general:
+            place, kind, _ = self.parts[c]
+            queue = self.queues[kind.crew]
+            alone = len(general) == 1 or (
+                queue.rules.size == 1 and kind.crew == self.parts[general[0]][1].crew
+            )
+            if queue.preempts or not alone:
+                raise OutOfReach(
+                    "repairs by a general law are solved only where one repairer does them all, "
+                    "without pre-emption.",
+                    (*place, "repair"),
+                )
+
+    def new(self) -> Array:
+        cells = np.zeros((self.height, 1), dtype=np.int16)
+        for block in self.blocks:
+            if block.standby:
+                cells[self.operating][block.positions][: block.group.active] = True
+        return cells
+
+    def by_position(self, rows: Array, block: Block) -> Array:
+        """A view of stages or places by position, component and state."""
+        return rows[block.components].reshape(block.group.n, block.each, -1)
+
+    def good(self, cells: Array, block: Block) -> Array:
+        sound = self.by_position(cells[self.stage], block) < self.waiting
+        return sound[:, 0] & sound[:, -1]  # type: ignore[no-any-return]
+
+
+def _at(law: Law, index: int) -> Law:
+    return law.at(index) if law.size else law
+
+
+def _required(law: Law, place: Place) -> list[Move]:
+    if (moves := phases(law)) is None:
+        raise OutOfReach("this law is not exponential, Erlang or a mixture of those.", place)
+    return moves
+
+
+def _alike(model: Model, name: str, group: Group) -> bool:
+    if group.consecutive or group.n == 1:
+        return False
+    for _, kind in group.equipment():
+        for law in (kind.life, kind.repair):
+            if law and law.size and any(law.at(i) != law.at(0) for i in range(law.size)):
+                return False
+        if np.ptp(kind.priority):
+            return False
+    # Position decides which standby is called, and the order of units that fail together.
+    lives = [phases(_at(kind.life, 0)) for _, kind in group.equipment()]
+    aged = any(moves is None or count(moves) > 1 for moves in lives)
+    if group.active and aged and (group.dormancy or group.support):
+        return False
+    struck = [shock for shock in model.shocks.values() if name in shock.victims(model.groups)]
+    return not any(shock.positions or group.support for shock in struck)

@@ -1,0 +1,112 @@
+"""Choosing a method for each measure."""
+
+import math
+import time
+import warnings
+from collections.abc import Sequence
+from functools import partial
+
+from consim.errors import ConsimWarning, InputError
+from consim.exact.answers import ACCURACY, Answer
+from consim.exact.budget import Budget, OutOfReach
+from consim.exact.by_states import ByStates
+from consim.exact.exploring import graph_of
+from consim.exact.independent import Independent
+from consim.model import Model
+from consim.model.measures import STATE, Question, listed, questions
+from consim.model.model import require_model
+from consim.progress import Progress
+from consim.results import Estimate, Result, provenance
+
+Answers = dict[Question, Answer | OutOfReach]
+
+
+def solve(
+    model: Model,
+    *,
+    measures: Sequence[str] | str | None = None,
+    times: Sequence[float] | float | None = None,
+    horizon: float | None = None,
+    no_repair: bool = False,
+    states: bool = False,
+    progress: bool | None = None,
+) -> Result:
+    """The model's measures without sampling error, and with `states` its states' probabilities.
+
+    A measure that no method can give is left out, with a warning that says why. If that
+    leaves nothing, `InputError` is raised.
+    """
+    started = time.perf_counter()
+    remarks = list(require_model(model).remarks())
+    model = model.without_repair() if no_repair else model
+    run = model.run.overridden(measures=measures, times=times, horizon=horizon)
+    with Progress(progress):
+        answers = exact_answers(
+            model, questions(model, run), Budget.full(), run.instants if states else None
+        )
+    rows = [_row(q, answer) for q, answer in answers.items() if isinstance(answer, Answer)]
+    refused: dict[str, list[Question]] = {}
+    for question, answer in answers.items():
+        if isinstance(answer, OutOfReach):
+            if not rows:
+                problem = f"no exact answer: {answer.problem} Simulate it with consim run."
+                raise InputError(problem, answer.place, answer.value)
+            refused.setdefault(str(answer), []).append(question)
+    remarks += [
+        f"No exact value for {listed(lost)}. Cause: {why} Use consim run."
+        for why, lost in refused.items()
+    ]
+    for remark in remarks:
+        warnings.warn(remark, ConsimWarning, stacklevel=2)
+    seconds = round(time.perf_counter() - started, 3)
+    return Result(rows, provenance(model, no_repair=no_repair, seconds=seconds), remarks)
+
+
+def cheap_values(model: Model, asked: list[Question]) -> dict[Question, float | None]:
+    """What can be had in about a second, to the digits that are right."""
+    answers = exact_answers(model, asked, Budget.cheap()).items()
+    return {
+        question: round(a.value, -math.ceil(math.log10(a.error)))
+        if a.value and a.error > ACCURACY * abs(a.value)
+        else a.value
+        for question, a in answers
+        if isinstance(a, Answer) and (a.error <= 0.01 * abs(a.value or 0) or not a.error)
+    }
+
+
+def exact_answers(
+    model: Model, asked: list[Question], budget: Budget, state_times: list[float] | None = None
+) -> Answers:
+    """With `state_times`, also the states' probabilities at those times and in the long run."""
+    moments = [] if state_times is None else [Question(STATE, t) for t in [*state_times, None]]
+    listing = partial(graph_of, model, budget)
+    by_states = ByStates(model, asked + moments, budget, listing, named=bool(moments))
+    if moments:
+        try:
+            asked = asked + [
+                Question(STATE + n, t) for n in by_states.state_names() for _, t in moments
+            ]
+        except OutOfReach as refusal:
+            problem = f"no state probabilities: {refusal.problem} Ask without states."
+            raise InputError(problem, refusal.place, refusal.value) from None
+    independent = Independent(model, budget)
+    answers: Answers = {}
+    # Curves come last, since they are the most likely to use up the budget.
+    for question in sorted(asked, key=lambda question: question.time is not None):
+        for method in (
+            [by_states] if question.measure.startswith(STATE) else [independent, by_states]
+        ):
+            try:
+                answers[question] = method.answer(question)  # type: ignore[attr-defined]
+                break
+            except OutOfReach as refusal:
+                answers[question] = refusal
+    return {question: answers[question] for question in asked}
+
+
+def _row(question: Question, answer: Answer) -> Estimate:
+    value = low = high = answer.value
+    if value is not None and math.isfinite(value):
+        error = answer.error + ACCURACY * abs(value)
+        low, high = value - error, value + error
+    return Estimate(*question, value, low, high, None, answer.method, note=answer.note, exact=value)

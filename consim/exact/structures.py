@@ -1,0 +1,115 @@
+"""The chances that a structure of independent positions works and that it has failed.
+
+Both come from sums of positive terms. Numbers may be complex: a tiny imaginary part then
+carries a derivative through.
+"""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from consim.compiling import entry
+from consim.exact.budget import Budget, OutOfReach
+from consim.exact.graph import Array
+from consim.exact.moves import binomial
+from consim.model import Group
+from consim.model.gate import Gate
+
+Pair = tuple[Any, Any]  #: works, has failed
+_MAX_REPEATED = 12
+
+
+def group_chances(group: Group, good: Array, out: Array, budget: Budget) -> Pair:
+    """`good` and `out` hold one chance for each position, or one for all."""
+    n, k, task = group.n, group.k or 1, "the recursion over the positions"
+    if not group.consecutive and good.size == 1 and n > 100:
+        budget.spend(100 * n, task)
+        return _alike(n, group.smallest_cut, good.item(), out.item())
+    good, out = np.ascontiguousarray(good + np.zeros(n)), np.ascontiguousarray(out + np.zeros(n))
+    if not group.consecutive:
+        cut = group.smallest_cut
+        budget.spend(2e4 + 2 * n * (5 + min(cut, n - cut + 1)), task)
+        return (
+            _at_least(cut, out, good)[::-1] if 2 * cut <= n else _at_least(n - cut + 1, good, out)
+        )
+    budget.spend(2e4 + 2 * n * (5 + k) * (k if group.circular else 1), task)
+    run = _run_in_ring if group.circular else _run_in_line
+    return run(k, good, out) if group.structure == "consecutive:G" else run(k, out, good)[::-1]
+
+
+def _alike(n: int, cut: int, good: Any, out: Any) -> Pair:
+    flip = out.real > good.real
+    counts = np.arange(n + 1)
+    chances = binomial(n - counts if flip else counts, np.array(n), (good if flip else out).real)
+    works, fails = chances[:cut].sum() / chances.sum(), chances[cut:].sum() / chances.sum()
+    if not out.imag:
+        return works, fails
+    slope = 1j * out.imag * chances[cut] * cut / out.real
+    return works - slope, fails + slope
+
+
+def _at_least(count: int, yes: Array, no: Array) -> Pair:
+    """That at least so many happen, and that fewer do."""
+    return _follow(yes, no, np.zeros(count, dtype=yes.dtype), False)
+
+
+def _run_in_line(k: int, yes: Array, no: Array) -> Pair:
+    """That k adjacent ones happen somewhere, and that they do not."""
+    return _follow(yes, no, np.zeros(k, dtype=yes.dtype), True)
+
+
+def _run_in_ring(k: int, yes: Array, no: Array) -> Pair:
+    """The ring is cut at the first position where it does not happen."""
+    found, missing, before = 0.0, 0.0, 1.0
+    for cut in range(k):
+        line = np.append(yes[cut + 1 :], np.ones(cut)), np.append(no[cut + 1 :], np.zeros(cut))
+        there, not_there = _run_in_line(k, *line)
+        found, missing = found + before * no[cut] * there, missing + before * no[cut] * not_there
+        before = before * yes[cut]
+    return found + before, missing
+
+
+@entry
+def _follow(yes: Array, no: Array, chances: Array, in_a_row: bool) -> Pair:
+    """`chances[j]` is that of a count, or of a present run, of j."""
+    top = len(chances) - 1
+    reached, alive = chances[0], chances[0] + 1
+    chances[0] = 1
+    for position in range(len(yes)):
+        happens, fails_to = yes[position], no[position]
+        reached += chances[top] * happens
+        stays = 0 * fails_to if in_a_row else fails_to
+        first = (alive if in_a_row else chances[0]) * fails_to
+        alive = first
+        for count in range(top, 0, -1):
+            chances[count] = chances[count] * stays + chances[count - 1] * happens
+            alive += chances[count]
+        chances[0] = first
+        if alive.real < 1e-290:
+            return reached / reached, 0 * alive
+    return reached / (reached + alive), alive / (reached + alive)
+
+
+def system_chances(gate: Gate, groups: dict[str, Pair]) -> Pair:
+    """A group that appears twice makes the inputs dependent, so its state is fixed in turn."""
+    names = list(gate.names())
+    repeated = [name for name in groups if names.count(name) > 1]
+    if len(repeated) > _MAX_REPEATED:
+        problem = f"more than {_MAX_REPEATED} groups appear more than once."
+        raise OutOfReach(problem, ("system", "structure"))
+    works = fails = 0.0
+    for sides in product((0, 1), repeat=len(repeated)):
+        fixed = dict(zip(repeated, sides, strict=True))
+        weight = np.prod([groups[name][side] for name, side in fixed.items()])
+        pair = _gate(
+            gate, groups | {name: (1.0 - side, float(side)) for name, side in fixed.items()}
+        )
+        works, fails = works + weight * pair[0], fails + weight * pair[1]
+    return works, fails
+
+
+def _gate(gate: Gate, groups: dict[str, Pair]) -> Pair:
+    pairs = [groups[p] if isinstance(p, str) else _gate(p, groups) for p in gate.inputs]
+    good, out = np.array(pairs).T.copy()
+    return _at_least(gate.need, good, out)

@@ -1,0 +1,104 @@
+"""A state diagram, as papers draw them."""
+
+from collections.abc import Iterable, Sequence
+from graphlib import CycleError, TopologicalSorter
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, StrictBool
+
+from consim.errors import InputError, Place, suggestion
+from consim.model.fields import LISTED, NonNegative, Number, Part, Text
+from consim.model.laws import AnyLaw, Exponential, Law
+
+
+def _name(value: Any) -> Any:
+    """Papers often number their states."""
+    return str(value) if isinstance(value, int | str) and not isinstance(value, bool) else value
+
+
+State = Annotated[str, BeforeValidator(_name)]
+
+
+class Transition(Part):
+    """Taken at `rate`, or after `time`. In Python, `from` is spelt `from_`."""
+
+    from_: State
+    to: State
+    rate: NonNegative | None = None
+    time: AnyLaw | None = None
+    repair: StrictBool = False
+
+    def __init__(self, /, **fields: Any) -> None:
+        try:
+            super().__init__(**{"from_" if k == "from" else k: v for k, v in fields.items()})
+        except InputError as error:
+            place = tuple("from" if step == "from_" else step for step in error.place)
+            raise InputError(error.problem.replace("from_", "from"), place, error.value) from None
+
+    def _check(self) -> None:
+        if (self.rate is None) == (self.time is None):
+            raise InputError("a transition needs rate or time. Give exactly one of them.")
+        if self.time is not None and self.time.size is not None:
+            raise InputError("must be one law with one value for each parameter.", ("time",))
+
+    @property
+    def law(self) -> Law:
+        return self.time or Exponential(rate=self.rate)
+
+    @property
+    def possible(self) -> bool:
+        return bool(self.rate if self.time is None else self.time.never() < 1)
+
+
+class Diagram(Part):
+    """Transitions race, and all their clocks start afresh on entering a state."""
+
+    initial: State
+    up: Annotated[Sequence[State], LISTED]
+    transitions: Annotated[Sequence[Transition], LISTED]
+    rewards: dict[Text, dict[State, Number]] = {}  # noqa: RUF012
+
+    def states(self) -> dict[str, int]:
+        """Numbered in order of appearance, the initial one first."""
+        ends = (name for each in self.transitions for name in (each.from_, each.to))
+        return {name: number for number, name in enumerate(dict.fromkeys([self.initial, *ends]))}
+
+    def clock_of(self) -> list[tuple[Place, int]]:
+        """For each transition, its law's place and its clock there. All rates share a law."""
+        return [
+            (("diagram", "rate"), index)
+            if each.time is None
+            else (("diagram", "transitions", index, "time"), 0)
+            for index, each in enumerate(self.transitions)
+        ]
+
+    def without_repair(self) -> Self:
+        if not any(each.repair for each in self.transitions):
+            problem = "to switch repair off, mark the transitions that are repairs: repair = true."
+            raise InputError(problem, ("diagram", "transitions"))
+        kept = [
+            each.model_copy(update={"rate": 0.0, "time": None}) if each.repair else each
+            for each in self.transitions
+        ]
+        return self.model_copy(update={"transitions": tuple(kept)})
+
+    def _check(self) -> None:
+        known = dict.fromkeys(name for each in self.transitions for name in (each.from_, each.to))
+        uses: list[tuple[Place, Iterable[str]]] = [
+            (("initial",), [self.initial]),
+            (("up",), self.up),
+        ]
+        for place, names in [*uses, *((("rewards", k), v) for k, v in self.rewards.items())]:
+            for name in names:
+                if name not in known:
+                    problem = f'no transition has the state "{name}". {suggestion(name, known)}'
+                    raise InputError(problem, place)
+        at_once: dict[str, list[str]] = {}
+        for each in self.transitions:
+            if each.time is not None and each.time.sf(0.0) == 0:
+                at_once.setdefault(each.from_, [each.to])
+        try:
+            TopologicalSorter(at_once).prepare()
+        except CycleError as error:
+            problem = f"the loop {' -> '.join(error.args[1][::-1])} takes no time."
+            raise InputError(f"{problem} Raise one of its times.", ("transitions",)) from None

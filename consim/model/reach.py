@@ -1,0 +1,39 @@
+"""Where a walk on a directed graph can go, and where it ends up."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from consim.model.diagram import Diagram
+
+Indices = NDArray[np.int64]
+
+
+def reachable(edges: Any, start: int = 0) -> Indices:
+    """In breadth-first order."""
+    return np.asarray(csgraph.breadth_first_order(edges, start, return_predecessors=False))
+
+
+def closed_classes(edges: Any) -> Indices:
+    """For each state its class, if that can never be left, and otherwise -1."""
+    count, classes = csgraph.connected_components(edges, connection="strong")
+    leaky = np.zeros(count, dtype=np.bool_)
+    if count > 1:
+        origins = np.repeat(classes, np.diff(edges.indptr))
+        leaky[origins[origins != classes[edges.indices]]] = True
+    return np.where(leaky[classes], -1, classes)
+
+
+def destinies(diagram: Diagram) -> tuple[set[str], set[str]]:
+    """The states that may be passed through for a while, and those in which a history may stay."""
+    states = diagram.states()
+    pairs = [(states[t.from_], states[t.to]) for t in diagram.transitions if t.possible]
+    edges = sparse.csr_array(
+        (np.ones(len(pairs)), np.array(pairs, dtype=np.int64).reshape(-1, 2).T), (len(states),) * 2
+    )
+    names, classes, reached = list(states), closed_classes(edges), reachable(edges)
+    passing = {names[state] for state in reached if classes[state] < 0}
+    return passing, {names[state] for state in reached} - passing
