@@ -16,7 +16,9 @@ def rate(model, engine, replications):
     best = 0
     for _ in range(3):
         started = time.perf_counter()
-        result = consim.simulate(model, engine=engine, replications=replications, seed=1, workers=1)
+        result = consim.simulate(
+            model, engine=engine, replications=replications, seed=1, workers=1, exact=False
+        )
         best = max(best, result.run["events"] / (time.perf_counter() - started))
     return best
 

@@ -9,7 +9,7 @@ from consim.version import VERSION as __version__  # noqa: N811
 if TYPE_CHECKING:
     from consim import laws
     from consim.estimate import simulate, trace
-    from consim.exact import solve
+    from consim.exact import formula, solve
     from consim.files import examples, load
     from consim.model import (
         Costs,
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
         System,
         Transition,
     )
-    from consim.results import Estimate, Event, Interrupted, Result, Trace
+    from consim.results import Estimate, Event, Formula, Formulas, Interrupted, Result, Trace
 
 __all__ = [
     "ConsimWarning",
@@ -32,6 +32,8 @@ __all__ = [
     "Diagram",
     "Estimate",
     "Event",
+    "Formula",
+    "Formulas",
     "Group",
     "InputError",
     "Interrupted",
@@ -45,6 +47,7 @@ __all__ = [
     "Transition",
     "__version__",
     "examples",
+    "formula",
     "laws",
     "load",
     "simulate",

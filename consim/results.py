@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from consim.errors import suggestion
@@ -49,6 +49,17 @@ class Event:
     system_up: bool
 
 
+@dataclass(frozen=True)
+class Formula:
+    """A closed form as text and as a SymPy expression, and its value at the model's parameters."""
+
+    measure: str
+    formula: str
+    latex: str
+    value: float | None
+    expression: Any = field(repr=False)
+
+
 @dataclass(frozen=True, repr=False)
 class Table(Generic[Row]):
     rows: Sequence[Row]
@@ -62,10 +73,11 @@ class Table(Generic[Row]):
         return len(self.rows)
 
     def columns(self) -> list[str]:
-        return list(self.rows[0].__dataclass_fields__ if self.rows else Event.__dataclass_fields__)
+        return [each.name for each in fields(self.rows[0] if self.rows else Event) if each.repr]
 
     def records(self) -> list[dict[str, Any]]:
-        return [asdict(row) for row in self.rows]
+        columns = self.columns()
+        return [{column: getattr(row, column) for column in columns} for row in self.rows]
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
@@ -99,7 +111,7 @@ class Table(Generic[Row]):
 class Result(Table[Estimate]):
     """Index it by measure, and by time if there are several: `result["availability", 10]`."""
 
-    def __getitem__(self, key: str | tuple[str, float]) -> Estimate:
+    def __getitem__(self, key: str | tuple[str, float | None]) -> Estimate:
         measure, time = (key, None) if isinstance(key, str) else key
         rows = [row for row in self.rows if row.measure == measure]
         if not rows:
@@ -124,6 +136,14 @@ class Trace(Table[Event]):
 
     def __getitem__(self, index: int) -> Event:
         return self.rows[index]
+
+
+class Formulas(Table[Formula]):
+    def __getitem__(self, measure: str) -> Formula:
+        for row in self.rows:
+            if row.measure == measure:
+                return row
+        raise KeyError(f"No {measure}. {suggestion(measure, (row.measure for row in self))}")
 
 
 class Interrupted(KeyboardInterrupt):

@@ -15,6 +15,5 @@ settings.load_profile("seeded")
 def pytest_sessionstart(session):
     """Compile once, before the workers of a parallel run would each do so."""
     if not hasattr(session.config, "workerinput"):
-        model = consim.load(consim.examples()["kumar"])
-        for engine in ("fast", "simpy"):
-            consim.trace(model, engine=engine)
+        for name, engine in [("preeti", "fast"), ("diagram", "fast"), ("kumar", "simpy")]:
+            consim.simulate(consim.load(consim.examples()[name]), replications=100, engine=engine)

@@ -25,6 +25,16 @@ smooth_laws = st.one_of(
         ]
     ),
 )
+phase_laws = st.one_of(
+    rates.map(exponential),
+    rates.map(exponential),
+    st.sampled_from(
+        [
+            {"law": "erlang", "shape": 2, "mean": 1},
+            {"law": "mixture", "weights": [0.4, 0.6], "laws": [exponential(0.5), exponential(3)]},
+        ]
+    ),
+)
 any_laws = st.one_of(tying_laws, smooth_laws)
 
 
@@ -102,3 +112,14 @@ def scenarios(draw, laws=any_laws, most_groups=3, most_units=7):
         "system": system,
         "costs": {"revenue": 5, "downtime": 2, "service": 1, "busy": {"x": 1}, "repair": {"a": 1}},
     }
+
+
+@st.composite
+def diagrams(draw):
+    states = st.sampled_from("abcd")
+    how = st.one_of(rates.map(lambda r: {"rate": r}), any_laws.map(lambda law: {"time": law}))
+    edges = [("a", "b"), *draw(st.lists(st.tuples(states, states), max_size=6))]
+    transitions = [{"from": source, "to": target, **draw(how)} for source, target in edges]
+    up = ["a", *(state for state in dict(edges).values() if draw(st.booleans()))]
+    diagram = {"initial": "a", "up": up, "transitions": transitions, "rewards": {"r": {"b": 2}}}
+    return {"diagram": diagram, "costs": {"revenue": 3, "reward": {"r": 1}}}

@@ -54,6 +54,16 @@ def test_json_and_csv_hold_what_python_gives(tmp_path):
         assert [float(row["high"]) for row in csv.DictReader(file)] == [row.high for row in result]
 
 
+def test_solve_and_formula():
+    rows = strict(invoke("solve", PREETI, "--json", "--measures", "mttf").stdout)["results"]
+    assert (rows[0]["method"], rows[0]["value"]) == ("markov", pytest.approx(2.4578803220))
+    assert "2.457880322" in invoke("solve", PREETI).stdout
+    assert "mean_down_time = 1/mu_b" in invoke("formula", PREETI).stdout
+    assert r"\frac{1}{\mu_{b}}" in invoke("formula", PREETI, "--latex").stdout
+    refused = invoke("solve", PIPELINE)
+    assert (refused.exit_code, "consim run" in refused.stderr) == (2, True)
+
+
 def test_a_trace_is_the_runs_history():
     fast, slow = (
         strict(invoke("trace", PREETI, "--seed", 1, "--until", 50, "--json", "--engine", e).stdout)
@@ -77,12 +87,12 @@ def test_a_trace_is_the_runs_history():
         ("--set lamda=1", '--set lamda = "1": the scenario has no such parameter. Did you mean'),
         ("--set k", "NAME=VALUE"),
         ("--set k=99", 'oil-pipeline.toml: groups.pumps.k = "k": is more than n = 20'),
-        ("--measures mtbf", '--measures = "mtbf": not known'),
+        ("--measures mtff --measures mttf", '--measures = "mtff": not known'),
         ("--measures profit", "Add a [costs] table"),
         ("--times 1,-2", "--times[2] = -2"),
         ("--times 1:2", "low:high:count"),
         ("--replications many", '--replications = "many"'),
-        ("--precision 5", "0.05 means 5%"),
+        ("--precision 5", "divided by 100"),
         ("--engine quick", '--engine = "quick"'),
         ("--workers 0", "--workers = 0"),
         ("--out results.xyz", ".csv, .json"),

@@ -22,7 +22,9 @@ def covered(model, truths, **options):
     counts = Counter()
     measures = [measure for measure, _ in truths]
     for seed in range(SEEDS):
-        for row in consim.simulate(model, measures=measures, seed=seed, workers=1, **options):
+        for row in consim.simulate(
+            model, measures=measures, seed=seed, workers=1, exact=False, **options
+        ):
             high = math.inf if row.high is None else row.high
             counts[row.measure, row.time] += (row.low or 0) <= truths[row.measure, row.time] <= high
     return counts

@@ -20,7 +20,7 @@ def test_no_failure_gives_bounds_and_a_hint():
     with pytest.warns(consim.ConsimWarning) as caught:
         result = consim.simulate(reference("stiff"), replications=1000, max_events=10**6, seed=1)
     assert [str(warning.message) for warning in caught] == result.warnings
-    assert warned(result, "No failure was seen")
+    assert warned(result, "No failure or outage was seen")
     assert result["unreliability"].high == pytest.approx(1 - 0.025 ** (1 / 1000))
     assert result["steady_unavailability"].low == 0 < 1.8e-17 < result["steady_unavailability"].high
     assert result["mttf"].value is None
@@ -88,6 +88,22 @@ def test_a_shock_too_rare_to_be_seen_gives_a_warning():
     model = one_unit(1, 10, shocks={"quake": {"rate": 1e-9, "restore": fixed(1e9)}})
     result = consim.simulate(model, measures="steady_availability", replications=1000, seed=1)
     assert result["steady_availability"].value is None or warned(result, "shocks.quake")
+
+
+def test_an_unseen_cause_of_long_outages_gives_a_warning():
+    model = one_unit(1e-3, 1e3, shocks={"quake": {"rate": 1e-8, "restore": fixed(500)}})
+    result = consim.simulate(model, measures="interval_availability", times=1000, seed=1)
+    assert warned(result, "shocks.quake")
+
+
+def test_shocks_alone_can_doom_a_system():
+    model = one_unit(0, shocks={"quake": {"rate": 1e-8}})
+    assert consim.simulate(model, measures="steady_availability")["steady_availability"].high == 0
+
+
+def test_rounding_late_in_a_history_is_in_the_interval():
+    row = consim.simulate(one_unit(1e-9, Fixed(value=0.01)), seed=1)["mean_down_time"]
+    assert row.low <= 0.01 <= row.high
 
 
 def test_a_heavy_tail_gives_a_warning():

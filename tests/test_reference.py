@@ -38,6 +38,7 @@ def test_reference_values(name, engine, replications):
         engine=engine,
         confidence=SURE,
         seed=1,
+        exact=False,
     )
     for measure, time, truth, tolerance in rows:
         row = result[measure] if time is None else result[measure, time]

@@ -15,13 +15,17 @@ from consim.kernel import FastEngine
 from consim.model.history import Batch
 from consim.processes import SimpyEngine
 from tests.cases import ROOT, reference
-from tests.strategies import any_laws, scenarios, tying_laws
+from tests.strategies import any_laws, diagrams, scenarios, tying_laws
 
 GO_ON = np.zeros(1, dtype=bool)
 
 
-@settings(max_examples=300)
-@given(st.one_of(scenarios(any_laws), scenarios(tying_laws)), st.integers(0, 2**40), st.booleans())
+@settings(max_examples=400)
+@given(
+    st.one_of(scenarios(any_laws), scenarios(tying_laws), diagrams()),
+    st.integers(0, 2**40),
+    st.booleans(),
+)
 def test_engines_give_the_same_events_and_readings(scenario, seed, until_failure):
     model = consim.load(scenario)
     fast, slow = FastEngine(model, seed), SimpyEngine(model, seed)

@@ -165,6 +165,21 @@ def test_tables_keep_the_stated_error_in_both_tails(law, truth):
     np.testing.assert_allclose(_quantiles(packer.array(), start, 1 - v, v), truth.isf(v), rtol=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("rate", "time", "hazard"),
+    [
+        (lambda x: 1e-5 + np.maximum(0, 24 - abs(x - 8760)) / 576, 10_000, 1.1),
+        (
+            lambda x: 1e-3 + 10 * np.exp(-(((x - 500) / 0.05) ** 2)),
+            600,
+            0.6 + math.sqrt(math.pi) / 2,
+        ),
+    ],
+)
+def test_a_narrow_peak_of_the_hazard_counts(rate, time, hazard):
+    assert Hazard(rate=rate).sf(time) == pytest.approx(math.exp(-hazard), rel=1e-9)
+
+
 def test_each_position_draws_from_its_own_law():
     life = {"law": "mixture", "weights": [0.5, 0.5], "laws": [{"law": "fixed", "value": "i"}] * 2}
     model = consim.load({"groups": {"g": {"n": 3, "life": life}}})

@@ -123,3 +123,8 @@ def test_errors_in_python_are_ours_too():
 def test_a_key_without_effect_is_pointed_out():
     model = consim.load(scenario({"dormancy": 0.5}))
     assert "groups.g.dormancy has no effect" in consim.simulate(model, replications=9).warnings[0]
+
+
+def test_an_unused_parameter_is_pointed_out():
+    model = consim.load(scenario(parameters={"n": 3}), {"n": 10})
+    assert "parameters.n has no effect" in consim.solve(model).warnings[0]

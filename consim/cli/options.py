@@ -16,8 +16,10 @@ File = Annotated[Path, Argument(metavar="FILE", help="A scenario in TOML.", read
 Set = Annotated[
     list[str] | None, _text("NAME=VALUE", "Change a parameter. May be repeated.", "--set")
 ]
-Measures = Annotated[str | None, _text("A,B", "Which measures. Default: all that apply.")]
-Times = Annotated[str | None, _text("T,U", "When to report curves: a list, or low:high:count.")]
+Measures = Annotated[list[str] | None, _text("A,B", "Which measures. Default: all that apply.")]
+Times = Annotated[
+    list[str] | None, _text("T,U", "When to report curves: a list, or low:high:count.")
+]
 NoRepair = Annotated[bool, Option("--no-repair", help="Switch every repair and restore off.")]
 Replications = Annotated[
     str | None, _text("N", "How many histories. Default: 100,000, or what takes a few seconds.")
@@ -53,8 +55,9 @@ def settings(pairs: list[str] | None) -> dict[str, str]:
     return changes
 
 
-def words(text: str | None) -> list[str] | None:
-    return None if text is None else [word.strip() for word in text.split(",")]
+def words(texts: list[str] | None) -> list[str] | None:
+    """An option that takes a list may also be repeated."""
+    return [word.strip() for text in texts for word in text.split(",")] if texts else None
 
 
 def number(text: str | None) -> Any:
@@ -67,12 +70,12 @@ def number(text: str | None) -> Any:
     return text
 
 
-def numbers(text: str | None, option: str) -> list[Any] | None:
+def numbers(texts: list[str] | None, option: str) -> list[Any] | None:
     """A list with commas, in which low:high:count stands for evenly spaced values."""
-    if text is None:
+    if not texts:
         return None
     values = []
-    for word in text.split(","):
+    for word in words(texts) or ():
         match [number(part) for part in word.split(":")]:
             case [value]:
                 values.append(value)

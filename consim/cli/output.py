@@ -36,7 +36,12 @@ def refusals(file: Path | None = None, **options: Any) -> Iterator[None]:
         raise typer.Exit(BAD_INPUT) from None
 
 
-def deliver(compute: Callable[[], "Table[Any]"], json: bool, out: Path | None) -> "Table[Any]":
+def deliver(
+    compute: Callable[[], "Table[Any]"],
+    json: bool,
+    out: Path | None,
+    show: Callable[[Any], str] = str,
+) -> "Table[Any]":
     from consim.report.saving import check_output
     from consim.report.terminal import paragraph
     from consim.results import Interrupted
@@ -50,7 +55,7 @@ def deliver(compute: Callable[[], "Table[Any]"], json: bool, out: Path | None) -
             table = compute()
         except Interrupted as interruption:
             table, interrupted = interruption.result, True
-    print(table.to_json() if json else f"{table}\n", end="", flush=True)
+    print(table.to_json() if json else f"{show(table)}\n", end="", flush=True)
     for warning in table.warnings:
         print(paragraph(f"warning: {_as_options(warning)}"), file=sys.stderr)
     if out is not None:

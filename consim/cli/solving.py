@@ -28,3 +28,29 @@ def solve(
         deliver(
             partial(consim.solve, model, no_repair=no_repair, states=states, **given), json, out
         )
+
+
+def formula(
+    file: options.File,
+    set: options.Set = None,
+    measures: options.Measures = None,
+    symbols: Annotated[
+        list[str] | None, Option(metavar="A,B", help="Keep only these parameters as symbols.")
+    ] = None,
+    no_repair: options.NoRepair = False,
+    latex: Annotated[bool, Option("--latex", help="Print LaTeX.")] = False,
+    json: options.Json = False,
+    out: options.Out = None,
+) -> None:
+    """Give MTTF and the long-run measures of a small Markov model in closed form."""
+    with refusals(file, set=set, measures=measures, symbols=symbols):
+        model = consim.load(file, settings(set))
+        given: dict[str, Any] = {"measures": words(measures), "symbols": words(symbols)}
+        compute = partial(consim.formula, model, no_repair=no_repair, **given)
+        deliver(compute, json, out, _latex if latex else str)
+
+
+def _latex(formulas: Any) -> str:
+    from consim.report.latex import escaped
+
+    return "\n".join(rf"\text{{{escaped(row.measure)}}} = {row.latex}" for row in formulas)

@@ -58,6 +58,10 @@ class Chains:
         }
         value, error, freedom = self._ratio(*over[measure])
         known = self.failures - (measure == "mean_down_time")
+        if not known:
+            return Interval(value, note="One outage gives no interval.", seen=1)
+        if measure == "mean_down_time":  # Late in a long history, floats blur a short spell.
+            error = max(error, 2.0**-51 * self.observed / len(up))
         interval = intervals.positive_mean(value, error, min(freedom, known), self.alpha)
         return interval._replace(seen=self.failures)
 

@@ -46,8 +46,8 @@ class FirstFailure(Experiment):
         if self._censored:
             self.warnings.append(
                 f"mttf: a history went {self.setting.history_budget:.3g} events without a system "
-                "failure, so there is only a lower bound. The system fails very rarely, or "
-                "cannot fail. Raise max_events to look further."
+                "failure, so there is only a lower bound. The budget is too small, or the system "
+                "hardly ever fails, or cannot fail. Raise max_events to look further."
             )
 
     def answer(self, question: Question) -> Interval:

@@ -49,6 +49,8 @@ def unseen_count(alpha: float) -> float:
 
 def mean(value: float, error: float, freedom: float, alpha: float) -> Interval:
     """Student's interval."""
+    if not math.isfinite(error):
+        return Interval(value, note="The spread is too large for a float. Use a larger time unit.")
     if error <= 1e-13 * abs(value):
         return Interval(value, note="Every history gave this value, so its error is not known.")
     margin = student(freedom, alpha) * error

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from consim.errors import dotted
 from consim.estimate.chains import Chains
 from consim.estimate.experiment import BEFORE_STOPPING, HISTORY_SHARE, Experiment, Setting
 from consim.estimate.intervals import Interval
@@ -89,16 +90,19 @@ class LongRun(Experiment):
         self._rate = float(history.work[0]) / time
         self._unit = max(run.horizon or 0, *run.instants, 50 / self._rate)
         self._settling = max(settling_time(model), shortest)
-        if model.system.restore is not None and reading[FAILURES] >= ENOUGH:
-            self._settling = min(self._settling, ENOUGH * time / reading[FAILURES])
-        elif history.endings[0] == Ending.AT_REST:
+        if history.endings[0] == Ending.AT_REST:
             # Little more can happen, so further histories tell more than longer ones.
             self._longest = self._settling = max(self._settling, 10 * time)
             self._rate, self._unit = history.work[0] / self._longest, self._longest
+        elif model.system.restore is not None and reading[FAILURES] >= ENOUGH:
+            self._settling = min(self._settling, ENOUGH * time / reading[FAILURES])
         elif model.groups and model.system.while_down == "suspend":
             self._settling /= max(1 - reading[DOWN_TIME] / time, 0.01)
-        if self._settling > self._longest:
-            self._give_up("The laws' time scales are too far apart to simulate the long run.")
+        endless = [c.place for c in model.clocks() if c.role == "restore" and c.law.never().any()]
+        if endless and history.endings[0] != Ending.AT_REST:
+            self._give_up(f"{dotted(endless[0])} may never end. Try consim solve.")
+        elif self._settling > self._longest:
+            self._give_up("The time scales are too far apart to simulate. Try consim solve.")
         elif (warm_up := 3 * self._settling * self._rate) > self.setting.history_budget:
             self._give_up(
                 f"A history needs about {warm_up:.1g} events to forget its start. For long-run "

@@ -147,7 +147,7 @@ def _doubts(
     if any(not isinstance(experiment, Transient) for experiment in experiments):
         yield from heavy_tails(model)
     if unseen := [q for q, answer in answers.items() if answer.seen == 0]:
-        yield f"No failure was seen for {listed(unseen)}, hence the bound. Raise replications."
+        yield f"No failure or outage was seen for {listed(unseen)}. Raise replications."
     if few := {q: answer.seen for q, answer in answers.items() if 0 < (answer.seen or 0) < ENOUGH}:
         yield (
             f"Few failures ({_extent(list(few.values()))}) were seen for {listed(few)}, so the "

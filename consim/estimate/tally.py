@@ -25,7 +25,8 @@ class Tally:
         """The pairwise update of Chan, Golub and LeVeque, which does not cancel."""
         count = self.count + other.count
         gap = other.total / other.count - self.total / self.count
-        squares = self.squares + other.squares + gap**2 * (self.count * other.count / count)
+        with np.errstate(over="ignore"):
+            squares = self.squares + other.squares + gap**2 * (self.count * other.count / count)
         return Tally(count, self.total + other.total, squares)
 
     def __getitem__(self, index: Any) -> "Tally":

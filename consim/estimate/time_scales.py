@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from consim.errors import dotted
+from consim.errors import Place, dotted
 from consim.model import Diagram, Model
 from consim.model.fields import Floats
 from consim.model.laws import Exponential, Law
@@ -34,7 +34,7 @@ def settling_time(model: Model) -> float:
     for clocks in model.clocks():
         poisson = clocks.role == "interval" and isinstance(clocks.law.simplest(), Exponential)
         if clocks.role in ("interval", "restore") and not poisson:
-            spans.append(_span(clocks.law))
+            spans.append(_span(clocks.law) / (clocks.law.never().max() or 1))
     return 5 * max(spans)
 
 
@@ -62,12 +62,16 @@ def slow_clocks(model: Model, observed: float) -> Iterator[str]:
     for clocks in model.clocks():
         if clocks.role in ("life", "interval"):
             with np.errstate(divide="ignore"):
-                rates = 1 / clocks.law.upper_quantile(np.exp(-1)) + np.zeros(clocks.number)
-            if 0 < (expected := observed * float(rates.sum())) < ENOUGH:
-                yield (
-                    f"{dotted(clocks.place)} ends only about {expected:.1g} times in the time "
-                    "simulated, so the long-run intervals may miss its effect. Raise replications."
-                )
+                paces = 1 / clocks.law.upper_quantile(np.exp(-1)) + np.zeros(clocks.number)
+            if 0 < (expected := observed * float(paces.sum())) < ENOUGH:
+                yield too_slow(clocks.place, expected, "the long-run intervals")
+
+
+def too_slow(place: Place, expected: float, intervals: str) -> str:
+    return (
+        f"{dotted(place)} ends only about {expected:.2g} times in the time simulated, so "
+        f"{intervals} may miss its effect. Raise replications."
+    )
 
 
 def heavy_tails(model: Model) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Measures at given times, from independent histories that start as new."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -8,6 +9,7 @@ from consim.estimate import intervals
 from consim.estimate.experiment import Experiment, Setting
 from consim.estimate.intervals import Interval
 from consim.estimate.tally import Tally
+from consim.estimate.time_scales import ENOUGH, too_slow
 from consim.estimate.workers import Outcome
 from consim.model.fate import is_deterministic
 from consim.model.fields import Floats
@@ -64,6 +66,18 @@ class Transient(Experiment):
         time = question.time or 0.0
         interval = self._estimate(question.measure, time, self._tally[:, self._column[time]])
         return intervals.without_chance(interval) if self._deterministic else interval
+
+    def doubts(self) -> Iterator[str]:
+        """One long outage from a cause that no history met could outweigh all that were seen."""
+        asked = [q for q in self.questions if q.measure in ("interval_availability", "profit")]
+        if self._tally is None or not asked or not (time := max(q.time or 0 for q in asked)):
+            return
+        down = self._tally[DOWN_TIME, self._column[time]]
+        for place, law, number in self.setting.model.clocks() if down.mean else ():
+            chance = float(np.sum(law.cdf(time) + np.zeros(number)))
+            cause = place[-1] in ("life", "interval")
+            if cause and chance * time > down.std_error and chance * down.count < ENOUGH:
+                yield too_slow(place, chance * down.count, "the intervals of down time and profit")
 
     def _estimate(self, measure: str, time: float, tally: Tally) -> Interval:
         alpha, count = self.setting.alpha, tally.count

@@ -5,6 +5,7 @@ model becomes a `Graph` of states, and that a `Chain`, which `limits.py` solves 
 and `transient.py` or `lattice.py` for given times.
 """
 
+from consim.exact.formulas import formula
 from consim.exact.solving import solve
 
-__all__ = ["solve"]
+__all__ = ["formula", "solve"]

@@ -11,7 +11,7 @@ from consim.compiling import entry
 from consim.exact.budget import Budget, OutOfReach
 from consim.exact.chain import Matrix
 from consim.exact.graph import Array
-from consim.model.fields import Floats
+from consim.model.fields import Floats, floats
 from consim.model.reach import reachable
 
 _MAX_BAND_CELLS = 5e7
@@ -98,7 +98,7 @@ def _iterate(weights: Matrix, budget: Budget, most: float) -> Floats:
                 raise OutOfReach("the iteration for the long run did not converge.")
     if not np.allclose(starts[0], starts[-1], rtol=1e-9, atol=1e-240):
         raise OutOfReach("the iteration for the long run did not converge.")
-    return starts[0]
+    return floats(starts[0])
 
 
 def _stalled(changes: list[float], sweeps_left: float) -> bool:

@@ -18,7 +18,7 @@ class Budget:
 
     @classmethod
     def full(cls) -> "Budget":
-        return cls(2_000_000, 1.2e11)
+        return cls(2_000_000, 6e10)
 
     @classmethod
     def cheap(cls) -> "Budget":

@@ -11,6 +11,7 @@ from consim.exact.layout import Block, Layout
 from consim.exact.moves import moves
 from consim.exact.numbering import Numbering
 from consim.exact.settling import ABSORBED, BY_SYSTEM, is_up, settle
+from consim.exact.structures import group_chances
 from consim.model import Model
 
 _MAX_CELLS = 150_000_000
@@ -27,15 +28,15 @@ def graph_of(model: Model, budget: Budget, until_failure: bool, number: type = f
 
 
 def _explore(layout: Layout, budget: Budget, until_failure: bool) -> Graph:
-    room = min(budget.states, _MAX_CELLS // layout.height)
-    widest = max(layout.blocks, key=partial(_fewest_states, layout))
+    room = min(budget.states // (10 if layout.job_laws else 1), _MAX_CELLS // layout.height)
+    widest = max(layout.blocks, key=partial(_fewest_states, layout, until_failure))
     too_many = OutOfReach(
         f"there are more than {room:,} states or "
         f"{_TRANSITIONS_PER_STATE * budget.states:,} transitions.",
         ("groups", widest.name, "n"),
         widest.group.n,
     )
-    if _fewest_states(layout, widest) > room:
+    if _fewest_states(layout, until_failure, widest) > room:
         raise too_many
     known, start = Numbering(layout.height, room), layout.new()
     settle(layout, start, until_failure)
@@ -44,12 +45,13 @@ def _explore(layout: Layout, budget: Budget, until_failure: bool) -> Graph:
     edges: list[tuple[Array, ...]] = []
     facts: list[tuple[Array, ...]] = []
     done = transitions = 0
+    sorting = 40 if layout.place.stop > layout.place.start else 10
     chunk = max(_CHUNK_CELLS // (layout.height * len(layout.parts) * len(layout.rates)), 1)
     while done < known.count:
         cells = np.ascontiguousarray(known.states[done : min(done + chunk, known.count)].T)
         up, (totals, job) = is_up(layout, cells), _at_work(layout, cells)
         for origin, moved, rate, mended in moves(layout, cells, up):
-            budget.spend(5e5 + 8 * moved.size + 100 * len(rate), "listing the states")
+            budget.spend(5e5 + sorting * moved.size + 100 * len(rate), "listing the states")
             if not len(rate):
                 continue
             settle(layout, moved, until_failure)
@@ -64,7 +66,9 @@ def _explore(layout: Layout, budget: Budget, until_failure: bool) -> Graph:
             edges.append(((done + origin).astype(np.int32), target, rate, ends))
         facts.append((up, totals, job))
         done += cells.shape[1]
-    nothing = tuple(np.zeros(0, kind) for kind in (np.int32, np.int32, layout.number, np.bool_))
+    nothing: tuple[Array, ...] = tuple(
+        np.zeros(0, kind) for kind in (np.int32, np.int32, layout.number, np.bool_)
+    )
     source, target, rate, ends = map(np.concatenate, zip(nothing, *edges, strict=True))
     up, totals, job = map(np.concatenate, zip(*facts, strict=True))
     states, jobs = known.states[:done], None
@@ -75,22 +79,30 @@ def _explore(layout: Layout, budget: Budget, until_failure: bool) -> Graph:
     return Graph(source, target, rate, up, totals, names, _restores(layout, states), jobs)
 
 
-def _fewest_states(layout: Layout, block: Block) -> float:
-    """A lower bound from the ways in which one group works, to refuse without listing."""
-    group, life = block.group, layout.rates[:, block.components, 0]
+def _fewest_states(layout: Layout, until_failure: bool, block: Block) -> float:
+    """A lower bound from one group's configurations, to refuse without listing."""
+    group, model, life = block.group, layout.model, layout.rates[:, block.components, 0]
     if block.alike or block.standby or not all(np.count_nonzero(life, axis=0)):
         return group.n * 1e-9  # only to name the largest
-    n, k = group.n, group.k or 1
-    if group.consecutive:
-        return 2.0 ** min(n - k if group.structure == "consecutive:G" else n + -n // k, 99)
-    return float(min(math.comb(n, min(group.smallest_cut - 1, n // 2)), 2**99))
+    if group.n > 1000:
+        return 0.0 if group.smallest_cut < 3 and group.structure != "consecutive:F" else math.inf
+    half = np.array(0.5)
+    unstopped = model.system.while_down == "continue" and not (
+        until_failure or model.system.restore
+    )
+    share = 1.0 if unstopped else group_chances(group, half, half, Budget.full())[0]
+    queue = layout.queues[group.crew]
+    orders = 1
+    if unstopped and group.repair and queue.waits and not queue.ranks.any():
+        orders = math.perm(min(group.n, 30), max(min(group.n, 30) - queue.rules.size, 0))
+    return max(float(share) * 2.0**group.n * (1 - 1e-9), orders)
 
 
 def _at_work(layout: Layout, cells: Array) -> tuple[Array, Array]:
     """Each state's busy repairers, with room for the repair rates; and its general job or -1."""
     stage = cells[layout.stage]
     in_hand = (stage >= layout.mending) & (stage < layout.paused)
-    totals = np.zeros((cells.shape[1], len(layout.model.totals())), dtype=layout.number)
+    totals: Array = np.zeros((cells.shape[1], len(layout.model.totals())), dtype=layout.number)
     for column, crew in enumerate(layout.model.crews):
         totals[:, column] = in_hand[layout.queues[crew].members].sum(axis=0)
     general = in_hand & (layout.job_law >= 0)[:, None]
@@ -99,12 +111,12 @@ def _at_work(layout: Layout, cells: Array) -> tuple[Array, Array]:
 
 def _restores(layout: Layout, states: Array) -> list[Timed]:
     model = layout.model
-    owners = [(("system",), model.system), *((("shocks", n), s) for n, s in model.shocks.items())]
+    places = [("system", "restore"), *(("shocks", name, "restore") for name in model.shocks)]
     timed = []
     for state in np.flatnonzero(states[:, layout.restoring] > 0).tolist():
-        place, owner = owners[states[state, layout.restoring] - BY_SYSTEM]
-        law = owner.restore.at(int(states[state, layout.failed]))
-        timed.append(Timed(state, 0, law, (*place, "restore")))
+        cause = states[state, layout.restoring] - BY_SYSTEM
+        law = layout.restores[cause].at(int(states[state, layout.failed]))
+        timed.append(Timed(state, 0, law, places[cause]))
     return timed
 
 

@@ -102,7 +102,8 @@ class Graph:
         )
 
         def names() -> list[str]:
-            return list(map(self.names().__getitem__, owners))
+            own = self.names()
+            return [own[owner] for owner in owners]
 
         return Graph(
             source, target, rate, self.up[owners], self.totals[owners], names, timed_left, jobs

@@ -1,7 +1,7 @@
 """Units that do not affect each other, in any number and with any laws."""
 
 import math
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class Independent:
     def __init__(self, model: Model, budget: Budget) -> None:
         self.model, self.budget, self.gate = model, budget, model.gate
         self.repaired = [place for place, _, kind in model.equipment() if kind.repair]
+        self._at = cache(self._chances_at)
 
     def answer(self, question: Question) -> Answer:
         measure, time = question
@@ -72,7 +73,7 @@ class Independent:
         }
         return system_chances(self.gate, each)
 
-    def _at(self, time: float) -> Pair:
+    def _chances_at(self, time: float) -> Pair:
         self._require_no_repair()
         chances = {}
         for name, group in self.model.groups.items():
@@ -136,7 +137,7 @@ class Independent:
             n: (floats(g) - 1j * nudge * f, floats(o) + 1j * nudge * f)
             for n, (g, o, f) in cycles.items()
         }
-        works, fails = map(complex, self._system(nudged))  # type: ignore[arg-type]
+        works, fails = map(complex, self._system(nudged))
         rates[UP_TIME], rates[DOWN_TIME] = works.real, fails.real
         rarer = min(works, fails, key=lambda chance: chance.real)
         rates[FAILURES] = abs(rarer.imag) / nudge
@@ -144,7 +145,7 @@ class Independent:
         return rates, float(rounding / rates[FAILURES]) if rates[FAILURES] else 0.0
 
     def _cycle(self, name: str, group: Group) -> tuple[Floats, Floats, list[tuple[Floats, Floats]]]:
-        """A position's chances to be good and out; its components' failure rates and repair shares."""
+        """A position's chances to be good and out; its parts' failure rates and repair shares."""
         means, lost = [], np.zeros((), dtype=np.bool_)
         for inner, kind in group.equipment():
             place = ("groups", name, *inner)

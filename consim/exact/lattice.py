@@ -136,7 +136,9 @@ class _Process:
         self, state: int, step: float, cells: int
     ) -> tuple[list[tuple[int, Floats]], Floats]:
         """Through exponential states, up to the next race."""
-        totals = curves(self.between, step * np.arange(cells + 2), self.budget, state).totals
+        totals = curves(
+            self.between, floats(step * np.arange(cells + 2)), self.budget, state
+        ).totals
         means = np.diff(totals, axis=0) / step
         arrivals = np.diff(means[:, : len(self.races)], axis=0, prepend=0)
         return list(zip(self.races, arrivals.T, strict=True)), means[:, len(self.races) :]
@@ -179,7 +181,7 @@ def _split(race: Race, marks: Floats, step: float, cells: int) -> Iterator[Float
         jumps = np.isin(edges, law.atoms()) * (
             reached - law.cdf(np.nextafter(edges, 0)) * (edges > 0)
         )
-        times = np.concatenate([edges, (edges[:-1] + edges[1:]) / 2])
+        times = floats(np.concatenate([edges, (edges[:-1] + edges[1:]) / 2]))
         masses = np.concatenate([jumps, np.diff(reached) - jumps[1:]]) * race.rivals(index, times)
         cell, part = np.divmod(times / step, 1)
         below = np.bincount(cell.astype(int), masses * (1 - part), cells + 3)

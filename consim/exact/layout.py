@@ -80,6 +80,7 @@ class Layout:
             else [Move(0, END, shock.rate)]
             for name, shock in model.shocks.items()
         ]
+        self.restores = [model.system.restore, *(shock.restore for shock in model.shocks.values())]
         sizes = [
             len(self.parts),
             len(self.parts) * any(queue.waits for queue in self.queues.values()),
@@ -102,7 +103,7 @@ class Layout:
         return Queue(rules, np.array(members, dtype=np.int64), ranks)
 
     def _lay_out_stages(self) -> None:
-        """Stages are: the phases of a life, waiting, those of a repair, and those of a paused one."""
+        """The phases of a life, then waiting, then those of a repair and of a paused one."""
         lives = [_required(_at(kind.life, i), (*place, "life")) for place, kind, i in self.parts]
         repairs = [kind.repair and _at(kind.repair, i) for _, kind, i in self.parts]
         repair_moves = [law and phases(law) for law in repairs]
@@ -130,7 +131,8 @@ class Layout:
                 options[option].append((c, stage, to, rate))
         shape = (len(options), len(self.parts), self.paused + self.repair_phases)
         #: By option, component and stage: the rate of a move, and the stage that it leads to.
-        self.rates, self.next = np.zeros(shape, dtype=self.number), np.zeros(shape, dtype=np.int16)
+        self.rates: Array = np.zeros(shape, dtype=self.number)
+        self.next = np.zeros(shape, dtype=np.int16)
         for option, entries in enumerate(options):
             for c, stage, to, rate in entries:
                 self.rates[option, c, stage], self.next[option, c, stage] = rate, to
@@ -162,7 +164,7 @@ class Layout:
 
     def good(self, cells: Array, block: Block) -> Array:
         sound = self.by_position(cells[self.stage], block) < self.waiting
-        return sound[:, 0] & sound[:, -1]  # type: ignore[no-any-return]
+        return sound[:, 0] & sound[:, -1]
 
 
 def _at(law: Law, index: int) -> Law:

@@ -57,9 +57,9 @@ def _of_components(
     layout: Layout, cells: Array, ageing: Array, copies: dict[str, Array]
 ) -> Iterator[Moves]:
     stage = cells[layout.stage]
-    factor = np.empty(stage.shape, dtype=layout.number)
+    factor: Array = np.empty(stage.shape, dtype=layout.number)
     for block in layout.blocks:
-        speed = (_speeds(layout, block, cells) * ageing)[:, None]
+        speed = np.where(ageing, _speeds(layout, block, cells), 0)[:, None]
         alive = layout.by_position(stage, block) < layout.waiting
         layout.by_position(factor, block)[:] = (
             np.where(alive, speed, 1) * copies[block.name][:, None]
@@ -82,7 +82,7 @@ def _of_shock(
     victims, row = shock.victims(layout.model.groups), layout.shock_phase.start + number
     for move in layout.shocks[number]:
         origin = np.flatnonzero(ageing & (cells[row] == move.phase) & bool(move.rate))
-        rate = np.full(len(origin), move.rate, dtype=layout.number)
+        rate: Array = np.full(len(origin), move.rate, dtype=layout.number)
         struck = Moves(origin, cells.take(origin, axis=1), rate, np.full(len(origin), -1))
         struck.cells[row] = max(move.to, 0)
         if move.to == END:
@@ -106,7 +106,7 @@ def _hit(
         return before
     parent = np.repeat(np.arange(len(exposed)), exposed + 1)
     hits = np.arange(len(parent)) - np.repeat(np.cumsum(exposed + 1) - exposed - 1, exposed + 1)
-    rate = before.rate[parent] * binomial(hits, exposed[parent], chance)
+    rate = before.rate[parent] * _binomial(hits, exposed[parent], chance)
     kept = np.flatnonzero(rate)
     parent, cells = parent[kept], before.cells.take(parent[kept], axis=1)
     units = layout.by_position(cells, block)[position:, 0]
@@ -114,7 +114,7 @@ def _hit(
     return Moves(before.origin[parent], cells, rate[kept], before.mended[parent])
 
 
-def binomial(hits: Array, tries: Array, chance: Any) -> Any:
+def _binomial(hits: Array, tries: Array, chance: Any) -> Any:
     misses = tries - hits
     if isinstance(chance, float):
         ways = -np.log1p(tries) - special.betaln(hits + 1, misses + 1)

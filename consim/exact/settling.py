@@ -18,7 +18,7 @@ def settle(layout: Layout, cells: Array, until_failure: bool) -> None:
             _standby(layout, block, cells)
     for queue in layout.queues.values():
         _dispatch(layout, queue, cells)
-    if until_failure or any(clocks.role == "restore" for clocks in layout.model.clocks()):
+    if until_failure or any(layout.restores):
         _restore(layout, cells, until_failure)
     for block in layout.blocks:
         if block.alike:
@@ -106,8 +106,7 @@ def _restore(layout: Layout, cells: Array, until_failure: bool) -> None:
         restoring[down] = ABSORBED
     elif model.system.restore:
         restoring[down & (restoring == 0)] = BY_SYSTEM
-    laws = [None, model.system.restore, *(shock.restore for shock in model.shocks.values()), None]
-    varies = np.array([bool(law and law.size) for law in laws])[restoring]
+    varies = np.array([bool(law and law.size) for law in (None, *layout.restores, None)])[restoring]
     out = sum((~layout.good(cells, block)).sum(axis=0) for block in layout.blocks)
     cells[:, restoring != 0] = 0
     cells[layout.restoring], cells[layout.failed] = restoring, out * varies

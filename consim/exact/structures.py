@@ -8,11 +8,11 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from consim.compiling import entry
 from consim.exact.budget import Budget, OutOfReach
 from consim.exact.graph import Array
-from consim.exact.moves import binomial
 from consim.model import Group
 from consim.model.gate import Gate
 
@@ -24,7 +24,6 @@ def group_chances(group: Group, good: Array, out: Array, budget: Budget) -> Pair
     """`good` and `out` hold one chance for each position, or one for all."""
     n, k, task = group.n, group.k or 1, "the recursion over the positions"
     if not group.consecutive and good.size == 1 and n > 100:
-        budget.spend(100 * n, task)
         return _alike(n, group.smallest_cut, good.item(), out.item())
     good, out = np.ascontiguousarray(good + np.zeros(n)), np.ascontiguousarray(out + np.zeros(n))
     if not group.consecutive:
@@ -39,14 +38,15 @@ def group_chances(group: Group, good: Array, out: Array, budget: Budget) -> Pair
 
 
 def _alike(n: int, cut: int, good: Any, out: Any) -> Pair:
-    flip = out.real > good.real
-    counts = np.arange(n + 1)
-    chances = binomial(n - counts if flip else counts, np.array(n), (good if flip else out).real)
-    works, fails = chances[:cut].sum() / chances.sum(), chances[cut:].sum() / chances.sum()
+    """The binomial tails, from whichever chance is the smaller and so has all its digits."""
+    if good.real < out.real:
+        return _alike(n, n - cut + 1, out, good)[::-1]
+    a, b, x = cut, n - cut + 1, out.real
+    works, fails = special.betaincc(a, b, x), special.betainc(a, b, x)
     if not out.imag:
         return works, fails
-    slope = 1j * out.imag * chances[cut] * cut / out.real
-    return works - slope, fails + slope
+    density = np.exp(special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x) - special.betaln(a, b))
+    return works - 1j * out.imag * density, fails + 1j * out.imag * density
 
 
 def _at_least(count: int, yes: Array, no: Array) -> Pair:

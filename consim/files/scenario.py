@@ -10,6 +10,7 @@ import numpy as np
 
 from consim.errors import InputError, Place
 from consim.files.scope import Scope, resolve_parameters
+from consim.files.shipped import examples
 from consim.files.text import read_text
 from consim.model import Group, Model, System
 from consim.model.fields import whole
@@ -30,8 +31,8 @@ def load(
     """
     document: Mapping[str, Any] = {}
     if isinstance(source, Model):
-        document, file = source.source.document, source.source.file
-        source, set = document, {**source.source.changes, **(set or {})}
+        document, changes, file = source.source
+        source, set = document, {**changes, **(set or {})}
     else:
         file = None if isinstance(source, Mapping) else os.fspath(source)
     try:
@@ -53,6 +54,8 @@ def _copied(value: Any) -> Any:
 
 
 def _parse(path: Path) -> dict[str, Any]:
+    if not path.exists() and path.stem in examples():
+        raise InputError(f"cannot be read. To get the example, run: consim example {path.stem}")
     text = read_text(path)
     try:
         return tomllib.loads(text)

@@ -77,10 +77,9 @@ class Diagram(Part):
             problem = "to switch repair off, mark the transitions that are repairs: repair = true."
             raise InputError(problem, ("diagram", "transitions"))
         kept = [
-            each.model_copy(update={"rate": 0.0, "time": None}) if each.repair else each
-            for each in self.transitions
+            each.patched(rate=0.0, time=None) if each.repair else each for each in self.transitions
         ]
-        return self.model_copy(update={"transitions": tuple(kept)})
+        return self.patched(transitions=tuple(kept))
 
     def _check(self) -> None:
         known = dict.fromkeys(name for each in self.transitions for name in (each.from_, each.to))

@@ -42,21 +42,23 @@ def _survives(model: Model, harmless: Callable[[Law], Any]) -> bool:
 def ends_down(model: Model) -> bool:
     """Whether the system is sure to go down for good, for want of repair."""
     if model.diagram:
-        may_stick = any(0 < law.never().max() < 1 for _, law, _ in model.clocks())
-        return not may_stick and destinies(model.diagram)[1].isdisjoint(model.diagram.up)
+        return destinies(model.diagram)[1].isdisjoint(model.diagram.up)
     restores = [clocks.law for clocks in model.clocks() if clocks.role == "restore"]
     if any(np.any(law.never() < 1) for law in restores):
         return False
-    lasts = {
-        name: not any(_wears_out(equipment) for _, equipment in group.equipment())
-        for name, group in model.groups.items()
-    }
+    endless = [s for s in model.shocks.values() if s.probability and s.spacing.never() == 0]
+    lasts = {}
+    for name, group in model.groups.items():
+        struck = any(len(s.victims(model.groups).get(name, ())) == group.n for s in endless)
+        lasts[name] = not any(
+            _is_lost(kind, struck and kind is group) for _, kind in group.equipment()
+        )
     return not model.gate.works(lasts)
 
 
-def _wears_out(equipment: Equipment) -> bool:
+def _is_lost(equipment: Equipment, struck: bool) -> bool:
     stays_failed = equipment.repair is None or np.all(equipment.repair.never() > 0)
-    return bool(stays_failed and np.all(equipment.life.never() == 0))
+    return bool(stays_failed and (struck or np.all(equipment.life.never() == 0)))
 
 
 def is_deterministic(model: Model) -> bool:

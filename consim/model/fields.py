@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from numbers import Integral, Real
 from typing import Annotated, Any, Self
 
@@ -20,7 +20,11 @@ Curve = Callable[[Floats], Floats]
 class Each(tuple[Any, ...]):
     """One value for each position, as opposed to a list that every position shares."""
 
-    __slots__ = ()
+    @cached_property
+    def array(self) -> Floats:
+        array = np.array(tuple(self), dtype=np.float64)
+        array.flags.writeable = False
+        return array
 
 
 class Deferred(str, ABC):
@@ -58,6 +62,14 @@ class Part(BaseModel):
         """A validated copy with some fields changed."""
         given = {key: value for key, value in self if key in self.model_fields_set}
         return type(self)(**(given | changes))
+
+    def patched(self, **changes: Any) -> Self:
+        """Like `replace`, for changes that are known to be valid."""
+        patched = self.model_copy(update=changes)
+        patched.__pydantic_private__ = self.__pydantic_private__ and dict.fromkeys(
+            self.__pydantic_private__
+        )
+        return patched
 
     def __repr_args__(self) -> list[tuple[str, Any]]:
         return [(key, value) for key, value in self if key in self.model_fields_set]
@@ -147,7 +159,9 @@ ANY = Range("a number", np.isfinite)
 POSITIVE = Range("a number above 0", lambda x: x > 0)
 NON_NEGATIVE = Range("a number, 0 or more", lambda x: x >= 0)
 PROBABILITY = Range("a number from 0 to 1", lambda x: (x >= 0) & (x <= 1))
-FRACTION = Range("a number between 0 and 1 (0.05 means 5%)", lambda x: (x > 0) & (x < 1))
+FRACTION = Range(
+    "a number between 0 and 1 (a percentage divided by 100)", lambda x: (x > 0) & (x < 1)
+)
 ONE_OR_MORE = Range("a number, 1 or more", lambda x: x >= 1)
 
 
@@ -205,4 +219,4 @@ OneOrMore = Annotated[PerUnit, PlainValidator(ONE_OR_MORE.per_unit)]
 
 
 def floats(value: Any) -> Floats:
-    return np.asarray(value, dtype=np.float64)
+    return value.array if isinstance(value, Each) else np.asarray(value, dtype=np.float64)

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from consim.model.fields import Floats
+from consim.model.fields import Floats, floats
 from consim.model.model import Model
 from consim.model.system import Costs
 
@@ -19,16 +19,16 @@ def columns(model: Model) -> int:
     return TOTALS + len(model.totals())
 
 
-def profit_weights(model: Model) -> Floats:
+def prices(model: Model) -> list[Any]:
     """Profit is a reading times these."""
     costs = model.costs or Costs()
-    weights = np.zeros(columns(model))
-    weights[UP_TIME] = costs.revenue - costs.service
-    weights[DOWN_TIME] = -costs.downtime - costs.service
-    for column, total in enumerate(model.totals(), TOTALS):
-        kind, _, name = total.partition(":")
-        weights[column] = -getattr(costs, kind, {}).get(name, 0)
-    return weights
+    totals = (total.partition(":") for total in model.totals())
+    others = [-getattr(costs, kind, {}).get(name, 0) for kind, _, name in totals]
+    return [0, 0, costs.revenue - costs.service, -costs.downtime - costs.service, *others]
+
+
+def profit_weights(model: Model) -> Floats:
+    return floats(prices(model))
 
 
 class Ending(IntEnum):

@@ -45,6 +45,10 @@ def questions(model: Model, run: Run) -> list[Question]:
         measures = []
         for asked in run.measures:
             try:
+                if asked.lower() == "mtbf":
+                    raise InputError(
+                        "is ambiguous. Ask for mean_up_time, or invert failure_frequency."
+                    )
                 measures.append(asked if asked in known else keyword(asked, known))
                 if lack := _lack(measures[-1], model, run):
                     raise InputError(lack)

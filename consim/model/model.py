@@ -1,5 +1,6 @@
 """A whole system, checked for parts that do not fit together."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, Self
 
@@ -36,6 +37,18 @@ class Source(NamedTuple):
     document: Mapping[str, Any]
     changes: Mapping[str, Any]
     file: str | None
+
+    def words(self) -> set[str]:
+        """All that occur in its strings, other than the scenario's name."""
+        found: set[str] = set()
+        pending: list[Any] = [{**self.document, "name": ""}, self.changes]
+        while pending:
+            value = pending.pop()
+            if isinstance(value, str):
+                found.update(re.findall(r"\w+", value))
+            elif isinstance(value, Mapping | list | tuple):
+                pending += value.values() if isinstance(value, Mapping) else value
+        return found
 
 
 class Model(Part):
@@ -113,18 +126,18 @@ class Model(Part):
     def without_repair(self) -> Self:
         """The same system with every repair and restore switched off."""
         if self.diagram:
-            return self.replace(diagram=self.diagram.without_repair())
+            return self.patched(diagram=self.diagram.without_repair())
         groups = {
-            name: group.replace(
-                repair=None, support=group.support and group.support.replace(repair=None)
+            name: group.patched(
+                repair=None, support=group.support and group.support.patched(repair=None)
             )
             for name, group in self.groups.items()
         }
         shocks = {
-            name: shock.replace(restore=shock.restore and Exponential(rate=0))
+            name: shock.patched(restore=shock.restore and Exponential(rate=0))
             for name, shock in self.shocks.items()
         }
-        return self.replace(groups=groups, shocks=shocks, system=self.system.replace(restore=None))
+        return self.patched(groups=groups, shocks=shocks, system=self.system.patched(restore=None))
 
     def remarks(self) -> Iterator[str]:
         """Keys that are valid but have no effect, which is more often a slip than a wish."""
@@ -132,6 +145,12 @@ class Model(Part):
             yield f"{dotted(place)} has no effect: {why}."
 
     def _idle_keys(self) -> Iterator[tuple[Place, str]]:
+        if self._source is not None:
+            for name in sorted(self.parameters.keys() - self._source.words()):
+                yield ("parameters", name), "no expression uses it"
+        for name in self.costs.repair if self.costs else ():
+            if not any(kind.repair for _, kind in self.groups[name].equipment()):
+                yield ("costs", "repair", name), "the group is never repaired"
         combined = set(self.gate.names())
         for name, group in self.groups.items():
             if name not in combined and group.crew is None:
@@ -179,8 +198,13 @@ class Model(Part):
             except InputError as error:
                 raise error.under("shocks", name) from None
         rewards = self.diagram.rewards if self.diagram else {}
-        priced = [("busy", "crew", self.crews), ("repair", "group", self.groups)]
-        for key, noun, known in [*priced, ("reward", "reward", rewards)]:
+        priced: list[tuple[str, str, Mapping[str, Any]]]
+        priced = [
+            ("busy", "crew", self.crews),
+            ("repair", "group", self.groups),
+            ("reward", "reward", rewards),
+        ]
+        for key, noun, known in priced:
             for name in getattr(self.costs, key, ()):
                 if name not in known:
                     problem = f"no such {noun}. {suggestion(name, known)}"

@@ -31,9 +31,14 @@ def destinies(diagram: Diagram) -> tuple[set[str], set[str]]:
     """The states that may be passed through for a while, and those in which a history may stay."""
     states = diagram.states()
     pairs = [(states[t.from_], states[t.to]) for t in diagram.transitions if t.possible]
-    edges = sparse.csr_array(
-        (np.ones(len(pairs)), np.array(pairs, dtype=np.int64).reshape(-1, 2).T), (len(states),) * 2
-    )
-    names, classes, reached = list(states), closed_classes(edges), reachable(edges)
+    # A state none of whose clocks is sure to end also leads to a copy that cannot be left.
+    sure = {t.from_ for t in diagram.transitions if t.rate or (t.time and t.time.never() == 0)}
+    left = dict.fromkeys(t.from_ for t in diagram.transitions if t.possible)
+    unsure = [name for name in left if name not in sure]
+    pairs += [(states[name], len(states) + copy) for copy, name in enumerate(unsure)]
+    names = [*states, *unsure]
+    ends = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+    edges = sparse.csr_array((np.ones(len(pairs)), ends), (len(names),) * 2)
+    classes, reached = closed_classes(edges), reachable(edges)
     passing = {names[state] for state in reached if classes[state] < 0}
-    return passing, {names[state] for state in reached} - passing
+    return passing, {names[state] for state in reached if classes[state] >= 0}

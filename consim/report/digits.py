@@ -21,7 +21,11 @@ def rounded(estimate: Estimate) -> tuple[str, str, str]:
     """The value and its limits, to two digits of the half-width. Limits are rounded outwards."""
     value, low, high = estimate.value, estimate.low, estimate.high
     if value is None or low is None or high is None or low == high:
-        return plain(value), _limit(low, ROUND_FLOOR), _limit(high, ROUND_CEILING)
+        return (
+            plain(value, 10 if low is not None else 3),
+            _limit(low, ROUND_FLOOR),
+            _limit(high, ROUND_CEILING),
+        )
     if low > 0 and high > 10 * low:
         return plain(value, 2), _limit(low, ROUND_FLOOR), _limit(high, ROUND_CEILING)
     place, power = _places(low, high)

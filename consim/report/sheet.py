@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from consim.report.digits import beside, plain, rounded, solved
-from consim.results import Estimate, Event, Result, Table
+from consim.results import Estimate, Event, Formulas, Result, Table
 
 
 class Sheet(NamedTuple):
@@ -20,6 +20,9 @@ def sheet(table: Table[Any]) -> Sheet:
     title = table.run.get("name", "") + (" (repair off)" if table.run.get("no_repair") else "")
     if isinstance(table, Result):
         return (_estimates if "seed" in table.run else _solutions)(table, title.strip(), time)
+    if isinstance(table, Formulas):
+        cells = [[row.measure, row.formula, plain(row.value)] for row in table]
+        return Sheet(title.strip(), ["measure", "formula", "value"], cells, {2}, [])
     cells = [_event(event) for event in table]
     footer = [f"Replication {table.run['replication']}, {_origin(table)}."]
     return Sheet(title.strip(), [time, "event", "of", "crew", "system"], cells, {0}, footer)

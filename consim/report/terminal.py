@@ -10,7 +10,7 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from consim.report.sheet import Sheet, sheet
-from consim.results import Table
+from consim.results import Formulas, Table
 
 WIDTH = 80
 _RULE = box.Box("    \n    \n -  \n    \n    \n    \n    \n    \n", ascii=True)
@@ -27,6 +27,8 @@ def paragraph(text: str) -> str:
 
 
 def as_text(table: Table[Any]) -> str:
+    if isinstance(table, Formulas):  # One to a line, however long, so that they can be copied.
+        return "\n".join(printable(f"{row.measure} = {row.formula}") for row in table)
     page = sheet(table)
     parts = [paragraph(page.title), _grid(page), "\n".join(map(paragraph, page.footer))]
     return "\n\n".join(part for part in parts if part)

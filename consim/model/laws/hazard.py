@@ -144,6 +144,8 @@ _DEGREE = 16
 _NODES = chebyshev.chebpts2(_DEGREE + 1)
 _FIT = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
 _INTEGRATE = chebyshev.chebint(np.eye(_DEGREE + 1), lbnd=-1)
+_PROBES = np.linspace(-1, 1, 5001)
+_AT_PROBES = chebyshev.chebvander(_PROBES, _DEGREE)
 _ENOUGH = 700.0  # exp(-700) is about the smallest float
 _NEGLIGIBLE = 37.0  # exp(-37) is below the spacing of the uniform draws
 
@@ -173,7 +175,16 @@ def _panels(rate: Curve) -> tuple[Floats, Floats]:
         valid = np.isfinite(values) & (values >= 0)
         fit = _FIT @ values * width / 2
         finest = width < 4e-15 * start
-        if valid.all() and (finest or _converged(fit, total, start / width)):
+        good = valid.all() and _converged(fit, total, start / width)
+        if good and total + 2 * fit[0] > 1e-12:
+            # A narrow peak can lie between the nodes.
+            missed = abs(
+                rate(start + width * (_PROBES + 1) / 2) * width / 2 - _AT_PROBES @ fit
+            ).max()
+            good = total > _NEGLIGIBLE or _converged(
+                floats([*fit, missed / 1e3]), total, start / width
+            )
+        if good or (valid.all() and finest):
             integral = _INTEGRATE @ fit
             integral[0] += total
             series.append(integral)

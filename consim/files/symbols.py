@@ -1,0 +1,121 @@
+"""A model whose rates and costs are SymPy expressions in its parameters."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import sympy
+
+from consim.files.expression import parse
+from consim.model import Model, laws
+from consim.model.fields import Each, Part
+
+_OPERATIONS = {
+    "number": sympy.Rational,
+    "negate": lambda a: -a,
+    "+": lambda a, b: a + b,
+    "-": lambda a, b: a - b,
+    "*": lambda a, b: a * b,
+    "/": lambda a, b: a / b,
+    "^": lambda a, b: a**b if not (b.is_number and abs(b) > 1000) else sympy.Float(a) ** b,
+    "exp": sympy.exp,
+    "log": sympy.log,
+    "sqrt": sympy.sqrt,
+    "min": sympy.Min,
+    "max": sympy.Max,
+}
+#: These decide which states there are, so they and the parameters in them stay numbers.
+_STRUCTURAL = ("n", "k", "active", "size", "positions", "priority", "shape")
+
+
+def symbolic(model: Model, keep: set[str] | None = None) -> tuple[Model, dict[str, Any]]:
+    """The model, no longer valid for anything but listing its states; and its parameters.
+
+    With `keep`, only those parameters are symbols.
+    """
+    document, changes, _ = model.source
+    given = {**document.get("parameters", {}), **changes}
+    numbers = _used_in_structure(document, given)
+    names: dict[str, Any] = {"e": sympy.E, "pi": sympy.pi}
+
+    def define(name: str) -> None:
+        written = given[name]
+        uses = [n for n in parse(written).names if n in given] if isinstance(written, str) else []
+        for other in uses:
+            define(other)
+        if name not in numbers and (name in keep if keep is not None else not uses):
+            names[name] = sympy.Symbol(name, positive=True)
+        else:
+            names[name] = _expression(written, model.parameters[name], names)
+
+    for name in given:
+        define(name)
+    parts = ("groups", "shocks", "system", "diagram", "costs")
+    changed = {key: _convert(getattr(model, key), document.get(key), names) for key in parts}
+    return model.model_copy(update=changed), {name: names[name] for name in given}
+
+
+def _used_in_structure(written: Any, given: Mapping[str, Any], inside: bool = False) -> set[str]:
+    if isinstance(written, str):
+        names = [name for name in parse(written).names if name in given] if inside else []
+        return set(names).union(*(_used_in_structure(given[name], given, True) for name in names))
+    if isinstance(written, Mapping):
+        entries = [
+            (v, k in _STRUCTURAL) for k, v in written.items() if k not in ("parameters", "claims")
+        ]
+    else:
+        entries = [(v, inside) for v in written] if isinstance(written, list | tuple) else []
+    return set().union(*(_used_in_structure(value, given, within) for value, within in entries))
+
+
+def _expression(written: Any, value: float, names: Mapping[str, Any]) -> Any:
+    if isinstance(written, str):
+        return parse(written).evaluate(names, _OPERATIONS)
+    return sympy.Rational(repr(value))
+
+
+def _convert(value: Any, written: Any, names: dict[str, Any]) -> Any:
+    """Walk the model and the document side by side."""
+    if isinstance(value, float):
+        return _expression(written, value, names)
+    if isinstance(value, laws.LawList | Each):
+        each = value if isinstance(value, Each) else value.laws
+        converted = tuple(
+            _convert(entry, _entry(written, i), names | {"i": sympy.S(i + 1), "failed": sympy.S(i)})
+            for i, entry in enumerate(each)
+        )
+        return (
+            Each(converted)
+            if isinstance(value, Each)
+            else value.model_copy(update={"laws": converted})
+        )
+    if isinstance(value, Part):
+        return _convert_part(value, written if isinstance(written, Mapping) else {}, names)
+    if isinstance(value, dict):
+        return {k: _convert(v, (written or {}).get(k), names) for k, v in value.items()}
+    if isinstance(value, tuple):
+        return tuple(_convert(entry, _entry(written, i), names) for i, entry in enumerate(value))
+    return value
+
+
+def _convert_part(part: Part, written: Mapping[str, Any], names: dict[str, Any]) -> Any:
+    if hasattr(part, "n"):
+        names = {"n": sympy.S(part.n)} | names
+    changed = {k: _convert(v, written.get(k), names) for k, v in part if k not in _STRUCTURAL}
+    if isinstance(part, laws.CopulaRate) and part.x is not None:
+
+        def rate(index: int) -> Any:
+            theta, phi, x = (_entry(changed[key], index) for key in ("theta", "phi", "x"))
+            return sympy.exp((x**theta + sympy.log(phi) ** theta) ** (1 / theta))
+
+        return laws.Exponential.model_construct(
+            rate=Each(map(rate, range(part.size))) if part.size else rate(0)
+        )
+    if isinstance(part, laws.Hazard) and part.simplest() is not part:
+        return laws.Exponential.model_construct(rate=changed["rate"])
+    return (
+        part if isinstance(part, laws.Hazard | laws.CopulaRate) else part.model_copy(update=changed)
+    )
+
+
+def _entry(written: Any, index: int) -> Any:
+    return written[index] if isinstance(written, list | tuple) else written

@@ -1,0 +1,52 @@
+"""Random scenarios agree between the solver and the simulation.
+
+Each comparison has a false-alarm rate of 1e-7, so the 3,000 or so together have one of 3e-4.
+"""
+
+import math
+
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+import consim
+from tests.strategies import any_laws, diagrams, phase_laws, scenarios
+
+
+def agree(scenario):
+    model = consim.load(scenario)
+    options = {"times": [0.55, 2], "replications": 20_000, "max_events": 3 * 10**7}
+    result = consim.simulate(model, confidence=1 - 1e-7, seed=1, workers=1, **options)
+    rows = [row for row in result if row.exact is not None and row.low is not None]
+    assume(rows)
+    for row in rows:
+        slack = (
+            2e-6 * max(abs(row.exact), 100 * row.measure.startswith("profit"), 1)
+            if row.time
+            else 1e-9
+        )
+        assert (
+            row.low - slack <= row.exact <= (math.inf if row.high is None else row.high) + slack
+        ), row
+
+
+@settings(max_examples=80)
+@given(scenarios(phase_laws, most_groups=2, most_units=3))
+def test_markov_scenarios(scenario):
+    agree(scenario)
+
+
+@settings(max_examples=40)
+@given(scenarios(phase_laws, most_groups=1, most_units=3), any_laws, st.booleans())
+def test_scenarios_with_one_general_law(scenario, law, in_repair):
+    if in_repair:
+        scenario["groups"]["a"] |= {"repair": law, "crew": "x"}
+        scenario["crews"]["x"] |= {"size": 1, "preempt": "none"}
+    else:
+        scenario["system"]["restore"] = law
+    agree(scenario)
+
+
+@settings(max_examples=30)
+@given(diagrams())
+def test_diagrams(scenario):
+    agree(scenario)
