@@ -2,6 +2,7 @@
 
 python dev.py consim run scenarios/oil-pipeline.toml
 python dev.py test [pytest options]
+python dev.py validate [--quick]
 python dev.py lint
 python dev.py python benchmarks/engines.py
 """
@@ -21,6 +22,7 @@ TASKS = {
     "consim": [["consim"]],
     "python": [["python"]],
     "test": [["pytest", "--numprocesses=auto", "--maxprocesses=4"]],
+    "validate": [["python", "-m", "validation"]],
     "lint": [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]],
 }
 
@@ -46,7 +48,7 @@ def main() -> int:
         sys.exit(__doc__)
     set_up("" if task == "consim" else "[dev]")
     signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is for the program to answer.
-    folder = ROOT if task in ("test", "lint") else None
+    folder = ROOT if task in ("test", "validate", "lint") else None
     for program, *options in TASKS[task]:
         if status := subprocess.call([PROGRAMS / program, *options, *arguments], cwd=folder):
             return status

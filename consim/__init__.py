@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from consim.exact import formula, solve
     from consim.files import examples, load
     from consim.model import (
+        Claim,
         Costs,
         Crew,
         Diagram,
@@ -23,9 +24,21 @@ if TYPE_CHECKING:
         System,
         Transition,
     )
-    from consim.results import Estimate, Event, Formula, Formulas, Interrupted, Result, Trace
+    from consim.results import (
+        Estimate,
+        Event,
+        Formula,
+        Formulas,
+        Interrupted,
+        Result,
+        Trace,
+        Verdict,
+        Verdicts,
+    )
+    from consim.studies import check
 
 __all__ = [
+    "Claim",
     "ConsimWarning",
     "Costs",
     "Crew",
@@ -45,7 +58,10 @@ __all__ = [
     "System",
     "Trace",
     "Transition",
+    "Verdict",
+    "Verdicts",
     "__version__",
+    "check",
     "examples",
     "formula",
     "laws",
@@ -56,7 +72,7 @@ __all__ = [
 ]
 
 # Imported on demand, lightest first, so that the command line starts fast.
-_HOMES = ("model", "files", "results", "exact", "estimate")
+_HOMES = ("model", "files", "results", "exact", "estimate", "studies")
 
 
 def __getattr__(name: str) -> Any:

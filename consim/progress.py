@@ -34,7 +34,7 @@ class Progress:
             from rich.progress import Progress as Bar
 
             self._bar = self._stack.enter_context(Bar(console=Console(stderr=True), transient=True))
-            self._bar.add_task("Simulating")
+            self._bar.add_task("Working")
         if self._bar is not None:
             self._bar.update(self._bar.task_ids[0], completed=done, total=max(total, done + 1))
 

@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
+from itertools import groupby
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from consim.errors import suggestion
@@ -58,6 +59,30 @@ class Formula:
     latex: str
     value: float | None
     expression: Any = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """One number of a claim. `low` and `high` are the simulated interval."""
+
+    file: str
+    claim: int
+    source: str
+    model: str
+    measure: str
+    time: float | None
+    at: str
+    printed: str
+    value: float | None
+    exact: float | None
+    low: float | None
+    high: float | None
+    method: str
+    verdict: str
+    claim_verdict: str
+    expected: str
+    cause: str
+    note: str
 
 
 @dataclass(frozen=True, repr=False)
@@ -144,6 +169,17 @@ class Formulas(Table[Formula]):
             if row.measure == measure:
                 return row
         raise KeyError(f"No {measure}. {suggestion(measure, (row.measure for row in self))}")
+
+
+class Verdicts(Table[Verdict]):
+    def claims(self) -> list[list[Verdict]]:
+        """The rows, claim by claim."""
+        return [list(rows) for _, rows in groupby(self.rows, lambda row: row.claim)]
+
+    @property
+    def passed(self) -> bool:
+        """Whether every claim got its expected verdict."""
+        return all(row.claim_verdict == row.expected for row in self.rows)
 
 
 class Interrupted(KeyboardInterrupt):

@@ -137,7 +137,7 @@ def test_a_long_run_shows_a_bar_and_ctrl_c_prints_the_estimates_so_far():
     ) as process:
         os.close(terminal)
         shown = b""
-        while b"Simulating" not in shown:
+        while b"Working" not in shown:
             shown += os.read(screen, 1000)
         process.send_signal(signal.SIGINT)
         document = strict(process.communicate(timeout=60)[0])

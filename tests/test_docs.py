@@ -43,10 +43,14 @@ def test_all_that_is_public_is_documented():
 
 
 def test_every_key_is_in_the_reference():
-    text = (ROOT / "docs" / "scenario.md").read_text("utf-8")
+    text = "".join(
+        (ROOT / "docs" / page).read_text("utf-8") for page in ("scenario.md", "checking.md")
+    )
     parts = [getattr(module, name) for module in (consim, laws) for name in module.__all__]
     keys = {key for part in parts for key in getattr(part, "model_fields", ())}
-    assert not [key for key in keys - {"arguments", "from_"} if not re.search(rf"`\[?{key}\b", text)]
+    assert not [
+        key for key in keys - {"arguments", "from_"} if not re.search(rf"`\[*{key}\b", text)
+    ]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

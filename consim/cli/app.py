@@ -9,6 +9,7 @@ import typer
 from consim.cli.examples import example
 from consim.cli.simulating import run, trace
 from consim.cli.solving import formula, solve
+from consim.cli.studying import check
 from consim.version import VERSION
 
 app = typer.Typer(
@@ -18,7 +19,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, solve, formula, trace, example):
+for command in (run, solve, check, formula, trace, example):
     app.command()(command)
 
 

@@ -42,7 +42,7 @@ MaxEvents = Annotated[
 Engine = Annotated[str, _text("fast|simpy", "Both give the same histories. Default: fast.")]
 Workers = Annotated[int | None, _text("N", "Default: all cores, or one on the SimPy engine.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
-Out = Annotated[Path | None, _text("FILE", "Also write the results: .csv or .json.")]
+Out = Annotated[Path | None, _text("FILE", "Also write the results: .csv, .json, .md or .tex.")]
 
 
 def settings(pairs: list[str] | None) -> dict[str, str]:

@@ -14,7 +14,7 @@ from consim.errors import ConsimWarning, InputError, dotted
 if TYPE_CHECKING:
     from consim.results import Table
 
-BAD_INPUT, INTERRUPTED = 2, 130
+UNEXPECTED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 @contextmanager

@@ -18,6 +18,9 @@ def solve(
     times: options.Times = None,
     no_repair: options.NoRepair = False,
     states: Annotated[bool, Option("--states", help="Also give each state's probability.")] = False,
+    lumped: Annotated[
+        bool, Option("--lumped", help="Give the literature's approximation, beside the true value.")
+    ] = False,
     json: options.Json = False,
     out: options.Out = None,
 ) -> None:
@@ -26,7 +29,11 @@ def solve(
         model = consim.load(file, settings(set))
         given: dict[str, Any] = {"measures": words(measures), "times": numbers(times, "times")}
         deliver(
-            partial(consim.solve, model, no_repair=no_repair, states=states, **given), json, out
+            partial(
+                consim.solve, model, no_repair=no_repair, states=states, lumped=lumped, **given
+            ),
+            json,
+            out,
         )
 
 
@@ -43,14 +50,10 @@ def formula(
     out: options.Out = None,
 ) -> None:
     """Give MTTF and the long-run measures of a small Markov model in closed form."""
+    from consim.report.latex import equations
+
     with refusals(file, set=set, measures=measures, symbols=symbols):
         model = consim.load(file, settings(set))
         given: dict[str, Any] = {"measures": words(measures), "symbols": words(symbols)}
         compute = partial(consim.formula, model, no_repair=no_repair, **given)
-        deliver(compute, json, out, _latex if latex else str)
-
-
-def _latex(formulas: Any) -> str:
-    from consim.report.latex import escaped
-
-    return "\n".join(rf"\text{{{escaped(row.measure)}}} = {row.latex}" for row in formulas)
+        deliver(compute, json, out, equations if latex else str)

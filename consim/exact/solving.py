@@ -12,6 +12,7 @@ from consim.exact.budget import Budget, OutOfReach
 from consim.exact.by_states import ByStates
 from consim.exact.exploring import graph_of
 from consim.exact.independent import Independent
+from consim.exact.lumped import lumped_graph
 from consim.model import Model
 from consim.model.measures import STATE, Question, listed, questions
 from consim.model.model import require_model
@@ -29,10 +30,12 @@ def solve(
     horizon: float | None = None,
     no_repair: bool = False,
     states: bool = False,
+    lumped: bool = False,
     progress: bool | None = None,
 ) -> Result:
     """The model's measures without sampling error, and with `states` its states' probabilities.
 
+    With `lumped`, values are the literature's approximation, and `exact` has the true ones.
     A measure that no method can give is left out, with a warning that says why. If that
     leaves nothing, `InputError` is raised.
     """
@@ -40,16 +43,20 @@ def solve(
     remarks = list(require_model(model).remarks())
     model = model.without_repair() if no_repair else model
     run = model.run.overridden(measures=measures, times=times, horizon=horizon)
+    asked = questions(model, run)
     with Progress(progress):
         answers = exact_answers(
-            model, questions(model, run), Budget.full(), run.instants if states else None
+            model, asked, Budget.full(), run.instants if states else None, lumped
         )
-    rows = [_row(q, answer) for q, answer in answers.items() if isinstance(answer, Answer)]
+        solved = {q: answer for q, answer in answers.items() if isinstance(answer, Answer)}
+        truths = exact_answers(model, asked, Budget.full()) if lumped and solved else answers
+    rows = [_row(question, answer, truths.get(question)) for question, answer in solved.items()]
     refused: dict[str, list[Question]] = {}
-    for question, answer in answers.items():
+    for question, answer in (*answers.items(), *(truths.items() if lumped else ())):
         if isinstance(answer, OutOfReach):
             if not rows:
                 problem = f"no exact answer: {answer.problem} Simulate it with consim run."
+                problem = f"{answer.problem} Solve it without lumped." if lumped else problem
                 raise InputError(problem, answer.place, answer.value)
             refused.setdefault(str(answer), []).append(question)
     remarks += [
@@ -75,11 +82,15 @@ def cheap_values(model: Model, asked: list[Question]) -> dict[Question, float | 
 
 
 def exact_answers(
-    model: Model, asked: list[Question], budget: Budget, state_times: list[float] | None = None
+    model: Model,
+    asked: list[Question],
+    budget: Budget,
+    state_times: list[float] | None = None,
+    lumped: bool = False,
 ) -> Answers:
     """With `state_times`, also the states' probabilities at those times and in the long run."""
     moments = [] if state_times is None else [Question(STATE, t) for t in [*state_times, None]]
-    listing = partial(graph_of, model, budget)
+    listing = partial(lumped_graph if lumped else graph_of, model, budget)
     by_states = ByStates(model, asked + moments, budget, listing, named=bool(moments))
     if moments:
         try:
@@ -93,20 +104,21 @@ def exact_answers(
     answers: Answers = {}
     # Curves come last, since they are the most likely to use up the budget.
     for question in sorted(asked, key=lambda question: question.time is not None):
-        for method in (
-            [by_states] if question.measure.startswith(STATE) else [independent, by_states]
-        ):
+        shortcut = not (lumped or question.measure.startswith(STATE))
+        for method in [independent.answer] * shortcut + [by_states.answer]:
             try:
-                answers[question] = method.answer(question)  # type: ignore[attr-defined]
+                answer = method(question)
+                answers[question] = answer._replace(method="lumped") if lumped else answer
                 break
             except OutOfReach as refusal:
                 answers[question] = refusal
     return {question: answers[question] for question in asked}
 
 
-def _row(question: Question, answer: Answer) -> Estimate:
+def _row(question: Question, answer: Answer, truth: Answer | OutOfReach | None) -> Estimate:
+    exact = truth.value if isinstance(truth, Answer) else None
     value = low = high = answer.value
     if value is not None and math.isfinite(value):
         error = answer.error + ACCURACY * abs(value)
         low, high = value - error, value + error
-    return Estimate(*question, value, low, high, None, answer.method, note=answer.note, exact=value)
+    return Estimate(*question, value, low, high, None, answer.method, note=answer.note, exact=exact)

@@ -36,7 +36,7 @@ def load(
     else:
         file = None if isinstance(source, Mapping) else os.fspath(source)
     try:
-        document = source if isinstance(source, Mapping) else _parse(Path(source))
+        document = source if isinstance(source, Mapping) else read_document(Path(source))
         model = _model(document, set or {})
         model._source = Source(_copied(document), dict(set or {}), file)
         return model
@@ -53,7 +53,7 @@ def _copied(value: Any) -> Any:
     return [_copied(entry) for entry in value] if isinstance(value, list) else value
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def read_document(path: Path) -> dict[str, Any]:
     if not path.exists() and path.stem in examples():
         raise InputError(f"cannot be read. To get the example, run: consim example {path.stem}")
     text = read_text(path)

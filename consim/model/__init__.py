@@ -1,5 +1,6 @@
 """What a system is. Everything here is immutable and validated."""
 
+from consim.model.claim import Claim
 from consim.model.crew import Crew
 from consim.model.diagram import Diagram, Transition
 from consim.model.group import Group, Support
@@ -9,6 +10,7 @@ from consim.model.shock import Shock
 from consim.model.system import Costs, System
 
 __all__ = [
+    "Claim",
     "Costs",
     "Crew",
     "Diagram",

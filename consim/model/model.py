@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from consim.errors import InputError, Place, dotted, suggestion
+from consim.model.claim import Claim
 from consim.model.crew import Crew
 from consim.model.diagram import Diagram
 from consim.model.fields import Number, Part, Text
@@ -64,10 +65,15 @@ class Model(Part):
     diagram: Diagram | None = None
     costs: Costs | None = None
     run: Run = Run()
+    claims: tuple[Claim, ...] = ()
     _source: Source | None = None
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and vars(self) == vars(other)
+
+    @property
+    def file(self) -> str | None:
+        return self._source.file if self._source else None
 
     @property
     def source(self) -> Source:

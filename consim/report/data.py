@@ -4,11 +4,13 @@ import csv
 import io
 import json
 import math
+import re
 from typing import Any
 
 from consim.results import Table, Trace
 
 FORMAT = 1
+_NUMBER = re.compile(r"[+-]?[0-9.]+(e[+-]?[0-9]+)?")
 _IN_EVERY_LINE = ("confidence", "seed", "version")
 
 
@@ -21,8 +23,13 @@ def as_json(table: Table[Any]) -> str:
 
 
 def _strict(record: dict[str, Any]) -> dict[str, Any]:
-    finite = {key: None if value == math.inf else value for key, value in record.items()}
-    return finite | ({"infinite": True} if math.inf in record.values() else {})
+    finite = {
+        key: None if isinstance(value, float) and not math.isfinite(value) else value
+        for key, value in record.items()
+    }
+    return finite | (
+        {"infinite": True} if math.inf in (record.get("value"), record.get("exact")) else {}
+    )
 
 
 def as_csv(table: Table[Any]) -> str:
@@ -37,6 +44,10 @@ def as_csv(table: Table[Any]) -> str:
 
 def _cell(value: Any) -> Any:
     """A spreadsheet would run text that starts like a formula."""
-    if isinstance(value, str) and value.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")):
+    if (
+        isinstance(value, str)
+        and not _NUMBER.fullmatch(value)
+        and value.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
+    ):
         return f"'{value}"
     return value

@@ -9,9 +9,16 @@ from typing import Any
 
 from consim.errors import InputError
 from consim.report.data import as_csv, as_json
+from consim.report.latex import as_latex
+from consim.report.markdown import as_markdown
 from consim.results import Table
 
-_WRITERS: dict[str, Callable[[Table[Any]], str]] = {".csv": as_csv, ".json": as_json}
+_WRITERS: dict[str, Callable[[Table[Any]], str]] = {
+    ".csv": as_csv,
+    ".json": as_json,
+    ".md": as_markdown,
+    ".tex": as_latex,
+}
 
 
 def save(table: Table[Any], path: str | os.PathLike[str]) -> None:

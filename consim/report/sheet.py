@@ -1,9 +1,11 @@
 """A table as people read it: the cells in words, whatever medium will show them."""
 
+import math
+from collections import Counter
 from typing import Any, NamedTuple
 
 from consim.report.digits import beside, plain, rounded, solved
-from consim.results import Estimate, Event, Formulas, Result, Table
+from consim.results import Estimate, Event, Formulas, Result, Table, Verdict, Verdicts
 
 
 class Sheet(NamedTuple):
@@ -13,6 +15,15 @@ class Sheet(NamedTuple):
     numeric: set[int]  #: columns to align on the right
     footer: list[str]
 
+    def trimmed(self) -> "Sheet":
+        """Without the columns that are empty."""
+        used = [i for i in range(len(self.header)) if any(row[i] for row in self.cells)]
+        return self._replace(
+            header=[self.header[i] for i in used],
+            cells=[[row[i] for i in used] for row in self.cells],
+            numeric={new for new, old in enumerate(used) if old in self.numeric},
+        )
+
 
 def sheet(table: Table[Any]) -> Sheet:
     unit = table.run.get("time_unit")
@@ -20,6 +31,8 @@ def sheet(table: Table[Any]) -> Sheet:
     title = table.run.get("name", "") + (" (repair off)" if table.run.get("no_repair") else "")
     if isinstance(table, Result):
         return (_estimates if "seed" in table.run else _solutions)(table, title.strip(), time)
+    if isinstance(table, Verdicts):
+        return _verdicts(table)
     if isinstance(table, Formulas):
         cells = [[row.measure, row.formula, plain(row.value)] for row in table]
         return Sheet(title.strip(), ["measure", "formula", "value"], cells, {2}, [])
@@ -50,8 +63,71 @@ def _estimates(result: Result, title: str, time: str) -> Sheet:
 
 def _solutions(result: Result, title: str, time: str) -> Sheet:
     marks, footer = _footnotes(result)
+    if result.rows[0].method == "lumped":
+        cells = [
+            [r.measure, plain(r.time), solved(r), plain(r.exact), _off(r), marks[r.note]]
+            for r in result
+        ]
+        return Sheet(
+            title, ["measure", time, "lumped", "exact", "off by", ""], cells, {1, 2, 3, 4}, footer
+        )
     cells = [[r.measure, plain(r.time), solved(r), r.method, marks[r.note]] for r in result]
     return Sheet(title, ["measure", time, "value", "method", ""], cells, {1, 2}, footer)
+
+
+def _off(row: Estimate) -> str:
+    if row.value is None or not row.exact or not math.isfinite(row.exact):
+        return ""
+    return f"{plain(round(100 * (row.value / row.exact - 1), 4), 2)}%"
+
+
+def claim_sheet(rows: list[Verdict]) -> Sheet:
+    """One claim, with its verdict in the footer."""
+    first = rows[0]
+    title = f"{first.source or f'Claim {first.claim}'}: {first.measure}"
+    title += f" of {first.model}" if first.model else ""
+    cells = [
+        [plain(r.time), r.at, r.printed, plain(r.exact), _simulated(r), r.verdict] for r in rows
+    ]
+    outcome = f"Verdict: {first.claim_verdict}"
+    outcome += (
+        ", as expected."
+        if first.claim_verdict == first.expected
+        else f". EXPECTED: {first.expected}."
+    )
+    footer = [
+        outcome
+        + (f" It fits with {first.cause}." if first.cause else "")
+        + f" {first.note}".rstrip()
+    ]
+    header = ["time", "at", "printed", "exact", "simulated", "verdict"]
+    return Sheet(title, header, cells, {0, 2, 3}, footer)
+
+
+def _simulated(row: Verdict) -> str:
+    if row.low is None or row.high is None:
+        return ""
+    limits = [None if math.isinf(limit) else limit for limit in (row.low, row.high)]
+    _, low, high = rounded(Estimate("", None, limits[0], limits[0], limits[1], None, ""))
+    return low or "infinite" if low == high else f"{low or '-infinite'} to {high or 'infinite'}"
+
+
+def _verdicts(table: Verdicts) -> Sheet:
+    cells, notes = [], []
+    for rows in table.claims():
+        page = claim_sheet(rows)
+        cells += [["" if index else page.title, *row] for index, row in enumerate(page.cells)]
+        if rows[0].note or rows[0].cause or rows[0].claim_verdict != rows[0].expected:
+            notes.append(f"{page.title}. {page.footer[0]}")
+    firsts = [rows[0] for rows in table.claims()]
+    counts = Counter(first.claim_verdict for first in firsts)
+    surprises = sum(first.claim_verdict != first.expected for first in firsts)
+    summary = (
+        f"Claims: {', '.join(f'{count} {word}' for word, count in counts.items())}; "
+        f"{surprises or 'none'} against expectation. The simulated intervals hold together with "
+        f"{plain(100 * table.run['confidence'])}% confidence; {_origin(table)}."
+    )
+    return Sheet("", ["claim", *page.header], cells, {1, 3, 4}, [*notes, summary])
 
 
 def _footnotes(result: Result) -> tuple[dict[str, str], list[str]]:

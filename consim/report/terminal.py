@@ -9,8 +9,8 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
-from consim.report.sheet import Sheet, sheet
-from consim.results import Formulas, Table
+from consim.report.sheet import Sheet, claim_sheet, sheet
+from consim.results import Formulas, Table, Verdicts
 
 WIDTH = 80
 _RULE = box.Box("    \n    \n -  \n    \n    \n    \n    \n    \n", ascii=True)
@@ -30,12 +30,17 @@ def as_text(table: Table[Any]) -> str:
     if isinstance(table, Formulas):  # One to a line, however long, so that they can be copied.
         return "\n".join(printable(f"{row.measure} = {row.formula}") for row in table)
     page = sheet(table)
+    if isinstance(table, Verdicts):
+        pages = [claim_sheet(rows) for rows in table.claims()]
+        claims = ("\n".join([paragraph(p.title), _grid(p), paragraph(p.footer[0])]) for p in pages)
+        return "\n\n".join([*claims, paragraph(page.footer[-1])])
     parts = [paragraph(page.title), _grid(page), "\n".join(map(paragraph, page.footer))]
     return "\n\n".join(part for part in parts if part)
 
 
 def _grid(page: Sheet) -> str:
-    used = [i for i in range(len(page.header)) if any(row[i] for row in page.cells)]
+    page = page.trimmed()
+    used = range(len(page.header))
     needed = sum(max(len(row[i]) for row in [page.header, *page.cells]) + 2 for i in used) - 2
     padding = (0, int(needed <= WIDTH), 0, 0)
     grid = Grid(box=_RULE, show_edge=False, pad_edge=False, padding=padding)

@@ -1,0 +1,43 @@
+"""The commands that take more than one solution or run."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import consim
+from consim.cli import options
+from consim.cli.options import number
+from consim.cli.output import UNEXPECTED, deliver, refusals
+
+
+def check(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Files with [[claims]].", readable=False)
+    ],
+    replications: options.Replications = None,
+    precision: options.Precision = None,
+    seed: options.Seed = None,
+    confidence: options.Confidence = None,
+    engine: options.Engine = "fast",
+    workers: options.Workers = None,
+    json: options.Json = False,
+    out: options.Out = None,
+) -> None:
+    """Say which of a paper's numbers, formulas and trends hold.
+
+    The exit status is 1 if a claim does not get its expected verdict.
+    """
+    texts = {
+        "replications": replications,
+        "precision": precision,
+        "seed": seed,
+        "confidence": confidence,
+    }
+    given: dict[str, Any] = {name: number(text) for name, text in texts.items() if text is not None}
+    given |= {"engine": engine, "workers": workers}
+    with refusals(**given):
+        verdicts: Any = deliver(partial(consim.check, *files, **given), json, out)
+    if not verdicts.passed:
+        raise typer.Exit(UNEXPECTED)

@@ -1,0 +1,25 @@
+"""A file of claims, which may hold a scenario too or only name others."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from consim.errors import InputError
+from consim.files.scenario import load, read_document
+from consim.model import Claim, Model
+
+_WITHOUT_SCENARIO = {"format", "name", "claims"}
+_STAND_IN = {"groups": {"none": {"life": {"law": "exponential", "rate": 0}}}}
+
+
+def load_claims(source: str | os.PathLike[str] | Model) -> tuple[Sequence[Claim], Model | None]:
+    """The claims, and the scenario that they are about unless they name another."""
+    if not isinstance(source, Model):
+        try:
+            document = read_document(Path(source))
+            if document.keys() <= _WITHOUT_SCENARIO:
+                return load(document | _STAND_IN).claims, None
+        except InputError as error:
+            raise InputError(error.problem, error.place, error.value, os.fspath(source)) from None
+        source = load(source)
+    return source.claims, source

@@ -1,0 +1,5 @@
+"""Questions that take more than one solution or run."""
+
+from consim.studies.checking import check
+
+__all__ = ["check"]

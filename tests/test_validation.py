@@ -1,0 +1,40 @@
+"""The quick form of the validation suite. Each engine has a false-alarm rate of 1e-3."""
+
+import re
+
+import pytest
+
+from consim import laws
+from consim.model.group import STRUCTURES
+from tests.cases import ROOT
+from validation import findings, matrix
+from validation.__main__ import engines
+
+
+@pytest.mark.parametrize("paper", findings.PAPERS)
+def test_papers_get_their_verdicts_and_the_page_is_true(paper):
+    found, page = findings.verdicts(paper, replications=20), findings.PAGE.read_text("utf-8")
+    assert found.passed
+    assert findings.page_with(paper, found, page) == page
+
+
+def test_the_readme_quotes_the_page():
+    finding = (
+        (ROOT / "README.md").read_text("utf-8").partition("## Check a paper")[2].partition("##")[0]
+    )
+    numbers = re.findall(r"\d\.\d{4,}", finding)
+    assert numbers
+    assert all(number in findings.PAGE.read_text("utf-8") for number in numbers)
+
+
+def test_the_engines_pass_and_a_wrong_rate_does_not():
+    outcomes = list(engines(quick=True))
+    assert [passed for passed, _ in outcomes] == [True] * 3, outcomes
+
+
+def test_the_matrix_has_every_law_and_structure():
+    assert set(matrix.LAWS) == {getattr(laws, name).keyword for name in laws.__all__} - {""}
+    used = {
+        group.structure for model in matrix.models().values() for group in model.groups.values()
+    }
+    assert used == set(STRUCTURES)

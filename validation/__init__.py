@@ -1,0 +1,1 @@
+"""Published papers as data, and the engines against the exact solver."""

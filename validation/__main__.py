@@ -1,0 +1,62 @@
+"""Run the whole validation and print a summary. The exit status is 1 if any part fails."""
+
+import argparse
+import sys
+from collections import Counter
+from collections.abc import Iterator
+
+from validation import findings, matrix
+from validation.comparing import FALSE_ALARM, compare, solutions
+
+FAULT = 0.03
+
+
+def papers(quick: bool, rewrite: bool) -> Iterator[tuple[bool, str]]:
+    for paper in findings.PAPERS:
+        found = findings.verdicts(paper, 200 if quick else None)
+        counts = Counter(rows[0].claim_verdict for rows in found.claims())
+        words = ", ".join(f"{count} {verdict}" for verdict, count in sorted(counts.items()))
+        yield found.passed, f"{paper}: {len(found)} numbers; claims: {words}"
+        if rewrite:
+            page = findings.page_with(paper, found, findings.PAGE.read_text("utf-8"))
+            findings.PAGE.write_text(page, "utf-8")
+
+
+def pipeline() -> Iterator[tuple[bool, str]]:
+    found = findings.verdicts("oil-pipeline")
+    row = found.rows[0]
+    yield (
+        found.passed,
+        f"oil pipeline: published {row.printed}, simulated {row.low:.3g} to {row.high:.3g}",
+    )
+
+
+def engines(quick: bool) -> Iterator[tuple[bool, str]]:
+    models = matrix.models()
+    exact = solutions(models)
+    many = 20_000 if quick else 500_000
+    for engine, replications in (("fast", many), ("simpy", 100 if quick else 2_000)):
+        values, misses = compare(models, exact, engine, replications)
+        outcome = f"missed {misses}" if misses else f"all hold (false alarms: {FALSE_ALARM})"
+        yield not misses, f"{engine} engine: {len(models)} models, {values} exact values, {outcome}"
+    caught = len(compare(models, exact, "fast", many, FAULT).misses)
+    enough = caught > len(models) / 2 if quick else caught == len(models)
+    yield enough, f"failure rates wrong by {FAULT:.0%}: caught in {caught} of {len(models)} models"
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="validation", description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="fewer replications, no pipeline")
+    parser.add_argument("--rewrite", action="store_true", help="update docs/papers.md")
+    options = parser.parse_args()
+    parts = [papers(options.quick, options.rewrite), engines(options.quick)]
+    failures = 0
+    for part in parts if options.quick else [*parts, pipeline()]:
+        for passed, summary in part:
+            print("ok    " if passed else "FAILED", summary, flush=True)
+            failures += not passed
+    return int(failures > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

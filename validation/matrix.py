@@ -1,0 +1,153 @@
+"""Named models that have exact answers and between them use every feature.
+
+Each has a parameter `lambda` that scales the failure rates.
+"""
+
+from typing import Any
+
+import consim
+from consim import Model
+
+Table = dict[str, Any]
+
+
+def exponential(rate: float | str) -> Table:
+    return {"law": "exponential", "rate": rate}
+
+
+def fixed(value: float | str) -> Table:
+    return {"law": "fixed", "value": value}
+
+
+LAWS: dict[str, Table] = {
+    "exponential": exponential(1),
+    "weibull": {"law": "weibull", "shape": 0.8, "mean": 1},
+    "lognormal": {"law": "lognormal", "mean": 1, "sd": 1},
+    "gamma": {"law": "gamma", "shape": 1.5, "mean": 1},
+    "erlang": {"law": "erlang", "shape": 3, "mean": 1},
+    "fixed": fixed(1),
+    "uniform": {"law": "uniform", "low": 0.2, "high": 2},
+    "triangular": {"law": "triangular", "low": 0, "mode": 0.5, "high": 2},
+    "normal": {"law": "normal", "mean": 1, "sd": 0.7},
+    "mixture": {"law": "mixture", "weights": [0.3, 0.7], "laws": [fixed(2), exponential(2)]},
+    "empirical": {"law": "empirical", "values": [0.2, 0.5, 0.5, 3]},
+    "hazard": {"law": "hazard", "rate": "0.5 + x"},
+    "scipy": {"law": "scipy", "name": "invgauss", "mu": 1},
+    "copula-rate": {"law": "copula-rate", "theta": 2, "phi": 1.5},
+    "gumbel-hougaard": {
+        "law": "gumbel-hougaard",
+        "theta": 2,
+        "first": exponential(1),
+        "second": exponential(0.5),
+    },
+}
+_UNITS = {
+    "n": 4,
+    "structure": "consecutive:F",
+    "k": 2,
+    "life": exponential("lambda * (0.5 + i/4)"),
+    "repair": exponential("3 / i"),
+    "crew": "shop",
+}
+_CONTINUE = {"while_down": "continue"}
+
+
+def _model(group: Table | None = None, crew: Table | None = None, **tables: Any) -> Table:
+    units = {key: value for key, value in (_UNITS | (group or {})).items() if value is not None}
+    return {
+        "groups": {"units": units, **tables.pop("groups", {})},
+        "crews": {"shop": crew or {}},
+        "costs": {"revenue": 3, "downtime": 1, "busy": {"shop": 0.5}, "repair": {"units": 0.2}},
+        **tables,
+    }
+
+
+def _structures() -> dict[str, Table]:
+    other = {"life": exponential("lambda"), "repair": exponential(1)}
+    return {
+        "series": _model({"structure": "series", "k": None}),
+        "parallel": _model({"structure": "parallel", "k": None, "n": 3}),
+        "k-out-of-n:G": _model({"structure": "k-out-of-n:G", "k": 3}),
+        "k-out-of-n:F, like units": _model({"structure": "k-out-of-n:F", "k": 3, "n": 6, **other}),
+        "consecutive:F": _model(),
+        "consecutive:G": _model({"structure": "consecutive:G"}),
+        "consecutive:F, ring": _model({"circular": True, "n": 5}, system=_CONTINUE),
+        "consecutive:G, ring": _model({"structure": "consecutive:G", "circular": True}),
+        "nested groups": _model(
+            groups={"a": other, "b": other | {"crew": "shop"}},
+            system={"structure": "at_least(2, units, a, series(a, b), b)"},
+        ),
+        "support devices": _model({"n": 3, "support": other | {"crew": "shop"}}),
+        "independent units": _model({"repair": LAWS["weibull"]}, {"size": 4}, system=_CONTINUE),
+    }
+
+
+def _crews() -> dict[str, Table]:
+    group = {"repair": {"law": "erlang", "shape": 2, "mean": "i / 3"}}
+    rules = [("fifo", "none")]
+    rules += [(d, p) for d in ("lifo", "priority") for p in ("none", "resume", "repeat")]
+    cases = {
+        f"{discipline}, pre-emption {preempt}": _model(
+            group | ({"priority": [2, 1, 2, 0]} if discipline == "priority" else {}),
+            {"discipline": discipline, "preempt": preempt},
+            system=_CONTINUE,
+        )
+        for discipline, preempt in rules
+    }
+    return cases | {"two repairers": _model(group, {"size": 2}, system=_CONTINUE)}
+
+
+def _standby() -> dict[str, Table]:
+    aged = {"law": "erlang", "shape": 2, "mean": "1 / lambda"}
+    spare = {"n": 3, "structure": "k-out-of-n:G", "active": 2, "life": aged}
+    return {
+        "cold standby": _model(spare),
+        "warm standby": _model(spare | {"dormancy": 0.4}),
+        "hot standby": _model(spare | {"dormancy": 1}),
+        "standby windows": _model({"structure": "consecutive:G", "active": 2, "dormancy": 0.2}),
+    }
+
+
+def _shocks() -> dict[str, Table]:
+    renewal = {"law": "erlang", "shape": 3, "mean": "2 / lambda"}
+    return {
+        "shock that fails all": _model(shocks={"s": {"rate": "lambda / 3"}}),
+        "shock that fails some": _model(
+            shocks={"s": {"rate": "lambda", "probability": 0.3, "positions": [1, 2, 4]}}
+        ),
+        "renewal shocks": _model(shocks={"s": {"interval": renewal, "probability": 0.5}}),
+        "shock with restore": _model(shocks={"s": {"rate": "lambda / 3", "restore": fixed(1)}}),
+        "restore by number failed": _model(system={"restore": exponential("3 / failed")}),
+    }
+
+
+def _laws() -> dict[str, Table]:
+    cases = {}
+    for name, law in LAWS.items():
+        cases[f"{name} repair"] = _model({"repair": law})
+        steady = {"life": exponential("2 * lambda")}
+        cases[f"{name} life"] = {
+            "groups": {"a": {"n": 2, "structure": "parallel", "life": law}, "b": steady}
+        }
+    return cases
+
+
+def _diagrams() -> dict[str, Table]:
+    transitions = [
+        {"from": "new", "to": "worn", "rate": "2 * lambda"},
+        {"from": "worn", "to": "new", "time": fixed(1)},
+        {
+            "from": "worn",
+            "to": "down",
+            "time": {"law": "weibull", "shape": 2, "mean": "0.4 / lambda"},
+        },
+        {"from": "down", "to": "new", "time": LAWS["lognormal"]},
+    ]
+    diagram = {"initial": "new", "up": ["new", "worn"], "transitions": transitions}
+    return {"diagram": {"diagram": diagram | {"rewards": {"worn": {"worn": 1}}}}}
+
+
+def models() -> dict[str, Model]:
+    cases = _structures() | _crews() | _standby() | _shocks() | _laws() | _diagrams()
+    shared = {"parameters": {"lambda": 0.4}, "run": {"times": [0.75, 3]}}
+    return {name: consim.load(case | shared) for name, case in cases.items()}
