@@ -24,6 +24,7 @@ if TYPE_CHECKING:
         System,
         Transition,
     )
+    from consim.processes import Site
     from consim.results import (
         Estimate,
         Event,
@@ -54,6 +55,7 @@ __all__ = [
     "Result",
     "Run",
     "Shock",
+    "Site",
     "Support",
     "System",
     "Trace",
@@ -72,7 +74,7 @@ __all__ = [
 ]
 
 # Imported on demand, lightest first, so that the command line starts fast.
-_HOMES = ("model", "files", "results", "exact", "estimate", "studies")
+_HOMES = ("model", "files", "results", "exact", "estimate", "studies", "processes")
 
 
 def __getattr__(name: str) -> Any:

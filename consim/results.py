@@ -39,7 +39,7 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Event:
-    """`part` is unit, support, shock, state or system; `name` is its own or its group's."""
+    """`part` is unit, support, crew, shock, state or system; `name` is its own or its group's."""
 
     time: float
     event: str

@@ -58,10 +58,19 @@ def groups(draw, laws, crews, most):
     k = draw(st.integers(1, n))
     if structure not in ("series", "parallel"):
         group["k"] = k
+    if structure == "window:F":
+        group["r"] = draw(st.integers(k, n))
+    if structure.startswith("weighted"):
+        group |= {"weight": draw(st.lists(ticks, min_size=n, max_size=n))}
+        group["k"] = sum(group["weight"][:k])
+    for key in ("load", "neighbour_load"):
+        if draw(st.integers(0, 3)) == 0:
+            group[key] = draw(st.lists(rates, min_size=2, max_size=3))
     group["circular"] = draw(st.booleans())
     if draw(st.integers(0, 3)) == 0:
         group["support"] = draw(equipment(n, laws, crews))
-    if draw(st.booleans()):
+    if "weight" not in group and draw(st.booleans()):
+        group["switch_success"] = draw(st.sampled_from([1, 0.6, 1, 0]))
         fewest = {"series": n, "k-out-of-n:G": k, "k-out-of-n:F": n - k + 1}.get(structure, 1)
         group["active"] = k if structure == "consecutive:G" else draw(st.integers(fewest, n))
         group["dormancy"] = draw(st.sampled_from([0, 0.5, 1]))
@@ -86,18 +95,28 @@ def shocks(draw, laws, names, restores):
     return shock | ({"positions": [1]} if draw(st.booleans()) else {})
 
 
-crew_rules = st.fixed_dictionaries(
-    {
-        "size": st.integers(1, 3),
-        "discipline": st.sampled_from(["fifo", "lifo", "priority"]),
-        "preempt": st.sampled_from(["none", "resume", "repeat"]),
+@st.composite
+def crew_rules(draw, laws):
+    crew = {
+        "size": draw(st.integers(1, 3)),
+        "discipline": draw(st.sampled_from(["fifo", "critical", "lifo", "priority"])),
+        "preempt": draw(st.sampled_from(["none", "resume", "repeat"])),
     }
-)
+    if draw(st.integers(0, 2)) == 0:
+        crew |= {
+            "vacation": draw(laws.filter(ends)),
+            "vacation_policy": draw(st.sampled_from(["multiple", "single"])),
+        }
+    return crew
+
+
+def ends(law):
+    return exponential(0) not in law.get("laws", ())
 
 
 @st.composite
 def scenarios(draw, laws=any_laws, most_groups=3, most_units=7):
-    crews = {name: draw(crew_rules) for name in "xy"[: draw(st.integers(1, 2))]}
+    crews = {name: draw(crew_rules(laws)) for name in "xy"[: draw(st.integers(1, 2))]}
     names = list("abc"[: draw(st.integers(1, most_groups))])
     restores = st.one_of(laws, st.just(exponential("3 / (1 + failed)")))
     system = {"while_down": draw(st.sampled_from(["suspend", "continue"]))}

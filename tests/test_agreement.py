@@ -9,7 +9,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import consim
-from tests.strategies import any_laws, diagrams, phase_laws, scenarios
+from tests.strategies import any_laws, diagrams, ends, phase_laws, scenarios
 
 
 def agree(scenario):
@@ -36,13 +36,18 @@ def test_markov_scenarios(scenario):
 
 
 @settings(max_examples=40)
-@given(scenarios(phase_laws, most_groups=1, most_units=3), any_laws, st.booleans())
-def test_scenarios_with_one_general_law(scenario, law, in_repair):
-    if in_repair:
+@given(
+    scenarios(phase_laws, most_groups=1, most_units=3),
+    any_laws.filter(ends),
+    st.sampled_from(["restore", "repair", "vacation"]),
+)
+def test_scenarios_with_one_general_law(scenario, law, role):
+    if role == "restore":
+        scenario["system"]["restore"] = law
+    else:
         scenario["groups"]["a"] |= {"repair": law, "crew": "x"}
         scenario["crews"]["x"] |= {"size": 1, "preempt": "none"}
-    else:
-        scenario["system"]["restore"] = law
+        scenario["crews"]["x"] |= {"vacation": law} if role == "vacation" else {}
     agree(scenario)
 
 

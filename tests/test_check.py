@@ -107,7 +107,8 @@ def test_bad_claims(claim, words):
 
 def test_the_command_and_its_files(tmp_path):
     file = tmp_path / "claims.toml"
-    claim = f"[[claims]]\nsource = '=a_b|<i>%'\nmodel = '{consim.examples()['preeti']}'\nmeasure = 'mttf'\n"
+    model = consim.examples()["preeti"]
+    claim = f"[[claims]]\nsource = '=a_b|<i>%'\nmodel = '{model}'\nmeasure = 'mttf'\n"
     file.write_text(f"{claim}printed = '2.458'\n")
     assert strict(invoke("check", file, "--json").stdout)["results"][0]["verdict"] == "reproduced"
     file.write_text(f"{claim}printed = '-2.5'\n")

@@ -49,7 +49,9 @@ def test_every_key_is_in_the_reference():
     parts = [getattr(module, name) for module in (consim, laws) for name in module.__all__]
     keys = {key for part in parts for key in getattr(part, "model_fields", ())}
     assert not [
-        key for key in keys - {"arguments", "from_"} if not re.search(rf"`\[*{key}\b", text)
+        key
+        for key in keys - {"arguments", "from_", "processes"}
+        if not re.search(rf"`\[*{key}\b", text)
     ]
 
 

@@ -11,6 +11,7 @@ from scipy import integrate, special, stats
 import consim
 from consim.exact import balance, transient
 from consim.laws import Erlang, Fixed, Lognormal, Mixture, Weibull
+from consim.model.group import STRUCTURES
 from tests.cases import expected, exponential, fixed, one_unit, reference
 
 TEN_DIGITS = {"rel": 1e-10, "abs": 0}
@@ -29,6 +30,7 @@ EXACT = [
     "rare-lognormal",
     "rare-weibull",
     "speed-exact",
+    "vacation-critical",
 ]
 
 
@@ -124,15 +126,15 @@ def test_general_repair_of_a_cold_standby_pair():
 
 
 @pytest.mark.parametrize("circular", [False, True])
-@pytest.mark.parametrize(
-    "structure", ["consecutive:F", "consecutive:G", "k-out-of-n:F", "k-out-of-n:G"]
-)
+@pytest.mark.parametrize("structure", STRUCTURES[2:])
 @pytest.mark.parametrize("k", [1, 2, 4, 6])
 def test_independent_units_against_all_configurations(structure, circular, k):
     lives = np.array([3.0, 5, 2, 7, 4, 9])
     group = consim.Group(
         n=6, structure=structure, k=k, circular=circular,
         life=Weibull(shape=2, mean=list(lives)), repair=Lognormal(mean=1, sd=2),
+        r=max(k, 3) if structure == "window:F" else None,
+        weight=[1, 2.5, 0, 1, 3, 0.5] if structure.startswith("weighted") else None,
     )  # fmt: skip
     model = consim.Model(groups={"g": group}, system={"while_down": "continue"})
     ways = np.array(

@@ -18,6 +18,7 @@ ON_BOTH = [
     "ring-priority",
     "nested-shock",
     "lognormal-repair",
+    "vacation-critical",
 ]
 CASES = [
     *((name, "fast", 200_000) for name in ON_BOTH),

@@ -116,6 +116,57 @@ def test_shock_clocks_stand_still_while_down_and_restart_after_a_restore(history
     assert history(20, "shock", groups=pool([4], fixed(1)), shocks=shocks) == [8, 18]
 
 
+@pytest.mark.parametrize(
+    ("preempt", "starts"), [("none", [(1, 6), (11, 3)]), ("resume", [(1, 6), (4, 3)])]
+)
+def test_key_units_go_first_while_the_system_is_down(history, preempt, starts):
+    groups = pool([2, 0, 3, 4, 0, 1], fixed(10), structure="consecutive:F", k=2, crew="c")
+    crews = {"c": {"discipline": "critical", "preempt": preempt}}
+    assert history(11, "repair_start", groups=groups, crews=crews) == starts
+
+
+@pytest.mark.parametrize(("policy", "starts"), [("multiple", [9, 19]), ("single", [7, 15])])
+def test_vacations(history, policy, starts):
+    crews = {"c": {"vacation": fixed(3), "vacation_policy": policy}}
+    events = history(20, "repair_start", groups=pool([7], fixed(1), crew="c"), crews=crews)
+    assert [time for time, _ in events] == starts
+
+
+@pytest.mark.parametrize(
+    ("keys", "failures"),
+    [
+        ({"load": [1, 2, 4]}, [(2, 1), (6, 2), (9, 3)]),
+        ({"neighbour_load": [1, 2, 4]}, [(2, 1), (6, 2), (10, 3)]),
+        ({"load": [1, 2], "neighbour_load": [1, 2]}, [(2, 1), (4, 2), (8, 3)]),
+    ],
+)
+def test_loads(history, keys, failures):
+    assert history(50, "failure", groups=pool([2, 10, 22], fixed(99), **keys)) == failures
+
+
+def test_on_a_ring_the_last_unit_strains_the_first(history):
+    groups = pool([10, 2], fixed(99), neighbour_load=[1, 2], circular=True)
+    assert history(50, "failure", groups=groups) == [(2, 2), (6, 1)]
+
+
+def test_a_standby_that_does_not_start_has_failed(history):
+    groups = pool([4, 0, 0], fixed(9), active=1, switch_success=0)
+    assert history(5, "failure system_down", groups=groups) == [(4, 1), (4, 2), (4, 3), 4]
+
+
+@pytest.mark.parametrize(
+    ("keys", "down"),
+    [
+        ({"structure": "window:F", "k": 2, "r": 3}, 3),
+        ({"structure": "window:F", "k": 2, "r": 3, "circular": True}, 2),
+        ({"structure": "weighted:F", "k": 0.3, "weight": [0.1, 1, 1, 1, 0.2]}, 2),
+        ({"structure": "weighted:G", "k": 1, "weight": "1/3"}, 3),
+    ],
+)
+def test_windows_and_weights(history, keys, down):
+    assert history(5, "system_down", groups=pool([1, 0, 3, 0, 2], fixed(9), **keys)) == [down]
+
+
 def test_an_event_at_the_horizon_counts(history):
     assert history(0.3, "repair_end", groups=pool([0.1], fixed(0.2))) == [(0.3, 1)]
 

@@ -73,6 +73,23 @@ def _structures() -> dict[str, Table]:
         "consecutive:G": _model({"structure": "consecutive:G"}),
         "consecutive:F, ring": _model({"circular": True, "n": 5}, system=_CONTINUE),
         "consecutive:G, ring": _model({"structure": "consecutive:G", "circular": True}),
+        "window:F": _model({"structure": "window:F", "n": 5, "r": 3}),
+        "window:F, ring": _model(
+            {"structure": "window:F", "n": 5, "r": 4, "k": 3, "circular": True}
+        ),
+        "window:F, ring of independent units": _model(
+            {"structure": "window:F", "n": 7, "r": 4, "k": 3, "circular": True},
+            {"size": 7},
+            system=_CONTINUE,
+        ),
+        "weighted:G": _model({"structure": "weighted:G", "weight": [0.1, 0.2, 0.3, 0.4], "k": 0.6}),
+        "weighted:F, independent units": _model(
+            {"structure": "weighted:F", "weight": "i", "k": 5}, {"size": 4}, system=_CONTINUE
+        ),
+        "load sharing": _model(
+            {"load": [1, 1.5, 3], "life": {"law": "erlang", "shape": 2, "mean": "1 / lambda"}}
+        ),
+        "neighbour load, ring": _model({"k": 3, "neighbour_load": [1, 2, 4], "circular": True}),
         "nested groups": _model(
             groups={"a": other, "b": other | {"crew": "shop"}},
             system={"structure": "at_least(2, units, a, series(a, b), b)"},
@@ -85,7 +102,9 @@ def _structures() -> dict[str, Table]:
 def _crews() -> dict[str, Table]:
     group = {"repair": {"law": "erlang", "shape": 2, "mean": "i / 3"}}
     rules = [("fifo", "none")]
-    rules += [(d, p) for d in ("lifo", "priority") for p in ("none", "resume", "repeat")]
+    rules += [
+        (d, p) for d in ("lifo", "priority", "critical") for p in ("none", "resume", "repeat")
+    ]
     cases = {
         f"{discipline}, pre-emption {preempt}": _model(
             group | ({"priority": [2, 1, 2, 0]} if discipline == "priority" else {}),
@@ -94,6 +113,12 @@ def _crews() -> dict[str, Table]:
         )
         for discipline, preempt in rules
     }
+    for policy in ("multiple", "single"):
+        away = {"vacation_policy": policy, "vacation": {"law": "erlang", "shape": 2, "mean": 1}}
+        cases[f"{policy} vacations"] = _model(None, away | {"size": 2})
+        cases[f"{policy} vacations, fixed"] = _model(
+            {"repair": LAWS["gamma"]}, away | {"vacation": fixed(1)}
+        )
     return cases | {"two repairers": _model(group, {"size": 2}, system=_CONTINUE)}
 
 
@@ -104,6 +129,10 @@ def _standby() -> dict[str, Table]:
         "cold standby": _model(spare),
         "warm standby": _model(spare | {"dormancy": 0.4}),
         "hot standby": _model(spare | {"dormancy": 1}),
+        "switch that can fail": _model(spare | {"n": 4, "switch_success": 0.7}),
+        "windows whose switch can fail": _model(
+            {"structure": "consecutive:G", "n": 5, "active": 2, "switch_success": 0.7}
+        ),
         "standby windows": _model({"structure": "consecutive:G", "active": 2, "dormancy": 0.2}),
     }
 

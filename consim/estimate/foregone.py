@@ -31,6 +31,8 @@ _ENDS_DOWN = {
 
 
 def foregone(model: Model, questions: list[Question]) -> dict[Question, Interval]:
+    if model.processes:
+        return {}  # They can do anything.
     known: dict[str, Interval] = {}
     for crew in model.crews:
         if not any(part.crew == crew and part.repair for _, _, part in model.equipment()):

@@ -19,6 +19,7 @@ from consim.exact.solving import cheap_values
 from consim.model import Model, Run
 from consim.model.measures import Question, listed, questions
 from consim.model.model import require_model
+from consim.model.remarks import remarks_on
 from consim.progress import Progress
 from consim.results import Estimate, Interrupted, Result, provenance
 
@@ -48,7 +49,7 @@ def simulate(
     the result so far. `progress` defaults to whether stderr is a terminal.
     """
     started = time.perf_counter()
-    remarks = list(require_model(model).remarks())
+    remarks = list(remarks_on(require_model(model)))
     model = model.without_repair() if no_repair else model
     run = model.run.overridden(
         measures=measures,
@@ -71,7 +72,7 @@ def simulate(
 
         setting = Setting(model, run, kind, pool, show)
         experiments += _experiments(setting, [q for q in asked if q not in answers])
-        known = cheap_values(model, asked) if exact else {}
+        known = cheap_values(model, asked) if exact and not model.processes else {}
         interrupted = _conduct(experiments)
     answers |= {q: experiment.answer(q) for experiment in experiments for q in experiment.questions}
     histories = {q: e.histories for e in experiments for q in e.questions}

@@ -23,7 +23,8 @@ def settling_time(model: Model) -> float:
         life, repair = equipment.life, equipment.repair
         # An exponential life has no age to forget, unless it decides who operates.
         ageless = repair and not group.active and isinstance(life.simplest(), Exponential)
-        cycle = _span(life) + (_span(repair) if repair else 0)
+        slowest = min(group.load or [1]) * min(group.neighbour_load or [1])
+        cycle = _span(life) / slowest + (_span(repair) if repair else 0)
         spans.append(_span(repair) if repair and ageless else cycle)
         for law in (life, repair) if repair else ():
             # A duration that may be endless takes many cycles to turn up.
@@ -33,7 +34,7 @@ def settling_time(model: Model) -> float:
     spans += [work / model.crews[name].size for name, work in backlog.items()]
     for clocks in model.clocks():
         poisson = clocks.role == "interval" and isinstance(clocks.law.simplest(), Exponential)
-        if clocks.role in ("interval", "restore") and not poisson:
+        if clocks.role in ("interval", "restore", "vacation") and not poisson:
             spans.append(_span(clocks.law) / (clocks.law.never().max() or 1))
     return 5 * max(spans)
 
@@ -46,7 +47,9 @@ def longest_outage(model: Model) -> float:
             stays.get(s, np.inf) for s in model.diagram.states() if s not in model.diagram.up
         )
     cut = model.gate.smallest_cut({name: g.smallest_cut for name, g in model.groups.items()})
-    repairs = [_span(clocks.law) for clocks in model.clocks() if clocks.role == "repair"]
+    repairs = [
+        _span(clocks.law) for clocks in model.clocks() if clocks.role in ("repair", "vacation")
+    ]
     restores = [_span(clocks.law) for clocks in model.clocks() if clocks.role == "restore"]
     return max([cut * span for span in repairs] + restores, default=np.inf)
 

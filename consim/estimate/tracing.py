@@ -13,6 +13,7 @@ from consim.model import Model
 from consim.model.fields import NON_NEGATIVE, whole
 from consim.model.history import Ending, Entry, Happening
 from consim.model.model import require_model
+from consim.model.remarks import remarks_on
 from consim.progress import Progress
 from consim.results import Event, Trace, provenance
 
@@ -35,7 +36,7 @@ def trace(
 
     `until` defaults to the last of the model's times.
     """
-    remarks = list(require_model(model).remarks())
+    remarks = list(remarks_on(require_model(model)))
     model = model.without_repair() if no_repair else model
     run = model.run.overridden(seed=seed)
     if until is None and not run.instants:
@@ -74,6 +75,9 @@ def _events(model: Model, log: list[Entry]) -> list[Event]:
         word = happening.name.lower()
         if happening in _OF_SYSTEM or subject < 0:
             events.append(Event(time, word, "system", None, None, None, up))
+        elif happening in (Happening.VACATION_START, Happening.VACATION_END):
+            crew_name = list(model.crews)[subject]
+            events.append(Event(time, word, "crew", crew_name, None, crew_name, up))
         elif happening == Happening.TRANSITION:
             up = states[subject] in up_states
             events.append(Event(time, word, "state", states[subject], None, None, up))

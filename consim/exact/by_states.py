@@ -119,7 +119,7 @@ class ByStates:
     def _curves(self, final: bool) -> Curves:
         graph, times = self._once(self._graph, final), np.array(self._times)
         if graph.jobs:
-            problem = "with repair by a general law, only mttf and the long run are exact."
+            problem = "with a general law here, only mttf and the long run are exact."
             raise OutOfReach(problem, graph.jobs.laws[0][0])
         chain = self._once(self._chain, final)
         if graph.timed:

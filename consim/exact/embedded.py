@@ -26,11 +26,12 @@ def per_repair(graph: Graph, chain: Chain, budget: Budget) -> Chain:
     ends = matrix(graph.rate[jobs.ends], graph.source[jobs.ends], graph.target[jobs.ends], shape)
     fails = graph.up * (ends[: graph.size, : graph.size] @ ~graph.up)
     busy = np.flatnonzero(job_law >= 0)
-    on_ending = matrix(np.ones(len(busy)), busy, TOTALS + jobs.total[busy], chain.rewards.shape)
+    on_ending = matrix(jobs.total[busy] >= 0, busy, TOTALS + jobs.total[busy], chain.rewards.shape)
     on_ending += matrix(fails[busy], busy, np.full(len(busy), FAILURES), chain.rewards.shape)
     idle = sparse.diags_array(job_law < 0, dtype=np.float64)
     weights, rewards = idle @ chain.weights, idle @ chain.rewards
     entered = (weights + ends).sum(axis=0) > 0
+    entered[0] = True
     for index, (place, law) in enumerate(jobs.laws):
         inside = np.flatnonzero(job_law == index)
         starts = np.flatnonzero(entered[inside])

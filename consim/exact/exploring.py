@@ -10,8 +10,10 @@ from consim.exact.graph import Array, Graph, Jobs, Timed, drawn
 from consim.exact.layout import Block, Layout
 from consim.exact.moves import moves
 from consim.exact.numbering import Numbering
-from consim.exact.settling import ABSORBED, BY_SYSTEM, is_up, settle
+from consim.exact.settling import ABSORBED, BY_SYSTEM, settle
 from consim.exact.structures import group_chances
+from consim.exact.switching import switched
+from consim.exact.working import is_up
 from consim.model import Model
 
 _MAX_CELLS = 150_000_000
@@ -50,10 +52,14 @@ def _explore(layout: Layout, budget: Budget, until_failure: bool) -> Graph:
     while done < known.count:
         cells = np.ascontiguousarray(known.states[done : min(done + chunk, known.count)].T)
         up, (totals, job) = is_up(layout, cells), _at_work(layout, cells)
-        for origin, moved, rate, mended in moves(layout, cells, up):
-            budget.spend(5e5 + sorting * moved.size + 100 * len(rate), "listing the states")
-            if not len(rate):
+        for unsettled in moves(layout, cells, up):
+            budget.spend(
+                5e5 + sorting * unsettled.cells.size + 100 * len(unsettled.rate),
+                "listing the states",
+            )
+            if not len(unsettled.rate):
                 continue
+            origin, moved, rate, mended = switched(layout, unsettled)
             settle(layout, moved, until_failure)
             transitions += len(rate)
             target = known.numbers(moved)
@@ -74,7 +80,8 @@ def _explore(layout: Layout, budget: Budget, until_failure: bool) -> Graph:
     states, jobs = known.states[:done], None
     if (job >= 0).any():
         law = np.where(job >= 0, layout.job_law[job], -1)
-        jobs = Jobs(layout.job_laws, law, len(layout.model.crews) + group_of[job], ends)
+        total = np.append(len(layout.model.crews) + group_of, -1)[job]
+        jobs = Jobs(layout.job_laws, law, total, ends)
     names = partial(_names, layout, states)
     return Graph(source, target, rate, up, totals, names, _restores(layout, states), jobs)
 
@@ -82,7 +89,8 @@ def _explore(layout: Layout, budget: Budget, until_failure: bool) -> Graph:
 def _fewest_states(layout: Layout, until_failure: bool, block: Block) -> float:
     """A lower bound from one group's configurations, to refuse without listing."""
     group, model, life = block.group, layout.model, layout.rates[:, block.components, 0]
-    if block.alike or block.standby or not all(np.count_nonzero(life, axis=0)):
+    plain = group.r is None and group.weight is None
+    if block.alike or block.standby or not plain or not all(np.count_nonzero(life, axis=0)):
         return group.n * 1e-9  # only to name the largest
     if group.n > 1000:
         return 0.0 if group.smallest_cut < 3 and group.structure != "consecutive:F" else math.inf
@@ -100,12 +108,12 @@ def _fewest_states(layout: Layout, until_failure: bool, block: Block) -> float:
 
 def _at_work(layout: Layout, cells: Array) -> tuple[Array, Array]:
     """Each state's busy repairers, with room for the repair rates; and its general job or -1."""
-    stage = cells[layout.stage]
-    in_hand = (stage >= layout.mending) & (stage < layout.paused)
+    in_hand = layout.in_hand(cells[layout.stage])
     totals: Array = np.zeros((cells.shape[1], len(layout.model.totals())), dtype=layout.number)
     for column, crew in enumerate(layout.model.crews):
         totals[:, column] = in_hand[layout.queues[crew].members].sum(axis=0)
-    general = in_hand & (layout.job_law >= 0)[:, None]
+    away = [cells[layout.away[queue.name]] > 0 for queue in layout.general_vacations()]
+    general = np.vstack([in_hand & (layout.job_law[:-1] >= 0)[:, None], *away])
     return totals, np.where(general.any(axis=0), general.argmax(axis=0), -1)
 
 

@@ -15,8 +15,9 @@ from consim.exact.graph import Graph
 from consim.model import Model
 from consim.model.history import DOWN_TIME, FAILURES, TOTALS, UP_TIME, prices
 from consim.model.measures import TIMED, questions
-from consim.model.model import require_model
+from consim.model.model import refuse_processes, require_model
 from consim.model.reach import closed_classes, reachable
+from consim.model.remarks import remarks_on
 from consim.progress import Progress
 from consim.results import Formula, Formulas, provenance
 
@@ -44,7 +45,8 @@ def formula(
         from consim.files.symbols import symbolic
     except ImportError:
         raise InputError("formulas need SymPy. Install it: pip install sympy.") from None
-    remarks = list(require_model(model).remarks())
+    refuse_processes(require_model(model), "the solver cannot look into")
+    remarks = list(remarks_on(model))
     for name in (symbols := [symbols] if isinstance(symbols, str) else symbols) or ():
         if name not in model.parameters:
             raise InputError(

@@ -26,11 +26,11 @@ class Timed(NamedTuple):
 
 
 class Jobs(NamedTuple):
-    """Repairs by a general law, one at a time, which run on while the state changes."""
+    """Repairs or vacations by a general law, one at a time, which outlast changes of state."""
 
     laws: list[tuple[Place, Law]]
     law: Array  #: by state, or -1
-    total: Array  #: by state: which total counts the repair
+    total: Array  #: by state: which total counts the job, or -1
     ends: Array  #: by transition: whether it ends the job, with `rate` as its chance
 
 

@@ -48,7 +48,8 @@ class Independent:
         model = self.model
         causes: list[Place] = [("diagram",)] if model.diagram else []
         causes += [("shocks", name) for name in model.shocks]
-        causes += [("groups", n, "active") for n, g in model.groups.items() if not _unaided(g)]
+        causes += [("groups", n, key) for n, g in model.groups.items() for key in _couplings(g)]
+        causes += [("crews", name, "vacation") for name, c in model.crews.items() if c.vacation]
         if model.system.restore and measure not in FIRST_FAILURE:
             causes.append(("system", "restore"))
         if self.repaired and model.system.while_down == "suspend":
@@ -165,5 +166,7 @@ class Independent:
         return good, out, [(good / life, good * repair / life) for life, repair in means]
 
 
-def _unaided(group: Group) -> bool:
-    return group.active is None or group.dormancy == 1
+def _couplings(group: Group) -> list[str]:
+    hot = group.dormancy == 1 and group.switch_success == 1
+    keys = ["load", "neighbour_load"] if hot else ["load", "neighbour_load", "active"]
+    return [key for key in keys if getattr(group, key)]

@@ -2,7 +2,8 @@
 
 Many states are handled at once, as the columns of one array of cells. Its rows are:
 each component's stage; its place in its crew's queue; whether each position operates;
-each shock's phase; and which restore is running, for how many failed.
+each shock's phase; for each crew with vacations, how many are in each phase of one, and how
+many are back and wait; and which restore is running, for how many failed.
 """
 
 from dataclasses import dataclass
@@ -37,13 +38,15 @@ class Block:
 
 @dataclass(frozen=True)
 class Queue:
+    name: str | None
     rules: Crew
     members: Array
     ranks: Array
+    vacation: list[Move]
 
     @property
     def waits(self) -> bool:
-        return len(self.members) > self.rules.size
+        return len(self.members) > (0 if self.vacation else self.rules.size)
 
     @property
     def preempts(self) -> bool:
@@ -66,8 +69,8 @@ class Layout:
                 (("groups", name, *inner), kind, i) for i in range(group.n) for inner, kind in kinds
             ]
             spans = slice(first, len(self.parts)), slice(positions, positions + group.n)
-            standby = group.active not in (None, group.n) or (
-                bool(group.active) and group.consecutive
+            standby = bool(group.active) and (
+                group.active != group.n or group.consecutive or group.switch_success != 1
             )
             alike = _alike(model, name, group)
             self.blocks.append(Block(name, group, *spans, len(kinds), standby, alike))
@@ -90,7 +93,12 @@ class Layout:
         ends = np.cumsum(sizes).tolist()
         spans_of = [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]
         self.stage, self.place, self.operating, self.shock_phase = spans_of
-        self.restoring, self.failed, self.height = ends[-1], ends[-1] + 1, ends[-1] + 2
+        self.away, row = dict.fromkeys(self.queues, slice(0)), ends[-1]
+        for crew, queue in self.queues.items():
+            if queue.vacation:
+                self.away[crew] = slice(row, row + count(queue.vacation))
+                row += count(queue.vacation) + 1
+        self.restoring, self.failed, self.height = row, row + 1, row + 2
 
     def _queue(self, name: str | None) -> Queue:
         members = [
@@ -100,19 +108,17 @@ class Layout:
         given = [(self.parts[c][1].priority, self.parts[c][2]) for c in members]
         priorities = [each[i] if isinstance(each, tuple) else each for each, i in given]
         ranks = np.unique(priorities, return_inverse=True)[1] * (rules.discipline == "priority")
-        return Queue(rules, np.array(members, dtype=np.int64), ranks)
+        vacation = (phases(rules.vacation) or _JOB) if rules.vacation and members else []
+        return Queue(name, rules, np.array(members, dtype=np.int64), ranks, vacation)
 
     def _lay_out_stages(self) -> None:
         """The phases of a life, then waiting, then those of a repair and of a paused one."""
         lives = [_required(_at(kind.life, i), (*place, "life")) for place, kind, i in self.parts]
         repairs = [kind.repair and _at(kind.repair, i) for _, kind, i in self.parts]
         repair_moves = [law and phases(law) for law in repairs]
-        general = [c for c, law in enumerate(repairs) if law and repair_moves[c] is None]
-        self._check_one_at_a_time(general)
-        places = {repairs[c]: (*self.parts[c][0], "repair") for c in general}
-        self.job_laws: list[tuple[Place, Any]] = [(place, law) for law, place in places.items()]
-        self.job_law = np.full(len(self.parts), -1)
-        self.job_law[general] = [list(places).index(repairs[c]) for c in general]
+        self._lay_out_jobs(
+            [None if moves else law for law, moves in zip(repairs, repair_moves, strict=True)]
+        )
         mending = [moves or _JOB for moves in repair_moves]
         self.waiting = max(map(count, lives))
         self.repair_phases = max(map(count, mending))
@@ -137,19 +143,38 @@ class Layout:
             for c, stage, to, rate in entries:
                 self.rates[option, c, stage], self.next[option, c, stage] = rate, to
 
-    def _check_one_at_a_time(self, general: list[int]) -> None:
-        for c in general:
-            place, kind, _ = self.parts[c]
-            queue = self.queues[kind.crew]
-            alone = len(general) == 1 or (
-                queue.rules.size == 1 and kind.crew == self.parts[general[0]][1].crew
-            )
-            if queue.preempts or not alone:
-                raise OutOfReach(
-                    "repairs by a general law are solved only where one repairer does them all, "
-                    "without pre-emption.",
-                    (*place, "repair"),
+    def _lay_out_jobs(self, repairs: list[Law | None]) -> None:
+        """Repairs and vacations by general laws. A vacation is the job after the last component."""
+        jobs = [
+            (c, (*place, "repair"), law, self.queues[kind.crew])
+            for c, (law, (place, kind, _)) in enumerate(zip(repairs, self.parts, strict=True))
+            if law
+        ]
+        for name, queue in self.queues.items():
+            if queue.vacation is _JOB and queue.rules.vacation:
+                jobs.append(
+                    (len(self.parts), ("crews", str(name), "vacation"), queue.rules.vacation, queue)
                 )
+        for c, place, _, queue in jobs:
+            repair = c < len(self.parts)
+            alone = (len(jobs) == 1 and repair) or (queue.rules.size == 1 and queue is jobs[0][3])
+            if (queue.preempts and repair) or not alone:
+                raise OutOfReach(
+                    "general laws are solved only where one repairer has them all, without "
+                    "pre-emption.",
+                    place,
+                )
+        places = {law: place for _, place, law, _ in jobs}
+        self.job_laws = [(place, law) for law, place in places.items()]
+        self.job_law = np.full(len(self.parts) + 1, -1)
+        for c, _, law, _ in jobs:
+            self.job_law[c] = list(places).index(law)
+
+    def in_hand(self, stage: Array) -> Array:
+        return (stage >= self.mending) & (stage < self.paused)
+
+    def general_vacations(self) -> list[Queue]:
+        return [queue for queue in self.queues.values() if queue.vacation is _JOB]
 
     def new(self) -> Array:
         cells = np.zeros((self.height, 1), dtype=np.int16)
@@ -178,7 +203,7 @@ def _required(law: Law, place: Place) -> list[Move]:
 
 
 def _alike(model: Model, name: str, group: Group) -> bool:
-    if group.consecutive or group.n == 1:
+    if group.adjacent or group.neighbour_load or group.weight is not None or group.n == 1:
         return False
     for _, kind in group.equipment():
         for law in (kind.life, kind.repair):
@@ -190,6 +215,8 @@ def _alike(model: Model, name: str, group: Group) -> bool:
     lives = [phases(_at(kind.life, 0)) for _, kind in group.equipment()]
     aged = any(moves is None or count(moves) > 1 for moves in lives)
     if group.active and aged and (group.dormancy or group.support):
+        return False
+    if group.support and group.switch_success != 1:
         return False
     struck = [shock for shock in model.shocks.values() if name in shock.victims(model.groups)]
     return not any(shock.positions or group.support for shock in struck)

@@ -64,6 +64,7 @@ def _edges(
     most = np.count_nonzero(working) - bool(model.system.restore)
     if group.repair and most > 1 and (group.crew is None or model.crews[group.crew].size > 1):
         raise OutOfReach("lumping needs a crew of one repairer.", (*place, "crew"))
+    keyed = group.crew is not None and model.crews[group.crew].discipline == "critical"
     edges: list[tuple[State, State, float]] = []
     for j in np.flatnonzero(working).tolist():
         up, down = ("up", j), ("down", j + 1)
@@ -80,7 +81,7 @@ def _edges(
             )
         if critical[j + 1] and not model.system.restore:
             # The job in hand is any of the earlier failures, and helps if it is critical too.
-            helps = pairs[j + 1] / critical[j + 1] / j if j else 1.0
+            helps = pairs[j + 1] / critical[j + 1] / j if j and not keyed else 1.0
             edges.append((down, up, repair * helps))
             edges.append((down, ("down", j), repair * (1 - helps) * (helps < 1 - 1e-13)))
     return [edge for edge in edges if edge[2]]
@@ -99,6 +100,8 @@ def _only_group(model: Model) -> tuple[str, Group]:
         raise OutOfReach(
             f"lumping covers at most {MAX_UNITS} units.", ("groups", name, "n"), group.n
         )
+    for crew in (crew for crew, rules in model.crews.items() if rules.vacation):
+        raise OutOfReach("lumping does not cover this key.", ("crews", crew, "vacation"))
     if model.system.while_down == "continue" and not model.system.restore:
         raise OutOfReach("lumping assumes that nothing ages while down.", ("system", "while_down"))
     for shock_name, shock in model.shocks.items():

@@ -21,7 +21,7 @@ class Moves(NamedTuple):
     origin: Array
     cells: Array
     rate: Array
-    mended: Array  #: the component whose repair ends, or -1
+    mended: Array  #: the component whose repair ends; one past them for a general vacation; or -1
 
 
 def moves(layout: Layout, cells: Array, up: Array) -> Iterator[Moves]:
@@ -29,6 +29,7 @@ def moves(layout: Layout, cells: Array, up: Array) -> Iterator[Moves]:
     ageing = running & (up | (layout.model.system.while_down == "continue"))
     copies = {block.name: _copies(layout, block, cells) for block in layout.blocks}
     yield from _of_components(layout, cells, ageing, copies)
+    yield from _of_vacations(layout, cells, running)
     for number in range(len(layout.shocks)):
         yield from _of_shock(layout, cells, ageing, copies, number)
 
@@ -46,11 +47,33 @@ def _copies(layout: Layout, block: Block, cells: Array) -> Array:
 
 def _speeds(layout: Layout, block: Block, cells: Array) -> Array:
     """By position, how fast it ages."""
-    speed = layout.good(cells, block).astype(np.int8)
+    group, good = block.group, layout.good(cells, block)
+    speed: Any = 1
+    if group.load:
+        speed = np.array(group.load)[np.minimum(group.n - good.sum(axis=0), len(group.load) - 1)]
+    if group.neighbour_load:
+        run, unbroken = np.zeros(good.shape, dtype=np.int64), np.ones_like(good)
+        for step in range(1, min(len(group.neighbour_load), group.n)):
+            unbroken &= ~np.roll(good, step, axis=0)
+            unbroken[:step] &= group.circular
+            run += unbroken
+        speed = speed * np.array(group.neighbour_load)[run]
     if block.standby:
-        operating = cells[layout.operating][block.positions]
-        return np.asarray(speed * (operating + (1 - operating) * block.group.dormancy))
-    return speed
+        speed = np.where(cells[layout.operating][block.positions], speed, group.dormancy)
+    return np.where(good, speed, 0)
+
+
+def _of_vacations(layout: Layout, cells: Array, running: Array) -> Iterator[Moves]:
+    for name, queue in layout.queues.items():
+        away = layout.away[name]
+        ends = len(layout.parts) if any(queue is q for q in layout.general_vacations()) else -1
+        for move in queue.vacation:
+            origin = np.flatnonzero(running & (cells[away][move.phase] > 0) & bool(move.rate))
+            moved = cells.take(origin, axis=1)
+            rate = moved[away][move.phase].astype(layout.number) * move.rate
+            moved[away][move.phase] -= 1
+            moved[away.stop if move.to == END else away.start + move.to] += 1
+            yield Moves(origin, moved, rate, np.full(len(origin), ends))
 
 
 def _of_components(

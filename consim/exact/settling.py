@@ -1,11 +1,10 @@
-"""How the system settles after a change, for many states at once and in place."""
+"""How crews and restores settle after a change, for many states at once and in place."""
 
 import numpy as np
 
 from consim.exact.graph import Array
 from consim.exact.layout import Block, Layout, Queue
-from consim.model import Group
-from consim.model.gate import Gate
+from consim.exact.working import is_up
 
 _LATEST = 2**15
 #: Values of the `restoring` cell besides 0. A shock's restore has its number + 2.
@@ -13,11 +12,10 @@ ABSORBED, BY_SYSTEM = -1, 1
 
 
 def settle(layout: Layout, cells: Array, until_failure: bool) -> None:
-    for block in layout.blocks:
-        if block.standby:
-            _standby(layout, block, cells)
     for queue in layout.queues.values():
         _dispatch(layout, queue, cells)
+        if queue.vacation:
+            _let_go(layout, queue, cells)
     if until_failure or any(layout.restores):
         _restore(layout, cells, until_failure)
     for block in layout.blocks:
@@ -25,61 +23,25 @@ def settle(layout: Layout, cells: Array, until_failure: bool) -> None:
             _sort(layout, block, cells)
 
 
-def is_up(layout: Layout, cells: Array) -> Array:
-    groups = {b.name: _works(b.group, layout.good(cells, b)) for b in layout.blocks}
-    return _passes(layout.gate, groups) & (cells[layout.restoring] == 0)  # type: ignore[no-any-return]
-
-
-def _passes(gate: Gate, groups: dict[str, Array]) -> Array:
-    inputs = [groups[p] if isinstance(p, str) else _passes(p, groups) for p in gate.inputs]
-    return np.asarray(np.sum(inputs, axis=0) >= gate.need)
-
-
-def _works(group: Group, good: Array) -> Array:
-    if not group.consecutive:
-        return np.asarray(group.n - good.sum(axis=0) < group.smallest_cut)
-    if group.structure == "consecutive:G":
-        return np.asarray(_windows(group, good).any(axis=0))
-    return np.asarray(~_windows(group, ~good).any(axis=0))
-
-
-def _windows(group: Group, marked: Array) -> Array:
-    """By first position: whether all k are marked."""
-    k, length = group.k or 1, 1
-    runs = np.vstack([marked, marked[: k - 1]]) if group.circular else marked
-    while length < k:
-        step = min(length, k - length)
-        runs, length = runs[:-step] & runs[step:], length + step
-    return runs
-
-
-def _standby(layout: Layout, block: Block, cells: Array) -> None:
-    group, good = block.group, layout.good(cells, block)
-    operating = cells[layout.operating][block.positions]
-    operating &= good
-    gaps = (group.active or 0) - operating.sum(axis=0)
-    if group.structure == "consecutive:G":
-        intact = _windows(group, good)
-        window = (np.arange(group.n)[:, None] - intact.argmax(axis=0)) % group.n < (group.k or 1)
-        operating[:] = np.where(gaps > 0, window & intact.any(axis=0), operating)
-    else:
-        spare = good & (operating == 0)
-        operating |= spare & (spare.cumsum(axis=0) <= gaps)
-
-
 def _dispatch(layout: Layout, queue: Queue, cells: Array) -> None:
     stage = cells[layout.stage][queue.members]
     if not queue.waits:
         cells[layout.stage][queue.members] = stage + (stage == layout.waiting)
         return
-    in_hand = (stage >= layout.mending) & (stage < layout.paused)
+    in_hand = layout.in_hand(stage)
     ranked = (stage >= layout.waiting) & (queue.preempts | ~in_hand)
     place = cells[layout.place][queue.members]
     arrival = (_LATEST + queue.members[:, None]) * (-1 if queue.rules.discipline == "lifo" else 1)
     key = np.where(place > 0, place, arrival) + 8 * _LATEST * queue.ranks[:, None]
     turn = _turns(key, ranked)
-    free = queue.rules.size - (in_hand & ~ranked).sum(axis=0)
-    chosen = ranked & (turn < free)
+    critical = queue.rules.discipline == "critical"
+    urgency = _turns(key - 8 * _LATEST * _keys(layout, queue, cells), ranked) if critical else turn
+    free = (
+        queue.rules.size
+        - cells[layout.away[queue.name]].sum(axis=0)
+        - (in_hand & ~ranked).sum(axis=0)
+    )
+    chosen = ranked & (urgency < free)
     displaced = in_hand & ranked & ~chosen
     keeps = displaced & (stage > layout.mending) & (queue.rules.preempt == "resume")
     stage[chosen & (stage >= layout.paused)] -= layout.repair_phases
@@ -87,9 +49,32 @@ def _dispatch(layout: Layout, queue: Queue, cells: Array) -> None:
     stage[keeps] += layout.repair_phases
     stage[displaced & ~keeps] = layout.waiting
     cells[layout.stage][queue.members] = stage
-    # The order of jobs in hand is forgotten, unless they can be displaced.
-    place = (turn + 1) * ranked if queue.preempts else (turn - free + 1) * (ranked & ~chosen)
-    cells[layout.place][queue.members] = place
+    if not queue.preempts:  # The order of jobs in hand is forgotten.
+        ranked &= ~chosen
+        turn = _turns(key, ranked) if critical else turn - free
+    cells[layout.place][queue.members] = (turn + 1) * ranked
+
+
+def _keys(layout: Layout, queue: Queue, cells: Array) -> Array:
+    """By member: whether the system is down, and its repair alone would bring it up."""
+    down = np.flatnonzero(~is_up(layout, cells))
+    keys = np.zeros((len(queue.members), cells.shape[1]), dtype=np.int64)
+    for row, member in enumerate(queue.members if len(down) else ()):
+        mended = cells.take(down, axis=1)
+        mended[member] = 0
+        keys[row, down] = is_up(layout, mended)
+    return keys
+
+
+def _let_go(layout: Layout, queue: Queue, cells: Array) -> None:
+    """Repairers without a job leave, except those who wait after a single vacation."""
+    away = layout.away[queue.name]
+    busy = layout.in_hand(cells[layout.stage][queue.members]).sum(axis=0)
+    free = queue.rules.size - cells[away].sum(axis=0) - busy
+    cells[away.stop] = np.minimum(cells[away.stop], free) * (
+        queue.rules.vacation_policy == "single"
+    )
+    cells[away.start] += free - cells[away.stop]
 
 
 def _turns(key: Array, among: Array) -> Array:

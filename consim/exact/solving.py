@@ -15,7 +15,8 @@ from consim.exact.independent import Independent
 from consim.exact.lumped import lumped_graph
 from consim.model import Model
 from consim.model.measures import STATE, Question, listed, questions
-from consim.model.model import require_model
+from consim.model.model import refuse_processes, require_model
+from consim.model.remarks import remarks_on
 from consim.progress import Progress
 from consim.results import Estimate, Result, provenance
 
@@ -40,7 +41,7 @@ def solve(
     leaves nothing, `InputError` is raised.
     """
     started = time.perf_counter()
-    remarks = list(require_model(model).remarks())
+    remarks = list(remarks_on(require_model(model)))
     model = model.without_repair() if no_repair else model
     run = model.run.overridden(measures=measures, times=times, horizon=horizon)
     asked = questions(model, run)
@@ -89,6 +90,7 @@ def exact_answers(
     lumped: bool = False,
 ) -> Answers:
     """With `state_times`, also the states' probabilities at those times and in the long run."""
+    refuse_processes(model, "the solver cannot look into")
     moments = [] if state_times is None else [Question(STATE, t) for t in [*state_times, None]]
     listing = partial(lumped_graph if lumped else graph_of, model, budget)
     by_states = ByStates(model, asked + moments, budget, listing, named=bool(moments))

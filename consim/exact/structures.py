@@ -18,23 +18,66 @@ from consim.model.gate import Gate
 
 Pair = tuple[Any, Any]  #: works, has failed
 _MAX_REPEATED = 12
+_TASK = "the recursion over the positions"
 
 
 def group_chances(group: Group, good: Array, out: Array, budget: Budget) -> Pair:
     """`good` and `out` hold one chance for each position, or one for all."""
-    n, k, task = group.n, group.k or 1, "the recursion over the positions"
+    n, k = group.n, group.k or 1
+    if group.r is not None or group.weight is not None:
+        recursion = _weighted if group.r is None else _windows
+        return recursion(group, good + np.zeros(n), out + np.zeros(n), budget)
     if not group.consecutive and good.size == 1 and n > 100:
         return _alike(n, group.smallest_cut, good.item(), out.item())
     good, out = np.ascontiguousarray(good + np.zeros(n)), np.ascontiguousarray(out + np.zeros(n))
     if not group.consecutive:
         cut = group.smallest_cut
-        budget.spend(2e4 + 2 * n * (5 + min(cut, n - cut + 1)), task)
+        budget.spend(2e4 + 2 * n * (5 + min(cut, n - cut + 1)), _TASK)
         return (
             _at_least(cut, out, good)[::-1] if 2 * cut <= n else _at_least(n - cut + 1, good, out)
         )
-    budget.spend(2e4 + 2 * n * (5 + k) * (k if group.circular else 1), task)
+    budget.spend(2e4 + 2 * n * (5 + k) * (k if group.circular else 1), _TASK)
     run = _run_in_ring if group.circular else _run_in_line
     return run(k, good, out) if group.structure == "consecutive:G" else run(k, out, good)[::-1]
+
+
+def _weighted(group: Group, good: Array, out: Array, budget: Budget) -> Pair:
+    """Follow the chance of each total weight that is out, as long as the group bears it."""
+    weights, fatal = group.scales
+    totals, chances, fails = np.zeros(1, dtype=np.int64), np.ones(1, dtype=good.dtype), 0.0
+    for weight, stays, goes in zip(weights, good, out, strict=True):
+        budget.spend(5e4 + 5e3 * len(totals), _TASK)
+        borne = totals + weight < fatal
+        fails += goes * chances[~borne].sum()
+        parts = np.append(stays * chances, goes * chances[borne])
+        totals, which = np.unique(np.append(totals, totals[borne] + weight), return_inverse=True)
+        chances = np.zeros(len(totals), dtype=good.dtype)
+        np.add.at(chances, which, parts)
+    return chances.sum(), fails
+
+
+def _windows(group: Group, good: Array, out: Array, budget: Budget) -> Pair:
+    """Follow which of the last r are out, as bits. A ring also has to remember its first r - 1."""
+    r = group.r or 1
+    starts = 2 ** (r - 1) if group.circular else 1
+    budget.spend(
+        (group.n + r) * (2e4 + 20 * starts * 2.0 ** min(r, 99)) + 1e3 * starts * 2.0 ** min(r, 99),
+        _TASK,
+    )
+    crowded = np.bitwise_count(np.arange(2**r)) >= group.k
+    chances, fails = np.zeros((starts, 2**r), dtype=good.dtype), 0.0
+    chances[:, 0] = 1
+    for position in range(group.n + (r - 1) * group.circular):
+        pair = np.array([[good[position % group.n], out[position % group.n]]])
+        if group.circular and position % group.n < r - 1:
+            start_is_out = (np.arange(starts) >> position % group.n) & 1
+            pair = (pair if position < group.n else 1) * (start_is_out[:, None] == [0, 1])
+        kept = chances.reshape(starts, 2, -1).sum(axis=1)
+        chances = (kept[:, :, None] * pair[:, None]).reshape(starts, -1)
+        if position >= r - 1:
+            fails += chances[:, crowded].sum()
+            chances[:, crowded] = 0
+    return chances.sum(), fails
 
 
 def _alike(n: int, cut: int, good: Any, out: Any) -> Pair:

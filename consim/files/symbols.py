@@ -24,7 +24,7 @@ _OPERATIONS = {
     "max": sympy.Max,
 }
 #: These decide which states there are, so they and the parameters in them stay numbers.
-_STRUCTURAL = ("n", "k", "active", "size", "positions", "priority", "shape")
+_STRUCTURAL = ("n", "k", "active", "size", "positions", "priority", "shape", "r", "weight")
 
 
 def symbolic(model: Model, keep: set[str] | None = None) -> tuple[Model, dict[str, Any]]:

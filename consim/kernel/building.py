@@ -8,6 +8,7 @@ from consim.errors import Place
 from consim.kernel import layout
 from consim.kernel.layout import NONE, Array, Plant
 from consim.model import Crew, Group, Model
+from consim.model.fields import floats
 from consim.model.gate import Gate
 from consim.model.history import Ties
 from consim.model.laws import Law
@@ -18,15 +19,16 @@ _PREEMPT = {"none": layout.NO_PREEMPTION, "resume": layout.RESUME, "repeat": lay
 
 def build(model: Model, catalog: Catalog) -> Plant:
     gates, feeds = _gates(model)
-    groups = _groups(model, feeds)
+    groups = _groups(model, catalog, feeds)
     positions = _positions(model)
     components = _components(model, catalog, positions, groups)
-    crews = _crews(model, components)
+    crews = _crews(model, catalog, components)
     shocks, victims = _shocks(model, catalog, positions, groups)
     ties = Ties.of(model)
     system = _records(
         layout.SYSTEM,
         suspends=[model.system.while_down == "suspend"],
+        critical=crews["critical"].any(),
         tie_relative=ties.relative,
         tie_most=ties.most,
         **_restore(catalog, ("system", "restore"), model.system.restore),
@@ -42,6 +44,8 @@ def build(model: Model, catalog: Catalog) -> Plant:
         crews=crews,
         shocks=shocks,
         victims=victims,
+        weights=np.concatenate([_weights(group) for group in model.groups.values()]),
+        loads=np.concatenate([speeds for g in model.groups.values() for speeds in _loads(g)]),
         streams=catalog.streams,
         laws=catalog.laws,
         wear=np.zeros(2 * _power_of_two(len(components) + len(shocks)), layout.TIMER),
@@ -77,17 +81,19 @@ def _gates(model: Model) -> tuple[Array, dict[str, list[int]]]:
     return np.array(rows, layout.GATE), feeds
 
 
-def _groups(model: Model, feeds: dict[str, list[int]]) -> Array:
+def _groups(model: Model, catalog: Catalog, feeds: dict[str, list[int]]) -> Array:
     groups = list(model.groups.values())
     sizes = [group.n for group in groups]
     wires = [len(fed) for fed in feeds.values()]
     leaves = [_power_of_two(group.n) if group.active else 0 for group in groups]
+    levels = np.array([list(map(len, _loads(group))) for group in groups])
     counts, limits = zip(*map(_tally, groups), strict=True)
     return _records(
         layout.GROUP,
         first=_starts(sizes),
         n=sizes,
-        k=[group.k or 1 for group in groups],
+        k=[group.k if group.adjacent else 1 for group in groups],
+        r=[group.r or 0 for group in groups],
         counts=counts,
         limit=limits,
         circular=[group.circular for group in groups],
@@ -97,11 +103,29 @@ def _groups(model: Model, feeds: dict[str, list[int]]) -> Array:
         ready=2 * _starts(leaves),
         ready_leaves=leaves,
         dormancy=[group.dormancy for group in groups],
+        switch=[catalog.first.get(("groups", name, "switch_success"), NONE) for name in feeds],
+        switch_success=[group.switch_success for group in groups],
+        loaded=[bool(group.load or group.neighbour_load) for group in groups],
+        loads=_starts(levels.sum(axis=1)),
+        load_levels=levels[:, 0],
+        neighbour_levels=levels[:, 1],
     )
+
+
+def _loads(group: Group) -> tuple[Array, Array]:
+    return floats(group.load or [1]), floats(group.neighbour_load or [1])[: group.n]
+
+
+def _weights(group: Group) -> Array:
+    return _list(group.n) if group.weight is None else group.scales[0]
 
 
 def _tally(group: Group) -> tuple[int, int]:
     """What to count, and the count at which the group stops."""
+    if group.weight is not None:
+        return layout.WEIGHT_OUT, group.scales[1]
+    if group.structure == "window:F":
+        return layout.CROWDED_WINDOWS, 1
     if group.structure == "consecutive:F":
         return layout.FAILED_WINDOWS, 1
     if group.structure == "consecutive:G":
@@ -119,7 +143,7 @@ def _positions(model: Model) -> Array:
 def _components(model: Model, catalog: Catalog, positions: Array, groups: Array) -> Array:
     owners = np.repeat(np.arange(len(positions)), positions["components"])
     components = _records(layout.COMPONENT, position=owners, crew=NONE)
-    priorities = np.zeros(len(components))
+    priorities, ranked = np.zeros((2, len(components)))
     crews = {name: index for index, name in enumerate([*model.crews, None])}
     for (name, group), first in zip(model.groups.items(), groups["first"], strict=True):
         each = np.arange(group.n)
@@ -130,20 +154,26 @@ def _components(model: Model, catalog: Catalog, positions: Array, groups: Array)
                 components["repair"][these] = catalog.first[*place, "repair"] + each
                 components["crew"][these] = crews[equipment.crew]
             if equipment.crew is not None and model.crews[equipment.crew].discipline == "priority":
-                priorities[these] = equipment.priority
-    components["rank"] = np.unique(priorities, return_inverse=True)[1]
+                priorities[these], ranked[these] = equipment.priority, True
+    components["rank"] = np.unique(priorities, return_inverse=True)[1] * ranked
     return components
 
 
-def _crews(model: Model, components: Array) -> Array:
+def _crews(model: Model, catalog: Catalog, components: Array) -> Array:
     crews = [*model.crews.values(), Crew(size=len(components))]
     jobs = np.bincount(components["crew"] + 1, minlength=len(crews) + 1)[1:]
-    sizes = [min(crew.size, most) for crew, most in zip(crews, jobs, strict=True)]
+    sizes = [
+        crew.size if crew.vacation else min(crew.size, most)
+        for crew, most in zip(crews, jobs, strict=True)
+    ]
     return _records(
         layout.CREW,
         size=sizes,
         preempt=[_PREEMPT[crew.preempt] for crew in crews],
         order=[-1 if crew.discipline == "lifo" else 1 for crew in crews],
+        critical=[crew.discipline == "critical" for crew in crews],
+        vacation=[*(catalog.first.get(("crews", n, "vacation"), NONE) for n in model.crews), NONE],
+        leaves_again=[crew.vacation_policy == "multiple" for crew in crews],
         first=1 + _starts(sizes),
         jobs=_starts(jobs),
     )

@@ -3,8 +3,9 @@
 import math
 
 from consim.compiling import inlined, subroutine
+from consim.kernel.critical import rerank
 from consim.kernel.heaps import outranks, push, remove
-from consim.kernel.layout import NO_PREEMPTION, RESUME, Plant, Record
+from consim.kernel.layout import NO_PREEMPTION, NONE, RESUME, Plant, Record
 from consim.kernel.log import note
 from consim.kernel.timers import due_of, set_timer
 from consim.model.history import Happening
@@ -19,32 +20,78 @@ def request_repair(plant: Plant, job: int) -> None:
     crew = plant.crews[component.crew]
     component.stamp = crew.order * (plant.system[0].step * len(plant.components) + job)
     component.left = UNDRAWN
+    component.rank = max(component.rank, 0)  # It may have been a key unit last time.
     _enqueue(plant, crew, job)
     _call(plant, component.crew)
 
 
 @inlined
 def finish_repair(plant: Plant, job: int) -> None:
-    _release(plant, plant.crews[plant.components[job].crew], job)
+    crew = plant.crews[plant.components[job].crew]
+    _release(plant, crew, job)
+    crew.done += 1
     _call(plant, plant.components[job].crew)
+
+
+@subroutine
+def end_vacation(plant: Plant, repairer: int) -> None:
+    index = ~plant.jobs[repairer]
+    crew = plant.crews[index]
+    crew.away -= 1
+    plant.idle[crew.first + crew.busy + crew.away] = repairer
+    set_timer(plant.labour, repairer, math.inf)
+    plant.system[0].events += 1
+    note(plant, Happening.VACATION_END, index)
+    _call(plant, index)
+
+
+@subroutine
+def start_vacations(plant: Plant, index: int, leaving: int) -> None:
+    crew = plant.crews[index]
+    for _ in range(leaving):
+        repairer = plant.idle[crew.first + crew.busy + crew.away]
+        crew.away += 1
+        plant.jobs[repairer] = ~index
+        vacation = draw(plant.streams, plant.laws, crew.vacation)
+        set_timer(plant.labour, repairer, plant.system[0].now + vacation)
+        note(plant, Happening.VACATION_START, index)
 
 
 @inlined
 def settle_crews(plant: Plant) -> None:
     system = plant.system[0]
+    if system.critical:
+        _review(plant)
     for entry in range(system.called):
         crew = plant.crews[plant.called[entry]]
-        crew.called = False
-        while crew.waiting and (crew.busy < crew.size or (crew.preempt and _displace(plant, crew))):
+        present = crew.size - crew.away
+        while crew.waiting and (crew.busy < present or (crew.preempt and _displace(plant, crew))):
             _start(plant, crew, plant.waiting[crew.jobs])
+            crew.done -= 1
+        if crew.vacation != NONE:
+            leaving = present - crew.busy if crew.leaves_again else crew.done
+            start_vacations(plant, plant.called[entry], leaving)
+        crew.called, crew.done = False, 0
     system.called = 0
+
+
+@subroutine
+def _review(plant: Plant) -> None:
+    """Which units are key can change with any event, so those crews look at their jobs again."""
+    for index in range(len(plant.crews)):
+        crew = plant.crews[index]
+        chooses = crew.waiting and (crew.preempt or crew.busy + crew.away < crew.size)
+        if crew.critical and chooses and (plant.system[0].down or crew.reranked):
+            rerank(plant, crew)
+            _call(plant, index)
 
 
 @inlined
 def dismiss(plant: Plant, crew: Record) -> None:
     """Drop the queue and the jobs in hand."""
     _add_busy(plant, crew, -crew.busy)
-    crew.waiting, crew.called = 0, False
+    crew.waiting = crew.away = crew.done = 0
+    crew.called = crew.reranked = False
     for repairer in range(crew.first, crew.first + crew.size):
         plant.idle[repairer] = repairer
 
@@ -70,7 +117,7 @@ def _start(plant: Plant, crew: Record, job: int) -> None:
     crew.waiting -= 1
     if crew.preempt != NO_PREEMPTION:
         push(plant.components, plant.serving, crew.jobs, crew.busy, -1, job)
-    component.repairer = plant.idle[crew.first + crew.busy]
+    component.repairer = plant.idle[crew.first + crew.busy + crew.away]
     _add_busy(plant, crew, 1)
     if component.left == UNDRAWN:
         component.left = draw(plant.streams, plant.laws, component.repair)
@@ -85,7 +132,7 @@ def _release(plant: Plant, crew: Record, job: int) -> None:
     if crew.preempt != NO_PREEMPTION:
         remove(plant.components, plant.serving, crew.jobs, crew.busy, -1, job)
     _add_busy(plant, crew, -1)
-    plant.idle[crew.first + crew.busy] = repairer
+    plant.idle[crew.first + crew.busy + crew.away] = repairer
     set_timer(plant.labour, repairer, math.inf)
 
 
@@ -93,7 +140,7 @@ def _release(plant: Plant, crew: Record, job: int) -> None:
 def _displace(plant: Plant, crew: Record) -> bool:
     """Free a repairer, if the best job that waits outranks the worst in hand."""
     job = plant.serving[crew.jobs]
-    if not outranks(plant.components, plant.waiting[crew.jobs], job):
+    if not crew.busy or not outranks(plant.components, plant.waiting[crew.jobs], job):
         return False
     component = plant.components[job]
     left = max(due_of(plant.labour, component.repairer) - plant.system[0].now, 0.0)

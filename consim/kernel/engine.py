@@ -11,15 +11,27 @@ from consim.kernel.histories import run_histories
 from consim.kernel.walks import build_map, run_walks
 from consim.model import Model
 from consim.model.history import Batch, Ending, Entry, Happening, Histories
+from consim.model.model import refuse_processes
 from consim.sampling import Catalog
 
-_READ_ONLY = ("laws", "wires", "victims", "exits", "first_exit", "rewards", "up")
+_READ_ONLY = (
+    "laws",
+    "wires",
+    "victims",
+    "weights",
+    "loads",
+    "exits",
+    "first_exit",
+    "rewards",
+    "up",
+)
 
 
 class FastEngine:
     """Several threads may run batches at once."""
 
     def __init__(self, model: Model, seed: int) -> None:
+        refuse_processes(model, "the fast engine cannot compile")
         self._model = model
         self._template: Any = (build_map if model.diagram else build)(model, Catalog(model, seed))
         self._kernel: Any = run_walks if model.diagram else run_histories

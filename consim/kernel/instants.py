@@ -3,12 +3,13 @@
 import math
 
 from consim.compiling import inlined, subroutine
-from consim.kernel.crews import dismiss, settle_crews
+from consim.kernel.crews import dismiss, end_vacation, settle_crews, start_vacations
 from consim.kernel.layout import NONE, Plant
 from consim.kernel.log import note
 from consim.kernel.spells import close_of, turn
-from consim.kernel.standby import renew_standby, settle_standby
+from consim.kernel.standby import renew_standby
 from consim.kernel.structure import system_works
+from consim.kernel.switching import settle_standby
 from consim.kernel.timers import clear_timers, next_wear, set_timer
 from consim.kernel.units import await_shock, fail, mend, strike
 from consim.kernel.wear import settle_speeds, touch
@@ -33,7 +34,11 @@ def advance(plant: Plant, now: float) -> None:
         return
     close = close_of(plant, now)
     while plant.labour[1].due <= close:
-        mend(plant, plant.jobs[plant.labour[1].owner])
+        repairer = plant.labour[1].owner
+        if plant.jobs[repairer] >= 0:
+            mend(plant, plant.jobs[repairer])
+        else:
+            end_vacation(plant, repairer)
     while next_wear(plant) <= close:
         owner = plant.wear[1].owner
         if owner < len(plant.components):
@@ -97,7 +102,7 @@ def renew(plant: Plant) -> None:
         plant.gates[gate].tally = 0
     for number in range(len(plant.groups)):
         group = plant.groups[number]
-        group.tally = 0
+        group.tally = group.out = 0
         if group.active:
             renew_standby(plant, group)
         for index in range(group.n):
@@ -112,3 +117,6 @@ def renew(plant: Plant) -> None:
     settle_speeds(plant)
     for shock in range(len(plant.shocks)):
         await_shock(plant, shock)
+    for crew in range(len(plant.crews)):
+        if plant.crews[crew].vacation != NONE:
+            start_vacations(plant, crew, plant.crews[crew].size)

@@ -9,7 +9,7 @@ Record = Any
 NONE = -1
 
 # What a group's `tally` counts. The group works while the tally is below its `limit`.
-POSITIONS_OUT, FAILED_WINDOWS, BROKEN_WINDOWS = range(3)
+POSITIONS_OUT, FAILED_WINDOWS, BROKEN_WINDOWS, CROWDED_WINDOWS, WEIGHT_OUT = range(5)
 NO_PREEMPTION, RESUME, REPEAT = range(3)
 
 
@@ -20,6 +20,7 @@ def _record(**fields: str) -> np.dtype[np.void]:
 SYSTEM = _record(
     suspends="?",
     logging="?",
+    critical="?",  # whether any crew puts key units first
     restore="i4",  # first clock of the law, or NONE
     restore_varies="?",  # one clock for each number failed
     tie_relative="f8",
@@ -64,8 +65,9 @@ GROUP = _record(
     first="i4",
     n="i4",
     k="i4",
+    r="i4",
     counts="i4",
-    limit="i4",
+    limit="i8",
     circular="?",
     wires="i4",  # where the gates that it feeds are listed
     wires_end="i4",
@@ -73,7 +75,14 @@ GROUP = _record(
     ready="i4",  # where its tree of spares starts
     ready_leaves="i4",
     dormancy="f8",
-    tally="i4",
+    switch="i4",  # its first lot, or NONE if standby always starts
+    switch_success="f8",
+    loaded="?",
+    loads="i4",  # where its speeds are listed: by number out, and then by run before
+    load_levels="i4",
+    neighbour_levels="i4",
+    out="i4",  # counted only if loaded
+    tally="i8",
     operating="i4",
     window="i4",  # where the operating window starts, or NONE
     gapped="?",
@@ -88,8 +97,14 @@ CREW = _record(
     order="i4",  # 1 if earlier failures go first, -1 if later ones do
     first="i4",  # its first repairer
     jobs="i4",  # where its heaps start
+    critical="?",
+    vacation="i4",  # the clock, or NONE
+    leaves_again="?",
     waiting="i4",
     busy="i4",
+    away="i4",
+    done="i4",  # repairers who have finished a job in this instant and have no new one
+    reranked="?",
     called="?",
     busy_since="f8",
     busy_time="f8",
@@ -119,11 +134,13 @@ class Plant(NamedTuple):
     crews: Array  # the last is for repairs that start at once
     shocks: Array
     victims: Array
+    weights: Array  # by position
+    loads: Array
     streams: Array
     laws: Array
     wear: Array  # timers on the ageing clock: components, then shocks
     labour: Array  # timers in real time: the restore, then repairers
-    jobs: Array  # each repairer's component
+    jobs: Array  # each repairer's component or, on vacation, ~crew
     idle: Array  # for each crew, a stack of repairers
     waiting: Array  # for each crew, a heap with the best job on top
     serving: Array  # for each pre-emptive crew, a heap with the worst job in hand on top

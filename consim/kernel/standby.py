@@ -1,4 +1,4 @@
-"""Which positions operate.
+"""Which positions stand by.
 
 A group's `ready` tree has a leaf for each spare: a good position on standby or, for
 consecutive:G, the start of an intact window. A node is set if a leaf below it is.
@@ -6,10 +6,7 @@ consecutive:G, the start of an intact window. A node is set if a leaf below it i
 
 from consim.compiling import inlined, subroutine
 from consim.kernel.layout import BROKEN_WINDOWS, NONE, Plant, Record
-from consim.kernel.log import note
 from consim.kernel.structure import windows_through
-from consim.kernel.wear import touch
-from consim.model.history import Happening
 
 
 @inlined
@@ -18,7 +15,7 @@ def renew_standby(plant: Plant, group: Record) -> None:
     windows = group.counts == BROKEN_WINDOWS
     group.operating, group.window = group.active, 0
     for leaf in range(group.n):
-        _mark(plant, group, leaf, leaf < group.limit if windows else leaf >= group.active)
+        mark(plant, group, leaf, leaf < group.limit if windows else leaf >= group.active)
 
 
 @subroutine
@@ -30,7 +27,7 @@ def count_spares(plant: Plant, index: int, good: bool) -> None:
     if group.counts == BROKEN_WINDOWS:
         first, count = windows_through(plant, group, index)
     for leaf in range(first, first + count):
-        _mark(plant, group, leaf % group.n, good)
+        mark(plant, group, leaf % group.n, good)
     if position.operating:
         position.operating = False
         group.operating -= 1
@@ -40,45 +37,8 @@ def count_spares(plant: Plant, index: int, good: bool) -> None:
         plant.system[0].gapped += 1
 
 
-@subroutine
-def settle_standby(plant: Plant) -> None:
-    for entry in range(plant.system[0].gapped):
-        group = plant.groups[plant.gapped[entry]]
-        group.gapped = False
-        if group.counts != BROKEN_WINDOWS:
-            while group.operating < group.active and plant.ready[group.ready + 1]:
-                spare = _lowest(plant, group)
-                _mark(plant, group, spare, False)
-                _switch(plant, group, spare, True)
-        elif group.operating < group.active:
-            _move_window(plant, group)
-    plant.system[0].gapped = 0
-
-
 @inlined
-def _move_window(plant: Plant, group: Record) -> None:
-    old, new = group.window, _lowest(plant, group)
-    group.window = new
-    for offset in range(group.k):
-        leaving = (old + offset) % group.n
-        if old != NONE and (new == NONE or (leaving - new) % group.n >= group.k):
-            _switch(plant, group, leaving, False)
-        if new != NONE:
-            _switch(plant, group, (new + offset) % group.n, True)
-
-
-@inlined
-def _switch(plant: Plant, group: Record, index: int, operating: bool) -> None:
-    position = plant.positions[group.first + index]
-    if position.operating != operating:
-        position.operating = operating
-        group.operating += 1 if operating else -1
-        touch(plant, group.first + index)
-        note(plant, Happening.ACTIVATION if operating else Happening.STANDBY, position.unit)
-
-
-@inlined
-def _mark(plant: Plant, group: Record, leaf: int, ready: bool) -> None:
+def mark(plant: Plant, group: Record, leaf: int, ready: bool) -> None:
     node = group.ready_leaves + leaf
     while node >= 1 and plant.ready[group.ready + node] != ready:
         plant.ready[group.ready + node] = ready
@@ -87,7 +47,7 @@ def _mark(plant: Plant, group: Record, leaf: int, ready: bool) -> None:
 
 
 @inlined
-def _lowest(plant: Plant, group: Record) -> int:
+def lowest_spare(plant: Plant, group: Record) -> int:
     if not plant.ready[group.ready + 1]:
         return NONE
     node = 1

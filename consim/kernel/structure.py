@@ -1,7 +1,15 @@
 """Whether groups and the system work, updated in O(k) as one position changes."""
 
-from consim.compiling import inlined
-from consim.kernel.layout import BROKEN_WINDOWS, NONE, POSITIONS_OUT, Plant, Record
+from consim.compiling import inlined, subroutine
+from consim.kernel.layout import (
+    BROKEN_WINDOWS,
+    FAILED_WINDOWS,
+    NONE,
+    POSITIONS_OUT,
+    WEIGHT_OUT,
+    Plant,
+    Record,
+)
 
 
 @inlined
@@ -13,8 +21,11 @@ def system_works(plant: Plant) -> bool:
 def count_change(plant: Plant, group: Record, position: int, change: int) -> None:
     """`change` is 1 for a position that drops out, -1 for one that returns."""
     weight = 1
-    if group.counts != POSITIONS_OUT:
+    if FAILED_WINDOWS <= group.counts <= BROKEN_WINDOWS:
         weight = windows_through(plant, group, position)[1]
+    elif group.counts != POSITIONS_OUT:
+        weighted = group.counts == WEIGHT_OUT
+        weight = plant.weights[position] if weighted else _nearly_crowded(plant, group, position)
     worked = group.tally < group.limit
     group.tally += change * weight
     if worked != (group.tally < group.limit):
@@ -31,6 +42,23 @@ def windows_through(plant: Plant, group: Record, position: int) -> tuple[int, in
     index = position - group.first
     before, after = _run(plant, group, index, -1), _run(plant, group, index, 1)
     return index - before, max(before + after + 2 - group.k, 0)
+
+
+@subroutine
+def _nearly_crowded(plant: Plant, group: Record, position: int) -> int:
+    """How many windows of r hold this position and exactly k - 1 others that are out."""
+    index = position - group.first
+    first, last = index - group.r + 1, index
+    if not group.circular:
+        first, last = max(first, 0), min(last, group.n - group.r)
+    others = windows = 0
+    for end in range(first, last + group.r):
+        others += end != index and plant.positions[group.first + end % group.n].broken > 0
+        start = end - group.r + 1
+        if start >= first:
+            windows += others == group.k - 1
+            others -= start != index and plant.positions[group.first + start % group.n].broken > 0
+    return windows
 
 
 @inlined

@@ -9,7 +9,7 @@ from consim.kernel.log import note
 from consim.kernel.standby import count_spares
 from consim.kernel.structure import count_change
 from consim.kernel.timers import age, set_timer
-from consim.kernel.wear import touch
+from consim.kernel.wear import shift_load, touch
 from consim.model.history import Happening
 from consim.sampling.samplers import draw
 
@@ -23,6 +23,12 @@ def fail(plant: Plant, index: int) -> None:
         request_repair(plant, index)
     _count(plant, component.position, 1)
     note(plant, Happening.FAILURE, index)
+
+
+@subroutine
+def force_failure(plant: Plant, index: int) -> None:
+    """`fail`, for the rarer causes."""
+    fail(plant, index)
 
 
 @inlined
@@ -47,6 +53,8 @@ def _count(plant: Plant, index: int, change: int) -> None:
         plant.system[0].out += change
         count_change(plant, group, index, change)
         touch(plant, index)
+        if group.loaded:
+            shift_load(plant, group, index, change)
         if group.active:
             count_spares(plant, index, not was_good)
 
@@ -74,6 +82,6 @@ def strike(plant: Plant) -> int:
         for victim in range(shock.victims, shock.victims_end):
             hit = draw(plant.streams, plant.laws, shock.lots) < shock.probability
             if hit and not plant.components[plant.victims[victim]].failed:
-                fail(plant, plant.victims[victim])
+                force_failure(plant, plant.victims[victim])
     system.struck = 0
     return restoring

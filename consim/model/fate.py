@@ -36,6 +36,8 @@ def _survives(model: Model, harmless: Callable[[Law], Any]) -> bool:
                 return False
             for name, positions in shock.victims(model.groups).items():
                 safe[name][positions] = False
+    for name, group in model.groups.items():
+        safe[name] &= group.switch_success == 1 or safe[name].all()
     return model.gate.works({name: model.groups[name].works(safe[name]) for name in safe})
 
 
@@ -63,7 +65,9 @@ def _is_lost(equipment: Equipment, struck: bool) -> bool:
 
 def is_deterministic(model: Model) -> bool:
     fixed = all(_has_one_value(clocks.law) for clocks in model.clocks())
-    return fixed and all(shock.probability in (0, 1) for shock in model.shocks.values())
+    chances = [s.probability for s in model.shocks.values()]
+    chances += [group.switch_success for group in model.groups.values()]
+    return fixed and set(chances) <= {0, 1} and not model.processes
 
 
 def _has_one_value(law: Law) -> bool:

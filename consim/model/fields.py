@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from functools import cached_property, partial
 from numbers import Integral, Real
 from typing import Annotated, Any, Self
@@ -71,6 +71,10 @@ class Part(BaseModel):
         )
         return patched
 
+    def __iter__(self) -> Generator[tuple[str, Any], None, None]:
+        """The fields alone, without cached properties."""
+        yield from ((key, getattr(self, key)) for key in type(self).model_fields)
+
     def __repr_args__(self) -> list[tuple[str, Any]]:
         return [(key, value) for key, value in self if key in self.model_fields_set]
 
@@ -80,6 +84,7 @@ _EXPECTED = {
     "bool_type": "must be true or false, without quotes.",
     "dict_type": "must be a table of keys and values.",
     "model_type": "must be a table of keys and values.",
+    "callable_type": "must be a Python function. Give it as Model(processes=...).",
     "tuple_type": "must be a list, in square brackets.",
 }
 

@@ -1,15 +1,29 @@
 """A row or ring of positions, and the rule that says when it works."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
-from typing import Annotated
+from functools import cached_property, partial
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import PlainValidator, StrictBool
 
 from consim.errors import InputError, Place
-from consim.model.fields import Count, Each, Numbers, Part, Probability, Text, one_of, whole
+from consim.model.fields import (
+    LISTED,
+    POSITIVE,
+    Count,
+    Each,
+    NonNegatives,
+    Numbers,
+    Part,
+    Positive,
+    Probability,
+    Text,
+    floats,
+    one_of,
+    whole,
+)
 from consim.model.laws import AnyLaw
 
 MAX_UNITS = 2_000_000
@@ -20,7 +34,15 @@ STRUCTURES = (
     "k-out-of-n:F",
     "consecutive:G",
     "consecutive:F",
+    "window:F",
+    "weighted:G",
+    "weighted:F",
 )
+
+
+def _threshold(value: Any) -> float:
+    number = POSITIVE.one(value)
+    return round(number) if abs(number - round(number)) < 1e-12 * number else number
 
 
 class Equipment(Part):
@@ -32,11 +54,11 @@ class Equipment(Part):
     priority: Numbers = 0.0
 
     def sizes(self) -> Iterator[tuple[Place, int]]:
-        for key, law in (("life", self.life), ("repair", self.repair)):
-            if law is not None:
-                yield from (((key, *place), size) for place, size in law.sizes())
-        if isinstance(self.priority, Each):
-            yield ("priority",), len(self.priority)
+        for key, value in self:
+            if isinstance(value, Each):
+                yield (key,), len(value)
+            elif key in ("life", "repair") and value is not None:
+                yield from (((key, *place), size) for place, size in value.sizes())
 
 
 class Support(Equipment):
@@ -48,37 +70,61 @@ class Group(Equipment):
 
     n: Annotated[int, PlainValidator(partial(whole, most=MAX_UNITS))] = 1
     structure: Annotated[str, one_of(*STRUCTURES)] = "series"
-    k: Count | None = None
+    k: Annotated[Any, PlainValidator(_threshold)] | None = None
+    r: Count | None = None
+    weight: NonNegatives | None = None
     circular: StrictBool = False
     support: Support | None = None
     active: Count | None = None
     dormancy: Probability = 0.0
+    switch_success: Probability = 1.0
+    load: Annotated[Sequence[Positive], LISTED] | None = None
+    neighbour_load: Annotated[Sequence[Positive], LISTED] | None = None
 
     def _check(self) -> None:
-        self._check_k()
-        self._check_active()
         for place, equipment in self.equipment():
             for inner, size in equipment.sizes():
                 if size != self.n:
                     problem = f"has {size} entries, but n = {self.n}."
                     remedy = "Give one for each position, or a single value for all."
                     raise InputError(f"{problem} {remedy}", (*place, *inner))
+        self._check_structure()
+        self._check_active()
 
-    def _check_k(self) -> None:
-        if self.structure in ("series", "parallel"):
-            if self.k is not None:
-                problem = f"a {self.structure} group has no k. Remove it, or set structure to"
-                raise InputError(f"{problem} one of: {', '.join(STRUCTURES[2:])}.", ("k",), self.k)
-        elif self.k is None:
-            raise InputError(f"a {self.structure} group needs this key. Add it.", ("k",))
-        elif self.k > self.n:
-            raise InputError(f"is more than n = {self.n}. Lower k or raise n.", ("k",), self.k)
+    def _check_structure(self) -> None:
+        for key, owners in (
+            ("k", STRUCTURES[2:]),
+            ("r", ["window:F"]),
+            ("weight", STRUCTURES[-2:]),
+        ):
+            value = getattr(self, key)
+            if value is None and self.structure in owners:
+                raise InputError(f"a {self.structure} group needs this key. Add it.", (key,))
+            if value is not None and self.structure not in owners:
+                problem = f"a {self.structure} group has no {key}. Remove it, or set structure to"
+                raise InputError(f"{problem} one of: {', '.join(owners)}.", (key,), value)
+        if self.r is not None and self.r > self.n:
+            raise InputError(f"is more than n = {self.n}. Lower r or raise n.", ("r",), self.r)
+        if self.k is None:
+            return
+        if self.weight is None and self.k % 1:
+            raise InputError("must be a whole number, 1 or more.", ("k",), self.k)
+        name, most = ("n", self.n) if self.r is None else ("r", self.r)
+        if self.weight is not None:
+            name, most = "the total weight", (floats(self.weight) + np.zeros(self.n)).sum()
+        if self.k > most * (1 + 1e-15):
+            raise InputError(f"is more than {name} = {most:.15g}. Lower k.", ("k",), self.k)
 
     def _check_active(self) -> None:
         if self.active is None:
+            if self.switch_success < 1:
+                problem = "without active no unit stands by. Add active, or remove this."
+                raise InputError(problem, ("switch_success",), self.switch_success)
             return
-        needed = 1 if self.consecutive else self.n - self.smallest_cut + 1
-        if self.active > self.n:
+        needed = 1 if self.adjacent else self.n - self.smallest_cut + 1
+        if self.weight is not None:
+            problem = "a number of units does not say what weight operates. Remove it."
+        elif self.active > self.n:
             problem = f"is more than n = {self.n}. Lower it or raise n."
         elif self.structure == "consecutive:G" and self.active != self.k:
             problem = f"with consecutive:G, k adjacent positions operate. Set it to {self.k}."
@@ -98,9 +144,27 @@ class Group(Equipment):
         return self.structure.startswith("consecutive")
 
     @property
+    def adjacent(self) -> bool:
+        """Whether the structure depends on which positions are neighbours."""
+        return self.consecutive or self.r is not None
+
+    @cached_property
+    def scales(self) -> tuple[NDArray[np.int64], int]:
+        """The weights as whole numbers, whose sums are exact, and the weight out that is fatal."""
+        weights = floats(self.weight) + np.zeros(self.n)
+        unit = weights.sum() / 2**50
+        whole_weights, k = np.rint(weights / unit).astype(np.int64), round((self.k or 0) / unit)
+        enough = max(k - self.n - 2, 1)  # So that three weights of 1/3 reach 1.
+        fatal = enough if self.structure == "weighted:F" else whole_weights.sum() - enough + 1
+        return whole_weights, int(fatal)
+
+    @property
     def smallest_cut(self) -> int:
         """The fewest positions whose loss stops the group."""
-        k = self.k or 1
+        if self.weight is not None:
+            weights, fatal = self.scales
+            return 1 + int(np.searchsorted(np.cumsum(np.sort(weights)[::-1]), fatal))
+        k: int = self.k or 1
         match self.structure:
             case "parallel":
                 return self.n
@@ -113,11 +177,17 @@ class Group(Equipment):
     def works(self, good: Sequence[int] | NDArray[np.bool_]) -> bool:
         """The definition of the structures."""
         flags = bytes(good)
-        if not self.consecutive:
+        if self.weight is not None:
+            weights, fatal = self.scales
+            return bool(weights @ ~np.frombuffer(flags, dtype=np.bool_) < fatal)
+        if not self.adjacent:
             return flags.count(False) < self.smallest_cut
         k = self.k or 1
+        width = self.r or k
         if self.circular:
-            flags += flags[: k - 1]
+            flags += flags[: width - 1]
         if self.structure == "consecutive:G":
             return bytes([True]) * k in flags
-        return bytes([False]) * k not in flags
+        if self.structure == "consecutive:F":
+            return bytes([False]) * k not in flags
+        return all(flags.count(False, i, i + width) < k for i in range(len(flags) - width + 1))

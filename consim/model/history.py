@@ -40,18 +40,20 @@ class Ending(IntEnum):
 class Happening(IntEnum):
     """Kinds of event, in the order that they are listed within one instant."""
 
-    TRANSITION = -1
-    RESTORE_END = 0
-    REPAIR_END = 1
-    SHOCK = 2
-    FAILURE = 3
-    STANDBY = 4
-    ACTIVATION = 5
-    SYSTEM_DOWN = 6
-    SYSTEM_UP = 7
-    RESTORE_START = 8
-    PREEMPTION = 9
-    REPAIR_START = 10
+    TRANSITION = 0
+    RESTORE_END = 1
+    REPAIR_END = 2
+    VACATION_END = 3
+    SHOCK = 4
+    FAILURE = 5
+    STANDBY = 6
+    ACTIVATION = 7
+    SYSTEM_DOWN = 8
+    SYSTEM_UP = 9
+    RESTORE_START = 10
+    PREEMPTION = 11
+    REPAIR_START = 12
+    VACATION_START = 13
 
 
 class Entry(NamedTuple):
@@ -59,7 +61,7 @@ class Entry(NamedTuple):
 
     step: int
     happening: Happening
-    subject: int  #: a state, a shock, or a component: by group, then position, unit first
+    subject: int  #: a state, shock or crew; or a component: by group, then position, unit first
     time: float
 
 
@@ -78,7 +80,7 @@ class Histories(NamedTuple):
     """A history that stops early repeats its last reading for the times that are left."""
 
     readings: Floats  #: by replication, time and column
-    events: NDArray[np.int64]  #: failures, finished repairs and restores, and shocks
+    events: NDArray[np.int64]  #: failures, shocks, and the ends of repairs, restores and vacations
     work: NDArray[np.int64]  #: what `max_events` bounds: events, units renewed, lots drawn
     endings: NDArray[np.int64]
 

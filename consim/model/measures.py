@@ -40,7 +40,8 @@ def questions(model: Model, run: Run) -> list[Question]:
     means = (total for total in model.totals() if total.startswith(("busy:", "reward:")))
     known = [*TIMED, "mttf", *LONG_RUN, *means]
     if run.measures is None:
-        measures = [name for name in known if not _lack(name, model, run)]
+        reported = [f"reward:{name}" for name in model.processes]  # Most report nothing.
+        measures = [name for name in known if not (_lack(name, model, run) or name in reported)]
     else:
         measures = []
         for asked in run.measures:

@@ -1,12 +1,12 @@
 """A whole system, checked for parts that do not fit together."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from consim.errors import InputError, Place, dotted, suggestion
+from consim.errors import InputError, Place, suggestion
 from consim.model.claim import Claim
 from consim.model.crew import Crew
 from consim.model.diagram import Diagram
@@ -28,7 +28,7 @@ class Clocks(NamedTuple):
 
     @property
     def role(self) -> str:
-        """One of life, repair, interval and restore; in a diagram, rate or time."""
+        """One of life, repair, vacation, interval and restore; in a diagram, rate or time."""
         return str(self.place[-1])
 
 
@@ -65,11 +65,16 @@ class Model(Part):
     diagram: Diagram | None = None
     costs: Costs | None = None
     run: Run = Run()
+    processes: dict[Text, Callable[..., Any]] = {}  # noqa: RUF012
     claims: tuple[Claim, ...] = ()
     _source: Source | None = None
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and vars(self) == vars(other)
+        return isinstance(other, Model) and all(v == getattr(other, k) for k, v in self)
+
+    @property
+    def has_source(self) -> bool:
+        return self._source is not None
 
     @property
     def file(self) -> str | None:
@@ -88,7 +93,12 @@ class Model(Part):
         """What a history adds up, besides its time up and down and its failures."""
         if self.diagram:
             return [*(f"reward:{name}" for name in self.diagram.rewards), "passing"]
-        return [*(f"busy:{c}" for c in self.crews), *(f"repair:{g}" for g in self.groups)]
+        kinds: dict[str, Iterable[str]] = {
+            "busy": self.crews,
+            "repair": self.groups,
+            "reward": self.processes,
+        }
+        return [f"{kind}:{name}" for kind, names in kinds.items() for name in names]
 
     @property
     def gate(self) -> Gate:
@@ -117,6 +127,9 @@ class Model(Part):
             yield Clocks((*place, "life"), equipment.life, group.n)
             if equipment.repair is not None:
                 yield Clocks((*place, "repair"), equipment.repair, group.n)
+        for name, crew in self.crews.items():
+            if crew.vacation is not None:
+                yield Clocks(("crews", name, "vacation"), crew.vacation, 1)
         for name, shock in self.shocks.items():
             yield Clocks(("shocks", name, "interval"), shock.spacing, 1)
             if shock.restore is not None:
@@ -126,8 +139,12 @@ class Model(Part):
 
     def lots(self) -> Iterator[Clocks]:
         """Draws that decide by chance rather than time anything."""
-        for name in self.shocks:
-            yield Clocks(("shocks", name, "probability"), Uniform(low=0, high=1), 1)
+        lot = Uniform(low=0, high=1)
+        yield from (Clocks(("shocks", name, "probability"), lot, 1) for name in self.shocks)
+        yield from (Clocks(("processes", name), lot, 1) for name in self.processes)
+        for name, group in self.groups.items():
+            if group.switch_success < 1:
+                yield Clocks(("groups", name, "switch_success"), lot, group.n)
 
     def without_repair(self) -> Self:
         """The same system with every repair and restore switched off."""
@@ -143,44 +160,13 @@ class Model(Part):
             name: shock.patched(restore=shock.restore and Exponential(rate=0))
             for name, shock in self.shocks.items()
         }
-        return self.patched(groups=groups, shocks=shocks, system=self.system.patched(restore=None))
-
-    def remarks(self) -> Iterator[str]:
-        """Keys that are valid but have no effect, which is more often a slip than a wish."""
-        for place, why in self._idle_keys():
-            yield f"{dotted(place)} has no effect: {why}."
-
-    def _idle_keys(self) -> Iterator[tuple[Place, str]]:
-        if self._source is not None:
-            for name in sorted(self.parameters.keys() - self._source.words()):
-                yield ("parameters", name), "no expression uses it"
-        for name in self.costs.repair if self.costs else ():
-            if not any(kind.repair for _, kind in self.groups[name].equipment()):
-                yield ("costs", "repair", name), "the group is never repaired"
-        combined = set(self.gate.names())
-        for name, group in self.groups.items():
-            if name not in combined and group.crew is None:
-                yield ("groups", name), "system.structure leaves it out"
-            if group.circular and not group.consecutive:
-                yield ("groups", name, "circular"), "the structure is not consecutive"
-            if group.dormancy and group.active is None:
-                yield ("groups", name, "dormancy"), "without active, no unit stands by"
-        employed = set()
-        for place, _, equipment in self.equipment():
-            employed.add(equipment.crew)
-            crew = None if equipment.crew is None else self.crews[equipment.crew]
-            if crew and equipment.repair is None:
-                yield (*place, "crew"), "there is no repair law"
-            if equipment.priority and not (crew and crew.discipline == "priority"):
-                yield (*place, "priority"), 'it needs a crew with discipline = "priority"'
-        for name, crew in self.crews.items():
-            if name not in employed:
-                yield ("crews", name), "no group names it as its crew"
-            if crew.preempt != "none" and crew.discipline == "fifo":
-                yield ("crews", name, "preempt"), "under fifo no job outranks an earlier one"
+        crews = {name: crew.patched(vacation=None) for name, crew in self.crews.items()}
+        return self.patched(
+            groups=groups, crews=crews, shocks=shocks, system=self.system.patched(restore=None)
+        )
 
     def _check(self) -> None:
-        for key in ("groups", "crews", "shocks", "system") if self.diagram else ():
+        for key in ("groups", "crews", "shocks", "system", "processes") if self.diagram else ():
             if getattr(self, key) not in ({}, System()):
                 raise InputError("does not go with a diagram. Remove one of the two.", (key,))
         if not self.groups and not self.diagram:
@@ -203,7 +189,7 @@ class Model(Part):
                 shock.victims(self.groups)
             except InputError as error:
                 raise error.under("shocks", name) from None
-        rewards = self.diagram.rewards if self.diagram else {}
+        rewards = self.diagram.rewards if self.diagram else self.processes
         priced: list[tuple[str, str, Mapping[str, Any]]]
         priced = [
             ("busy", "crew", self.crews),
@@ -241,3 +227,9 @@ def require_model(model: object) -> Model:
         problem = f"expected a Model, but got {type(model).__name__}."
         raise InputError(f"{problem} Read a scenario with consim.load first.")
     return model
+
+
+def refuse_processes(model: Model, who_cannot: str) -> None:
+    for name in model.processes:
+        problem = f'is Python code, which {who_cannot}. Simulate with engine="simpy".'
+        raise InputError(problem, ("processes", name))

@@ -5,5 +5,6 @@ together, and `history.py` says what happens when the system fails.
 """
 
 from consim.processes.engine import SimpyEngine
+from consim.processes.site import Site
 
-__all__ = ["SimpyEngine"]
+__all__ = ["SimpyEngine", "Site"]

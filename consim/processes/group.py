@@ -13,7 +13,7 @@ class Group:
     def __init__(
         self, world: World, name: str, rules: model.Group, crews: dict[str | None, Crew], first: int
     ) -> None:
-        self.world, self.rules = world, rules
+        self.world, self.name, self.rules = world, name, rules
         self.good = bytearray([True]) * rules.n
         self.operating = set(range(rules.active or rules.n))
         self.works = True
@@ -35,26 +35,48 @@ class Group:
         self.unsettled.add(index)
 
     def settle_standby(self) -> None:
-        if self.rules.active and len(self.operating) < self.rules.active:
-            chosen = self.choose_operating(self.rules.active)
-            for index in chosen ^ self.operating:
-                happening = Happening.ACTIVATION if index in chosen else Happening.STANDBY
-                self.world.note(happening, self.positions[index][0].who.number)
-                self.unsettled.add(index)
-            self.operating = chosen
+        while len(self.operating) < (self.rules.active or 0):
+            wanted = self.choose_operating(self.rules.active or 0)
+            for index in self.operating.difference(wanted):
+                self.switch(index, Happening.STANDBY)
+            if all(self.call(index) for index in wanted if index not in self.operating):
+                break
         self.works = self.rules.works(self.good)
 
-    def choose_operating(self, wanted: int) -> set[int]:
+    def choose_operating(self, active: int) -> list[int]:
+        """In the order in which they are called."""
         n = self.rules.n
         if self.rules.structure == "consecutive:G":
-            starts = range(n if self.rules.circular else n - wanted + 1)
-            windows = ({(start + step) % n for step in range(wanted)} for start in starts)
-            return next((w for w in windows if all(self.good[index] for index in w)), set())
+            starts = range(n if self.rules.circular else n - active + 1)
+            windows = ([(start + step) % n for step in range(active)] for start in starts)
+            return next((w for w in windows if all(self.good[index] for index in w)), [])
         spares = [index for index in range(n) if self.good[index] and index not in self.operating]
-        return self.operating.union(spares[: wanted - len(self.operating)])
+        return [*self.operating, *spares][:active]
+
+    def call(self, index: int) -> bool:
+        """A standby that does not start has failed."""
+        if self.rules.switch_success < 1:
+            lots = self.world.clock(("groups", self.name, "switch_success"), index)
+            if self.world.draw(lots) >= self.rules.switch_success:
+                self.positions[index][0].strike()
+                return False
+        self.switch(index, Happening.ACTIVATION)
+        return True
+
+    def switch(self, index: int, happening: Happening) -> None:
+        self.operating ^= {index}
+        self.unsettled.add(index)
+        self.world.note(happening, self.positions[index][0].who.number)
+
+    def works_with(self, unit: Unit) -> bool:
+        """Would it work if this unit alone were repaired?"""
+        good, index = self.good.copy(), unit.who.position
+        good[index] = not any(other.failed for other in self.positions[index] if other is not unit)
+        return self.rules.works(good)
 
     def settle_speeds(self) -> None:
-        for index in self.unsettled:
+        shared = self.unsettled and (self.rules.load or self.rules.neighbour_load)
+        for index in range(self.rules.n) if shared else self.unsettled:
             for unit in self.positions[index]:
                 if not unit.failed:
                     unit.life.set_speed(self.speed(index))
@@ -63,4 +85,13 @@ class Group:
     def speed(self, index: int) -> float:
         if not self.good[index]:
             return 0.0  # A unit is idle while its device is failed, and the other way round.
-        return 1.0 if index in self.operating else self.rules.dormancy
+        if index not in self.operating:
+            return self.rules.dormancy
+        speed = 1.0
+        if load := self.rules.load:
+            speed *= load[min(self.good.count(False), len(load) - 1)]
+        if load := self.rules.neighbour_load:
+            before = self.good[index + 1 :] * self.rules.circular + self.good[:index]
+            run = len(before) - len(before.rstrip(bytes([False])))
+            speed *= load[min(run, len(load) - 1)]
+        return speed

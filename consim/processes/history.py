@@ -6,6 +6,7 @@ from consim.model.gate import Gate
 from consim.model.history import Happening
 from consim.model.laws import Law
 from consim.processes.plant import Plant
+from consim.processes.site import Site
 from consim.processes.timeline import Countdown, Process
 from consim.processes.world import Level, World
 
@@ -17,6 +18,7 @@ class History:
         self.up.set(True, 0.0)
         self.failures = 0
         self.plant: Plant | None = Plant(world, model, gate)
+        self.sites = [Site(self, name, behaviour) for name, behaviour in model.processes.items()]
         world.time.finish_instant()
 
     def advance(self, instant: float) -> None:
@@ -24,6 +26,11 @@ class History:
         if self.plant is not None:
             self.settle(self.plant)
         self.world.time.finish_instant()
+        for site in self.sites:
+            if self.world.last_change == self.world.time.instants:
+                site._notify()
+            else:
+                self.world.upkeep += 1  # so that the budget ends a process that never does
 
     def settle(self, plant: Plant) -> None:
         """Once all clocks have fired: standby, then the system's state, then the crews."""
@@ -68,5 +75,6 @@ class History:
 
     def reading(self, time: float) -> list[float]:
         busy = [self.world.busy[crew].area(time) for crew in self.model.crews]
+        rewards = [site._reward.area(time) for site in self.sites]
         system = [self.down.value, self.failures, self.up.area(time), self.down.area(time)]
-        return [*system, *busy, *self.world.repairs.values()]
+        return [*system, *busy, *self.world.repairs.values(), *rewards]

@@ -5,6 +5,7 @@ from consim.model.gate import Gate
 from consim.processes.crew import Crew
 from consim.processes.group import Group
 from consim.processes.shock import ShockSource
+from consim.processes.unit import Unit
 from consim.processes.world import World
 
 _NO_QUEUE = model.Crew(size=2**62)
@@ -14,21 +15,21 @@ class Plant:
     def __init__(self, world: World, design: model.Model, gate: Gate) -> None:
         self.gate = gate
         self.crews = {
-            name: Crew(world, rules, world.busy[name])
-            for name, rules in [*design.crews.items(), (None, _NO_QUEUE)]
+            name: Crew(world, number, name, rules)
+            for number, (name, rules) in enumerate([*design.crews.items(), (None, _NO_QUEUE)])
         }
         self.groups: dict[str, Group] = {}
-        units = 0
+        self.units: list[Unit] = []
         for name, rules in design.groups.items():
-            self.groups[name] = Group(world, name, rules, self.crews, units)
-            self.groups[name].settle_speeds()
-            units += rules.n * len(rules.equipment())
-        world.upkeep += units
+            self.groups[name] = group = Group(world, name, rules, self.crews, len(self.units))
+            self.units += (unit for position in group.positions for unit in position)
+        world.upkeep += len(self.units)
         self.shocks = []
         for number, (name, shock) in enumerate(design.shocks.items()):
             targets = shock.victims(design.groups).items()
             victims = [self.groups[g].positions[i][0] for g, indices in targets for i in indices]
             self.shocks.append(ShockSource(world, number, name, shock, victims))
+        self.settle_work()
 
     @property
     def positions_out(self) -> int:
@@ -45,4 +46,12 @@ class Plant:
         for group in self.groups.values():
             group.settle_speeds()
         for crew in self.crews.values():
-            crew.settle()
+            crew.settle(self.is_key)
+
+    def is_key(self, number: int) -> bool:
+        """Whether the system is down, and this unit's repair alone would bring it up."""
+        unit = self.units[number]
+        name = str(unit.who.place[1])
+        works = {name: group.works for name, group in self.groups.items()}
+        mended = works | {name: self.groups[name].works_with(unit)}
+        return not self.gate.works(works) and self.gate.works(mended)

@@ -55,10 +55,9 @@ class Timeline(simpy.Environment):
 
     def drop_countdowns(self) -> None:
         """No countdown started so far will end, and the ageing clock starts afresh."""
-        self._queue[:] = sorted(e for e in self._queue if not isinstance(e[3], Countdown))
+        self._queue[:] = sorted(entry for entry in self._queue if type(entry[3]) is not Countdown)
         self._parked, self._stopped_at, self._paused = [], None, 0.0
-        if self._held:
-            self._held.clear()
+        self._held = self._held and [each for each in self._held if isinstance(each, Wait)]
 
     def close_of(self, time: float) -> float:
         """The latest time that still counts as the same instant."""
@@ -151,3 +150,7 @@ class Countdown(simpy.Event):
             self.speed, self.ticket = speed, -1
             self.due = now + self.left / speed if speed else math.inf
             self._time.set_alarm(self)
+
+
+class Wait(Countdown):
+    """A countdown from outside the system, which a restore does not drop."""

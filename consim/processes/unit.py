@@ -1,6 +1,7 @@
 """The life of a unit or a support device."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import simpy
@@ -27,6 +28,7 @@ class Unit:
     ) -> None:
         self.world, self.who, self.crew, self.changed = world, who, crew, changed
         self.failed = False
+        self.repaired: simpy.Event | None = None
         self.life_clock = world.clock((*who.place, "life"), who.position)
         self.repair_clock = world.clock((*who.place, "repair"), who.position) if crew else -1
         self.life = self.new_life()
@@ -34,14 +36,12 @@ class Unit:
 
     def live(self) -> Process:
         while True:
-            try:
+            with suppress(simpy.Interrupt):
                 yield self.life
-            except simpy.Interrupt:
-                self.life.set_speed(0)
-            self.become(failed=True)
-            if self.crew is None:
+                self.fail()
+            if self.repaired is None:
                 return
-            yield self.crew.request(Job(self.who.number, self.repair_clock, self.who.priority))
+            yield self.repaired
             self.life = self.new_life()
             self.world.repairs[str(self.who.place[1])] += 1
             self.become(failed=False)
@@ -49,8 +49,15 @@ class Unit:
     def strike(self) -> None:
         """Fail now, whatever life is left."""
         if not self.failed:
-            self.failed = True
+            self.life.set_speed(0)
+            self.fail()
             self.process.interrupt()
+
+    def fail(self) -> None:
+        self.become(failed=True)
+        if self.crew:
+            job = Job(self.who.number, self.repair_clock, self.who.priority)
+            self.repaired = self.crew.request(job)
 
     def new_life(self) -> Countdown:
         """It stands still until the group, in settling, gives it a speed."""

@@ -12,6 +12,7 @@ _EVENTS = {
     Happening.SHOCK,
     Happening.RESTORE_END,
     Happening.TRANSITION,
+    Happening.VACATION_END,
 }
 
 
@@ -25,11 +26,14 @@ class World:
         self.upkeep = 0  #: work besides events
         self.repairs = dict.fromkeys(model.groups, 0)
         self.busy = {crew: Level() for crew in [*model.crews, None]}
+        self.held = dict.fromkeys(self.busy, 0)  #: repairers that users' processes keep from work
+        self.last_change = 0  #: the instant
 
     def clock(self, place: Place, index: int = 0) -> int:
         return self._catalog.first[place] + index
 
     def note(self, happening: Happening, subject: int = -1) -> None:
+        self.last_change = self.time.instants
         self.events += happening in _EVENTS
         if self.log is not None:
             self.log.append(Entry(self.time.instants, happening, subject, self.time.now))

@@ -15,6 +15,7 @@ from consim.files import load
 from consim.files.claims import load_claims
 from consim.model import Claim, Model, Run
 from consim.model.measures import STATE, TIMED
+from consim.model.remarks import remarks_on
 from consim.progress import Progress
 from consim.results import Verdict, Verdicts
 from consim.studies import verdicts
@@ -84,7 +85,7 @@ def check(
                 )
             bar.update(index + 1, len(tasks))
     remarks = list(
-        dict.fromkeys(remark for model in cases.models.values() for remark in model.remarks())
+        dict.fromkeys(remark for model in cases.models.values() for remark in remarks_on(model))
     )
     for remark in remarks:
         warnings.warn(remark, ConsimWarning, stacklevel=2)
