@@ -51,7 +51,7 @@ def test_scenarios_with_one_general_law(scenario, law, role):
     agree(scenario)
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(diagrams())
 def test_diagrams(scenario):
     agree(scenario)

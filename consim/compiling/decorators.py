@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import event, types
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -18,13 +18,25 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wra
 
 def inlined(function: F) -> F:
     """For a step of compiled code. Python cannot call it."""
-    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _step(function, inline=True)
 
 
 def subroutine(function: F) -> F:
     """Like `inlined`, for a step that is large or seldom taken."""
-    # Left unset, the option is inherited from the caller.
-    return cast(F, numba.njit(forceinline=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _step(function, inline=False)
+
+
+def _step(function: F, inline: bool) -> F:
+    step: Any = numba.njit(forceinline=inline, no_cpython_wrapper=True, **_OPTIONS)(function)
+    # Numba would compile the step again for every constant and every width of integer.
+    resolve = step.get_call_template
+    step.get_call_template = lambda kinds, named: resolve(tuple(map(_widened, kinds)), named)
+    return cast(F, step)
+
+
+def _widened(kind: Any) -> Any:
+    kind = types.unliteral(kind)
+    return types.int64 if kind in types.signed_domain else kind
 
 
 def entry(function: F) -> F:

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from consim.compiling import inlined
 from consim.kernel.layout import Array, Plant
 
@@ -10,13 +12,16 @@ from consim.kernel.layout import Array, Plant
 def set_timer(tree: Array, owner: int, due: float) -> None:
     node = len(tree) // 2 + owner
     tree[node].due, tree[node].owner = due, owner
+    # Who wins is as good as random, so a branch would be mispredicted half the time. Times are
+    # compared as integers, which have the same order, and the winner is picked by a mask.
+    bits = int(np.float64(due).view(np.int64))
     while node > 1:
         rival = tree[node ^ 1]
-        rival_due, rival_owner = rival.due, rival.owner
-        owner = rival_owner if rival_due < due else owner
-        due = min(due, rival_due)
+        rival_bits = int(np.float64(rival.due).view(np.int64))
+        owner ^= (owner ^ rival.owner) & ((rival_bits - bits) >> 63)
+        bits = min(bits, rival_bits)
         node >>= 1
-        tree[node].due, tree[node].owner = due, owner
+        tree[node].due, tree[node].owner = np.int64(bits).view(np.float64), owner
 
 
 @inlined
@@ -34,7 +39,8 @@ def clear_timers(tree: Array) -> None:
 def age(plant: Plant) -> float:
     """The ageing clock. Stopping it suspends every life and shock at no cost."""
     system = plant.system[0]
-    return float((system.since if system.down and system.suspends else system.now) - system.paused)
+    now = system.since if system.down and system.suspends else system.now
+    return max(float(now - system.paused), 0.0)
 
 
 @inlined

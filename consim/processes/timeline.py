@@ -40,7 +40,8 @@ class Timeline(simpy.Environment):
     @property
     def age(self) -> float:
         """The ageing clock, which lives and shocks run on."""
-        return (self._instant if self._stopped_at is None else self._stopped_at) - self._paused
+        now = self._instant if self._stopped_at is None else self._stopped_at
+        return max(now - self._paused, 0.0)
 
     def stop_ageing(self) -> None:
         self._stopped_at = self._instant

@@ -40,10 +40,18 @@ class Packer:
         match law:
             case laws.Exponential():
                 return self._rows(samplers.EXPONENTIAL, 1 / law.rates())
+            # A table is faster than a logarithm and a power, if all positions can share it.
+            case laws.Weibull(shape=float(shape)) if shape >= 0.3 and self._roomy:
+                table = self._table(laws.Weibull(shape=shape, scale=1))
+                return self._rows(samplers.TABLE, law.scales(), table)
             case laws.Weibull():
                 return self._rows(samplers.WEIBULL, law.scales(), 1 / floats(law.shape))
             case laws.Lognormal():
-                return self._rows(samplers.LOGNORMAL, *law.log_parameters(), self._table(None))
+                mu, sigma = law.log_parameters()
+                if sigma.ndim or sigma > 3 or not self._roomy:
+                    return self._rows(samplers.LOGNORMAL, mu, sigma, self._table(None))
+                table = self._table(laws.Lognormal(mu=0, sigma=float(sigma)))
+                return self._rows(samplers.TABLE, np.exp(mu), table)
             case laws.Normal() if np.all(floats(law.mean) >= 0):
                 cut = special.ndtr(-floats(law.mean) / floats(law.sd))
                 return self._rows(samplers.NORMAL, law.mean, law.sd, self._table(None), cut)
@@ -72,6 +80,11 @@ class Packer:
             case laws.Scipy() if law.has_atoms():
                 return self._atoms(law)
         return self._rows(samplers.TABLE, 1, self._table(law))
+
+    @property
+    def _roomy(self) -> bool:
+        """Many tables would crowd each other out of the processor's cache."""
+        return len(self._tables) < 16
 
     def _invertible(self, law: Law) -> Offsets:
         """A copula needs its marginals' quantiles, which the composite samplers do not give."""

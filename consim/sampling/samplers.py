@@ -29,6 +29,9 @@ COPULA = 9  # 1 / theta, first law, second law, last finishes, joins survival fu
 def draw(streams: Streams, laws: Floats, clock: int) -> float:
     """The clock's next duration."""
     law = int(np.int64(streams[WORDS * clock + LAW]))
+    if laws[law] == TABLE:  # the commonest case, without a further call
+        u = uniform(streams, clock)
+        return float(laws[law + 1]) * look_up(laws, int(laws[law + 2]), u, 1 - u)
     while laws[law] == MIXTURE:
         law = int(_choice(laws, law, uniform(streams, clock)))
     if laws[law] == COPULA:

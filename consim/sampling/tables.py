@@ -86,7 +86,7 @@ def look_up(laws: Floats, table: int, p: float, q: float) -> float:
         else:
             end = middle
     z = (v - laws[cell]) * laws[cell + 1] - 1
-    value = laws[cell + _CELL - 1]
-    for term in range(_CELL - 2, 1, -1):
-        value = value * z + laws[cell + term]
-    return float(value)
+    odd, even = laws[cell + _CELL - 1], laws[cell + _CELL - 2]  # Two chains run side by side.
+    for term in range(_CELL - 4, 1, -2):
+        odd, even = odd * (z * z) + laws[cell + term + 1], even * (z * z) + laws[cell + term]
+    return float(even + odd * z)

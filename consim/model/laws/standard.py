@@ -73,6 +73,9 @@ class Weibull(Law):
     def tails(self, t: Floats) -> tuple[Floats, Floats]:
         return tails_of_hazard((t / self.scales()) ** floats(self.shape))
 
+    def quantile(self, p: ArrayLike) -> Floats:
+        return floats(self.scales() * (-np.log1p(-floats(p))) ** (1 / floats(self.shape)))
+
     def upper_quantile(self, q: ArrayLike) -> Floats:
         return floats(self.scales() * (-np.log(floats(q))) ** (1 / floats(self.shape)))
 
@@ -114,6 +117,10 @@ class Lognormal(Law):
         mu, sigma = self.log_parameters()
         z = (np.log(t) - mu) / sigma
         return special.ndtr(z), special.ndtr(-z)
+
+    def quantile(self, p: ArrayLike) -> Floats:
+        mu, sigma = self.log_parameters()
+        return floats(np.exp(mu + sigma * special.ndtri(floats(p))))
 
     def upper_quantile(self, q: ArrayLike) -> Floats:
         mu, sigma = self.log_parameters()
