@@ -21,7 +21,7 @@ PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 TASKS = {
     "consim": [["consim"]],
     "python": [["python"]],
-    "test": [["pytest", "--numprocesses=auto", "--maxprocesses=4"]],
+    "test": [["pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal"]],
     "validate": [["python", "-m", "validation"]],
     "lint": [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]],
 }

@@ -26,19 +26,25 @@ if TYPE_CHECKING:
     )
     from consim.processes import Site
     from consim.results import (
+        Arrow,
+        Arrows,
         Estimate,
         Event,
+        Finding,
         Formula,
         Formulas,
         Interrupted,
         Result,
+        Study,
         Trace,
         Verdict,
         Verdicts,
     )
-    from consim.studies import check
+    from consim.studies import check, compare, importance, optimize, sensitivity, states, sweep
 
 __all__ = [
+    "Arrow",
+    "Arrows",
     "Claim",
     "ConsimWarning",
     "Costs",
@@ -46,6 +52,7 @@ __all__ = [
     "Diagram",
     "Estimate",
     "Event",
+    "Finding",
     "Formula",
     "Formulas",
     "Group",
@@ -56,6 +63,7 @@ __all__ = [
     "Run",
     "Shock",
     "Site",
+    "Study",
     "Support",
     "System",
     "Trace",
@@ -64,12 +72,18 @@ __all__ = [
     "Verdicts",
     "__version__",
     "check",
+    "compare",
     "examples",
     "formula",
+    "importance",
     "laws",
     "load",
+    "optimize",
+    "sensitivity",
     "simulate",
     "solve",
+    "states",
+    "sweep",
     "trace",
 ]
 
@@ -81,8 +95,8 @@ def __getattr__(name: str) -> Any:
     if name == "laws":
         return import_module("consim.laws")
     for home in _HOMES if name in __all__ else ():
-        if hasattr(module := import_module(f"consim.{home}"), name):
-            return getattr(module, name)
+        if callable(found := getattr(import_module(f"consim.{home}"), name, None)):
+            return found
     raise AttributeError(f"module 'consim' has no attribute '{name}'")
 
 

@@ -14,6 +14,7 @@ from consim.version import VERSION
 if TYPE_CHECKING:
     import pandas as pd
     from _typeshed import DataclassInstance
+    from matplotlib.axes import Axes
 
 Row = TypeVar("Row", bound="DataclassInstance")
 
@@ -85,11 +86,49 @@ class Verdict:
     note: str
 
 
+@dataclass(frozen=True)
+class Finding:
+    """A row of a study. The columns that its kind adds are read by name: `row["elasticity"]`."""
+
+    labels: dict[str, Any]
+    measure: str
+    time: float | None
+    value: float | None
+    low: float | None
+    high: float | None
+    std_error: float | None
+    method: str
+    extras: dict[str, Any]
+    note: str
+
+    def record(self) -> dict[str, Any]:
+        """A parameter that has the name of a column is headed `set:NAME`."""
+        own = {key: value for key, value in vars(self).items() if key not in ("labels", "extras")}
+        taken = own | self.extras
+        return {f"set:{k}" if k in taken else k: v for k, v in self.labels.items()} | taken
+
+    def __getitem__(self, column: str) -> Any:
+        return self.record()[column]
+
+
+@dataclass(frozen=True)
+class Arrow:
+    """A transition, at a `rate` or after a time with a `law`."""
+
+    source: str
+    target: str
+    rate: float | None
+    law: str
+    source_up: bool
+    target_up: bool
+
+
 @dataclass(frozen=True, repr=False)
 class Table(Generic[Row]):
     rows: Sequence[Row]
     run: dict[str, Any]  #: the scenario, seed, version and whatever else reproduces the rows
     warnings: list[str] = field(default_factory=list)
+    models: list[Model] = field(default_factory=list, compare=False)
 
     def __iter__(self) -> Iterator[Row]:
         return iter(self.rows)
@@ -115,6 +154,12 @@ class Table(Generic[Row]):
         from consim.report.data import as_json
 
         return as_json(self)
+
+    def plot(self, ax: "Axes | None" = None, measure: str | None = None) -> "Axes":
+        """Draw one measure, by default the first, and return the axes."""
+        from consim.report.plots import plot
+
+        return plot(self, ax, measure)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a file in the format that its extension names."""
@@ -182,10 +227,27 @@ class Verdicts(Table[Verdict]):
         return all(row.claim_verdict == row.expected for row in self.rows)
 
 
+class Study(Table[Finding]):
+    """`run["study"]` says which kind."""
+
+    def __getitem__(self, index: int) -> Finding:
+        return self.rows[index]
+
+    def columns(self) -> list[str]:
+        return list(self.rows[0].record())
+
+    def records(self) -> list[dict[str, Any]]:
+        return [row.record() for row in self.rows]
+
+
+class Arrows(Table[Arrow]):
+    """The transitions of a model."""
+
+
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C during a run. `result` holds the estimates so far."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Table[Any]) -> None:
         super().__init__(result)
         self.result = result
 

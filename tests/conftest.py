@@ -1,6 +1,10 @@
+import os
+
 from hypothesis import HealthCheck, settings
 
 import consim
+
+os.environ["MPLBACKEND"] = "agg"
 
 settings.register_profile(
     "seeded",

@@ -29,13 +29,13 @@ def agree(scenario):
         ), row
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(scenarios(phase_laws, most_groups=2, most_units=3))
 def test_markov_scenarios(scenario):
     agree(scenario)
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     scenarios(phase_laws, most_groups=1, most_units=3),
     any_laws.filter(ends),

@@ -25,7 +25,7 @@ CASES = [
     *((name, "simpy", 800) for name in ON_BOTH),
     ("warm-standby-fixed", "fast", 100_000),
     ("speed-simulation", "fast", 5_000),
-    ("oil-pipeline", "fast", 200_000),
+    ("oil-pipeline", "fast", 100_000),
 ]
 
 

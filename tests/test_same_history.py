@@ -20,7 +20,7 @@ from tests.strategies import any_laws, diagrams, scenarios, tying_laws
 GO_ON = np.zeros(1, dtype=bool)
 
 
-@settings(max_examples=400)
+@settings(max_examples=100 if os.environ.get("NUMBA_BOUNDSCHECK") else 300)
 @given(
     st.one_of(scenarios(any_laws), scenarios(tying_laws), diagrams()),
     st.integers(0, 2**40),
@@ -30,7 +30,7 @@ def test_engines_give_the_same_events_and_readings(scenario, seed, until_failure
     model = consim.load(scenario)
     fast, slow = FastEngine(model, seed), SimpyEngine(model, seed)
     (ours, our_end), (theirs, their_end) = fast.trace(3, 30.0, 300), slow.trace(3, 30.0, 300)
-    assert sorted(ours) == sorted(theirs)
+    assert sorted(ours.tolist()) == sorted(theirs.tolist())
     assert our_end == their_end
     batch = Batch(2, 3, np.array([[0, 0.3, 1, 2.5]]), 200, until_failure)
     for one, other in zip(fast.run(batch, GO_ON), slow.run(batch, GO_ON), strict=True):

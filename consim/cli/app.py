@@ -6,10 +6,11 @@ from typing import Annotated
 
 import typer
 
+from consim.cli.checking import check
+from consim.cli.designing import compare, importance, optimize, sensitivity, sweep
 from consim.cli.examples import example
 from consim.cli.simulating import run, trace
-from consim.cli.solving import formula, solve
-from consim.cli.studying import check
+from consim.cli.solving import formula, solve, states
 from consim.version import VERSION
 
 app = typer.Typer(
@@ -19,7 +20,20 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, solve, check, formula, trace, example):
+for command in (
+    run,
+    solve,
+    check,
+    sweep,
+    sensitivity,
+    importance,
+    compare,
+    optimize,
+    formula,
+    states,
+    trace,
+    example,
+):
     app.command()(command)
 
 

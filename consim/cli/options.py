@@ -42,7 +42,18 @@ MaxEvents = Annotated[
 Engine = Annotated[str, _text("fast|simpy", "Both give the same histories. Default: fast.")]
 Workers = Annotated[int | None, _text("N", "Default: all cores, or one on the SimPy engine.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
-Out = Annotated[Path | None, _text("FILE", "Also write the results: .csv, .json, .md or .tex.")]
+Out = Annotated[
+    Path | None,
+    _text("FILE", "Also write the results: .csv, .json, .md, .tex, .html, .png, .svg or .pdf."),
+]
+Method = Annotated[
+    str,
+    _text("auto|exact|simulation", "Default: exact where that is possible, and else simulation."),
+]
+Vary = Annotated[
+    list[str] | None,
+    _text("NAME=VALUES", "A list such as n=6,8 or low:high:count. May be repeated."),
+]
 
 
 def settings(pairs: list[str] | None) -> dict[str, str]:

@@ -1,9 +1,11 @@
 """Results to stdout; warnings and errors to stderr; and the exit status."""
 
+import shlex
 import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +20,7 @@ UNEXPECTED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 @contextmanager
-def refusals(file: Path | None = None, **options: Any) -> Iterator[None]:
+def refusals(file: Path | None = None, /, **options: Any) -> Iterator[None]:
     """Turn bad input into a message. `options` are those that a fault may be traced to."""
     try:
         yield
@@ -62,7 +64,15 @@ def deliver(
         if interrupted and out.exists():  # A part must not replace what may be a whole result.
             out = out.with_suffix(f".partial{out.suffix}")
             print(paragraph(f"The estimates so far are in {out}."), file=sys.stderr)
-        table.save(out)
+        seed = (
+            f" --seed {table.run['seed']}" * ("--seed" not in " ".join(sys.argv))
+            if "seed" in table.run
+            else ""
+        )
+        command = {"command": shlex.join(["consim", *sys.argv[1:]]) + seed}
+        replace(
+            table, run=table.run | command if out.suffix.lower() == ".html" else table.run
+        ).save(out)
     if interrupted:
         raise typer.Exit(INTERRUPTED)
     return table

@@ -57,3 +57,16 @@ def formula(
         given: dict[str, Any] = {"measures": words(measures), "symbols": words(symbols)}
         compute = partial(consim.formula, model, no_repair=no_repair, **given)
         deliver(compute, json, out, equations if latex else str)
+
+
+def states(
+    file: options.File,
+    set: options.Set = None,
+    no_repair: options.NoRepair = False,
+    json: options.Json = False,
+    out: options.Out = None,
+) -> None:
+    """List a small model's states and transitions, or with --out draw them."""
+    with refusals(file, set=set):
+        model = consim.load(file, settings(set))
+        deliver(partial(consim.states, model, no_repair=no_repair), json, out)

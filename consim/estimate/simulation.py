@@ -93,6 +93,7 @@ def simulate(
             seconds=round(time.perf_counter() - started, 3),
         ),
         remarks,
+        [model],
     )
     if interrupted:
         raise Interrupted(result)

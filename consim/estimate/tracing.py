@@ -6,12 +6,14 @@ from collections.abc import Callable
 from itertools import accumulate
 from typing import Any
 
+import numpy as np
+
 from consim.errors import ConsimWarning, InputError
 from consim.estimate.engines import engine_kind
 from consim.estimate.simulation import chosen_seed
 from consim.model import Model
 from consim.model.fields import NON_NEGATIVE, whole
-from consim.model.history import Ending, Entry, Happening
+from consim.model.history import Ending, Happening, Log
 from consim.model.model import require_model
 from consim.model.remarks import remarks_on
 from consim.progress import Progress
@@ -48,13 +50,13 @@ def trace(
     with Progress(progress):
         log, ending = kind.start(model, seed).trace(replication - 1, until, max_events)
     if ending == Ending.ABANDONED:
-        until = max((entry.time for entry in log), default=0.0)
+        until = float(log["time"].max(initial=0))
         remarks.append(f"The trace stops at time {until:g}. Raise max_events to see more.")
     for remark in remarks:
         warnings.warn(remark, ConsimWarning, stacklevel=2)
     details = {"seed": seed, "engine": kind.name, "replication": replication, "until": until}
     about = provenance(model, no_repair=no_repair, **details)
-    return Trace(_events(model, sorted(log)), about, remarks)
+    return Trace(_events(model, np.sort(log)), about, remarks, [model])
 
 
 def _checked(name: str, check: Callable[[Any], Any], value: Any) -> Any:
@@ -64,13 +66,14 @@ def _checked(name: str, check: Callable[[Any], Any], value: Any) -> Any:
         raise InputError(error.problem, (name,), value) from None
 
 
-def _events(model: Model, log: list[Entry]) -> list[Event]:
+def _events(model: Model, log: Log) -> list[Event]:
     groups, shocks = list(model.groups.items()), list(model.shocks)
     firsts = [0, *accumulate(group.n * len(group.equipment()) for _, group in groups)]
     states = list(model.diagram.states()) if model.diagram else []
     up_states = set(model.diagram.up if model.diagram else ())
     events, up = [], True
-    for _, happening, subject, time in log:
+    for _, code, subject, time in log.tolist():
+        happening = Happening(code)
         up = happening == Happening.SYSTEM_UP or (up and happening != Happening.SYSTEM_DOWN)
         word = happening.name.lower()
         if happening in _OF_SYSTEM or subject < 0:

@@ -15,6 +15,7 @@ from consim.exact.graph import Graph
 from consim.exact.limits import Limits, limits
 from consim.exact.transient import Curves, curves
 from consim.model import Model
+from consim.model.fields import Floats
 from consim.model.history import FAILURES, UP_TIME, columns, profit_weights
 from consim.model.measures import FIRST_FAILURE, STATE, Question
 
@@ -43,7 +44,7 @@ class ByStates:
         measure, time = question
         final = measure in FIRST_FAILURE
         graph = self._once(self._graph, final)
-        method = "embedded" if graph.jobs else "semi-markov" if graph.timed else "markov"
+        method = _method(graph)
         if time is not None:
             return self._at_time(graph, measure, time, method)
         rates, on_the_way = self._once(self._limits, final)
@@ -54,6 +55,14 @@ class ByStates:
         if rates[UP_TIME]:
             return Answer(math.inf, method, note="Infinite: the system can stay up for ever.")
         return Answer(float(on_the_way[UP_TIME]), method)
+
+    def rewards(self, final: bool, time: float | None) -> tuple[Floats, str]:
+        """Their rates at a time or in the long run, or with `final` their sums until failure."""
+        method = _method(self._once(self._graph, final))
+        if time is not None:
+            return self._once(self._curves, final).rates[self._times.index(time)], method
+        rates, on_the_way = self._once(self._limits, final)
+        return on_the_way if final else rates, method
 
     def state_names(self) -> list[str]:
         return list(self._once(self._names, False))
@@ -125,3 +134,7 @@ class ByStates:
         if graph.timed:
             return lattice.semi_markov_curves(graph, chain, times, self.budget)
         return curves(chain, times, self.budget)
+
+
+def _method(graph: Graph) -> str:
+    return "embedded" if graph.jobs else "semi-markov" if graph.timed else "markov"

@@ -13,7 +13,7 @@ from consim.exact.numbering import Numbering
 from consim.exact.settling import ABSORBED, BY_SYSTEM, settle
 from consim.exact.structures import group_chances
 from consim.exact.switching import switched
-from consim.exact.working import is_up
+from consim.exact.working import critical, is_up
 from consim.model import Model
 
 _MAX_CELLS = 150_000_000
@@ -26,10 +26,10 @@ def graph_of(model: Model, budget: Budget, until_failure: bool, number: type = f
     if model.diagram:
         graph = drawn(model.diagram, number)
         return (graph.until_failure() if until_failure else graph).with_phases()
-    return _explore(Layout(model, number), budget, until_failure).with_phases()
+    return explore(Layout(model, number), budget, until_failure)
 
 
-def _explore(layout: Layout, budget: Budget, until_failure: bool) -> Graph:
+def explore(layout: Layout, budget: Budget, until_failure: bool) -> Graph:
     room = min(budget.states // (10 if layout.job_laws else 1), _MAX_CELLS // layout.height)
     widest = max(layout.blocks, key=partial(_fewest_states, layout, until_failure))
     too_many = OutOfReach(
@@ -59,7 +59,7 @@ def _explore(layout: Layout, budget: Budget, until_failure: bool) -> Graph:
             )
             if not len(unsettled.rate):
                 continue
-            origin, moved, rate, mended = switched(layout, unsettled)
+            origin, moved, rate, mended, cause = switched(layout, unsettled)
             settle(layout, moved, until_failure)
             transitions += len(rate)
             target = known.numbers(moved)
@@ -69,6 +69,10 @@ def _explore(layout: Layout, budget: Budget, until_failure: bool) -> Graph:
             counted = (mended >= 0) & ~ends
             column = len(layout.model.crews) + group_of[mended[counted]]
             np.add.at(totals.ravel(), origin[counted] * totals.shape[1] + column, rate[counted])
+            if layout.watching:
+                fatal = up[origin] & ~is_up(layout, moved)
+                blame = totals[:, -layout.model.positions - len(layout.shocks) :]
+                np.add.at(blame, (origin[fatal], cause[fatal]), rate[fatal])
             edges.append(((done + origin).astype(np.int32), target, rate, ends))
         facts.append((up, totals, job))
         done += cells.shape[1]
@@ -83,7 +87,9 @@ def _explore(layout: Layout, budget: Budget, until_failure: bool) -> Graph:
         total = np.append(len(layout.model.crews) + group_of, -1)[job]
         jobs = Jobs(layout.job_laws, law, total, ends)
     names = partial(_names, layout, states)
-    return Graph(source, target, rate, up, totals, names, _restores(layout, states), jobs)
+    return Graph(
+        source, target, rate, up, totals, names, _restores(layout, states), jobs
+    ).with_phases()
 
 
 def _fewest_states(layout: Layout, until_failure: bool, block: Block) -> float:
@@ -112,6 +118,11 @@ def _at_work(layout: Layout, cells: Array) -> tuple[Array, Array]:
     totals: Array = np.zeros((cells.shape[1], len(layout.model.totals())), dtype=layout.number)
     for column, crew in enumerate(layout.model.crews):
         totals[:, column] = in_hand[layout.queues[crew].members].sum(axis=0)
+    if layout.watching:
+        good = np.vstack([layout.good(cells, block) for block in layout.blocks])
+        watched = critical(layout.model, good) & (cells[layout.restoring] == 0)
+        blame = np.zeros((len(totals), len(good) + len(layout.shocks)))
+        totals = np.ascontiguousarray(np.hstack([totals, watched.T, blame]))
     away = [cells[layout.away[queue.name]] > 0 for queue in layout.general_vacations()]
     general = np.vstack([in_hand & (layout.job_law[:-1] >= 0)[:, None], *away])
     return totals, np.where(general.any(axis=0), general.argmax(axis=0), -1)

@@ -83,7 +83,7 @@ def formula(
         remarks.append(f"No formula for {what}. Cause: {why} {_REMEDY}")
     for remark in remarks:
         warnings.warn(remark, ConsimWarning, stacklevel=2)
-    return Formulas(rows, provenance(model, no_repair=no_repair), remarks)
+    return Formulas(rows, provenance(model, no_repair=no_repair), remarks, [model])
 
 
 def _measure(model: Model, measure: str, limits: Callable[[bool], Any]) -> Any:

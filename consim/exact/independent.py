@@ -44,6 +44,28 @@ class Independent:
             totals[DOWN_TIME] = time - totals[UP_TIME]
         return Answer(at_time(self.model, measure, time, rates, totals), _METHOD)
 
+    def birnbaum(self, time: float | None) -> tuple[Floats, Floats]:
+        """By position: the derivative of the system's chance by its own; and how often it fails."""
+        self._require_independence("availability")
+        groups, frequency = self.model.groups, []
+        chances = {} if time is None else self._survival(time)
+        for name, group in groups.items() if time is None else ():
+            good, out, failing = self._cycle(name, group)
+            chances[name] = good, out
+            frequency += (sum(rate for rate, _ in failing) + np.zeros(group.n)).tolist()
+        self.budget.spend(20.0 * self.model.positions**2, "ranking the positions")
+        slopes = []
+        for name, group in groups.items():
+            for index in range(group.n):
+                nudge = 1e-30j * (np.arange(group.n) == index)
+                pair = self._system(
+                    chances | {name: (chances[name][0] - nudge, chances[name][1] + nudge)}
+                )
+                slopes.append(
+                    abs(min(map(complex, pair), key=lambda chance: chance.real).imag) / 1e-30
+                )
+        return floats(slopes), floats(frequency)
+
     def _require_independence(self, measure: str) -> None:
         model = self.model
         causes: list[Place] = [("diagram",)] if model.diagram else []
@@ -75,6 +97,9 @@ class Independent:
         return system_chances(self.gate, each)
 
     def _chances_at(self, time: float) -> Pair:
+        return self._system(self._survival(time))
+
+    def _survival(self, time: float) -> dict[str, Pair]:
         self._require_no_repair()
         chances = {}
         for name, group in self.model.groups.items():
@@ -85,7 +110,7 @@ class Independent:
                 self.budget.spend(1e5 + 60 * failed.size, "the recursion over the positions")
                 good, out = floats(good * sound), floats(out + good * failed)
             chances[name] = good, out
-        return self._system(chances)
+        return chances
 
     def _up_time(self, until: float) -> float:
         """The integral of the reliability."""

@@ -54,7 +54,9 @@ class Queue:
 
 
 class Layout:
-    def __init__(self, model: Model, number: type = float) -> None:
+    def __init__(self, model: Model, number: type = float, watching: bool = False) -> None:
+        #: Whether totals also say which positions are critical, and what causes failures.
+        self.watching = watching
         self.model, self.number, self.gate = model, number, model.gate
         if sum(group.n for _, group, _ in model.equipment()) > MAX_COMPONENTS:
             largest = max(model.groups, key=lambda name: model.groups[name].n)
@@ -72,7 +74,7 @@ class Layout:
             standby = bool(group.active) and (
                 group.active != group.n or group.consecutive or group.switch_success != 1
             )
-            alike = _alike(model, name, group)
+            alike = _alike(model, name, group) and not (watching and group.active)
             self.blocks.append(Block(name, group, *spans, len(kinds), standby, alike))
             positions += group.n
         self.queues = {name: self._queue(name) for name in [*model.crews, None]}

@@ -22,6 +22,7 @@ class Moves(NamedTuple):
     cells: Array
     rate: Array
     mended: Array  #: the component whose repair ends; one past them for a general vacation; or -1
+    cause: Array  #: the position where it happens; past those, the shock; or -1
 
 
 def moves(layout: Layout, cells: Array, up: Array) -> Iterator[Moves]:
@@ -73,7 +74,7 @@ def _of_vacations(layout: Layout, cells: Array, running: Array) -> Iterator[Move
             rate = moved[away][move.phase].astype(layout.number) * move.rate
             moved[away][move.phase] -= 1
             moved[away.stop if move.to == END else away.start + move.to] += 1
-            yield Moves(origin, moved, rate, np.full(len(origin), ends))
+            yield Moves(origin, moved, rate, np.full(len(origin), ends), np.full(len(origin), -1))
 
 
 def _of_components(
@@ -87,6 +88,7 @@ def _of_components(
         layout.by_position(factor, block)[:] = (
             np.where(alive, speed, 1) * copies[block.name][:, None]
         )
+    owner = np.cumsum([place[2:] == () for place, _, _ in layout.parts]) - 1
     for rates, targets in zip(layout.rates, layout.next, strict=True):
         rate = np.take_along_axis(rates, stage, axis=1) * factor
         component, origin = np.nonzero(rate)
@@ -95,7 +97,7 @@ def _of_components(
         moved = cells.take(origin, axis=1)
         moved[component, np.arange(len(origin))] = after
         mended = np.where((before > layout.waiting) & (after == 0), component, -1)
-        yield Moves(origin, moved, rate[component, origin], mended)
+        yield Moves(origin, moved, rate[component, origin], mended, owner[component])
 
 
 def _of_shock(
@@ -106,7 +108,8 @@ def _of_shock(
     for move in layout.shocks[number]:
         origin = np.flatnonzero(ageing & (cells[row] == move.phase) & bool(move.rate))
         rate: Array = np.full(len(origin), move.rate, dtype=layout.number)
-        struck = Moves(origin, cells.take(origin, axis=1), rate, np.full(len(origin), -1))
+        cause = np.full(len(origin), layout.model.positions + number)
+        struck = Moves(origin, cells.take(origin, axis=1), rate, np.full(len(origin), -1), cause)
         struck.cells[row] = max(move.to, 0)
         if move.to == END:
             struck.cells[layout.restoring] = BY_SYSTEM + 1 + number if shock.restore else 0
@@ -134,7 +137,9 @@ def _hit(
     parent, cells = parent[kept], before.cells.take(parent[kept], axis=1)
     units = layout.by_position(cells, block)[position:, 0]
     units[np.arange(len(units))[:, None] < hits[kept]] = layout.waiting
-    return Moves(before.origin[parent], cells, rate[kept], before.mended[parent])
+    return Moves(
+        before.origin[parent], cells, rate[kept], before.mended[parent], before.cause[parent]
+    )
 
 
 def _binomial(hits: Array, tries: Array, chance: Any) -> Any:

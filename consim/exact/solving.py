@@ -51,7 +51,9 @@ def solve(
         )
         solved = {q: answer for q, answer in answers.items() if isinstance(answer, Answer)}
         truths = exact_answers(model, asked, Budget.full()) if lumped and solved else answers
-    rows = [_row(question, answer, truths.get(question)) for question, answer in solved.items()]
+    rows = [
+        exact_row(question, answer, truths.get(question)) for question, answer in solved.items()
+    ]
     refused: dict[str, list[Question]] = {}
     for question, answer in (*answers.items(), *(truths.items() if lumped else ())):
         if isinstance(answer, OutOfReach):
@@ -67,7 +69,7 @@ def solve(
     for remark in remarks:
         warnings.warn(remark, ConsimWarning, stacklevel=2)
     seconds = round(time.perf_counter() - started, 3)
-    return Result(rows, provenance(model, no_repair=no_repair, seconds=seconds), remarks)
+    return Result(rows, provenance(model, no_repair=no_repair, seconds=seconds), remarks, [model])
 
 
 def cheap_values(model: Model, asked: list[Question]) -> dict[Question, float | None]:
@@ -117,7 +119,7 @@ def exact_answers(
     return {question: answers[question] for question in asked}
 
 
-def _row(question: Question, answer: Answer, truth: Answer | OutOfReach | None) -> Estimate:
+def exact_row(question: Question, answer: Answer, truth: Answer | OutOfReach | None) -> Estimate:
     exact = truth.value if isinstance(truth, Answer) else None
     value = low = high = answer.value
     if value is not None and math.isfinite(value):

@@ -4,13 +4,35 @@ import numpy as np
 
 from consim.exact.graph import Array
 from consim.exact.layout import Layout
-from consim.model import Group
+from consim.model import Group, Model
 from consim.model.gate import Gate
 
 
 def is_up(layout: Layout, cells: Array) -> Array:
     groups = {b.name: _works(b.group, layout.good(cells, b)) for b in layout.blocks}
     return np.asarray(_passes(layout.gate, groups) & (cells[layout.restoring] == 0))
+
+
+def critical(model: Model, good: Array) -> Array:
+    """By position: whether the system would be up with it and down without it."""
+    found = np.zeros_like(good)
+    cut = model.gate.smallest_cut({name: g.smallest_cut for name, g in model.groups.items()})
+    near = np.flatnonzero(len(good) - good.sum(axis=0) >= cut - 1)
+    ends = np.cumsum([group.n for group in model.groups.values()])
+    parts = dict(zip(model.groups, np.split(good[:, near], ends[:-1]), strict=True))
+    groups = {name: _works(group, parts[name]) for name, group in model.groups.items()}
+    for (name, group), end in zip(model.groups.items(), ends, strict=True):
+        yes = np.ones(len(near), dtype=np.bool_)
+        matters = _passes(model.gate, groups | {name: yes}) & ~_passes(
+            model.gate, groups | {name: ~yes}
+        )
+        for index, row in enumerate(parts[name]):
+            was, row[:] = row.copy(), True
+            with_it = _works(group, parts[name])
+            row[:] = False
+            found[end - group.n + index, near] = matters & with_it & ~_works(group, parts[name])
+            row[:] = was
+    return found
 
 
 def _passes(gate: Gate, groups: dict[str, Array]) -> Array:

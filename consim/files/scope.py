@@ -60,9 +60,9 @@ class ScopedText(Deferred):
         expression.evaluate(values | {"x": 1.0})  # An undefined name is reported now.
         used = {name: values[name] for name in expression.names if name != "x"}
         if (index := self.scope.index) not in used:
-            return _OfTime(expression, tuple(used.items()))
+            return _OfTime(expression, tuple(used.items()), str(self))
         variants = (used | {index: value} for value in used[index].tolist())
-        return Each(_OfTime(expression, tuple(variant.items())) for variant in variants)
+        return Each(_OfTime(expression, tuple(variant.items()), str(self)) for variant in variants)
 
     def entry(self, index: int) -> str:
         assert self.scope.indices is not None
@@ -75,6 +75,7 @@ class _OfTime:
 
     expression: Expression
     values: tuple[tuple[str, float], ...]
+    text: str
 
     def __call__(self, x: Any) -> Any:
         return self.expression.evaluate(dict(self.values, x=x))

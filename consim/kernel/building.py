@@ -10,7 +10,7 @@ from consim.kernel.layout import NONE, Array, Plant
 from consim.model import Crew, Group, Model
 from consim.model.fields import floats
 from consim.model.gate import Gate
-from consim.model.history import Ties
+from consim.model.history import ENTRY, Ties
 from consim.model.laws import Law
 from consim.sampling import Catalog
 
@@ -59,7 +59,7 @@ def build(model: Model, catalog: Catalog) -> Plant:
         struck=_list(len(shocks)),
         called=_list(len(crews)),
         gapped=_list(len(groups)),
-        log=np.zeros(0, layout.ENTRY),
+        log=np.zeros(0, ENTRY),
     )
 
 

@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from consim.kernel import layout
 from consim.kernel.building import build
 from consim.kernel.histories import run_histories
 from consim.kernel.walks import build_map, run_walks
 from consim.model import Model
-from consim.model.history import Batch, Ending, Entry, Happening, Histories
+from consim.model.history import ENTRY, Batch, Ending, Histories, Log
 from consim.model.model import refuse_processes
 from consim.sampling import Catalog
 
@@ -39,15 +38,14 @@ class FastEngine:
     def run(self, batch: Batch, cancel: NDArray[np.bool_]) -> Histories:
         return self._run(self._arrays(), batch, cancel)
 
-    def trace(self, replication: int, until: float, max_events: int) -> tuple[list[Entry], Ending]:
+    def trace(self, replication: int, until: float, max_events: int) -> tuple[Log, Ending]:
         batch = Batch(replication, 1, np.array([[until]], dtype=np.float64), max_events)
         arrays = self._arrays()
         arrays.system["logging"] = True
         for _ in range(2):  # The first pass counts the entries.
-            arrays = arrays._replace(log=np.zeros(arrays.system["log"][0], layout.ENTRY))
+            arrays = arrays._replace(log=np.zeros(arrays.system["log"][0], ENTRY))
             ending = self._run(arrays, batch, np.zeros(1, dtype=np.bool_)).endings[0]
-        log = [Entry(step, Happening(kind), *rest) for step, kind, *rest in arrays.log.tolist()]
-        return log, Ending(ending)
+        return arrays.log, Ending(ending)
 
     def _arrays(self) -> Any:
         arrays = self._template._asdict().items()

@@ -121,7 +121,6 @@ SHOCK = _record(
 )
 
 TIMER = _record(due="f8", owner="i8")
-ENTRY = _record(step="i8", happening="i8", subject="i8", time="f8")
 
 
 class Plant(NamedTuple):

@@ -11,7 +11,7 @@ from consim.kernel.layout import Array
 from consim.kernel.log import note
 from consim.kernel.spells import close_of, read_spells, reset, turn
 from consim.model import Model
-from consim.model.history import TOTALS, Ending, Happening, Histories, Ties
+from consim.model.history import ENTRY, TOTALS, Ending, Happening, Histories, Ties
 from consim.model.reach import destinies
 from consim.sampling import Catalog
 from consim.sampling.samplers import draw
@@ -53,7 +53,7 @@ def build_map(model: Model, catalog: Catalog) -> Map:
         laws=catalog.laws,
         dues=np.zeros(np.bincount(sources).max()),
         totals=np.zeros(len(model.totals())),
-        log=np.zeros(0, layout.ENTRY),
+        log=np.zeros(0, ENTRY),
     )
 
 

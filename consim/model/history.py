@@ -56,13 +56,10 @@ class Happening(IntEnum):
     VACATION_START = 13
 
 
-class Entry(NamedTuple):
-    """An event in an engine's log. Sorting entries puts them in the order of the history."""
-
-    step: int
-    happening: Happening
-    subject: int  #: a state, shock or crew; or a component: by group, then position, unit first
-    time: float
+#: Sorting a log puts it in the order of the history. A subject is a state, shock or crew, or a
+#: component: they are numbered by group, then position, unit first.
+ENTRY = np.dtype([("step", "i8"), ("happening", "i8"), ("subject", "i8"), ("time", "f8")])
+Log = NDArray[Any]
 
 
 @dataclass(frozen=True)
@@ -98,8 +95,8 @@ class Engine(Protocol):
     def run(self, batch: Batch, cancel: NDArray[np.bool_]) -> Histories:
         """Stops at an abandoned history, and soon after `cancel[0]` is set."""
 
-    def trace(self, replication: int, until: float, max_events: int) -> tuple[list[Entry], Ending]:
-        """The log of one history, in any order."""
+    def trace(self, replication: int, until: float, max_events: int) -> tuple[Log, Ending]:
+        """The log of one history. Within an instant, a cause comes before its effects."""
 
 
 class Ties(NamedTuple):

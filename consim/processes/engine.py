@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from consim.model import Model
-from consim.model.history import Batch, Ending, Entry, Histories, Ties
+from consim.model.history import ENTRY, Batch, Ending, Histories, Log, Ties
 from consim.model.reach import destinies
 from consim.processes.history import History
 from consim.processes.walk import Walk
@@ -41,11 +41,12 @@ class SimpyEngine:
                 break
         return out
 
-    def trace(self, replication: int, until: float, max_events: int) -> tuple[list[Entry], Ending]:
+    def trace(self, replication: int, until: float, max_events: int) -> tuple[Log, Ending]:
         world = World(self._model, self._catalog, self._ties, replication)
         world.log = []
         history = self._begin(world)
-        return world.log, _run_until(history, until, max_events, False, np.zeros(1, dtype=np.bool_))
+        ending = _run_until(history, until, max_events, False, np.zeros(1, dtype=np.bool_))
+        return np.array(world.log, ENTRY), ending
 
 
 def _run_until(

@@ -2,7 +2,7 @@
 
 from consim.errors import Place
 from consim.model import Model
-from consim.model.history import Entry, Happening, Ties
+from consim.model.history import Happening, Ties
 from consim.processes.timeline import Timeline
 from consim.sampling import Catalog
 
@@ -21,7 +21,7 @@ class World:
         self.time = Timeline(ties)
         self._catalog = catalog
         self.draw = catalog.drawer(replication)
-        self.log: list[Entry] | None = None
+        self.log: list[tuple[int, int, int, float]] | None = None
         self.events = 0
         self.upkeep = 0  #: work besides events
         self.repairs = dict.fromkeys(model.groups, 0)
@@ -36,7 +36,7 @@ class World:
         self.last_change = self.time.instants
         self.events += happening in _EVENTS
         if self.log is not None:
-            self.log.append(Entry(self.time.instants, happening, subject, self.time.now))
+            self.log.append((self.time.instants, happening, subject, self.time.now))
 
 
 class Level:

@@ -6,11 +6,9 @@ from typing import Any
 from consim.report.sheet import sheet
 from consim.results import Table
 
-_MOST_ROWS = 200
 
-
-def as_html(table: Table[Any]) -> str:
-    page = sheet(table)
+def as_html(table: Table[Any], most: int = 200) -> str:
+    page = sheet(table).trimmed()
 
     def row(tag: str, cells: list[str]) -> str:
         sides = ("right" if index in page.numeric else "left" for index in range(len(cells)))
@@ -20,12 +18,12 @@ def as_html(table: Table[Any]) -> str:
         )
         return f"<tr>{''.join(tagged)}</tr>"
 
-    more = [f"The first {_MOST_ROWS} of {len(table):,} rows."] if len(table) > _MOST_ROWS else []
+    more = [f"The first {most} of {len(table):,} rows."] if len(table) > most else []
     return "\n".join(
         [
             f"<table><caption>{escape(page.title)}</caption>",
             f"<thead>{row('th', page.header)}</thead><tbody>",
-            *(row("td", cells) for cells in page.cells[:_MOST_ROWS]),
+            *(row("td", cells) for cells in page.cells[:most]),
             "</tbody></table>",
             *(f"<p>{escape(line)}</p>" for line in (*more, *page.footer)),
         ]

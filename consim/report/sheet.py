@@ -5,7 +5,18 @@ from collections import Counter
 from typing import Any, NamedTuple
 
 from consim.report.digits import beside, plain, rounded, solved
-from consim.results import Estimate, Event, Formulas, Result, Table, Verdict, Verdicts
+from consim.report.study_sheet import study_columns, study_footer
+from consim.results import (
+    Arrows,
+    Estimate,
+    Event,
+    Formulas,
+    Result,
+    Study,
+    Table,
+    Verdict,
+    Verdicts,
+)
 
 
 class Sheet(NamedTuple):
@@ -33,6 +44,20 @@ def sheet(table: Table[Any]) -> Sheet:
         return (_estimates if "seed" in table.run else _solutions)(table, title.strip(), time)
     if isinstance(table, Verdicts):
         return _verdicts(table)
+    if isinstance(table, Study):
+        (columns, numeric), (marks, notes) = study_columns(table, time), _footnotes(table)
+        columns[""] = [marks[row.note] for row in table]
+        cells = [list(row) for row in zip(*columns.values(), strict=True)]
+        right = {index for index, heading in enumerate(columns) if heading in numeric}
+        return Sheet(
+            title.strip(), [h.strip() for h in columns], cells, right, notes + study_footer(table)
+        )
+    if isinstance(table, Arrows):
+        cells = [
+            [a.source, a.target, a.law or plain(a.rate), "up" if a.target_up else "down"]
+            for a in table
+        ]
+        return Sheet(title.strip(), ["from", "to", "rate or law", "then"], cells, set(), [])
     if isinstance(table, Formulas):
         cells = [[row.measure, row.formula, plain(row.value)] for row in table]
         return Sheet(title.strip(), ["measure", "formula", "value"], cells, {2}, [])
@@ -130,7 +155,7 @@ def _verdicts(table: Verdicts) -> Sheet:
     return Sheet("", ["claim", *page.header], cells, {1, 3, 4}, [*notes, summary])
 
 
-def _footnotes(result: Result) -> tuple[dict[str, str], list[str]]:
+def _footnotes(result: Result | Study) -> tuple[dict[str, str], list[str]]:
     notes = dict.fromkeys(row.note for row in result if row.note)
     marks = {note: f"[{number}]" for number, note in enumerate(notes, 1)}
     return marks | {"": ""}, [f"{mark} {note}" for note, mark in marks.items()]

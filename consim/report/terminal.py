@@ -10,7 +10,7 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from consim.report.sheet import Sheet, claim_sheet, sheet
-from consim.results import Formulas, Table, Verdicts
+from consim.results import Formulas, Study, Table, Verdicts
 
 WIDTH = 80
 _RULE = box.Box("    \n    \n -  \n    \n    \n    \n    \n    \n", ascii=True)
@@ -34,15 +34,35 @@ def as_text(table: Table[Any]) -> str:
         pages = [claim_sheet(rows) for rows in table.claims()]
         claims = ("\n".join([paragraph(p.title), _grid(p), paragraph(p.footer[0])]) for p in pages)
         return "\n\n".join([*claims, paragraph(page.footer[-1])])
-    parts = [paragraph(page.title), _grid(page), "\n".join(map(paragraph, page.footer))]
+    grids = (
+        _by_measure(page) if isinstance(table, Study) and _width(page) > WIDTH else [_grid(page)]
+    )
+    parts = [paragraph(page.title), *grids, "\n".join(map(paragraph, page.footer))]
     return "\n\n".join(part for part in parts if part)
+
+
+def _by_measure(page: Sheet) -> list[str]:
+    """A table that is too wide loses its column of measures to headings."""
+    column = len(page.header) - 1 - page.header[::-1].index("measure")
+    sections: dict[str, list[list[str]]] = {}
+    for row in page.cells:
+        sections.setdefault(row[column], []).append([*row[:column], "", *row[column + 1 :]])
+    return [
+        f"{paragraph(name)}\n{_grid(page._replace(cells=rows))}" for name, rows in sections.items()
+    ]
+
+
+def _width(page: Sheet) -> int:
+    page = page.trimmed()
+    return (
+        sum(max(map(len, column)) + 2 for column in zip(page.header, *page.cells, strict=True)) - 2
+    )
 
 
 def _grid(page: Sheet) -> str:
     page = page.trimmed()
     used = range(len(page.header))
-    needed = sum(max(len(row[i]) for row in [page.header, *page.cells]) + 2 for i in used) - 2
-    padding = (0, int(needed <= WIDTH), 0, 0)
+    padding = (0, int(_width(page) <= WIDTH), 0, 0)
     grid = Grid(box=_RULE, show_edge=False, pad_edge=False, padding=padding)
     for index in used:
         justify: Any = "right" if index in page.numeric else "left"

@@ -1,5 +1,11 @@
 """Questions that take more than one solution or run."""
 
 from consim.studies.checking import check
+from consim.studies.comparing import compare
+from consim.studies.importances import importance
+from consim.studies.listing import states
+from consim.studies.optimizing import optimize
+from consim.studies.sensitivities import sensitivity
+from consim.studies.sweeping import sweep
 
-__all__ = ["check"]
+__all__ = ["check", "compare", "importance", "optimize", "sensitivity", "states", "sweep"]

@@ -13,6 +13,7 @@ from consim.model import Claim, Model
 from consim.model.claim import printed_range
 from consim.studies.cases import Case, Cases, Term
 from consim.studies.differences import stencil
+from consim.studies.evaluating import in_words
 
 _RANGES = {"positive": (0, math.inf), "negative": (-math.inf, 0), "zero": (0, 0)}
 _RANGES |= {"rises": _RANGES["positive"], "falls": _RANGES["negative"], "constant": (0, 0)}
@@ -76,7 +77,7 @@ def cells(claim: Claim, subjects: list[Subject], cases: Cases) -> list[Cell]:
         return [
             Cell(
                 t,
-                f"{_words(a)} to {', '.join(f'{x:g}' for x in b.values())}",
+                f"{in_words(a)} to {', '.join(f'{x:g}' for x in b.values())}",
                 claim.trend,
                 low,
                 high,
@@ -92,12 +93,8 @@ def cells(claim: Claim, subjects: list[Subject], cases: Cases) -> list[Cell]:
             text, low, high = _evaluate(claim, load(model, point) if point else model, time)
         else:
             text, (low, high) = str(claim.sign), _RANGES[str(claim.sign)]
-        found.append(Cell(time, _words(point), text, low, high, parts(time, point)))
+        found.append(Cell(time, in_words(point), text, low, high, parts(time, point)))
     return found
-
-
-def _words(point: dict[str, float]) -> str:
-    return ", ".join(f"{name} = {value:g}" for name, value in point.items())
 
 
 def _evaluate(claim: Claim, model: Model, time: float | None) -> tuple[str, float, float]:

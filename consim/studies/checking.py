@@ -91,7 +91,12 @@ def check(
         warnings.warn(remark, ConsimWarning, stacklevel=2)
     about = {"seed": options["seed"], "engine": engine, "confidence": run.confidence}
     seconds = round(time.perf_counter() - started, 3)
-    return Verdicts(rows, {"version": VERSION, **about, "seconds": seconds}, remarks)
+    return Verdicts(
+        rows,
+        {"version": VERSION, **about, "seconds": seconds},
+        remarks,
+        list(cases.models.values()),
+    )
 
 
 @contextmanager

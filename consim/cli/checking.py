@@ -1,4 +1,4 @@
-"""The commands that take more than one solution or run."""
+"""The command that checks claims."""
 
 from functools import partial
 from pathlib import Path

@@ -1,0 +1,142 @@
+"""Which positions are critical, and what causes failures, read from the logs of histories."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from consim.errors import InputError
+from consim.estimate import intervals
+from consim.estimate.intervals import Interval
+from consim.estimate.time_scales import settling_time
+from consim.exact.working import critical
+from consim.model import Model
+from consim.model.fields import Floats, floats
+from consim.model.history import Ending, Engine, Happening, Log, shortest_duration
+
+MAX_POSITIONS = 400
+_LONG_HISTORIES = 64
+
+
+class _Replay(NamedTuple):
+    """By instant: its time, which positions it leaves critical, and who is to blame."""
+
+    times: Floats
+    critical: Floats
+    failing: Floats  #: the times of the system's failures
+    blame: Floats  #: by position and then shock, and failure
+
+
+def in_the_long_run(
+    model: Model, engine: Engine, events: float, alpha: float
+) -> tuple[list[Interval], list[Interval]]:
+    """Each position's share of time as critical, and each cause's share of failures."""
+    each = min(events / _LONG_HISTORIES, 2e7 / model.positions)
+    pilot, ending = engine.trace(2**62, np.finfo(float).max, int(max(each / 4, 1000)))
+    end = float(pilot["time"].max(initial=0)) * each / max(each / 4, 1000) or shortest_duration(
+        model
+    )
+    warm_up = max(settling_time(model), end / 10)
+    if ending != Ending.ABANDONED or warm_up > 5 * end:
+        raise InputError("the long run of this model is too slow to simulate for importance.")
+    shares, blames = [], []
+    for number in range(_LONG_HISTORIES):
+        until = warm_up + max(end, warm_up)
+        replay = _replay(model, _log(engine, number, until, 100 * each + 1e6))
+        spells = np.diff(np.clip(np.append(replay.times, until), warm_up, until))
+        shares.append(replay.critical @ spells / (until - warm_up))
+        blames.append(replay.blame[:, replay.failing > warm_up].sum(axis=1))
+    return _shares(floats(shares), np.ones(len(shares)), alpha), _blames(floats(blames), alpha)
+
+
+def until_failure(
+    model: Model, engine: Engine, times: list[float], histories: int, alpha: float
+) -> tuple[list[list[Interval]], list[Interval]]:
+    """By time, each position's chance to be critical; and each cause's of the first failure."""
+    counts, blames = np.zeros((len(times), model.positions)), []
+    for number in range(histories):
+        until = max([*times, 1e-300])
+        while True:
+            log = _log(engine, number, until, 1e6)
+            if Happening.SYSTEM_DOWN in log["happening"]:
+                break
+            until = max(4 * until, shortest_duration(model))
+            if until > 1e300:
+                raise InputError("the system can stay up for ever, so failures have no shares.")
+        replay = _replay(model, log)
+        counts += replay.critical[:, np.searchsorted(replay.times, times, side="right") - 1].T
+        blames.append(replay.blame[:, 0])
+    chances = [[intervals.proportion(int(c), histories, alpha) for c in row] for row in counts]
+    return chances, _blames(floats(blames), alpha)
+
+
+def _log(engine: Engine, number: int, until: float, most: float) -> Log:
+    log, ending = engine.trace(number, until, int(most))
+    if ending == Ending.ABANDONED:
+        raise InputError(f"a history takes more than {most:.1g} events, too many for importance.")
+    return log
+
+
+def _replay(model: Model, log: Log) -> _Replay:
+    parts = np.repeat(
+        [len(g.equipment()) for g in model.groups.values()], [g.n for g in model.groups.values()]
+    )
+    owner, count = np.repeat(np.arange(len(parts)), parts), int(log["step"].max(initial=0)) + 1
+
+    def of(happening: Happening) -> tuple[Log, Log]:
+        entries = log[log["happening"] == happening]
+        return entries["subject"], entries["step"]
+
+    def latest(happening: Happening, rows: int) -> Log:
+        subjects, steps = of(happening)
+        marks = np.zeros((rows, count), dtype=np.int32)
+        marks[subjects if rows > 1 else 0, steps] = steps
+        return np.maximum.accumulate(marks, axis=1)
+
+    times = np.zeros(count)
+    times[log["step"]] = log["time"]
+    times = np.maximum.accumulate(times)
+    failed, restored = latest(Happening.FAILURE, len(owner)), latest(Happening.RESTORE_END, 1)
+    broken = (failed > restored) & (failed >= latest(Happening.REPAIR_END, len(owner)))
+    units = np.cumsum(parts) - parts
+    good = ~(broken[units] | broken[units + parts - 1])
+    running = (latest(Happening.RESTORE_START, 1) <= restored)[0]
+    downs = of(Happening.SYSTEM_DOWN)[1]
+    blame = np.zeros((len(parts) + len(model.shocks), len(downs)))
+    for happening in (Happening.SHOCK, Happening.FAILURE):
+        subjects, steps = of(happening)
+        fatal = np.isin(steps, downs)
+        subjects, which = subjects[fatal], np.searchsorted(downs, steps[fatal])
+        if happening == Happening.SHOCK:
+            blame[len(parts) + subjects, which] = 1
+            continue
+        # Standby that did not start is logged after the failure that called for it.
+        first = np.unique(which, return_index=True)[1]
+        first = first[blame.sum(axis=0)[which[first]] == 0]
+        blame[owner[subjects[first]], which[first]] = 1
+    return _Replay(times, critical(model, good) & running, times[downs], blame / blame.sum(axis=0))
+
+
+def _blames(blames: Floats, alpha: float) -> list[Interval]:
+    failures = blames.sum(axis=1)
+    if not failures.any():
+        return [Interval(None, note="No system failure was seen.", seen=0)] * blames.shape[1]
+    total = round(float(failures.sum()))
+    if failures.max() < 1.5:
+        return [intervals.proportion(round(hits), total, alpha) for hits in blames.sum(axis=0)]
+    shares = zip(_shares(blames, failures, alpha), blames.sum(axis=0), strict=True)
+    return [
+        share if 30 <= hits <= total - 30 else intervals.proportion(round(hits), total, alpha)
+        for share, hits in shares
+    ]
+
+
+def _shares(parts: Floats, wholes: Floats, alpha: float) -> list[Interval]:
+    count, found = len(wholes), []
+    for part in parts.T:
+        share, seen = float(part.sum() / wholes.sum()), int(np.count_nonzero(part))
+        error = float(np.std(part - share * wholes, ddof=1) / wholes.mean() / np.sqrt(count))
+        if 1e-14 < share < 1 - 1e-12:
+            found.append(intervals.share(share, 1 - share, error, min(count - 1, seen), alpha))
+        else:
+            found.append(intervals.proportion(count * round(share), count, alpha))
+    return found

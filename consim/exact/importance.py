@@ -1,0 +1,58 @@
+"""Which positions are critical, and what causes failures, from the states or by independence."""
+
+from functools import partial
+
+import numpy as np
+
+from consim.exact.budget import Budget, OutOfReach
+from consim.exact.by_states import ByStates
+from consim.exact.exploring import explore
+from consim.exact.graph import Graph
+from consim.exact.independent import Independent
+from consim.exact.layout import Layout
+from consim.model import Model
+from consim.model.fields import Floats, floats
+from consim.model.history import columns
+from consim.model.measures import Question
+
+
+class Importance:
+    """Each answer has an entry for each position, shares then for each shock, and a method."""
+
+    def __init__(self, model: Model, times: list[float], budget: Budget) -> None:
+        self.model, self.independent = model, Independent(model, budget)
+        asked = [Question("availability", time) for time in times]
+        self.by_states = ByStates(model, asked, budget, partial(self._listing, budget))
+
+    def birnbaum(self, time: float | None) -> tuple[Floats, str]:
+        try:
+            return self.independent.birnbaum(time)[0], "independent"
+        except OutOfReach:
+            rewards, method = self.by_states.rewards(False, time)
+            return self._evened(rewards[columns(self.model) :][: self.model.positions]), method
+
+    def shares(self, first: bool) -> tuple[Floats, str]:
+        """Of the first failure, or of those in the long run."""
+        try:
+            if first:
+                raise OutOfReach("")
+            birnbaum, frequency = self.independent.birnbaum(None)
+            blame, method = birnbaum * frequency, "independent"
+        except OutOfReach:
+            rewards, method = self.by_states.rewards(first, None)
+            blame = self._evened(rewards[columns(self.model) + self.model.positions :])
+        if not blame.sum():
+            raise OutOfReach("there are no failures to share out.")
+        return floats(blame / blame.sum()), method
+
+    def _listing(self, budget: Budget, final: bool) -> Graph:
+        self.layout = Layout(self.model, watching=True)
+        return explore(self.layout, budget, final)
+
+    def _evened(self, values: Floats) -> Floats:
+        """Like positions were not told apart, and have equal parts."""
+        values = np.array(values)
+        for block in self.layout.blocks:
+            if block.alike:
+                values[block.positions] = values[block.positions].mean()
+        return values

@@ -1,0 +1,138 @@
+"""A model in plain words."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from consim.model.crew import Crew
+from consim.model.group import Equipment, Group
+from consim.model.laws import Law, LawList, Scipy
+from consim.model.model import Model
+
+_STRUCTURES = {
+    "series": "works while all are good",
+    "parallel": "works while any is good",
+    "k-out-of-n:G": "works while {k} are good",
+    "k-out-of-n:F": "has failed while {k} are out",
+    "consecutive:G": "works while {k} adjacent ones are good",
+    "consecutive:F": "has failed while {k} adjacent ones are out",
+    "window:F": "has failed while {k} of any {r} adjacent ones are out",
+    "weighted:G": "works while the good ones weigh {k}, with weights {weight}",
+    "weighted:F": "has failed while those out weigh {k}, with weights {weight}",
+}
+_DISCIPLINES = {
+    "fifo": "the earliest failure first",
+    "lifo": "the latest failure first",
+    "priority": "jobs by priority",
+    "critical": "key units first while the system is down",
+}
+
+
+def law_in_words(law: Law) -> str:
+    if isinstance(law, LawList):
+        return f"by position: {_value(law.laws)}"
+    if isinstance(law, Scipy):
+        given = [*map(_value, getattr(law.name, "args", ()))]
+        given += [
+            f"{k} {_value(v)}" for k, v in (*law.arguments, *getattr(law.name, "kwds", {}).items())
+        ]
+        return f"{getattr(law.name, 'dist', law.name).name}({', '.join(given)})"
+    return f"{law.keyword}({', '.join(f'{k} {_value(v)}' for k, v in law if v is not None)})"
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, Law):
+        return law_in_words(value)
+    if isinstance(value, tuple):
+        shown = value if len(value) <= 8 else (*value[:3], "...", value[-1])
+        return f"[{', '.join(map(_value, shown))}]"
+    if callable(value):
+        return str(getattr(value, "text", "a function of x"))
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def description(model: Model) -> Iterator[str]:
+    if diagram := model.diagram:
+        yield (
+            f"A diagram of {len(diagram.states())} states starts in {diagram.initial}, and is up "
+            f"in {_value(tuple(diagram.up))}."
+        )
+        for each in diagram.transitions[:40]:
+            how = f"after {law_in_words(each.time)}" if each.time else f"at rate {each.rate:g}"
+            yield f"{each.from_} leads to {each.to} {how}."
+    for name, group in model.groups.items():
+        yield " ".join(_group(name, group))
+    if len(model.groups) > 1:
+        yield f"The groups combine as {model.system.structure or 'a series'}."
+    yield from (_crew(name, crew) for name, crew in model.crews.items())
+    for name, shock in model.shocks.items():
+        targets = _value(tuple(shock.targets or model.groups))
+        effect = f"fails each unit of {targets} with chance {shock.probability:g}"
+        effect += f", at positions {_value(tuple(shock.positions))}" if shock.positions else ""
+        if shock.restore:
+            effect = f"takes the system down, to be restored in {law_in_words(shock.restore)}"
+        yield f"Shock {name} comes after {law_in_words(shock.spacing)}, and {effect}."
+    if model.system.restore:
+        yield f"A failed system is restored as a whole in {law_in_words(model.system.restore)}."
+    yield from (f"The Python process {name} acts on the system." for name in model.processes)
+    if model.costs:
+        prices = {k: v for k, v in model.costs if isinstance(v, float) and v}
+        prices |= {
+            f"{k}.{n}": x for k, v in model.costs if isinstance(v, dict) for n, x in v.items()
+        }
+        yield f"Costs: {', '.join(f'{name} {price:g}' for name, price in prices.items())}."
+
+
+def assumptions(model: Model) -> list[str]:
+    if model.diagram:
+        return ["Transitions race, and all their clocks start afresh on entering a state."]
+    down = "Nothing ages" if model.system.while_down == "suspend" else "Units go on ageing"
+    return [
+        "Everything is new at time 0, and a repaired unit is as new.",
+        "All durations are drawn independently. Units affect each other only as described above.",
+        "A failure is noticed at once, and switching takes no time.",
+        "Nothing happens during a restore."
+        if model.system.restore
+        else f"{down} while the system is down.",
+    ]
+
+
+def _group(name: str, group: Group) -> Iterator[str]:
+    rule = _STRUCTURES[group.structure].format(k=group.k, r=group.r, weight=_value(group.weight))
+    shape = " on a ring" if group.circular else " in a line" if group.adjacent else ""
+    yield (
+        f"Group {name} is one unit."
+        if group.n == 1
+        else f"Group {name} has {group.n} units{shape}, and {rule}."
+    )
+    yield f"A unit {_equipment(group)}."
+    if group.support:
+        yield f"Each needs its own support device, which {_equipment(group.support)}."
+    if group.active:
+        yield f"{group.active} operate. The others stand by, age at speed {group.dormancy:g},"
+        yield f"and start with chance {group.switch_success:g}."
+    if group.load:
+        yield f"Ageing speeds by the number out are {_value(tuple(group.load))}."
+    if group.neighbour_load:
+        speeds = _value(tuple(group.neighbour_load))
+        yield f"Ageing speeds by the run out just before a unit are {speeds}."
+
+
+def _equipment(kind: Equipment) -> str:
+    if kind.repair is None:
+        return f"lives for {law_in_words(kind.life)} and is never repaired"
+    who = "without waiting" if kind.crew is None else f"by crew {kind.crew}"
+    who += f" with priority {_value(kind.priority)}" if kind.priority else ""
+    return (
+        f"lives for {law_in_words(kind.life)}, and is repaired in {law_in_words(kind.repair)} {who}"
+    )
+
+
+def _crew(name: str, crew: Crew) -> str:
+    words = f"Crew {name} of {crew.size} takes {_DISCIPLINES[crew.discipline]}"
+    words += "" if crew.preempt == "none" else f"; a displaced job is later to {crew.preempt}"
+    away = (
+        f"; idle repairers take {crew.vacation_policy} vacations of {law_in_words(crew.vacation)}"
+        if crew.vacation
+        else ""
+    )
+    return f"{words}{away}."

@@ -1,0 +1,69 @@
+"""A report in one self-contained HTML file."""
+
+from base64 import b64encode
+from collections.abc import Iterable
+from html import escape
+from typing import Any
+
+from consim.errors import InputError
+from consim.model.words import assumptions, description
+from consim.report.notebook import as_html
+from consim.results import Table
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; max-width: 64rem; margin: 2rem auto; padding: 0 1rem;
+  color: #1a1a1a; overflow-wrap: anywhere }
+h1 { font-size: 1.5rem } h2 { font-size: 1.15rem; margin-top: 2rem } h3 { font-size: 1rem }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: normal }
+caption { display: none } th { border-bottom: 2px solid #444 } th, td { padding: .2rem .7rem }
+tbody tr:nth-child(even) { background: #f3f5f7 } img { max-width: 100% }
+.wide { overflow-x: auto } pre { background: #f3f5f7; padding: .7rem; white-space: pre-wrap }
+.warnings { border-left: 4px solid #D55E00; padding-left: 1.6rem }
+"""
+
+
+def as_page(table: Table[Any]) -> str:
+    title = escape(table.run.get("name") or "consim report")
+    parts = [f"<h1>{title}</h1>", "<h2>The system</h2>"]
+    names = list(dict.fromkeys(getattr(row, "labels", {}).get("design") for row in table))
+    for number, model in enumerate(table.models):
+        if len(table.models) > 1:
+            name = names[number] if len(names) == len(table.models) else model.name or model.file
+            parts.append(f"<h3>{escape(name or '')}</h3>")
+        parts.append(_list(description(model)))
+    assumed = dict.fromkeys(line for model in table.models for line in assumptions(model))
+    parts += ["<h2>Assumptions</h2>", _list(assumed), "<h2>Results</h2>"]
+    parts += [_list(table.warnings, "warnings"), _picture(table)]
+    parts += [f'<div class="wide">{as_html(table, 5_000)}</div>', "<h2>To reproduce</h2>"]
+    if command := table.run.get("command"):
+        parts.append(f"<pre>{escape(command)}</pre>")
+    facts = {
+        key: value
+        for key, value in table.run.items()
+        if key not in ("command", "name") and (value or key == "seed")
+    }
+    facts["parameters"] = ", ".join(
+        f"{k} = {v:.15g}" for k, v in facts.get("parameters", {}).items()
+    )
+    parts.append(
+        _list(f"{key.replace('_', ' ')}: {value}" for key, value in facts.items() if value != "")
+    )
+    head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+    head += f"<title>{title}</title><style>{_STYLE}</style>"
+    start = ["<!DOCTYPE html>", '<html lang="en">', f"<head>{head}</head>", "<body>"]
+    return "\n".join([*start, *parts, "</body>", "</html>", ""])
+
+
+def _list(lines: Iterable[str], kind: str = "facts") -> str:
+    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
+    return items and f'<ul class="{kind}">{items}</ul>'
+
+
+def _picture(table: Table[Any]) -> str:
+    from consim.report.plots import picture
+
+    try:
+        data = b64encode(picture(table, "svg")).decode()
+    except InputError:
+        return ""  # There is nothing to draw, and the table says all.
+    return f'<p><img alt="The results, plotted" src="data:image/svg+xml;base64,{data}"></p>'

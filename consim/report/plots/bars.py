@@ -1,0 +1,75 @@
+"""Parameters, units, designs and claims side by side."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from consim.report.plots.style import (
+    BLUE,
+    GREY,
+    VERMILION,
+    column,
+    legend,
+    literal,
+    measure_label,
+    wants_log,
+)
+from consim.report.study_sheet import label_of
+from consim.results import Table, Verdicts
+
+MOST_BARS, MOST_CLAIMS = 20, 80
+
+
+def study(table: Table[Any], measure: str, ax: Axes) -> None:
+    """At the last of the times, if there are several."""
+    rows = [row for row in table if row.measure == measure and row.value is not None]
+    rows, kind = [row for row in rows if row.time == rows[-1].time], table.run["study"]
+    label = measure_label(table, measure) + (
+        "" if rows[0].time is None else f" at t = {rows[0].time:g}"
+    )
+    scale = np.ones(len(rows))
+    if kind == "sensitivity":
+        rows.sort(key=lambda row: -abs(row["elasticity"] or 0))
+        scale = np.array([(row["elasticity"] or 0) / (row.value or 1) for row in rows])
+        label = f"elasticity of {label}".split(" (")[0]
+    value, low, high = (
+        (column(rows, name) * scale)[:MOST_BARS] for name in ("value", "low", "high")
+    )
+    places = np.arange(len(value))
+    errors = abs(np.array([value - np.minimum(low, high), np.maximum(low, high) - value]))
+    sampled = any(row.method == "simulation" for row in rows)
+    if kind in ("sensitivity", "importance"):
+        colours = [VERMILION if x < 0 else BLUE for x in value]
+        ax.barh(
+            places, value, color=colours, xerr=errors if sampled else None, capsize=2, height=0.7
+        )
+        ax.axvline(0, color="black", linewidth=0.8)
+    else:  # A bar would have to start at 0, and hide the differences.
+        ax.errorbar(value, places, xerr=errors if sampled else None, fmt="o", color=BLUE, capsize=3)
+    if kind != "sensitivity" and wants_log(value):
+        ax.set_xscale("log")
+    else:
+        ax.xaxis.set_major_locator(MaxNLocator(4))
+    ax.set_yticks(places, [literal(label_of(row), 26) for row in rows[:MOST_BARS]])
+    ax.set_ylim(len(value) - 0.4, -0.6)
+    ax.set_xlabel(label + (f", the first {MOST_BARS}" if len(rows) > MOST_BARS else ""))
+    ax.grid(axis="x", alpha=0.25)
+
+
+def verdicts(table: Verdicts, ax: Axes) -> None:
+    claims = table.claims()[:MOST_CLAIMS]
+    left = np.zeros(len(claims))
+    for word, colour in (("reproduced", BLUE), ("differs", VERMILION), ("inconclusive", GREY)):
+        shares = [np.mean([row.verdict == word for row in rows]) for rows in claims]
+        if any(shares):
+            ax.barh(range(len(claims)), shares, left=left, color=colour, label=word)
+        left += shares
+    names = [
+        f"{rows[0].source or rows[0].measure} {rows[0].model.rpartition('/')[2]}" for rows in claims
+    ]
+    ax.set_yticks(range(len(claims)), [literal(name[:75], 80) for name in names], fontsize=7)
+    ax.set_ylim(len(claims) - 0.4, -0.6)
+    ax.set_xlabel("share of the claim's numbers")
+    legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)

@@ -1,0 +1,110 @@
+"""A state diagram, with states in columns by their distance from the start."""
+
+from collections import defaultdict
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from consim.errors import InputError
+from consim.report.plots.style import BLUE, VERMILION, literal
+from consim.results import Arrows
+
+MOST_STATES = 40
+_FILLS = {True: "#DCEEF8", False: "#FBE3D3"}
+
+
+def draw(table: Arrows, ax: Axes) -> None:
+    up = {
+        name: works
+        for a in table
+        for name, works in ((a.source, a.source_up), (a.target, a.target_up))
+    }
+    if not 0 < len(up) <= MOST_STATES:
+        raise InputError(
+            f"a picture holds 1 to {MOST_STATES} states, not {len(up)}. Write a table."
+        )
+    depth = {next(iter(up)): 0}
+    for _ in up:
+        for arrow in table:
+            if arrow.source in depth:
+                depth[arrow.target] = min(depth.get(arrow.target, len(up)), depth[arrow.source] + 1)
+    columns = defaultdict(list)
+    for name in sorted(up, key=lambda name: not up[name]):
+        columns[depth.get(name, max(depth.values()) + 1)].append(name)
+    places = {
+        name: np.array([(x + 0.5) / len(columns), 1 - (y + 0.5) / len(names)])
+        for x, names in columns.items()
+        for y, name in enumerate(names)
+    }
+    size = 9 if len(up) <= 10 else 7
+    boxes = {}
+    for name, place in places.items():
+        look = {
+            "boxstyle": "round,pad=0.5" if up[name] else "square,pad=0.5",
+            "fc": _FILLS[up[name]],
+        }
+        look["ec"] = BLUE if up[name] else VERMILION
+        text = ax.text(
+            place[0],
+            place[1],
+            literal(name, 14),
+            ha="center",
+            va="center",
+            size=size,
+            bbox=look,
+            zorder=3,
+        )
+        boxes[name] = text.get_bbox_patch()
+    ax.set(xlim=(0, 1), ylim=(0, 1))
+    ax.set_axis_off()
+    ax.figure.draw_without_rendering()  # type: ignore[union-attr]
+    words = defaultdict(list)
+    for arrow in table:
+        words[arrow.source, arrow.target].append(arrow.law or f"{arrow.rate:.4g}")
+    for (source, target), labels in words.items():
+        _arrow(
+            ax,
+            places[source],
+            places[target],
+            boxes[source],
+            boxes[target],
+            literal(" or ".join(labels), 28),
+            size,
+        )
+    handles = [
+        Patch(fc=_FILLS[works], ec=BLUE if works else VERMILION, label="up" if works else "down")
+        for works in _FILLS
+    ]
+    ax.legend(handles=handles, loc="lower left")
+
+
+def _arrow(
+    ax: Axes, start: np.ndarray, end: np.ndarray, tail: object, head: object, label: str, size: int
+) -> None:
+    background = {"fc": "white", "ec": "none", "pad": 0.5}
+    if tail is head:
+        ax.annotate(
+            f"↻ {label}",
+            tuple(start),
+            (0, 22),
+            textcoords="offset points",
+            ha="center",
+            size=size - 1,
+        )
+        return
+    bend = 0.12 if abs(end[0] - start[0]) < 0.4 else 0.3
+    line = {
+        "arrowstyle": "-|>",
+        "connectionstyle": f"arc3,rad={bend}",
+        "color": "#555555",
+        "lw": 0.8,
+    }
+    ax.annotate("", tuple(end), tuple(start), arrowprops=line | {"patchA": tail, "patchB": head})
+    # The arc is a quadratic curve in the coordinates of the screen.
+    a, b = ax.transData.transform([start, end])
+    control = (a + b) / 2 + bend * np.array([b[1] - a[1], a[0] - b[0]])
+    spot = ax.transData.inverted().transform(0.36 * a + 0.48 * control + 0.16 * b)
+    ax.text(
+        spot[0], spot[1], label, ha="center", va="center", size=size - 1, bbox=background, zorder=4
+    )

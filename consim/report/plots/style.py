@@ -1,0 +1,83 @@
+"""What all pictures share."""
+
+import textwrap
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+
+from consim.model.fields import Floats
+from consim.report.terminal import printable
+from consim.results import Table
+
+#: Okabe and Ito's colours, which stay distinct under all common kinds of colour blindness.
+COLOURS = BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+)
+GREY = "#BBBBBB"
+_TIMES = ("mttf", "mean_up_time", "mean_down_time")
+_RATES = ("failure_frequency", "profit_rate")
+_SETTINGS: Any = {
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-3, 5),
+    "axes.formatter.use_mathtext": True,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "pdf.fonttype": 42,
+    "text.usetex": False,
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
+        yield
+
+
+def literal(text: str, width: int = 40) -> str:
+    """Dollar signs would start a formula, and a leading underscore hide a legend's entry."""
+    lines = textwrap.fill(printable(text), width, max_lines=3, placeholder="...")
+    return (" " * lines.startswith("_") + lines).replace("$", r"\$")
+
+
+def time_label(table: Table[Any]) -> str:
+    return literal(f"time ({unit})") if (unit := table.run.get("time_unit")) else "time"
+
+
+def measure_label(table: Table[Any], measure: str) -> str:
+    name, unit = (
+        measure if ":" in measure else measure.replace("_", " "),
+        table.run.get("time_unit"),
+    )
+    name = "MTTF" if measure == "mttf" else name
+    units = f" ({unit})" if measure in _TIMES else f" (per {unit})" if measure in _RATES else ""
+    return literal(name + (units if unit else ""))
+
+
+def column(rows: list[Any], name: str) -> Floats:
+    """What cannot be drawn is NaN."""
+    values = np.array([getattr(row, name) for row in rows], dtype=float)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def wants_log(values: Floats) -> bool:
+    known = values[np.isfinite(values)]
+    return bool(len(known) > 1 and known.min() > 0 and known.max() > 300 * known.min())
+
+
+def legend(ax: Axes, **options: Any) -> None:
+    if 0 < len(ax.get_legend_handles_labels()[0]) <= 14:
+        ax.legend(**options)

@@ -1,0 +1,133 @@
+"""One history: a lane for the system, each unit and each repairer."""
+
+from collections import defaultdict
+from itertools import count
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from consim.report.plots.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    literal,
+    time_label,
+)
+from consim.results import Event, Trace
+
+_MOST_LANES = 45
+_LOOKS = {
+    "up": (GREEN, ""),
+    "down": ("black", ""),
+    "standby": (SKY, ""),
+    "failed, waiting": (VERMILION, "////"),
+    "in repair": (ORANGE, ""),
+    "at work": (BLUE, ""),
+    "on vacation": (GREY, ".."),
+}
+_OF_UNITS = {
+    "failure": "failed, waiting",
+    "preemption": "failed, waiting",
+    "repair_start": "in repair",
+    "standby": "standby",
+    "activation": "up",
+}
+Lanes = dict[str, list[tuple[float, str]]]
+
+
+def draw(trace: Trace, ax: Axes) -> None:
+    lanes, end = _lanes(trace), trace.run["until"] or 1
+    if len(lanes) > _MOST_LANES:  # Units to which nothing happens are the first to go.
+        lanes = dict(
+            [(n, c) for n, c in lanes.items() if len(c) > 1 or n == "system"][:_MOST_LANES]
+        )
+    used = set()
+    for row, changes in enumerate(lanes.values()):
+        spans: dict[str, list[tuple[float, float]]] = defaultdict(list)
+        for (start, state), (stop, _) in zip(changes, [*changes[1:], (end, "")], strict=True):
+            if state and stop > start:
+                spans[state].append((start, stop - start))
+        for state, ranges in spans.items():
+            colour, hatch = _LOOKS[state]
+            height = 0.25 if state in ("up", "standby") else 0.7
+            ax.broken_barh(ranges, (row - height / 2, height), color=colour, linewidth=0.4)
+            ax.broken_barh(
+                ranges if hatch else [],
+                (row - height / 2, height),
+                facecolor="none",
+                edgecolor="white",
+                hatch=hatch,
+                linewidth=0,
+            )
+        used |= set(spans)
+    handles: list[Artist] = [
+        Patch(facecolor=colour, edgecolor="white", hatch=hatch, label=state)
+        for state, (colour, hatch) in _LOOKS.items()
+        if state in used
+    ]
+    if shocks := [event.time for event in trace if event.event == "shock"]:
+        handles.append(
+            ax.vlines(shocks, -0.5, len(lanes) - 0.5, PURPLE, "dashed", label="shock", linewidth=1)
+        )
+    ax.set_yticks(range(len(lanes)), [literal(name, 60) for name in lanes])
+    ax.set(xlim=(0, end), ylim=(len(lanes) - 0.5, -0.5), xlabel=time_label(trace))
+    ax.legend(handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=len(handles) or 1)
+
+
+def _lanes(trace: Trace) -> Lanes:
+    model = trace.models[0]
+    start, spare = {}, {}
+    for name, group in model.groups.items():
+        for position in range(1, min(group.n, 2000) + 1):
+            for inner, _ in group.equipment():
+                lane = " ".join(map(str, [name, position, *inner]))
+                start[lane] = "standby" if position > (group.active or group.n) else "up"
+                spare[lane] = "standby" if group.active else "up"
+    if model.diagram:
+        start = {f"state {s}": "up" * (s == model.diagram.initial) for s in model.diagram.states()}
+    lanes: Lanes = {"system": [(0.0, "up")]} | {
+        lane: [(0.0, state)] for lane, state in start.items()
+    }
+    doing: dict[str, tuple[str | None, str]] = {}  # by repairer: the crew, and a unit or nothing
+    for event in trace:
+        unit = f"{event.name} {event.position}" + " support" * (event.part == "support")
+        changes = _of_repairers(event, unit, doing)
+        if event.event in ("system_down", "system_up"):
+            changes["system"] = "up" if event.system_up else "down"
+        elif event.event == "restore_start":
+            changes = dict.fromkeys([*start, *doing], "")
+            doing.clear()
+        elif event.event == "restore_end":
+            changes = dict(start)
+        elif event.event == "transition":
+            changes = dict.fromkeys(start, "") | {
+                f"state {event.name}": "up" if event.system_up else "down"
+            }
+        elif unit in start:
+            changes[unit] = _OF_UNITS.get(event.event, spare[unit])
+            if event.event in ("standby", "activation") and f"{unit} support" in start:
+                changes[f"{unit} support"] = changes[unit]
+        for lane, state in changes.items():
+            lanes.setdefault(lane, [(0.0, "")]).append((event.time, state))
+    return lanes
+
+
+def _of_repairers(
+    event: Event, unit: str, doing: dict[str, tuple[str | None, str]]
+) -> dict[str, str]:
+    """Repairers have no names, so each task goes to the first free lane of its crew."""
+    if event.crew is None:
+        return {}
+    task = event.crew, "" if event.part == "crew" else unit
+    if event.event.endswith("start"):
+        lane = next(n for i in count(1) if (n := f"{event.crew}: repairer {i}") not in doing)
+        doing[lane] = task
+        return {lane: "at work" if task[1] else "on vacation"}
+    lane = next(lane for lane, own in doing.items() if own == task)
+    del doing[lane]
+    return {lane: ""}

@@ -1,0 +1,93 @@
+"""The cells of a study's table."""
+
+from typing import Any
+
+from consim.report.digits import plain, rounded, solved
+from consim.results import Estimate, Finding, Study
+
+_SAMPLED = ("simulation", "structure", "none")
+
+
+def label_of(row: Finding) -> str:
+    labels = row.labels
+    if "part" in labels:
+        return (
+            f"shock {labels['name']}"
+            if labels["part"] == "shock"
+            else f"{labels['name']} {labels['position']}"
+        )
+    return ", ".join(
+        x if isinstance(x, str) else f"{name} = {plain(x, 6)}" for name, x in labels.items()
+    )
+
+
+def study_columns(study: Study, time: str) -> tuple[dict[str, list[str]], set[str]]:
+    """By heading, and which of those hold numbers."""
+    kind, rows = study.run["study"], list(study)
+    interval = f"{plain(100 * study.run.get('confidence', 0.95))}% interval"
+    columns = {"rank": [str(row["rank"]) for row in rows]} if "rank" in rows[0].extras else {}
+    if kind == "importance":
+        columns["of"] = list(map(label_of, rows))
+    else:
+        for name in rows[0].labels:
+            values = (row.labels[name] for row in rows)
+            columns[f"{name} "] = [x if isinstance(x, str) else plain(x, 7) for x in values]
+    numbers = [_number(row.value, row.low, row.high, row.method) for row in rows]
+    heading = "slope" if kind == "sensitivity" else "value"
+    columns |= {"measure": [row.measure for row in rows], time: [plain(row.time) for row in rows]}
+    columns[heading] = [value for value, _ in numbers]
+    if kind == "compare":
+        changes = [
+            _number(row["difference"], row["difference_low"], row["difference_high"], row.method, 6)
+            for row in rows
+        ]
+        columns["difference"] = [
+            value.removeprefix("-") if value == "-" else value for value, _ in changes
+        ]
+        columns[interval] = [limits for _, limits in changes]
+        columns["relative"] = [
+            "" if r["relative"] is None else f"{plain(round(100 * r['relative'], 6), 2)}%"
+            for r in rows
+        ]
+    else:
+        columns[interval] = [limits for _, limits in numbers]
+    if kind == "sensitivity":
+        columns["elasticity"] = [
+            plain(r["elasticity"], 2 if r.method == "simulation" else 4) for r in rows
+        ]
+    if len({row.method for row in rows}) > 1 and kind != "compare":
+        columns["method"] = [row.method for row in rows]
+    return columns, {"rank", time, heading, "difference", "relative", "elasticity"}
+
+
+def study_footer(study: Study) -> list[str]:
+    methods = dict.fromkeys(row.method for row in study if row.method != "none")
+    exact = [method for method in methods if method != "simulation"]
+    lines = [f"Exact: {', '.join(exact)}."] * bool(exact)
+    if "seed" in study.run:
+        sampled = dict.fromkeys(row.measure for row in study if row.method == "simulation")
+        what = f" ({', '.join(sampled)})" if exact and sampled else ""
+        lines.append(
+            f"Simulated{what} with seed {study.run['seed']}, {study.run['engine']} engine."
+        )
+    whole = dict.fromkeys(r["parameter"] for r in study if r.extras.get("kind") == "difference")
+    if whole:
+        lines.append(f"For {', '.join(whole)}, the slope is the difference that one more makes.")
+    if "optimality" in study.run:
+        again = " Its values are from fresh random numbers." if "seed" in study.run else ""
+        lines.append(
+            f"Rank 1 is the {study.run['optimality']}, of {study.run['candidates']:,} tried.{again}"
+        )
+    return [" ".join(lines)]
+
+
+def _number(value: Any, low: Any, high: Any, method: str, digits: int = 10) -> tuple[str, str]:
+    row = Estimate("", None, value, low, high, None, method)
+    if method not in _SAMPLED:
+        precise = value and high - low < 2 * 10.0**-digits * abs(value)
+        return plain(value, digits) if precise else solved(row), ""
+    shown, lowest, highest = rounded(row)
+    return (
+        shown or "-",
+        "" if low == high else f"{lowest} to {highest}" if highest else f"above {lowest}",
+    )

@@ -1,0 +1,197 @@
+"""What the studies share: exact values where they can be had, and simulation otherwise."""
+
+import math
+import time
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypedDict, Unpack
+
+from consim.errors import ConsimWarning, InputError
+from consim.estimate import simulate
+from consim.estimate.engines import engine_kind
+from consim.estimate.intervals import Interval
+from consim.estimate.pairing import BLOCKS, Blocks
+from consim.estimate.simulation import chosen_seed
+from consim.exact.answers import Answer
+from consim.exact.budget import Budget, OutOfReach
+from consim.exact.solving import exact_answers, exact_row
+from consim.model import Model
+from consim.model.fields import keyword
+from consim.model.measures import Question, questions
+from consim.model.model import require_model
+from consim.model.remarks import remarks_on
+from consim.progress import Progress
+from consim.results import Estimate, Finding, Study, provenance
+
+_MOST_BLOCKS = 16 * BLOCKS
+_STRIDE = 10**9  # between seeds that must not be those of another run
+
+
+class Options(TypedDict, total=False):
+    """As for `simulate`. `method` is auto, exact or simulation."""
+
+    measures: Sequence[str] | str | None
+    times: Sequence[float] | float | None
+    no_repair: bool
+    method: str
+    replications: int | None
+    precision: float | None
+    seed: int | None
+    confidence: float | None
+    max_events: int | None
+    engine: str
+    workers: int | None
+    progress: bool | None
+
+
+class Evaluator:
+    def __init__(self, model: Model, **options: Unpack[Options]) -> None:
+        for name in options.keys() - Options.__annotations__.keys():
+            raise TypeError(f"unexpected keyword argument '{name}'")
+        self.model, self.started = require_model(model), time.perf_counter()
+        given: dict[str, Any] = dict(options)
+        self.no_repair, self.progress = given.pop("no_repair", False), given.pop("progress", None)
+        self.engine, self.workers = (
+            engine_kind(given.pop("engine", "fast")),
+            given.pop("workers", None),
+        )
+        try:
+            self.method = keyword(
+                method := given.pop("method", "auto"), ["auto", "exact", "simulation"]
+            )
+        except InputError as error:
+            raise InputError(error.problem, ("method",), method) from None
+        self.run = model.run.overridden(**given)
+        self._timing = {"times": given.get("times"), "measures": self.run.measures}
+        self.seed, self.alpha = chosen_seed(self.run), 1 - self.run.confidence
+        self.remarks = list(remarks_on(model))
+        self.events, self.simulated, self.spent = 0, False, 0.0
+
+    def questions(self, model: Model) -> list[Question]:
+        """The model's own times count, since a parameter may set them."""
+        return questions(model, model.run.overridden(**self._timing))
+
+    def budget(self) -> Budget:
+        return Budget.full() if self.method == "exact" else Budget(300_000, 1e10)
+
+    def exact(self, model: Model, asked: list[Question]) -> dict[Question, Answer]:
+        """Those that can be had. If the user insists on them, any other is an error."""
+        if self.method == "simulation" or (model.processes and self.method == "auto"):
+            return {}
+        budget = self.budget()
+        answers = exact_answers(self._switched(model), asked, budget)
+        self.spent = self.budget().work - budget.work
+        for answer in answers.values():
+            if isinstance(answer, OutOfReach):
+                self.fall_back(answer)
+        return {q: answer for q, answer in answers.items() if isinstance(answer, Answer)}
+
+    def fall_back(self, why: OutOfReach) -> None:
+        if self.method == "exact":
+            problem = f"no exact answer: {why.problem} Let the method be auto."
+            raise InputError(problem, why.place, why.value)
+
+    def values(
+        self, model: Model, asked: list[Question], where: str | None = "", fresh: bool = False
+    ) -> dict[Question, Estimate]:
+        """Warnings are kept, headed by `where`, unless that is None."""
+        rows = {q: exact_row(q, answer, answer) for q, answer in self.exact(model, asked).items()}
+        if rest := [question for question in asked if question not in rows]:
+            effort = {"replications": self.run.replications, "precision": self.run.precision}
+            rows = self._simulate(model, rest, self.seed + _STRIDE * fresh, where, **effort) | rows
+        return {question: rows[question] for question in asked}
+
+    def blocks(
+        self,
+        models: Sequence[Model],
+        asked: list[Question],
+        sums: Sequence[Sequence[float]],
+        bar: Progress | None = None,
+    ) -> Blocks:
+        """Enough of them for the precision, if one is asked, of these weighted sums."""
+        size = (self.run.replications or 0) // BLOCKS
+        if not size:
+            before = self.events
+            self._simulate(models[0], asked, self.seed, None, replications=16)
+            cost = (self.events - before) / 16 + models[0].positions
+            size = min(int(self.engine.usual / BLOCKS / max(cost, 1)), 5_000)
+
+        def run(number: int) -> list[dict[Question, Estimate]]:
+            if bar:
+                bar.update(number, BLOCKS << (number // BLOCKS).bit_length())
+            seed, where = self.seed + _STRIDE * (number + 2), None if number else "In one block"
+            return [
+                self._simulate(m, asked, seed, where, replications=max(size, 16)) for m in models
+            ]
+
+        blocks, precision = Blocks(run, self.alpha), self.run.precision
+        while precision and any(_width(blocks.sum(q, w)) > precision for q in asked for w in sums):
+            if len(blocks) >= _MOST_BLOCKS or self.run.replications:
+                self.remarks.append(f"Precision {precision:g} was not reached. Raise replications.")
+                break
+            blocks.double()
+        return blocks
+
+    def study(
+        self, kind: str, rows: list[Finding], models: Iterable[Model] = (), **more: Any
+    ) -> Study:
+        remarks = list(dict.fromkeys(self.remarks))
+        for remark in remarks:
+            warnings.warn(remark, ConsimWarning, stacklevel=3)
+        if self.simulated:
+            more |= {
+                "seed": self.seed,
+                "engine": self.engine.name,
+                "confidence": self.run.confidence,
+            }
+        seconds = round(time.perf_counter() - self.started, 3)
+        run = provenance(self.model, study=kind, no_repair=self.no_repair, **more, seconds=seconds)
+        return Study(rows, run, remarks, [self._switched(m) for m in models or [self.model]])
+
+    def _switched(self, model: Model) -> Model:
+        return model.without_repair() if self.no_repair else model
+
+    def _simulate(
+        self, model: Model, asked: list[Question], seed: int, where: str | None, **effort: Any
+    ) -> dict[Question, Estimate]:
+        with warnings.catch_warnings(action="ignore", category=ConsimWarning):
+            result = simulate(
+                self._switched(model),
+                measures=[question.measure for question in asked],
+                times=[q.time for q in asked if q.time is not None] or None,
+                seed=seed,
+                confidence=self.run.confidence,
+                max_events=self.run.max_events,
+                exact=False,
+                engine=self.engine.name,
+                workers=self.workers,
+                progress=False,
+                **effort,
+            )
+        self.events, self.simulated = self.events + result.run["events"], True
+        doubts = set(result.warnings) - set(remarks_on(model))
+        if where == "In one block":  # Blocks are small on purpose.
+            doubts = {
+                doubt for doubt in doubts if "was seen" not in doubt and "were seen" not in doubt
+            }
+        if where is not None:
+            self.remarks += sorted(f"{where}: {doubt}" if where else doubt for doubt in doubts)
+        return {Question(row.measure, row.time): row for row in result}
+
+
+def _width(interval: Interval) -> float:
+    if interval.low is None or interval.high is None or interval.low == interval.high:
+        return 0.0
+    return (interval.high - interval.low) / 2 / abs(interval.value) if interval.value else math.inf
+
+
+def finding(
+    labels: Mapping[str, Any], question: Question, row: Estimate | Interval, **extras: Any
+) -> Finding:
+    numbers = (row.value, row.low, row.high, row.std_error)
+    value, low, high, error = (None if x is None else float(x) for x in numbers)
+    return Finding(dict(labels), *question, value, low, high, error, row.method, extras, row.note)
+
+
+def in_words(point: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} = {value:g}" for name, value in point.items())
