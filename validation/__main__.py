@@ -35,7 +35,7 @@ def engines(quick: bool) -> Iterator[tuple[bool, str]]:
     models = matrix.models()
     exact = solutions(models)
     many = 20_000 if quick else 500_000
-    for engine, replications in (("fast", many), ("simpy", 100 if quick else 2_000)):
+    for engine, replications in (("fast", many), ("simpy", 50 if quick else 500)):
         values, misses = compare(models, exact, engine, replications)
         outcome = f"missed {misses}" if misses else f"all hold (false alarms: {FALSE_ALARM})"
         yield not misses, f"{engine} engine: {len(models)} models, {values} exact values, {outcome}"

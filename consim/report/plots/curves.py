@@ -42,7 +42,7 @@ def over_time(table: Table[Any], measure: str, ax: Axes) -> None:
 
 def family(table: Table[Any], measure: str, ax: Axes) -> None:
     """Against whichever of time and the varied parameters has the most values."""
-    rows = [row for row in table if row.measure == measure]
+    rows = [row for row in table if row.measure == measure and row.method != "none"]
     points = [row.labels | ({} if row.time is None else {"": row.time}) for row in rows]
     counts = {name: len({point[name] for point in points}) for name in points[0]}
     slopes = table.run["study"] == "sensitivity"

@@ -1,4 +1,4 @@
-"""A state diagram, with states in columns by their distance from the start."""
+"""A state diagram, with up states in columns by their distance from the start, and then the rest."""
 
 from collections import defaultdict
 
@@ -24,17 +24,18 @@ def draw(table: Arrows, ax: Axes) -> None:
         raise InputError(
             f"a picture holds 1 to {MOST_STATES} states, not {len(up)}. Write a table."
         )
-    depth = {next(iter(up)): 0}
+    first = next(iter(up))
+    depth = {first: 0}
     for _ in up:
         for arrow in table:
             if arrow.source in depth:
                 depth[arrow.target] = min(depth.get(arrow.target, len(up)), depth[arrow.source] + 1)
     columns = defaultdict(list)
     for name in sorted(up, key=lambda name: not up[name]):
-        columns[depth.get(name, max(depth.values()) + 1)].append(name)
+        columns[depth.get(name, len(up)) if up[name] or name == first else len(up) + 1].append(name)
     places = {
         name: np.array([(x + 0.5) / len(columns), 1 - (y + 0.5) / len(names)])
-        for x, names in columns.items()
+        for x, names in enumerate(columns[key] for key in sorted(columns))
         for y, name in enumerate(names)
     }
     size = 9 if len(up) <= 10 else 7
@@ -100,7 +101,9 @@ def _arrow(
         "color": "#555555",
         "lw": 0.8,
     }
-    ax.annotate("", tuple(end), tuple(start), arrowprops=line | {"patchA": tail, "patchB": head})
+    ax.annotate(
+        "", tuple(end), tuple(start), arrowprops=line | {"patchA": tail, "patchB": head}, zorder=1
+    )
     # The arc is a quadratic curve in the coordinates of the screen.
     a, b = ax.transData.transform([start, end])
     control = (a + b) / 2 + bend * np.array([b[1] - a[1], a[0] - b[0]])

@@ -33,6 +33,7 @@ _SETTINGS: Any = {
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-3, 5),
     "axes.formatter.use_mathtext": True,
+    "axes.axisbelow": True,
     "legend.frameon": False,
     "legend.fontsize": 8,
     "pdf.fonttype": 42,
@@ -62,7 +63,7 @@ def measure_label(table: Table[Any], measure: str) -> str:
         measure if ":" in measure else measure.replace("_", " "),
         table.run.get("time_unit"),
     )
-    name = "MTTF" if measure == "mttf" else name
+    name = {"mttf": "MTTF", "birnbaum": "Birnbaum importance"}.get(measure, name)
     units = f" ({unit})" if measure in _TIMES else f" (per {unit})" if measure in _RATES else ""
     return literal(name + (units if unit else ""))
 
