@@ -64,7 +64,7 @@ def preeti() -> Figures:
 def yusuf() -> Figures:
     sweep, rates = partial(consim.sweep, _diagram("yusuf")), _span(0.05, 1, 20)
     for measure, numbers in (("steady_availability", (2, 3, 8, 7)), ("profit_rate", (4, 5, 10, 9))):
-        families = ({}, {"beta2": [0.3, 0.4, 0.5]})
+        families: tuple[dict[str, list[float]], ...] = ({}, {"beta2": [0.3, 0.4, 0.5]})
         varies = [{name: rates} | family for family in families for name in ("alpha1", "beta1")]
         for number, vary in zip(numbers, varies, strict=True):
             yield f"{number}", sweep(vary, measures=measure)

@@ -1,4 +1,4 @@
-"""A state diagram, with up states in columns by their distance from the start, and then the rest."""
+"""A state diagram: up states in columns by their distance from the start, then the down ones."""
 
 from collections import defaultdict
 
