@@ -151,3 +151,14 @@ def test_tallies_add_without_cancelling():
     values = 1e9 + np.random.default_rng(1).normal(size=1000)
     tally = Tally.of(values[:10]) + Tally.of(values[10:11]) + Tally.of(values[11:])
     assert tally.std_error == pytest.approx(stats.sem(values - 1e9), rel=1e-6)
+
+
+def test_a_standby_that_never_starts_keeps_its_repairer_busy():
+    # If the unit fails before its device, which it does half the time, it is repaired for ever.
+    life = {"law": "exponential", "rate": 1}
+    unit = {"life": life, "repair": {"law": "fixed", "value": 0.1}, "support": {"life": life}}
+    unit |= {"crew": "x", "active": 1, "switch_success": 0}
+    model = consim.load({"groups": {"a": unit}, "crews": {"x": {}}})
+    options = {"replications": 20_000, "confidence": 1 - 1e-6, "seed": 1}
+    busy = consim.simulate(model, measures="busy:x", **options)["busy:x"]
+    assert 0 < busy.low < 0.5 < busy.high

@@ -52,6 +52,8 @@ def _at_rest(model: Model) -> dict[str, float]:
     """The measures of a system that is down, if all work on it is sure to end."""
     repairs = [clocks.law for clocks in model.clocks() if clocks.role == "repair"]
     idle = model.system.while_down == "suspend" and not any(law.never().any() for law in repairs)
+    # A standby that never starts goes back for repair without end.
+    idle &= all(group.switch_success for group in model.groups.values())
     weights = profit_weights(model)
     if model.diagram:
         return {} if weights[TOTALS:].any() else {"profit_rate": float(weights[DOWN_TIME]) + 0.0}
