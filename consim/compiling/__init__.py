@@ -1,6 +1,7 @@
 """The dealings with Numba that all compiled code shares."""
 
+from consim.compiling.choice import pick
 from consim.compiling.decorators import announced, entry, inlined, subroutine
 from consim.compiling.reference import by_reference
 
-__all__ = ["announced", "by_reference", "entry", "inlined", "subroutine"]
+__all__ = ["announced", "by_reference", "entry", "inlined", "pick", "subroutine"]

@@ -55,7 +55,8 @@ def _digest() -> str:
     digest = hashlib.sha256(str(numba.config.BOUNDSCHECK).encode())
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         source = path.read_bytes()
-        if b"consim.compiling" in source or path.stem in ("history", "layout", "reference"):
+        defines = path.parent.name == "compiling" or path.stem in ("history", "layout")
+        if defines or b"consim.compiling" in source:
             digest.update(source)
     return digest.hexdigest()[:12]
 

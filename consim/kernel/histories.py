@@ -2,7 +2,7 @@
 
 import math
 
-from consim.compiling import by_reference, entry, inlined
+from consim.compiling import by_reference, entry, inlined, subroutine
 from consim.kernel.instants import advance, next_instant, renew, stop
 from consim.kernel.layout import Array, Plant
 from consim.kernel.spells import close_of, read_spells, reset
@@ -27,17 +27,8 @@ def run_histories(
         ending = Ending.DONE
         for column in range(times.shape[1]):
             time = times[row % len(times), column]
-            close = close_of(plant, time)
-            while ending == Ending.DONE and not (until_failure and system.failures):
-                now = next_instant(plant)
-                if now == math.inf:
-                    ending = Ending.AT_REST
-                elif now > close:
-                    break
-                elif system.events + system.upkeep > max_events or cancel[0]:
-                    ending = Ending.ABANDONED
-                else:
-                    advance(plant, now)
+            if ending == Ending.DONE:
+                ending = _run_until(plant, time, max_events, until_failure, cancel)
             stopped = ending == Ending.ABANDONED or (until_failure and system.failures > 0)
             _read(
                 plant, system.now if stopped else max(time, system.now), out.readings[row, column]
@@ -46,6 +37,23 @@ def run_histories(
         out.endings[row] = ending.value
         if ending == Ending.ABANDONED:
             return
+
+
+@subroutine
+def _run_until(
+    plant: Plant, time: float, max_events: int, until_failure: bool, cancel: Array
+) -> Ending:
+    system, close = plant.system[0], close_of(plant, time)
+    while not (until_failure and system.failures):
+        now = next_instant(plant)
+        if now == math.inf:
+            return Ending.AT_REST
+        if now > close:
+            break
+        if system.events + system.upkeep > max_events or cancel[0]:
+            return Ending.ABANDONED
+        advance(plant, now)
+    return Ending.DONE
 
 
 @inlined

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from consim.compiling import inlined
+from consim.compiling import inlined, pick
 from consim.kernel.layout import Array, Plant
 
 
@@ -12,14 +12,13 @@ from consim.kernel.layout import Array, Plant
 def set_timer(tree: Array, owner: int, due: float) -> None:
     node = len(tree) // 2 + owner
     tree[node].due, tree[node].owner = due, owner
-    # Who wins is as good as random, so a branch would be mispredicted half the time. Times are
-    # compared as integers, which have the same order, and the winner is picked by a mask.
+    # Times are compared as integers, which have the same order and are faster.
     bits = int(np.float64(due).view(np.int64))
     while node > 1:
         rival = tree[node ^ 1]
         rival_bits = int(np.float64(rival.due).view(np.int64))
-        owner ^= (owner ^ rival.owner) & ((rival_bits - bits) >> 63)
-        bits = min(bits, rival_bits)
+        beaten = rival_bits < bits
+        owner, bits = pick(beaten, rival.owner, owner), pick(beaten, rival_bits, bits)
         node >>= 1
         tree[node].due, tree[node].owner = np.int64(bits).view(np.float64), owner
 

@@ -52,7 +52,8 @@ def _count(plant: Plant, index: int, change: int) -> None:
         group = plant.groups[position.group]
         plant.system[0].out += change
         count_change(plant, group, index, change)
-        touch(plant, index)
+        if change < 0 or position.components > 1:  # A lone unit that fails has stopped already.
+            touch(plant, index)
         if group.loaded:
             shift_load(plant, group, index, change)
         if group.active:

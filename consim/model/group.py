@@ -143,7 +143,7 @@ class Group(Equipment):
     def consecutive(self) -> bool:
         return self.structure.startswith("consecutive")
 
-    @property
+    @cached_property
     def adjacent(self) -> bool:
         """Whether the structure depends on which positions are neighbours."""
         return self.consecutive or self.r is not None
@@ -158,7 +158,7 @@ class Group(Equipment):
         fatal = enough if self.structure == "weighted:F" else whole_weights.sum() - enough + 1
         return whole_weights, int(fatal)
 
-    @property
+    @cached_property
     def smallest_cut(self) -> int:
         """The fewest positions whose loss stops the group."""
         if self.weight is not None:
@@ -176,7 +176,7 @@ class Group(Equipment):
 
     def works(self, good: Sequence[int] | NDArray[np.bool_]) -> bool:
         """The definition of the structures."""
-        flags = bytes(good)
+        flags = good if isinstance(good, bytearray) else bytes(good)
         if self.weight is not None:
             weights, fatal = self.scales
             return bool(weights @ ~np.frombuffer(flags, dtype=np.bool_) < fatal)
@@ -185,9 +185,9 @@ class Group(Equipment):
         k = self.k or 1
         width = self.r or k
         if self.circular:
-            flags += flags[: width - 1]
-        if self.structure == "consecutive:G":
-            return bytes([True]) * k in flags
+            flags = flags + flags[: width - 1]
         if self.structure == "consecutive:F":
-            return bytes([False]) * k not in flags
+            return flags.find(b"\0" * k) < 0
+        if self.structure == "consecutive:G":
+            return flags.find(b"\1" * k) >= 0
         return all(flags.count(False, i, i + width) < k for i in range(len(flags) - width + 1))

@@ -57,14 +57,14 @@ def _run_until(
     cancel: NDArray[np.bool_],
 ) -> Ending:
     world = history.world
-    close = world.time.close_of(time)
+    close, cancelled = world.time.close_of(time), cancel.data  # faster to read than the array
     while not (until_failure and history.failures):
         instant = world.time.next_instant()
         if instant == math.inf:
             return Ending.AT_REST
         if instant > close:
             break
-        if world.events + world.upkeep > max_events or cancel[0]:
+        if world.events + world.upkeep > max_events or cancelled[0]:
             return Ending.ABANDONED
         history.advance(instant)
     return Ending.DONE

@@ -14,9 +14,10 @@ class Group:
         self, world: World, name: str, rules: model.Group, crews: dict[str | None, Crew], first: int
     ) -> None:
         self.world, self.name, self.rules = world, name, rules
+        self.active, self.smallest_cut = rules.active or 0, rules.smallest_cut
+        self.loaded = bool(rules.load or rules.neighbour_load)
         self.good = bytearray([True]) * rules.n
         self.operating = set(range(rules.active or rules.n))
-        self.works = True
         self.unsettled = set(range(rules.n))
         #: For each position its unit, and then its support device if it has one.
         self.positions: list[list[Unit]] = [[] for _ in range(rules.n)]
@@ -29,19 +30,21 @@ class Group:
                 self.positions[index].append(Unit(world, who, crew, self.changed))
 
     def changed(self, index: int) -> None:
-        self.good[index] = not any(unit.failed for unit in self.positions[index])
-        if self.rules.active and not self.good[index]:
+        units = self.positions[index]
+        self.good[index] = good = not (units[0].failed or units[-1].failed)
+        if not good and self.active:
             self.operating.discard(index)
         self.unsettled.add(index)
 
-    def settle_standby(self) -> None:
-        while len(self.operating) < (self.rules.active or 0):
-            wanted = self.choose_operating(self.rules.active or 0)
+    def settle_standby(self) -> bool:
+        """Fill the gaps, and say whether the group works."""
+        while len(self.operating) < self.active:
+            wanted = self.choose_operating(self.active)
             for index in self.operating.difference(wanted):
                 self.switch(index, Happening.STANDBY)
             if all(self.call(index) for index in wanted if index not in self.operating):
                 break
-        self.works = self.rules.works(self.good)
+        return self.good.count(False) < self.smallest_cut or self.rules.works(self.good)
 
     def choose_operating(self, active: int) -> list[int]:
         """In the order in which they are called."""
@@ -75,8 +78,7 @@ class Group:
         return self.rules.works(good)
 
     def settle_speeds(self) -> None:
-        shared = self.unsettled and (self.rules.load or self.rules.neighbour_load)
-        for index in range(self.rules.n) if shared else self.unsettled:
+        for index in range(self.rules.n) if self.loaded and self.unsettled else self.unsettled:
             for unit in self.positions[index]:
                 if not unit.failed:
                     unit.life.set_speed(self.speed(index))
@@ -87,6 +89,9 @@ class Group:
             return 0.0  # A unit is idle while its device is failed, and the other way round.
         if index not in self.operating:
             return self.rules.dormancy
+        return self.load(index) if self.loaded else 1.0
+
+    def load(self, index: int) -> float:
         speed = 1.0
         if load := self.rules.load:
             speed *= load[min(self.good.count(False), len(load) - 1)]

@@ -35,8 +35,9 @@ class History:
     def settle(self, plant: Plant) -> None:
         """Once all clocks have fired: standby, then the system's state, then the crews."""
         works = plant.settle_structure()
-        shock = next((shock for shock in plant.shocks if shock.took_system_down), None)
-        self.set_up(works and shock is None)
+        shock = plant.fatal_shock() if plant.shocks else None
+        if (up := works and shock is None) != self.up.value:
+            self.set_up(up)
         if shock and shock.rules.restore:
             self.start_restore(plant, ("shocks", shock.name), shock.rules.restore, shock.number)
         elif not works and self.model.system.restore:
@@ -45,8 +46,6 @@ class History:
             plant.settle_work()
 
     def set_up(self, up: bool) -> None:
-        if up == self.up.value:
-            return
         time = self.world.time
         self.up.set(up, time.now)
         self.down.set(not up, time.now)

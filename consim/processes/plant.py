@@ -29,6 +29,8 @@ class Plant:
             targets = shock.victims(design.groups).items()
             victims = [self.groups[g].positions[i][0] for g, indices in targets for i in indices]
             self.shocks.append(ShockSource(world, number, name, shock, victims))
+        self.working = dict.fromkeys(self.groups, True)
+        self.works = True
         self.settle_work()
 
     @property
@@ -37,21 +39,25 @@ class Plant:
 
     def settle_structure(self) -> bool:
         """Switch standby in, and say whether the groups keep the system up."""
-        for group in self.groups.values():
-            if group.unsettled:
-                group.settle_standby()
-        return self.gate.works({name: group.works for name, group in self.groups.items()})
+        for name, group in self.groups.items():
+            if group.unsettled and group.settle_standby() != self.working[name]:
+                self.working[name] = not self.working[name]
+                self.works = self.gate.works(self.working)
+        return self.works
+
+    def fatal_shock(self) -> ShockSource | None:
+        return next((shock for shock in self.shocks if shock.took_system_down), None)
 
     def settle_work(self) -> None:
         for group in self.groups.values():
             group.settle_speeds()
         for crew in self.crews.values():
-            crew.settle(self.is_key)
+            if crew.waiting or crew.unsettled:
+                crew.settle(self.is_key)
 
     def is_key(self, number: int) -> bool:
         """Whether the system is down, and this unit's repair alone would bring it up."""
         unit = self.units[number]
         name = str(unit.who.place[1])
-        works = {name: group.works for name, group in self.groups.items()}
-        mended = works | {name: self.groups[name].works_with(unit)}
-        return not self.gate.works(works) and self.gate.works(mended)
+        mended = self.working | {name: self.groups[name].works_with(unit)}
+        return not self.works and self.gate.works(mended)

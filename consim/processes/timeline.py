@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Generator
-from heapq import heappop, heappush
+from heapq import heappop, heappush, heapreplace
 from typing import Any
 
 import simpy
@@ -23,10 +23,11 @@ class Timeline(simpy.Environment):
     ends in a later one, even if it takes no time.
     """
 
+    now = 0.0  #: the instant, where SimPy's own is the time of the last alarm
+
     def __init__(self, ties: Ties) -> None:
         super().__init__()
-        self._ties = ties
-        self._instant = 0.0
+        self._relative, self._most = ties
         self._held: list[Countdown] | None = None
         self._parked: list[Countdown] = []
         self._stopped_at: float | None = None
@@ -34,21 +35,17 @@ class Timeline(simpy.Environment):
         self.instants = 0
 
     @property
-    def now(self) -> float:
-        return self._instant
-
-    @property
     def age(self) -> float:
         """The ageing clock, which lives and shocks run on."""
-        now = self._instant if self._stopped_at is None else self._stopped_at
-        return max(now - self._paused, 0.0)
+        age = (self.now if self._stopped_at is None else self._stopped_at) - self._paused
+        return age if age > 0 else 0.0
 
     def stop_ageing(self) -> None:
-        self._stopped_at = self._instant
+        self._stopped_at = self.now
 
     def resume_ageing(self) -> None:
         if self._stopped_at is not None:
-            self._paused += self._instant - self._stopped_at
+            self._paused += self.now - self._stopped_at
             self._stopped_at = None
             parked, self._parked = self._parked, []
             for countdown in parked:
@@ -56,52 +53,57 @@ class Timeline(simpy.Environment):
 
     def drop_countdowns(self) -> None:
         """No countdown started so far will end, and the ageing clock starts afresh."""
-        self._queue[:] = sorted(entry for entry in self._queue if type(entry[3]) is not Countdown)
+        self._queue[:] = sorted(entry for entry in self._queue if not _droppable(entry[3]))
         self._parked, self._stopped_at, self._paused = [], None, 0.0
-        self._held = self._held and [each for each in self._held if isinstance(each, Wait)]
 
     def close_of(self, time: float) -> float:
         """The latest time that still counts as the same instant."""
-        return time + min(self._ties.relative * time, self._ties.most) if time < math.inf else time
+        if self._relative and time < math.inf:
+            return time + min(self._relative * time, self._most)
+        return time
 
     def last_in_instant(self) -> simpy.Event:
         """An event that comes after all the alarms of this instant."""
         event = self.event()
         event._ok, event._value = True, None
-        self._push(self.close_of(self._instant), _LAST, event)
+        heappush(self._queue, (self.close_of(self.now), _LAST, next(self._eid), event))
         return event
 
     def schedule(
         self, event: simpy.Event, priority: EventPriority = NORMAL, delay: float = 0
     ) -> None:
-        self._push(self._instant + delay, _ALARM if delay else priority, event)
+        priority = _ALARM if delay else priority
+        heappush(self._queue, (self.now + delay, priority, next(self._eid), event))
 
     def set_alarm(self, countdown: "Countdown") -> None:
         if self._held is not None:
             self._held.append(countdown)
         elif countdown.due < math.inf:
-            countdown.ticket = self._push(self._real_time(countdown), _ALARM, countdown)
+            countdown.ticket = ticket = next(self._eid)
+            heappush(self._queue, (self._real_time(countdown), _ALARM, ticket, countdown))
 
     def next_instant(self) -> float:
-        return max(self._instant, self.peek())
+        time = self.peek()
+        return time if time > self.now else self.now
 
     def fire(self, instant: float) -> None:
-        """Ring every alarm of the instant, and let the processes react."""
-        self._instant, self._held = instant, []
+        """Ring every alarm of `next_instant()`, and let the processes react."""
+        self.now, self._held = instant, []
         self.instants += 1
-        close = self.close_of(instant)
-        while self.peek() <= close:
-            self.step()
-
-    def finish_instant(self) -> None:
-        """Let the processes react to how the system has settled, and set their alarms."""
-        queue = self._queue
-        self._held = self._held or []
-        while queue and queue[0][1] < _ALARM:
+        queue, close = self._queue, self.close_of(instant)
+        self.step()
+        # Alarms only ever move later, so most calls of `peek` can be spared.
+        while queue and queue[0][0] <= close and (queue[0][1] < _ALARM or self.peek() <= close):
             self.step()
         held, self._held = self._held, None
         for countdown in held:
             self.set_alarm(countdown)
+
+    def finish_instant(self) -> None:
+        """Let the processes react to how the system has settled."""
+        queue = self._queue
+        while queue and queue[0][1] < _ALARM:
+            self.step()
 
     def peek(self) -> float:
         """Alarms are not moved when ageing stops or changes speed, but when they come up."""
@@ -116,32 +118,28 @@ class Timeline(simpy.Environment):
                 heappop(queue)
                 self._parked.append(event)
             elif time != (due := self._real_time(event)):
-                heappop(queue)
-                event.ticket = self._push(due, _ALARM, event)
+                heapreplace(queue, (due, _ALARM, ticket, event))
             else:
                 return time
         return math.inf
 
     def _real_time(self, countdown: "Countdown") -> float:
         due = countdown.due + self._paused if countdown.ages else countdown.due
-        return max(due, self._instant)
-
-    def _push(self, time: float, priority: EventPriority, event: simpy.Event) -> int:
-        ticket = next(self._eid)
-        heappush(self._queue, (time, priority, ticket, event))
-        return ticket
+        return due if due > self.now else self.now
 
 
 class Countdown(simpy.Event):
     """A timeout whose speed can change. With `ages`, it runs on the ageing clock."""
 
-    def __init__(self, time: Timeline, duration: float, *, ages: bool, speed: float = 1.0) -> None:
-        super().__init__(time)
-        self._ok, self._value = True, None
-        self._time, self.ages = time, ages
+    def __init__(self, time: Timeline, duration: float, ages: bool, speed: float = 1.0) -> None:
+        # As in SimPy's own timeout, a call of `Event.__init__` is spared.
+        self.env = self._time = time
+        self.callbacks = []
+        self._ok, self._value, self.ages = True, None, ages
         self.left, self.speed = duration, 0.0
         self.due, self.ticket = math.inf, -1
-        self.set_speed(speed)
+        if speed:
+            self.set_speed(speed)
 
     def set_speed(self, speed: float) -> None:
         if speed != self.speed:
@@ -155,3 +153,7 @@ class Countdown(simpy.Event):
 
 class Wait(Countdown):
     """A countdown from outside the system, which a restore does not drop."""
+
+
+def _droppable(event: simpy.Event) -> bool:
+    return isinstance(event, Countdown) and not isinstance(event, Wait)

@@ -1,16 +1,17 @@
 """The life of a unit or a support device."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import NamedTuple
 
 import simpy
 
 from consim.errors import Place
 from consim.model.history import Happening
-from consim.processes.crew import Crew, Job
+from consim.processes.crew import Crew
 from consim.processes.timeline import Countdown, Process
 from consim.processes.world import World
+
+_HAPPENINGS = {True: Happening.FAILURE, False: Happening.REPAIR_END}
 
 
 class Identity(NamedTuple):
@@ -35,15 +36,18 @@ class Unit:
         self.process = world.time.process(self.live())
 
     def live(self) -> Process:
+        group = str(self.who.place[1])
         while True:
-            with suppress(simpy.Interrupt):
+            try:
                 yield self.life
                 self.fail()
+            except simpy.Interrupt:
+                pass  # It was struck, and has failed already.
             if self.repaired is None:
                 return
             yield self.repaired
             self.life = self.new_life()
-            self.world.repairs[str(self.who.place[1])] += 1
+            self.world.repairs[group] += 1
             self.become(failed=False)
 
     def strike(self) -> None:
@@ -56,14 +60,13 @@ class Unit:
     def fail(self) -> None:
         self.become(failed=True)
         if self.crew:
-            job = Job(self.who.number, self.repair_clock, self.who.priority)
-            self.repaired = self.crew.request(job)
+            self.repaired = self.crew.request(self.who.number, self.repair_clock, self.who.priority)
 
     def new_life(self) -> Countdown:
         """It stands still until the group, in settling, gives it a speed."""
-        return Countdown(self.world.time, self.world.draw(self.life_clock), ages=True, speed=0)
+        return Countdown(self.world.time, self.world.draw(self.life_clock), True, 0.0)
 
     def become(self, failed: bool) -> None:
         self.failed = failed
-        self.world.note(Happening.FAILURE if failed else Happening.REPAIR_END, self.who.number)
+        self.world.note(_HAPPENINGS[failed], self.who.number)
         self.changed(self.who.position)

@@ -47,7 +47,9 @@ class Level:
         self._since = self._area = 0.0
 
     def set(self, value: float, now: float) -> None:
-        self._area, self._since, self.value = self.area(now), now, value
+        if self.value:
+            self._area += self.value * (now - self._since)
+        self._since, self.value = now, value
 
     def area(self, until: float) -> float:
         return self._area + self.value * (until - self._since) if self.value else self._area

@@ -1,7 +1,7 @@
 """Every clock of a model, numbered, with its stream and its law."""
 
+from collections import defaultdict
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from consim.model.fields import Floats
 from consim.sampling.packing import Packer
 from consim.sampling.samplers import draw
 from consim.sampling.streams import KEY, LAW, WORDS, Streams, keys, rewind
+
+_STOCK = 64
 
 
 class Catalog:
@@ -39,7 +41,19 @@ class Catalog:
         """For use from Python: gives the next duration of a clock in this replication."""
         streams = self.streams.copy()
         _rewind(streams, replication)
-        return partial(_draw, streams, self.laws)
+        stocks: dict[int, list[float]] = defaultdict(list)
+        drawn: dict[int, int] = defaultdict(int)
+
+        def next_duration(clock: int) -> float:
+            # A call into compiled code costs many draws, so a busy clock draws several ahead.
+            if not (stock := stocks[clock]):
+                block = np.empty(min(drawn[clock] + 1, _STOCK))
+                _draw(streams, self.laws, clock, block)
+                drawn[clock] += len(block)
+                stock += block[::-1].tolist()
+            return stock.pop()
+
+        return next_duration
 
 
 @entry
@@ -48,5 +62,6 @@ def _rewind(streams: Streams, replication: int) -> None:
 
 
 @entry
-def _draw(streams: Streams, laws: Floats, clock: int) -> float:
-    return draw(streams, laws, clock)
+def _draw(streams: Streams, laws: Floats, clock: int, block: Floats) -> None:
+    for index in range(len(block)):
+        block[index] = draw(streams, laws, clock)

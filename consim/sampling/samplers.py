@@ -10,7 +10,7 @@ import numpy as np
 
 from consim.compiling import inlined, subroutine
 from consim.model.fields import Floats
-from consim.sampling.streams import LAW, WORDS, Streams, uniform
+from consim.sampling.streams import AHEAD, LAW, NOT_DRAWN, WORDS, Streams, uniform
 from consim.sampling.tables import SMALLEST, look_up
 
 TABLE = 0  # scale, table
@@ -25,9 +25,21 @@ MIXTURE = 8  # count, cumulative chances, laws
 COPULA = 9  # 1 / theta, first law, second law, last finishes, joins survival functions
 
 
-@subroutine
+@inlined
 def draw(streams: Streams, laws: Floats, clock: int) -> float:
-    """The clock's next duration."""
+    """The clock's next duration.
+
+    It is computed one draw ahead, so that the processor need not wait for the result.
+    """
+    ahead = streams[WORDS * clock + AHEAD]
+    if ahead == NOT_DRAWN:
+        ahead = np.float64(_sample(streams, laws, clock)).view(np.uint64)
+    streams[WORDS * clock + AHEAD] = np.float64(_sample(streams, laws, clock)).view(np.uint64)
+    return float(np.uint64(ahead).view(np.float64))
+
+
+@subroutine
+def _sample(streams: Streams, laws: Floats, clock: int) -> float:
     law = int(np.int64(streams[WORDS * clock + LAW]))
     if laws[law] == TABLE:  # the commonest case, without a further call
         u = uniform(streams, clock)

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from consim.compiling import inlined
 
-#: Three words for each clock: its stream's state, its key, and where its law starts.
+#: For each clock: its stream's state, its key, where its law starts, and its next duration.
 Streams = NDArray[np.uint64]
-STATE, KEY, LAW, WORDS = range(4)
+STATE, KEY, LAW, AHEAD, WORDS = range(5)
+NOT_DRAWN = np.uint64(2**64 - 1)
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
@@ -39,6 +40,7 @@ def rewind(streams: Streams, replication: int) -> None:
     salt = _mix((np.uint64(replication) + np.uint64(1)) * _STEP)
     for clock in range(len(streams) // WORDS):
         streams[WORDS * clock + STATE] = _mix(streams[WORDS * clock + KEY] ^ salt)
+        streams[WORDS * clock + AHEAD] = NOT_DRAWN
 
 
 @inlined
