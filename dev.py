@@ -4,7 +4,8 @@ python dev.py consim run scenarios/oil-pipeline.toml
 python dev.py test [pytest options]
 python dev.py validate [--quick]
 python dev.py lint
-python dev.py python benchmarks/engines.py
+python dev.py benchmark [NAME...]
+python dev.py python SCRIPT
 """
 
 import hashlib
@@ -23,19 +24,29 @@ TASKS = {
     "python": [["python"]],
     "test": [["pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal"]],
     "validate": [["python", "-m", "validation"]],
+    "benchmark": [["python", "-m", "benchmarks"]],
     "lint": [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]],
 }
 
 
-def set_up(extras: str) -> None:
-    recipe = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
-    stamp = ENVIRONMENT / f"installed{extras}-{recipe[:12]}"
+def requirements(task: str) -> list[str]:
+    if task == "consim":
+        return ["--editable", "."]
+    import tomllib
+
+    groups = tomllib.loads((ROOT / "pyproject.toml").read_text())["dependency-groups"]
+    return ["--editable", ".[dev]", *groups.get(task, ())]
+
+
+def set_up(wanted: list[str]) -> None:
+    recipe = (ROOT / "pyproject.toml").read_bytes() + bytes(ROOT) + repr(wanted).encode()
+    stamp = ENVIRONMENT / f"installed-{hashlib.sha256(recipe).hexdigest()[:12]}"
     if stamp.exists():
         return
     print("Installing into .venv. This happens once.", file=sys.stderr)
     venv.create(ENVIRONMENT, with_pip=True)
     pip = [PROGRAMS / "python", "-m", "pip", "--disable-pip-version-check", "--quiet"]
-    if subprocess.call([*pip, "install", "--editable", f".{extras}"], cwd=ROOT, stdout=sys.stderr):
+    if subprocess.call([*pip, "install", *wanted], cwd=ROOT, stdout=sys.stderr):
         sys.exit("The installation failed. See pip's message above.")
     stamp.touch()
 
@@ -46,9 +57,9 @@ def main() -> int:
     task, *arguments = sys.argv[1:] or [""]
     if task not in TASKS:
         sys.exit(__doc__)
-    set_up("" if task == "consim" else "[dev]")
+    set_up(requirements(task))
     signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is for the program to answer.
-    folder = ROOT if task in ("test", "validate", "lint") else None
+    folder = None if task in ("consim", "python") else ROOT
     for program, *options in TASKS[task]:
         if status := subprocess.call([PROGRAMS / program, *options, *arguments], cwd=folder):
             return status

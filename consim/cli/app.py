@@ -1,5 +1,6 @@
 """The commands under one name."""
 
+import gc
 import io
 import sys
 from typing import Annotated
@@ -58,4 +59,10 @@ def _consim(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Names may be in any script.
-    app(prog_name="consim")
+    # The libraries bring a few hundred thousand objects that stay to the end. Searching them
+    # for garbage, during the imports and again at exit, would take a third of a small run.
+    gc.set_threshold(200_000)
+    try:
+        app(prog_name="consim")
+    finally:
+        gc.freeze()

@@ -3,12 +3,13 @@
 import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event, types
+from numba.core.runtime import rtsys
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -46,7 +47,18 @@ def entry(function: F) -> F:
     compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
     with suppress(RuntimeError):  # No folder is writable: compile in every process.
         compiled.enable_caching()
+        compiled._cache.load_overload = partial(_load, compiled._cache.load_overload)
     return cast(F, compiled)
+
+
+def _load(load: Callable[[Any, Any], Any], signature: Any, context: Any) -> Any:
+    """Numba would first import its whole compiler, of which cached code needs the runtime only."""
+    rtsys.initialize(context)
+    context.refresh = lambda: None
+    try:
+        return load(signature, context)
+    finally:
+        del context.refresh
 
 
 @cache

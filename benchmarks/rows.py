@@ -1,0 +1,19 @@
+"""A line of the table of results."""
+
+import math
+from typing import NamedTuple
+
+
+class Row(NamedTuple):
+    what: str
+    measured: str
+    ratio: float
+    least: float = 0
+    most: float = math.inf
+
+    def __str__(self):
+        aim = (
+            f"≥ {self.least:.2g}" if self.least else f"≤ {self.most:g}" * (self.most < math.inf)
+        ) + ", missed" * (not self.least <= self.ratio <= self.most)
+        ratio = f"{self.ratio:.2f}" if self.ratio < 10 else f"{self.ratio:,.0f}"
+        return f"| {self.what} | {self.measured} | {ratio} | {aim} |"

@@ -1,0 +1,141 @@
+"""Events a second: against other simulators, and as the job changes.
+
+An event is a unit's failure or a finished repair.
+"""
+
+import math
+import multiprocessing
+import sys
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from functools import cache, partial
+from importlib import import_module
+from pathlib import Path
+from statistics import median
+
+from benchmarks.peers import HORIZON, Line, Measured
+from benchmarks.rows import Row
+
+WORKLOAD = Path(__file__).parents[1] / "tests" / "reference" / "speed-simulation.toml"
+SMALL, MEDIUM, LARGE = Line(10, 2, 1), Line(100, 3, 5), Line(10_000, 4, 500)
+ROUNDS = 9
+
+
+def against_cimba():
+    for line, replications in ((SMALL, 10_000), (MEDIUM, 1_000)):
+        pair = race(ours(line, replications), peer("with_cimba", line, replications // 4))
+        yield pair.agreed().row(f"Fast engine against cimba, n = {line.n}", least=3)
+
+
+def against_repyability():
+    """At n = 100 it does not finish."""
+    pair = race(ours(SMALL, 10_000), peer("with_repyability", SMALL, 1_000))
+    yield pair.agreed().row("Fast engine against RePyability, n = 10")
+
+
+def against_plain_simpy():
+    for line, replications in ((SMALL, 40), (MEDIUM, 6)):
+        slow = ours(line, replications, engine="simpy")
+        pair = race(slow, peer("plain_simpy", line, 2 * replications))
+        yield pair.agreed().row(f"SimPy engine against a plain script, n = {line.n}", least=0.5)
+    pair = race(ours(SMALL, 10_000), ours(SMALL, 40, engine="simpy"))
+    yield pair.agreed().row("Fast engine against the SimPy engine, n = 10")
+
+
+def sizes():
+    for mode in ("continue", "suspend"):
+        pair = race(ours(LARGE, 8, while_down=mode), ours(MEDIUM, 1_000, while_down=mode))
+        yield pair.row(f"n = 10,000 against n = 100, `{mode}`", least=0.5)
+    pair = race(ours(SMALL, 1_000_000, times=100), ours(SMALL, 10_000))
+    yield pair.row("Horizon 100 against 10,000, n = 10", least=1 / 3)
+
+
+def workers():
+    pair = race(ours(SMALL, 30_000, workers=2), ours(SMALL, 30_000))
+    yield pair.identical().row("Two workers against one, n = 10", least=1.8)
+    pair = race(ours(SMALL, 30_000, cluster=True), ours(SMALL, 30_000))
+    yield pair.identical().row("Two Dask workers on loopback against one thread, n = 10")
+
+
+def ours(line, replications, **options):
+    return partial(_simulate, line, replications, **options)
+
+
+def peer(module, line, replications):
+    return partial(_simulate_in, module, line, replications)
+
+
+def race(*contestants):
+    """They take turns, so that both meet the machine in the same mood.
+
+    Each has its own process, in which a first run compiles what it needs.
+    """
+    with ExitStack() as stack:
+        context = multiprocessing.get_context("spawn")
+        pools = [stack.enter_context(ProcessPoolExecutor(1, context)) for _ in contestants]
+        turns = list(zip(pools, contestants, strict=True))
+        runs = [[p.submit(_timed, c).result() for p, c in turns] for _ in range(ROUNDS + 1)]
+    return Pair(runs[1:])
+
+
+class Pair:
+    def __init__(self, runs):
+        self.answers = [measured for measured, _ in runs[0]]
+        self.rates = [[measured.events / seconds for measured, seconds in run] for run in runs]
+
+    def agreed(self):
+        first, second = self.answers
+        error = math.hypot(first.std_error, second.std_error)
+        if abs(first.availability - second.availability) > 5 * error:
+            sys.exit(f"The answers disagree: {first} and {second}.")
+        return self
+
+    def identical(self):
+        if self.answers[0] != self.answers[1]:
+            sys.exit(f"The digits differ: {self.answers}.")
+        return self
+
+    def row(self, what, least=0):
+        first, second = (median(rates) / 1e6 for rates in zip(*self.rates, strict=True))
+        ratio = median(one / other for one, other in self.rates)
+        return Row(what, f"{first:.3g} and {second:.3g} million events a second", ratio, least)
+
+
+def _timed(contestant):
+    started = time.perf_counter()
+    return contestant(), time.perf_counter() - started
+
+
+def _simulate(line, replications, while_down="continue", times=HORIZON, cluster=False, **options):
+    import consim  # Not in a peer's process: cimba fails once Numba has compiled other code.
+
+    model = consim.load(WORKLOAD, line._asdict())
+    model = model.replace(system=consim.System(while_down=while_down))
+    options = ({"cluster": _cluster()} if cluster else {"workers": 1}) | options
+    with warnings.catch_warnings(action="ignore", category=consim.ConsimWarning):
+        result = consim.simulate(
+            model, times=times, replications=replications, seed=1, exact=False, **options
+        )
+    (row,) = result
+    return Measured(result.run["events"], row.value, row.std_error)
+
+
+def _simulate_in(module, line, replications):
+    measured = import_module(f"benchmarks.peers.{module}").simulate(line, replications)
+    if measured.events is None:  # A tool that does not count them gets our mean number.
+        return measured._replace(events=_events(line) * replications)
+    return measured
+
+
+@cache
+def _events(line):
+    return _simulate(line, 1_000).events / 1_000
+
+
+@cache
+def _cluster():
+    from distributed import Client
+
+    return Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
