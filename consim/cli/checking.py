@@ -22,6 +22,7 @@ def check(
     confidence: options.Confidence = None,
     engine: options.Engine = "fast",
     workers: options.Workers = None,
+    cluster: options.Cluster = None,
     json: options.Json = False,
     out: options.Out = None,
 ) -> None:
@@ -36,7 +37,7 @@ def check(
         "confidence": confidence,
     }
     given: dict[str, Any] = {name: number(text) for name, text in texts.items() if text is not None}
-    given |= {"engine": engine, "workers": workers}
+    given |= {"engine": engine, "workers": workers, "cluster": cluster}
     with refusals(**given):
         verdicts: Any = deliver(partial(consim.check, *files, **given), json, out)
     if not verdicts.passed:

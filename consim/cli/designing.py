@@ -30,6 +30,7 @@ def _shared(
     max_events: options.MaxEvents = None,
     engine: options.Engine = "fast",
     workers: options.Workers = None,
+    cluster: options.Cluster = None,
     json: options.Json = False,
     out: options.Out = None,
 ) -> None:
@@ -76,10 +77,12 @@ def _varied(pairs: list[str] | None) -> dict[str, str]:
 
 
 @_study()
-def sweep(load: Any, file: options.File, vary: options.Vary = None) -> Any:
+def sweep(
+    load: Any, file: options.File, vary: options.Vary = None, checkpoint: options.Checkpoint = None
+) -> Any:
     """Give the measures over a grid of parameters."""
     values = {name: numbers([text], "vary") or [] for name, text in _varied(vary).items()}
-    return partial(consim.sweep, load(file), values)
+    return partial(consim.sweep, load(file), values, checkpoint=checkpoint)
 
 
 @_study()
@@ -92,7 +95,7 @@ def sensitivity(
     return partial(consim.sensitivity, load(file), words(parameters))
 
 
-@_study("measures", "precision", "max_events", "workers")
+@_study("measures", "precision", "max_events", "workers", "cluster")
 def importance(load: Any, file: options.File) -> Any:
     """Rank units by Birnbaum importance, and units and shocks by their share of failures."""
     return partial(consim.importance, load(file))

@@ -45,7 +45,8 @@ def _list(json: bool) -> None:
 
 
 def _copy(name: str, out: Path | None, json: bool) -> None:
-    from consim.report.saving import check_output, write_whole
+    from consim.files.writing import write_whole
+    from consim.report.saving import check_output
 
     if (source := consim.examples().get(name)) is None:
         raise InputError(f'there is no example "{name}". {suggestion(name, consim.examples())}')

@@ -41,6 +41,11 @@ MaxEvents = Annotated[
 ]
 Engine = Annotated[str, _text("fast|simpy", "Both give the same histories. Default: fast.")]
 Workers = Annotated[int | None, _text("N", "Default: all cores, or one on the SimPy engine.")]
+Cluster = Annotated[str | None, _text("ADDRESS", "Run on the Dask cluster with this scheduler.")]
+Checkpoint = Annotated[
+    Path | None,
+    _text("FILE", "Keep the progress in this file, and go on from it if it is there."),
+]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
 Out = Annotated[
     Path | None,

@@ -27,6 +27,8 @@ def run(
     ] = True,
     engine: options.Engine = "fast",
     workers: options.Workers = None,
+    cluster: options.Cluster = None,
+    checkpoint: options.Checkpoint = None,
     json: options.Json = False,
     out: options.Out = None,
 ) -> None:
@@ -40,6 +42,8 @@ def run(
         "max_events": number(max_events),
         "engine": engine,
         "workers": workers,
+        "cluster": cluster,
+        "checkpoint": checkpoint,
     }
     with refusals(file, set=set, times=times, **given):
         model = consim.load(file, settings(set))

@@ -7,11 +7,14 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
+from copy import copy
 from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
 
+from consim.estimate.checkpoint import Checkpoint
 from consim.estimate.engines import EngineKind
 from consim.estimate.intervals import Interval, student
-from consim.estimate.workers import Outcome, Summarise, Workers
+from consim.estimate.workers import Outcome, RemoteWorkers, Summarise, Workers
 from consim.model import Model, Run
 from consim.model.fields import Floats
 from consim.model.history import Batch, columns
@@ -30,8 +33,9 @@ class Setting:
     model: Model
     run: Run
     engine: EngineKind
-    workers: Workers
+    workers: Workers | RemoteWorkers
     on_batch: Callable[[], None]
+    checkpoint: Checkpoint | None = None
 
     @property
     def alpha(self) -> float:
@@ -46,12 +50,31 @@ class Setting:
         return max(self.budget // HISTORY_SHARE, 1)
 
 
+class Round(NamedTuple):
+    """What is being run. It is fixed at the start, so that a checkpoint can go on with it."""
+
+    replications: int  #: in all, once it is done
+    histories: int  #: likewise
+    batch: int  #: histories in each
+
+
 class Experiment(ABC):
     """A set of histories that answers some of the questions."""
 
+    name: str  #: in a checkpoint
     title: str
     #: Whether the number of replications alone puts a bound on the work.
     bounded = True
+    #: What a checkpoint stores, each with the function that reads it back from JSON.
+    STATE: ClassVar[dict[str, Callable[[Any], Any]]] = {
+        "replications": int,
+        "events": int,
+        "work": int,
+        "finished": bool,
+        "warnings": list,
+        "_goal": int,
+        "_round": Round._make,
+    }
 
     def __init__(self, setting: Setting, questions: list[Question]) -> None:
         self.setting, self.questions = setting, questions
@@ -59,10 +82,15 @@ class Experiment(ABC):
         self.finished = False
         self.warnings: list[str] = []
         self._goal = FEWEST
+        self._round: Round | None = None
 
     @abstractmethod
-    def extend(self, replications: int) -> None:
-        """Run until there are this many in all, or set `finished`."""
+    def plan(self, replications: int) -> Round:
+        """How to come to this many in all."""
+
+    @abstractmethod
+    def extend(self, round: Round) -> None:
+        """Run what is left of the round, or set `finished`."""
 
     @abstractmethod
     def answer(self, question: Question) -> Interval: ...
@@ -88,17 +116,36 @@ class Experiment(ABC):
 
     def step(self) -> None:
         """Run one more round, or finish."""
+        self._round = self._round or self._next()
+        if self._round:
+            self.extend(self._round)
+        else:
+            self.finished = True
+        self._round = None
+        self._keep()
+
+    def resume(self, checkpoint: Checkpoint) -> None:
+        if state := checkpoint.experiments.get(self.name):
+            for attribute, read in self.STATE.items():
+                value = state[attribute.lstrip("_")]
+                setattr(self, attribute, None if value is None else read(value))
+
+    def _keep(self) -> None:
+        if self.setting.checkpoint:
+            state = {key.lstrip("_"): copy(getattr(self, key)) for key in self.STATE}
+            self.setting.checkpoint.keep(self.name, state)
+
+    def _next(self) -> Round | None:
         wanted = self._wanted() if self.replications else self.first_round()
         self._goal = min(wanted, self._affordable())
         if self._goal > self.replications and not self.finished:
-            self.extend(self.next_round(self._goal))
-            return
+            return self.plan(self.next_round(self._goal))
         if not self.finished and self.replications < wanted and not self.setting.run.precision:
             self.warnings.append(
                 f"The budget of {self.setting.budget:.3g} events allowed {self.replications:,} "
                 f"of {wanted:,} replications for {self.title}. Raise max_events for more."
             )
-        self.finished = True
+        return None
 
     def first_round(self) -> int:
         return min(FEWEST, self.setting.run.replications or FEWEST)
@@ -139,13 +186,15 @@ class Experiment(ABC):
         shortfall = z * interval.std_error / _scale(interval) / precision
         return 1.1 * self.replications * max(shortfall**2, 1)
 
-    def batches(
-        self, first: int, last: int, times: Floats, until_failure: bool = False
-    ) -> Iterator[Batch]:
+    def plain_round(self, replications: int, times: Floats) -> Round:
+        """Where a replication is one history."""
         room = _BATCH_FLOATS // (times.size * columns(self.setting.model))
         size = max(min(int(self.setting.engine.batch / self.cost), room), 1)
-        for start in range(first, last, size):
-            count = min(size, last - start)
+        return Round(replications, replications, size)
+
+    def batches(self, round: Round, times: Floats, until_failure: bool) -> Iterator[Batch]:
+        for start in range(self.replications, round.histories, round.batch):
+            count = min(round.batch, round.histories - start)
             yield Batch(start, count, times, self.setting.history_budget, until_failure)
 
     def gather(
@@ -157,6 +206,8 @@ class Experiment(ABC):
                 self.events += outcome.events
                 self.work += outcome.work
                 absorb(outcome)
+                if self._round and not self.finished:  # A pilot is run again, not resumed.
+                    self._keep()
                 self.setting.on_batch()
                 if self.finished:
                     break

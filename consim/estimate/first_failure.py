@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from consim.estimate import intervals
-from consim.estimate.experiment import Experiment, Setting
+from consim.estimate.experiment import Experiment, Round, Setting
 from consim.estimate.intervals import Interval
 from consim.estimate.tally import Tally
 from consim.estimate.workers import Outcome
@@ -24,16 +24,20 @@ def _summarise(histories: Histories) -> Tally | None:
 
 
 class FirstFailure(Experiment):
-    title = "mttf"
+    name = title = "mttf"
     bounded = False
+    STATE = Experiment.STATE | {"_tally": Tally.read, "_censored": bool, "_endless": bool}
 
     def __init__(self, setting: Setting, questions: list[Question]) -> None:
         super().__init__(setting, questions)
         self._tally: Tally | None = None
         self._censored = self._endless = False
 
-    def extend(self, replications: int) -> None:
-        batches = self.batches(self.replications, replications, _FOR_EVER, until_failure=True)
+    def plan(self, replications: int) -> Round:
+        return self.plain_round(replications, _FOR_EVER)
+
+    def extend(self, round: Round) -> None:
+        batches = self.batches(round, _FOR_EVER, until_failure=True)
         self.gather(batches, _summarise, self._absorb)
 
     def _absorb(self, outcome: Outcome) -> None:

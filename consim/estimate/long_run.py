@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from consim.errors import dotted
 from consim.estimate.chains import Chains
-from consim.estimate.experiment import BEFORE_STOPPING, HISTORY_SHARE, Experiment, Setting
+from consim.estimate.experiment import BEFORE_STOPPING, HISTORY_SHARE, Experiment, Round, Setting
 from consim.estimate.intervals import Interval
 from consim.estimate.time_scales import ENOUGH, settling_time, slow_clocks
 from consim.estimate.workers import Outcome
-from consim.model.fields import Floats
+from consim.model.fields import Floats, floats
 from consim.model.history import (
     DOWN_TIME,
     FAILURES,
@@ -32,6 +33,10 @@ def _halves(histories: Histories) -> Floats:
     return np.diff(histories.readings, axis=1)
 
 
+def _each_as_array(rows: list[Any]) -> list[Floats]:
+    return [floats(row) for row in rows]
+
+
 def _whole(histories: Histories) -> Histories:
     return histories
 
@@ -39,18 +44,28 @@ def _whole(histories: Histories) -> Histories:
 class LongRun(Experiment):
     """One "replication" is an amount of observed time: the horizon, or that of 50 events."""
 
-    title = "the long-run measures"
+    name, title = "long_run", "the long-run measures"
+    STATE = (
+        Experiment.STATE
+        | dict.fromkeys(("_rate", "_unit", "_settling", "_longest", "_length"), float)
+        | dict.fromkeys(("_rows", "_shown"), _each_as_array)
+        | {"_missing": str}
+    )
 
     def __init__(self, setting: Setting, questions: list[Question]) -> None:
         super().__init__(setting, questions)
         self._rate = self._unit = self._settling = self._longest = self._length = 0.0
         self._rows: list[Floats] = []
-        self._chains: Chains | None = None
+        self._shown: list[Floats] = []  # those of the round before, until there are enough new ones
         self._missing = "The run was stopped before enough histories were complete."
 
     @property
     def histories(self) -> int:
-        return len(self._chains.halves) if self._chains else 0
+        return len(self._shown)
+
+    @property
+    def _chains(self) -> Chains | None:
+        return Chains(self.setting.model, self._shown, self.setting.alpha) if self._shown else None
 
     @property
     def cost(self) -> float:
@@ -113,7 +128,7 @@ class LongRun(Experiment):
         self._missing, self.finished = why, True
         self.warnings.append(why)
 
-    def extend(self, replications: int) -> None:
+    def plan(self, replications: int) -> Round:
         observed = replications * self._unit
         if observed > 4 * CHAINS * self._length and self._length < self._longest:
             # Longer histories are better than more of them, so start again.
@@ -123,15 +138,19 @@ class LongRun(Experiment):
                 self._length, self._rows = length, []
         fewest = CHAINS if self._length > 2 * self._settling else CHAINS // 2
         wanted = max(math.ceil(observed / self._length - 1e-6), fewest, len(self._rows) + 1)
-        self.gather(self._batches(min(wanted, MAX_CHAINS)), _halves, self._absorb)
-        self.replications = max(replications, int(len(self._rows) * self._length / self._unit))
-        self.finished |= wanted >= MAX_CHAINS
-
-    def _batches(self, chains: int) -> Iterator[Batch]:
-        warm_up = max(self._settling, self._length / 10)
         size = max(int(self.setting.engine.batch / (self._rate * 2 * self._length + 1)), 1)
-        for first in range(len(self._rows), chains, size):
-            numbers = np.arange(first, min(first + size, chains))
+        return Round(replications, min(wanted, MAX_CHAINS), size)
+
+    def extend(self, round: Round) -> None:
+        self.gather(self._batches(round), _halves, self._absorb)
+        observed = int(len(self._rows) * self._length / self._unit)
+        self.replications = max(round.replications, observed)
+        self.finished |= round.histories == MAX_CHAINS
+
+    def _batches(self, round: Round) -> Iterator[Batch]:
+        warm_up = max(self._settling, self._length / 10)
+        for first in range(len(self._rows), round.histories, round.batch):
+            numbers = np.arange(first, min(first + round.batch, round.histories))
             # Staggered starts keep fixed times from showing every history in the same phase.
             starts = warm_up * (1 + (numbers * _GOLDEN) % 1 / 2)
             times = starts[:, None] + self._length * np.array([0, 0.5, 1])
@@ -139,7 +158,7 @@ class LongRun(Experiment):
 
     def _absorb(self, outcome: Outcome) -> None:
         if outcome.abandoned:
-            self._chains = None
+            self._shown = []
             self._give_up(
                 f"A long-run history took more than {self.setting.history_budget:.3g} events. "
                 "Raise max_events."
@@ -147,20 +166,20 @@ class LongRun(Experiment):
             return
         self._rows.extend(outcome.summary)
         if len(self._rows) >= CHAINS // 4:
-            self._chains = Chains(self.setting.model, self._rows[:], self.setting.alpha)
+            self._shown = self._rows[:]
 
     def answer(self, question: Question) -> Interval:
-        if self._chains is None:
+        if (chains := self._chains) is None:
             return Interval(None, note=self._missing)
-        return self._chains.estimate(question.measure)
+        return chains.estimate(question.measure)
 
     def doubts(self) -> Iterator[str]:
-        if self._chains is None:
+        if (chains := self._chains) is None:
             return
-        if self._chains.drifts():
+        if chains.drifts():
             yield (
                 "The long-run histories differ between their first and second halves, so the "
                 "system may not have settled. Raise replications."
             )
-        if self._chains.failures:
-            yield from slow_clocks(self.setting.model, self._chains.observed)
+        if chains.failures:
+            yield from slow_clocks(self.setting.model, chains.observed)

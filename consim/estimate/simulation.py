@@ -1,11 +1,16 @@
 """A whole run: from a model and what is asked, through the experiments, to a result."""
 
+import os
 import secrets
 import time
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from typing import Any
 
 from consim.errors import ConsimWarning
+from consim.estimate.checkpoint import Checkpoint
+from consim.estimate.cluster import connected
 from consim.estimate.engines import engine_kind
 from consim.estimate.experiment import Experiment, Setting, relative_width
 from consim.estimate.first_failure import FirstFailure
@@ -14,7 +19,7 @@ from consim.estimate.intervals import Interval
 from consim.estimate.long_run import LongRun
 from consim.estimate.time_scales import ENOUGH, heavy_tails
 from consim.estimate.transient import Transient
-from consim.estimate.workers import Workers
+from consim.estimate.workers import RemoteWorkers, Workers
 from consim.exact.solving import cheap_values
 from consim.model import Model, Run
 from consim.model.measures import Question, listed, questions
@@ -39,6 +44,8 @@ def simulate(
     exact: bool = True,
     engine: str = "fast",
     workers: int | None = None,
+    cluster: Any = None,
+    checkpoint: str | os.PathLike[str] | Checkpoint | None = None,
     progress: bool | None = None,
 ) -> Result:
     """Estimate the model's measures, each with a confidence interval.
@@ -47,6 +54,9 @@ def simulate(
     value, where that takes about a second or less. Doubts about the result are issued as
     `ConsimWarning` and kept in `result.warnings`. Ctrl-C raises `Interrupted`, which holds
     the result so far. `progress` defaults to whether stderr is a terminal.
+
+    `cluster` is a Dask client or a scheduler's address. A run that was stopped goes on from its
+    `checkpoint` file. Neither changes a digit.
     """
     started = time.perf_counter()
     remarks = list(remarks_on(require_model(model)))
@@ -65,12 +75,27 @@ def simulate(
     asked = questions(model, run)
     answers = foregone(model, asked)
     experiments: list[Experiment] = []
-    with Progress(progress) as bar, Workers(model, seed, kind, workers) as pool:
+    with ExitStack() as stack:
+        bar = stack.enter_context(Progress(progress))
+        remote = stack.enter_context(connected(cluster, workers))
+        if not isinstance(checkpoint, Checkpoint | None):
+            options: dict[str, Any] = {
+                "command": "run",
+                "measures": sorted({q.measure for q in asked}),
+            }
+            options |= {"times": run.instants, "engine": kind.name}
+            checkpoint = stack.enter_context(Checkpoint(checkpoint, model, run, seed, options))
+            seed, remarks = checkpoint.seed, remarks + checkpoint.remarks
+        pool = (
+            RemoteWorkers(model, seed, kind, remote)
+            if remote
+            else stack.enter_context(Workers(model, seed, kind, workers))
+        )
 
         def show() -> None:
             bar.update(sum(e.work for e in experiments), sum(e.expected_work for e in experiments))
 
-        setting = Setting(model, run, kind, pool, show)
+        setting = Setting(model, run, kind, pool, show, checkpoint)
         experiments += _experiments(setting, [q for q in asked if q not in answers])
         known = cheap_values(model, asked) if exact and not model.processes else {}
         interrupted = _conduct(experiments)
@@ -112,7 +137,11 @@ def _experiments(setting: Setting, asked: list[Question]) -> list[Experiment]:
         FirstFailure: [q for q in asked if q.measure == "mttf"],
         LongRun: [q for q in asked if q.time is None and q.measure != "mttf"],
     }
-    return [kind(setting, share) for kind, share in shares.items() if share]  # type: ignore[abstract]
+    experiments = [kind(setting, share) for kind, share in shares.items() if share]  # type: ignore[abstract]
+    if setting.checkpoint:
+        for experiment in experiments:
+            experiment.resume(setting.checkpoint)
+    return experiments
 
 
 def _conduct(experiments: list[Experiment]) -> bool:

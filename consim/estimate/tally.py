@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from consim.model.fields import Floats
+from consim.model.fields import Floats, floats
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,10 @@ class Tally:
         total = values.sum(axis=-1)
         deviations = values - (total / values.shape[-1])[..., None]
         return cls(values.shape[-1], total, np.einsum("...i,...i", deviations, deviations))
+
+    @classmethod
+    def read(cls, stored: dict[str, Any]) -> "Tally":
+        return cls(stored["count"], floats(stored["total"]), floats(stored["squares"]))
 
     def __add__(self, other: "Tally") -> "Tally":
         """The pairwise update of Chan, Golub and LeVeque, which does not cancel."""

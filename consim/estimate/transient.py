@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from consim.estimate import intervals
-from consim.estimate.experiment import Experiment, Setting
+from consim.estimate.experiment import Experiment, Round, Setting
 from consim.estimate.intervals import Interval
 from consim.estimate.tally import Tally
 from consim.estimate.time_scales import ENOUGH, too_slow
@@ -30,7 +30,8 @@ def _summarise(weights: Floats, histories: Histories) -> Tally:
 
 
 class Transient(Experiment):
-    title = "the measures at given times"
+    name, title = "transient", "the measures at given times"
+    STATE = Experiment.STATE | {"_tally": Tally.read, "_missing": str}
 
     def __init__(self, setting: Setting, questions: list[Question]) -> None:
         super().__init__(setting, questions)
@@ -42,9 +43,12 @@ class Transient(Experiment):
         self._tally: Tally | None = None
         self._missing = "The run was stopped before a history was complete."
 
-    def extend(self, replications: int) -> None:
+    def plan(self, replications: int) -> Round:
+        return self.plain_round(replications, self._times)
+
+    def extend(self, round: Round) -> None:
         survival = all(question.measure.endswith("reliability") for question in self.questions)
-        batches = self.batches(self.replications, replications, self._times, survival)
+        batches = self.batches(round, self._times, survival)
         self.gather(batches, partial(_summarise, self._weights), self._absorb)
 
     def _absorb(self, outcome: Outcome) -> None:

@@ -1,11 +1,12 @@
 """Running batches side by side. Answers come back in order, so workers cannot change a digit."""
 
+import math
 import multiprocessing
 import os
 import pickle
 import signal
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import (
     BrokenExecutor,
     Executor,
@@ -14,7 +15,8 @@ from concurrent.futures import (
     ThreadPoolExecutor,
     wait,
 )
-from functools import partial
+from contextlib import closing
+from functools import lru_cache, partial
 from itertools import islice
 from typing import Any, NamedTuple, Self
 
@@ -22,12 +24,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from consim.errors import InputError
+from consim.estimate.cluster import Cluster, packed
 from consim.estimate.engines import EngineKind
 from consim.model import Model
 from consim.model.fields import whole
 from consim.model.history import Batch, Ending, Engine, Histories
 
 MAX_WORKERS = 1024
+_BUNDLE = 32  # batches, at most
 Summarise = Callable[[Histories], Any]
 
 
@@ -100,6 +104,41 @@ class Workers:
             self._cancel[0] = True
             wait([future for future in running if not future.cancel()])
             self._cancel[0] = False
+
+
+class RemoteWorkers:
+    """The same on a cluster, to which batches go in bundles since a task there costs more."""
+
+    def __init__(self, model: Model, seed: int, kind: EngineKind, cluster: Cluster) -> None:
+        self._recipe, self._cluster = packed((model, seed, kind)), cluster
+
+    def map(self, batches: Iterable[Batch], summarise: Summarise) -> Generator[Outcome, None, None]:
+        calls = (partial(_run_bundle, self._recipe, b, summarise) for b in self._bundles(batches))
+        with closing(self._cluster.map(calls)) as bundles:
+            for outcomes in bundles:
+                yield from outcomes
+
+    def _bundles(self, batches: Iterable[Batch]) -> Iterator[list[Batch]]:
+        batches = iter(batches)
+        while ahead := list(islice(batches, _BUNDLE * (width := self._cluster.width))):
+            size = math.ceil(len(ahead) / width)
+            yield from (ahead[start : start + size] for start in range(0, len(ahead), size))
+
+
+def _run_bundle(recipe: bytes, batches: list[Batch], summarise: Summarise) -> list[Outcome]:
+    engine, never, outcomes = _engine(recipe), np.zeros(1, dtype=np.bool_), []
+    for batch in batches:
+        outcomes.append(run_batch(engine, never, batch, summarise))
+        if outcomes[-1].abandoned:  # which ends the experiment
+            break
+    return outcomes
+
+
+@lru_cache(maxsize=2)
+def _engine(recipe: bytes) -> Engine:
+    model, seed, kind = pickle.loads(recipe)
+    engine: Engine = kind.start(model, seed)
+    return engine
 
 
 def _worker_count(count: int | None, kind: EngineKind) -> int:

@@ -20,7 +20,9 @@ def reset(plant: Plant) -> None:
 def close_of(plant: Plant, time: float) -> float:
     """The latest time that still counts as the same instant."""
     system = plant.system[0]
-    return time + min(system.tie_relative * time, system.tie_most) if time < math.inf else time
+    if system.tie_relative and time < math.inf:
+        return float(time + min(system.tie_relative * time, system.tie_most))
+    return time
 
 
 @inlined

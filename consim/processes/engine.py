@@ -59,7 +59,7 @@ def _run_until(
     world = history.world
     close, cancelled = world.time.close_of(time), cancel.data  # faster to read than the array
     while not (until_failure and history.failures):
-        instant = world.time.next_instant()
+        instant = world.time.peek()
         if instant == math.inf:
             return Ending.AT_REST
         if instant > close:

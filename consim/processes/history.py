@@ -14,6 +14,7 @@ from consim.processes.world import Level, World
 class History:
     def __init__(self, world: World, model: Model, gate: Gate) -> None:
         self.world, self.model, self.gate = world, model, gate
+        self.restore_law, self.suspends = model.system.restore, model.system.while_down == "suspend"
         self.up, self.down = Level(), Level()
         self.up.set(True, 0.0)
         self.failures = 0
@@ -40,8 +41,8 @@ class History:
             self.set_up(up)
         if shock and shock.rules.restore:
             self.start_restore(plant, ("shocks", shock.name), shock.rules.restore, shock.number)
-        elif not works and self.model.system.restore:
-            self.start_restore(plant, ("system",), self.model.system.restore)
+        elif not works and self.restore_law:
+            self.start_restore(plant, ("system",), self.restore_law)
         else:
             plant.settle_work()
 
@@ -53,7 +54,7 @@ class History:
         self.world.note(Happening.SYSTEM_UP if up else Happening.SYSTEM_DOWN)
         if up:
             time.resume_ageing()
-        elif self.model.system.while_down == "suspend":
+        elif self.suspends:
             time.stop_ageing()
 
     def start_restore(self, plant: Plant, place: Place, law: Law, shock: int = -1) -> None:

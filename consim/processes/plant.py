@@ -31,6 +31,7 @@ class Plant:
             self.shocks.append(ShockSource(world, number, name, shock, victims))
         self.working = dict.fromkeys(self.groups, True)
         self.works = True
+        self.each_group, self.each_crew = list(self.groups.values()), list(self.crews.values())
         self.settle_work()
 
     @property
@@ -39,9 +40,9 @@ class Plant:
 
     def settle_structure(self) -> bool:
         """Switch standby in, and say whether the groups keep the system up."""
-        for name, group in self.groups.items():
-            if group.unsettled and group.settle_standby() != self.working[name]:
-                self.working[name] = not self.working[name]
+        for group in self.each_group:
+            if group.unsettled and group.settle_standby() != self.working[group.name]:
+                self.working[group.name] ^= True
                 self.works = self.gate.works(self.working)
         return self.works
 
@@ -49,9 +50,9 @@ class Plant:
         return next((shock for shock in self.shocks if shock.took_system_down), None)
 
     def settle_work(self) -> None:
-        for group in self.groups.values():
+        for group in self.each_group:
             group.settle_speeds()
-        for crew in self.crews.values():
+        for crew in self.each_crew:
             if crew.waiting or crew.unsettled:
                 crew.settle(self.is_key)
 

@@ -28,7 +28,8 @@ class Timeline(simpy.Environment):
     def __init__(self, ties: Ties) -> None:
         super().__init__()
         self._relative, self._most = ties
-        self._held: list[Countdown] | None = None
+        self._firing = False
+        self._held: list[Countdown] = []
         self._parked: list[Countdown] = []
         self._stopped_at: float | None = None
         self._paused = 0.0
@@ -76,28 +77,27 @@ class Timeline(simpy.Environment):
         heappush(self._queue, (self.now + delay, priority, next(self._eid), event))
 
     def set_alarm(self, countdown: "Countdown") -> None:
-        if self._held is not None:
+        if self._firing:
             self._held.append(countdown)
         elif countdown.due < math.inf:
             countdown.ticket = ticket = next(self._eid)
-            heappush(self._queue, (self._real_time(countdown), _ALARM, ticket, countdown))
-
-    def next_instant(self) -> float:
-        time = self.peek()
-        return time if time > self.now else self.now
+            due = self._real_time(countdown) if countdown.ages else countdown.due
+            heappush(self._queue, (due, _ALARM, ticket, countdown))
 
     def fire(self, instant: float) -> None:
-        """Ring every alarm of `next_instant()`, and let the processes react."""
-        self.now, self._held = instant, []
+        """Ring every alarm of the instant that `peek` gave, and let the processes react."""
+        self.now, self._firing = instant, True
         self.instants += 1
-        queue, close = self._queue, self.close_of(instant)
+        queue, close = self._queue, self.close_of(instant) if self._relative else instant
         self.step()
         # Alarms only ever move later, so most calls of `peek` can be spared.
         while queue and queue[0][0] <= close and (queue[0][1] < _ALARM or self.peek() <= close):
             self.step()
-        held, self._held = self._held, None
-        for countdown in held:
-            self.set_alarm(countdown)
+        self._firing = False
+        if self._held:
+            for countdown in self._held:
+                self.set_alarm(countdown)
+            self._held.clear()
 
     def finish_instant(self) -> None:
         """Let the processes react to how the system has settled."""
@@ -106,7 +106,7 @@ class Timeline(simpy.Environment):
             self.step()
 
     def peek(self) -> float:
-        """Alarms are not moved when ageing stops or changes speed, but when they come up."""
+        """The next instant. Alarms are not moved when ageing stops, but when they come up."""
         queue = self._queue
         while queue:
             time, _, ticket, event = queue[0]
@@ -114,7 +114,9 @@ class Timeline(simpy.Environment):
                 return time
             if ticket != event.ticket:
                 heappop(queue)
-            elif event.ages and self._stopped_at is not None:
+            elif not event.ages:
+                return time
+            elif self._stopped_at is not None:
                 heappop(queue)
                 self._parked.append(event)
             elif time != (due := self._real_time(event)):
@@ -124,7 +126,7 @@ class Timeline(simpy.Environment):
         return math.inf
 
     def _real_time(self, countdown: "Countdown") -> float:
-        due = countdown.due + self._paused if countdown.ages else countdown.due
+        due = countdown.due + self._paused
         return due if due > self.now else self.now
 
 

@@ -34,7 +34,8 @@ class World:
 
     def note(self, happening: Happening, subject: int = -1) -> None:
         self.last_change = self.time.instants
-        self.events += happening in _EVENTS
+        if happening in _EVENTS:
+            self.events += 1
         if self.log is not None:
             self.log.append((self.time.instants, happening, subject, self.time.now))
 

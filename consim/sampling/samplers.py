@@ -10,7 +10,7 @@ import numpy as np
 
 from consim.compiling import inlined, subroutine
 from consim.model.fields import Floats
-from consim.sampling.streams import AHEAD, LAW, NOT_DRAWN, WORDS, Streams, uniform
+from consim.sampling.streams import DRAWN, LAW, STOCK, STOCKED, WORDS, Streams, uniform
 from consim.sampling.tables import SMALLEST, look_up
 
 TABLE = 0  # scale, table
@@ -27,23 +27,31 @@ COPULA = 9  # 1 / theta, first law, second law, last finishes, joins survival fu
 
 @inlined
 def draw(streams: Streams, laws: Floats, clock: int) -> float:
-    """The clock's next duration.
-
-    It is computed one draw ahead, so that the processor need not wait for the result.
-    """
-    ahead = streams[WORDS * clock + AHEAD]
-    if ahead == NOT_DRAWN:
-        ahead = np.float64(_sample(streams, laws, clock)).view(np.uint64)
-    streams[WORDS * clock + AHEAD] = np.float64(_sample(streams, laws, clock)).view(np.uint64)
-    return float(np.uint64(ahead).view(np.float64))
+    """The clock's next duration."""
+    drawn = int(np.int64(streams[WORDS * clock + DRAWN]))
+    streams[WORDS * clock + DRAWN] = drawn + 1
+    slot = drawn & (STOCKED - 1)
+    if slot == 0 or drawn < STOCKED:
+        _restock(streams, laws, clock, slot, STOCKED if drawn >= STOCKED else 1)
+    return float(np.uint64(streams[WORDS * clock + STOCK + slot]).view(np.float64))
 
 
 @subroutine
-def _sample(streams: Streams, laws: Floats, clock: int) -> float:
-    law = int(np.int64(streams[WORDS * clock + LAW]))
+def _restock(streams: Streams, laws: Floats, clock: int, first: int, count: int) -> None:
+    """Several draws take little longer than one, so a clock that is busy keeps a stock."""
+    law, stock = int(np.int64(streams[WORDS * clock + LAW])), WORDS * clock + STOCK + first
     if laws[law] == TABLE:  # the commonest case, without a further call
-        u = uniform(streams, clock)
-        return float(laws[law + 1]) * look_up(laws, int(laws[law + 2]), u, 1 - u)
+        scale, table = float(laws[law + 1]), int(laws[law + 2])
+        for slot in range(stock, stock + count):
+            u = uniform(streams, clock)
+            streams[slot] = np.float64(scale * look_up(laws, table, u, 1 - u)).view(np.uint64)
+    else:
+        for slot in range(stock, stock + count):
+            streams[slot] = np.float64(_sample(streams, laws, clock, law)).view(np.uint64)
+
+
+@subroutine
+def _sample(streams: Streams, laws: Floats, clock: int, law: int) -> float:
     while laws[law] == MIXTURE:
         law = int(_choice(laws, law, uniform(streams, clock)))
     if laws[law] == COPULA:

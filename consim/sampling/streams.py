@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 
 from consim.compiling import inlined
 
-#: For each clock: its stream's state, its key, where its law starts, and its next duration.
+#: For each clock: its stream's state, its key, where its law starts, how many durations it has
+#: given, and a stock of its next ones.
 Streams = NDArray[np.uint64]
-STATE, KEY, LAW, AHEAD, WORDS = range(5)
-NOT_DRAWN = np.uint64(2**64 - 1)
+STATE, KEY, LAW, DRAWN, STOCK = range(5)
+STOCKED = 4  # which makes a clock one cache line
+WORDS = STOCK + STOCKED
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
@@ -40,7 +42,7 @@ def rewind(streams: Streams, replication: int) -> None:
     salt = _mix((np.uint64(replication) + np.uint64(1)) * _STEP)
     for clock in range(len(streams) // WORDS):
         streams[WORDS * clock + STATE] = _mix(streams[WORDS * clock + KEY] ^ salt)
-        streams[WORDS * clock + AHEAD] = NOT_DRAWN
+        streams[WORDS * clock + DRAWN] = 0
 
 
 @inlined

@@ -49,6 +49,7 @@ def check(
     confidence: float = 0.95,
     engine: str = "fast",
     workers: int | None = None,
+    cluster: Any = None,
     progress: bool | None = None,
 ) -> Verdicts:
     """A verdict on every number in the files' `[[claims]]`.
@@ -81,7 +82,7 @@ def check(
                     index + 1,
                     cases,
                     precision,
-                    options | {"workers": workers, "progress": False},
+                    options | {"workers": workers, "cluster": cluster, "progress": False},
                 )
             bar.update(index + 1, len(tasks))
     remarks = list(
@@ -105,7 +106,7 @@ def _located(file: str, number: int) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if error.place[:1] in (("engine",), ("workers",)) or (
+        if error.place[:1] in (("engine",), ("workers",), ("cluster",)) or (
             error.file and error.place[:1] != ("set",)
         ):
             raise

@@ -8,6 +8,7 @@ from typing import Any, TypedDict, Unpack
 
 from consim.errors import ConsimWarning, InputError
 from consim.estimate import simulate
+from consim.estimate.checkpoint import Checkpoint
 from consim.estimate.engines import engine_kind
 from consim.estimate.intervals import Interval
 from consim.estimate.pairing import BLOCKS, Blocks
@@ -41,6 +42,7 @@ class Options(TypedDict, total=False):
     max_events: int | None
     engine: str
     workers: int | None
+    cluster: Any
     progress: bool | None
 
 
@@ -51,10 +53,9 @@ class Evaluator:
         self.model, self.started = require_model(model), time.perf_counter()
         given: dict[str, Any] = dict(options)
         self.no_repair, self.progress = given.pop("no_repair", False), given.pop("progress", None)
-        self.engine, self.workers = (
-            engine_kind(given.pop("engine", "fast")),
-            given.pop("workers", None),
-        )
+        self.engine = engine_kind(given.pop("engine", "fast"))
+        self.workers, self.cluster = given.pop("workers", None), given.pop("cluster", None)
+        self.checkpoint: Checkpoint | None = None
         try:
             self.method = keyword(
                 method := given.pop("method", "auto"), ["auto", "exact", "simulation"]
@@ -165,6 +166,8 @@ class Evaluator:
                 exact=False,
                 engine=self.engine.name,
                 workers=self.workers,
+                cluster=self.cluster,
+                checkpoint=self.checkpoint,
                 progress=False,
                 **effort,
             )
