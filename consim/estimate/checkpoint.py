@@ -111,9 +111,9 @@ def _read(path: Path) -> dict[str, Any] | None:
     except (ValueError, RecursionError):
         stored = None
     if not isinstance(stored, dict) or stored.get("kind") != _KIND:
-        problem = f"is not a checkpoint, or not a whole one. {_ELSEWHERE}"
-    elif stored.get("format") != FORMAT:
-        problem = f"has format {stored.get('format')}, and this consim reads {FORMAT}. Upgrade it."
+        problem = "is not a checkpoint, or not a whole one. Name another file."
+    elif isinstance(stored.get("format"), int) and stored["format"] > FORMAT:
+        problem = f"has format {stored['format']}, and this consim reads {FORMAT}. Upgrade it."
     elif stored.pop("digest", None) != _digest(stored):
         problem = f"is damaged or was edited. {_ELSEWHERE}"
     else:

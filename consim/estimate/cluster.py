@@ -3,6 +3,7 @@
 The calls are pure, so Dask may repeat those of a worker that dies, and each is read once.
 """
 
+import logging
 import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -111,7 +112,7 @@ def connected(cluster: Any, workers: int | None) -> Iterator[Cluster | None]:
     with ExitStack() as stack:
         if not isinstance(cluster, Client):
             cluster = _client(cluster)
-            stack.callback(cluster.close)
+            stack.callback(_close, cluster)
         yield Cluster(cluster)
 
 
@@ -125,9 +126,19 @@ def _client(cluster: Any) -> Any:
     try:
         return Client(cluster, timeout=PATIENCE, set_as_default=False)
     except (OSError, RuntimeError, ValueError, TypeError) as error:
-        why = str(error.__cause__ or error).rpartition(": ")[2]
+        why = f"no answer in {PATIENCE} seconds" if isinstance(error, OSError) else repr(error)
         problem = f"no Dask scheduler can be reached there ({why}). {example}"
         raise InputError(problem, ("cluster",), address) from None
+
+
+def _close(client: Any) -> None:
+    """Dask would log a traceback on giving up a scheduler that is lost."""
+    log = logging.getLogger("distributed.client")
+    disabled, log.disabled = log.disabled, True
+    try:
+        client.close()
+    finally:
+        log.disabled = disabled
 
 
 def packed(value: Any) -> bytes:
