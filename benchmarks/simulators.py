@@ -20,11 +20,11 @@ from benchmarks.rows import Row
 
 WORKLOAD = Path(__file__).parents[1] / "tests" / "reference" / "speed-simulation.toml"
 SMALL, MEDIUM, LARGE = Line(10, 2, 1), Line(100, 3, 5), Line(10_000, 4, 500)
-ROUNDS = 9
+ROUNDS = 21
 
 
 def against_cimba():
-    for line, replications in ((SMALL, 10_000), (MEDIUM, 1_000)):
+    for line, replications in ((SMALL, 5_000), (MEDIUM, 500)):
         pair = race(ours(line, replications), peer("with_cimba", line, replications // 4))
         yield pair.agreed().row(f"Fast engine against cimba, n = {line.n}", least=3)
 
@@ -36,7 +36,7 @@ def against_repyability():
 
 
 def against_plain_simpy():
-    for line, replications in ((SMALL, 40), (MEDIUM, 6)):
+    for line, replications in ((SMALL, 30), (MEDIUM, 4)):
         slow = ours(line, replications, engine="simpy")
         pair = race(slow, peer("plain_simpy", line, 2 * replications))
         yield pair.agreed().row(f"SimPy engine against a plain script, n = {line.n}", least=0.5)

@@ -36,6 +36,14 @@ class Repairer:
         self.orders = simpy.Event(self.world.time)  #: brings a job, or None for a vacation
         self.process = self.world.time.process(self.live())
 
+    def order(self, job: Job | None) -> None:
+        """As `orders.succeed(job)`, without the detour through SimPy's queue."""
+        orders = self.orders
+        waiting, orders.callbacks = orders.callbacks, None  # type: ignore[assignment]
+        orders._ok, orders._value = True, job
+        for resume in waiting:
+            resume(orders)
+
     def live(self) -> Process:
         crew = self.crew
         while True:
@@ -113,7 +121,7 @@ class Crew:
             if self.rules.vacation_policy == "multiple":
                 self.done, self.idle = self.done + self.idle, []
             while self.done:
-                self.done.pop().orders.succeed(None)
+                self.done.pop().order(None)
         if len(self.in_hand) != self.busy.value:
             self.busy.set(len(self.in_hand), self.world.time.now)
 
@@ -124,8 +132,8 @@ class Crew:
                     return
                 free = [Repairer(self)]  # A process starts when first needed: a crew may be huge.
             job = self.waiting.pop(0)
-            self.in_hand[job] = free.pop()
-            self.in_hand[job].orders.succeed(job)
+            self.in_hand[job] = repairer = free.pop()
+            repairer.order(job)
 
     def displace(self) -> None:
         while self.waiting and (worst := max(self.in_hand, key=_RANK)).rank > self.waiting[0].rank:
