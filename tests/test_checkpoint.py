@@ -5,9 +5,12 @@ import shutil
 import subprocess
 import sys
 import time
+from functools import partial
 from itertools import count
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from scipy import stats
 
@@ -48,7 +51,7 @@ def in_pieces(monkeypatch, batches, compute):
         counters.append(count())
         try:
             return compute(), len(counters)
-        except consim.Interrupted:
+        except KeyboardInterrupt:
             pass
     pytest.fail("The run does not get on.")
 
@@ -112,6 +115,7 @@ def test_a_killed_command_goes_on(tmp_path):
         ({}, {"no_repair": True}, "different scenario: it differs in groups"),
         ({}, {"seed": 2}, "seed was 1, and is now 2"),
         ({}, {"replications": 200}, "replications was 100, and is now 200"),
+        ({}, {"horizon": 9, "times": [20, 100]}, "horizon was not set"),
         ({}, {"times": 7}, "times was"),
         ({}, {"measures": "mttf"}, "measures was"),
         ({}, {"engine": "simpy"}, "engine was"),
@@ -145,7 +149,9 @@ def test_a_sweep_knows_expressions_that_differ_only_at_its_points(tmp_path):
     "law",
     [
         lambda a: stats.gamma(a),
+        lambda a: stats.poisson(a, loc=1),
         lambda a: Hazard(rate=lambda x: a * x),
+        lambda a: Hazard(rate=partial(np.multiply, a)),
         lambda a: [Weibull(shape=2, scale=1), stats.lognorm(a)],
         lambda a: (
             consim.load(
@@ -217,3 +223,30 @@ def test_stored_checkpoints_of_format_1_go_on(tmp_path, monkeypatch, command):
     pairs = [(a, b) for a, b in zip(resumed, independent, strict=True) if b.value is not None]
     assert len(pairs) >= len(MEASURES)
     assert all(abs(a.value - b.value) < 8.5 * b.std_error for a, b in pairs)
+
+
+def test_a_process_is_known_by_the_data_that_it_names(tmp_path):
+    settings = SimpleNamespace(pause=3, positions={1, 2})
+
+    def vandal(site):
+        yield site.wait(settings.pause)
+        site.fail("units", min(settings.positions))
+
+    model = consim.load(SCENARIO).replace(processes={"vandal": vandal})
+    options = {"measures": "failures", "replications": 4, "engine": "simpy"}
+    for _ in range(2):
+        consim.simulate(model, checkpoint=tmp_path / "c", **options)
+    settings.pause = 4
+    with pytest.raises(consim.InputError, match="differs in processes"):
+        consim.simulate(model, checkpoint=tmp_path / "c", **options)
+
+
+@pytest.mark.parametrize(
+    "study", [partial(consim.sweep, vary={"n": [4]}), partial(consim.compare, exponential=True)]
+)
+def test_an_interrupted_study_does_not_show_an_inner_run_as_its_result(monkeypatch, study):
+    stop_every(monkeypatch, 3).append(count())
+    model = consim.load(SCENARIO)
+    with pytest.raises(KeyboardInterrupt) as stop:
+        study(model if study.func is consim.sweep else {"a": model}, measures="mttf")
+    assert not isinstance(stop.value, consim.Interrupted)

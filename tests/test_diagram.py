@@ -114,3 +114,11 @@ def test_starting_down_is_a_failure_at_time_zero():
 def test_errors(build, words):
     with pytest.raises(consim.InputError, match=words):
         build()
+
+
+@pytest.mark.parametrize("engine", ["fast", "simpy"])
+def test_a_diagram_that_never_leaves_its_first_state(engine):
+    model = consim.load(consim.examples()["diagram"], {"lambda": 0})
+    measures = ["steady_availability", "mttf"]
+    result = consim.simulate(model, measures=measures, engine=engine, seed=1)
+    assert [row.value for row in result] == [1, float("inf")]

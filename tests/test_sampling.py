@@ -197,3 +197,16 @@ def test_streams_are_independent_across_seeds_replications_and_clocks(axis):
     first = np.moveaxis(first, axis, 0)
     counts = np.histogram2d(first[::2].ravel(), first[1::2].ravel(), 8, [[0, 1]] * 2)[0]
     assert stats.chisquare(counts.ravel()).pvalue > ALARM
+
+
+def test_a_function_whose_data_changed_makes_another_law():
+    """The hazard c x is Rayleigh's law. False alarms: 2e-6."""
+
+    def hazard(x):
+        return slope * x
+
+    for slope in (1, 25):
+        model = consim.Model(groups={"g": consim.Group(life=Hazard(rate=hazard))})
+        (row,) = consim.simulate(model, measures="mttf", seed=1, confidence=1 - 1e-6)
+        assert row.low < math.sqrt(math.pi / 2 / slope) < row.high
+        assert row.exact == pytest.approx(math.sqrt(math.pi / 2 / slope), rel=1e-8)

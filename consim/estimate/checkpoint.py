@@ -45,7 +45,7 @@ class Checkpoint:
         stored = _read(self.path)
         self.seed: int = stored["options"]["seed"] if stored and run.seed is None else new_seed
         tables = {name: getattr(model, name) for name in _TABLES} | dict(tables or {})
-        effort = ("replications", "precision", "confidence", "max_events")
+        effort = ("horizon", "replications", "precision", "confidence", "max_events")
         options = {**options, **{name: getattr(run, name) for name in effort}, "seed": self.seed}
         self._job = {
             "scenario": {name: fingerprint(table) for name, table in tables.items() if table},

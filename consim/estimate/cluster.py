@@ -107,7 +107,7 @@ def connected(cluster: Any, workers: int | None) -> Iterator[Cluster | None]:
     try:
         from distributed import Client
     except ImportError:
-        problem = 'this needs Dask. Run: pip install "consim[cluster]"'
+        problem = "this needs Dask, the extra `cluster`. Run: pip install distributed"
         raise InputError(problem, ("cluster",)) from None
     with ExitStack() as stack:
         if not isinstance(cluster, Client):

@@ -101,14 +101,14 @@ class LongRun(Experiment):
             enough = history.events[0] >= max(500, 4 * model.positions) or time > self._longest
             if enough or history.endings[0] != Ending.DONE:
                 break
-        reading = history.readings[0, 0]
-        self._rate = float(history.work[0]) / time
+        reading, work = history.readings[0, 0], max(float(history.work[0]), 1.0)
+        self._rate = work / time
         self._unit = max(run.horizon or 0, *run.instants, 50 / self._rate)
         self._settling = max(settling_time(model), shortest)
         if history.endings[0] == Ending.AT_REST:
             # Little more can happen, so further histories tell more than longer ones.
             self._longest = self._settling = max(self._settling, 10 * time)
-            self._rate, self._unit = history.work[0] / self._longest, self._longest
+            self._rate, self._unit = work / self._longest, self._longest
         elif model.system.restore is not None and reading[FAILURES] >= ENOUGH:
             self._settling = min(self._settling, ENOUGH * time / reading[FAILURES])
         elif model.groups and model.system.while_down == "suspend":

@@ -127,6 +127,15 @@ def simulate(
     return result
 
 
+def simulate_within(model: Model, **options: Any) -> Result:
+    """For a study, which reports doubts itself and must not pass a part off as its own result."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=ConsimWarning):
+            return simulate(model, exact=False, **options)
+    except Interrupted:
+        raise KeyboardInterrupt from None
+
+
 def chosen_seed(run: Run) -> int:
     return secrets.randbelow(10**9) if run.seed is None else run.seed
 

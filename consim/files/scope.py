@@ -76,6 +76,7 @@ class _OfTime:
     expression: Expression
     values: tuple[tuple[str, float], ...]
     text: str
+    pure = True  # so equal ones may share their tables
 
     def __call__(self, x: Any) -> Any:
         return self.expression.evaluate(dict(self.values, x=x))

@@ -6,7 +6,7 @@ Keys at their defaults are left out, so that a new key changes no stored digest.
 import hashlib
 import inspect
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from contextlib import suppress
 from functools import partial
 from numbers import Real
@@ -16,6 +16,9 @@ import numpy as np
 
 from consim.model.fields import Part, is_list
 from consim.model.laws import Law, Scipy
+from consim.model.laws.hazard import RateLaw
+
+_CHANCES = (1 - 1e-6, 0.999, 0.97, 0.9, 0.7, 0.5, 0.3, 0.1, 0.03, 1e-3, 1e-6, 1e-12)
 
 
 def fingerprint(value: Any) -> str:
@@ -27,9 +30,8 @@ def _plain(value: Any) -> Any:
         return value
     if isinstance(value, Real):
         return float(value)
-    if isinstance(value, Scipy):  # A distribution may be any object, so it is known by its values.
-        quantiles = [np.ravel(value.upper_quantile(chance)) for chance in (0.9, 0.5, 0.1, 0.001)]
-        return [f"{time:.9g}" for time in np.concatenate(quantiles)]
+    if isinstance(value, Scipy | RateLaw):  # These may hold any object or function.
+        return _behaviour(value)
     if isinstance(value, Part):
         fields = type(value).model_fields
         given = {key: _plain(entry) for key, entry in value if entry != fields[key].default}
@@ -38,7 +40,18 @@ def _plain(value: Any) -> Any:
         return [[str(key), _plain(entry)] for key, entry in value.items()]
     if callable(value):
         return _function(value)
-    return [_plain(entry) for entry in value] if is_list(value) else type(value).__name__
+    if isinstance(value, Set):
+        return sorted(json.dumps(_plain(entry)) for entry in value)
+    if isinstance(value, tuple | list | np.ndarray):
+        return [_plain(entry) for entry in value] if is_list(value) else float(value)  # type: ignore[arg-type]
+    return [type(value).__name__, _data(getattr(value, "__dict__", {}))]
+
+
+def _behaviour(law: Law) -> list[str]:
+    """Its quantiles far into both tails, and its tails there, which tell discrete laws apart."""
+    quantiles = [law.upper_quantile(chance) for chance in _CHANCES]
+    values = [np.ravel(each) for time in quantiles for each in (time, law.sf(time))]
+    return [f"{value:.9g}" for value in np.concatenate(values)]
 
 
 def _function(function: Any) -> Any:
@@ -58,10 +71,9 @@ def _function(function: Any) -> Any:
 
 
 def _data(named: Mapping[str, Any]) -> Any:
-    kinds = (Real, str, tuple, list, dict, np.ndarray, Part)
     found = []
     for name in sorted(named):
-        if isinstance(named[name], kinds):
+        if not (callable(named[name]) or inspect.ismodule(named[name])):
             with suppress(RecursionError):  # Data may hold itself.
                 found.append([name, _plain(named[name])])
     return found

@@ -1,12 +1,11 @@
 """The values that claims are about, each computed once."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from consim.errors import ConsimWarning, InputError, suggestion
-from consim.estimate import simulate
+from consim.errors import InputError, suggestion
+from consim.estimate.simulation import simulate_within
 from consim.exact.answers import Answer
 from consim.exact.budget import Budget
 from consim.exact.solving import exact_answers
@@ -82,15 +81,13 @@ class Cases:
         if case not in self._simulated:
             if self.exact(case) and options["replications"] is None:
                 options |= _GLANCE | {"precision": None}
-            with warnings.catch_warnings(action="ignore", category=ConsimWarning):
-                result = simulate(
-                    self.model(case),
-                    measures=case.measure,
-                    times=case.times or None,
-                    no_repair=case.no_repair,
-                    exact=False,
-                    **options,
-                )
+            result = simulate_within(
+                self.model(case),
+                measures=case.measure,
+                times=case.times or None,
+                no_repair=case.no_repair,
+                **options,
+            )
             self._simulated[case] = {row.time: row for row in result}
         return self._simulated[case]
 

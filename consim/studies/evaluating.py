@@ -7,12 +7,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypedDict, Unpack
 
 from consim.errors import ConsimWarning, InputError
-from consim.estimate import simulate
 from consim.estimate.checkpoint import Checkpoint
 from consim.estimate.engines import engine_kind
 from consim.estimate.intervals import Interval
 from consim.estimate.pairing import BLOCKS, Blocks
-from consim.estimate.simulation import chosen_seed
+from consim.estimate.simulation import chosen_seed, simulate_within
 from consim.exact.answers import Answer
 from consim.exact.budget import Budget, OutOfReach
 from consim.exact.solving import exact_answers, exact_row
@@ -155,22 +154,20 @@ class Evaluator:
     def _simulate(
         self, model: Model, asked: list[Question], seed: int, where: str | None, **effort: Any
     ) -> dict[Question, Estimate]:
-        with warnings.catch_warnings(action="ignore", category=ConsimWarning):
-            result = simulate(
-                self._switched(model),
-                measures=[question.measure for question in asked],
-                times=[q.time for q in asked if q.time is not None] or None,
-                seed=seed,
-                confidence=self.run.confidence,
-                max_events=self.run.max_events,
-                exact=False,
-                engine=self.engine.name,
-                workers=self.workers,
-                cluster=self.cluster,
-                checkpoint=self.checkpoint,
-                progress=False,
-                **effort,
-            )
+        result = simulate_within(
+            self._switched(model),
+            measures=[question.measure for question in asked],
+            times=[q.time for q in asked if q.time is not None] or None,
+            seed=seed,
+            confidence=self.run.confidence,
+            max_events=self.run.max_events,
+            engine=self.engine.name,
+            workers=self.workers,
+            cluster=self.cluster,
+            checkpoint=self.checkpoint,
+            progress=False,
+            **effort,
+        )
         self.events, self.simulated = self.events + result.run["events"], True
         doubts = set(result.warnings) - set(remarks_on(model))
         if where == "In one block":  # Blocks are small on purpose.

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Annotated, Any
 
@@ -32,13 +33,28 @@ Function = Callable[[Any], Any]
 OfTime = Function | Sequence[Function] | PerUnit
 
 
-def _of_time(value: Any, allowed: Range) -> Any:
+@dataclass(frozen=True, eq=False)
+class _Given:
+    """A user's function may read data that changes, so no two laws share what is cached of it."""
+
+    function: Function
+
+    def __call__(self, x: Any) -> Any:
+        return self.function(x)
+
+
+def _of_time(value: Any, allowed: Range, seen: dict[int, _Given] | None = None) -> Any:
+    seen = {} if seen is None else seen
     if is_list(value):
-        entries = each_of(value, partial(_of_time, allowed=allowed))
+        entries = each_of(value, partial(_of_time, allowed=allowed, seen=seen))
         return Each(e[i % len(e)] if isinstance(e, Each) else e for i, e in enumerate(entries))
     if isinstance(value, Deferred) and (function := value.function()) is not None:
         return function
-    return value if callable(value) else allowed.per_unit(value)
+    if not callable(value):
+        return allowed.per_unit(value)
+    if isinstance(value, _Given) or getattr(value, "pure", False):
+        return value
+    return seen.setdefault(id(value), _Given(value))
 
 
 def _varies(value: Any) -> bool:
