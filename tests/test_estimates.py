@@ -162,3 +162,29 @@ def test_a_standby_that_never_starts_keeps_its_repairer_busy():
     options = {"replications": 20_000, "confidence": 1 - 1e-6, "seed": 1}
     busy = consim.simulate(model, measures="busy:x", **options)["busy:x"]
     assert 0 < busy.low < 0.5 < busy.high
+
+
+@pytest.mark.parametrize("horizon", [63.9999, 64.0001, 77.77])
+@pytest.mark.parametrize("spare", [False, True])
+def test_fixed_cycles_that_are_all_cut_alike_give_no_false_interval(horizon, spare):
+    """One repair in each unit of time. With a spare that never fails, the system stays up."""
+    unit = {"life": fixed(0.99), "repair": fixed(0.01)}
+    if spare:
+        unit |= {"n": 2, "structure": "parallel", "life": [fixed(0.99), exponential(0)]}
+    model = consim.load({"groups": {"g": unit}, "costs": {"revenue": 5, "repair": {"g": 1}}})
+    down = 0 if spare else 0.01
+    true = {"profit_rate": 5 * (1 - down) - 1, "steady_unavailability": down}
+    options = {"horizon": horizon, "replications": 640, "confidence": SURE, "seed": 1}
+    for row in consim.simulate(model, measures=list(true), **options):
+        assert row.low is None or row.low <= true[row.measure] <= row.high, row
+
+
+def test_the_cost_of_endless_fixed_repairs_while_down():
+    """No standby starts, so one repairer mends ten units in each unit of time for ever."""
+    group = {"n": 3, "structure": "parallel", "active": 2, "switch_success": 0, "crew": "x"}
+    group |= {"life": exponential(0.3), "repair": fixed(0.1)}
+    costs = {"downtime": 2, "repair": {"g": 1}}
+    model = consim.load({"groups": {"g": group}, "crews": {"x": {}}, "costs": costs})
+    options = {"horizon": 500.0001, "replications": 640, "confidence": SURE, "seed": 1}
+    (row,) = consim.simulate(model, measures="profit_rate", **options)
+    assert row.low <= -12 <= row.high

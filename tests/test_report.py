@@ -54,13 +54,12 @@ def test_names_stay_text_everywhere(tmp_path):
 
 
 def test_a_failed_write_leaves_the_old_file_whole(tmp_path, monkeypatch):
-    def full_disk(self, content):
-        self.write_text("half")
+    def full_disk(descriptor):
         raise OSError(28, "No space left on device")
 
     path = tmp_path / "result.json"
     path.write_text("old")
-    monkeypatch.setattr(type(path), "write_bytes", full_disk)
+    monkeypatch.setattr("os.fsync", full_disk)
     with pytest.raises(consim.InputError, match="No space left"):
         consim.simulate(one_unit(), replications=10).save(path)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]

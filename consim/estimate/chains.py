@@ -13,6 +13,7 @@ from consim.model.fields import Floats, floats
 from consim.model.history import DOWN_TIME, FAILURES, TOTALS, UP_TIME, profit_weights
 
 _DRIFT_ALARM = 1e-4  # false alarms, for each column that is tested
+_ROUNDING = 1e-10
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,8 @@ class Chains:
         ratio, count = float(top.sum() / bottom.sum()), len(top)
         squares = ((top - ratio * bottom) / bottom.mean()) ** 2
         error = float(np.sqrt(squares.sum() / count / (count - 1)))
+        if error < _ROUNDING * min(abs(ratio), abs(1 - ratio)):
+            error = 0.0  # Fixed cycles can all be cut alike. Rounding is not their error.
         # Satterthwaite: a spread that comes from a few histories is itself poorly known.
         spread = float(np.var(squares / squares.mean())) if error else 0.0
         return ratio, error, min(count - 1, 2 * count / max(spread, 1))
@@ -103,8 +106,16 @@ class Chains:
         weights = profit_weights(self.model)
         up, down = self._sums[[UP_TIME, DOWN_TIME]]
         interval = intervals.mean(*self._ratio(weights @ self._sums, up + down), self.alpha)
+        if interval.low is None and interval.value is not None and (cut := self._last_repairs()):
+            interval = Interval(interval.value, interval.value - cut, interval.value + cut)
         loss = float(weights[DOWN_TIME] - weights[UP_TIME])
         return intervals.profit(interval, self._unavailability(), loss, self.alpha)
+
+    def _last_repairs(self) -> float:
+        """What one repair more or less in each history, as fixed cycles allow, does to profit."""
+        totals = zip(self.model.totals(), profit_weights(self.model)[TOTALS:], strict=True)
+        prices = sum(abs(price) for total, price in totals if total.startswith("repair:"))
+        return float(prices * len(self.halves) / self.observed)
 
     def _without_failures(self, measure: str) -> Interval:
         most, up = intervals.unseen_count(self.alpha), float(self._sums[UP_TIME].sum())

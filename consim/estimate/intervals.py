@@ -93,6 +93,8 @@ def profit(plain: Interval, down: Interval, loss: float, alpha: float) -> Interv
         return plain
     lean = down.high - down.value - student(math.inf, alpha) * (down.std_error or 0)
     stretch = loss * max(lean, 0)
+    if plain.low is None and not stretch:
+        return plain
     low, high = (plain.value if limit is None else limit for limit in (plain.low, plain.high))
     note = "" if down.value else "No down time was seen. The interval allows for some."
     return plain._replace(
