@@ -247,3 +247,18 @@ def test_a_run_shows_cheap_exact_values():
         is None
     )
     assert consim.simulate(reference("speed-exact"), replications=2)["mttf"].exact is None
+
+
+@pytest.mark.parametrize("discipline", ["priority", "critical"])
+def test_a_unit_that_fails_at_its_switch_joins_the_back_of_the_queue(discipline):
+    """No standby starts, so four units take turns: two of a in each 2 + 2/3 units of time."""
+    pair = {"n": 2, "structure": "parallel", "active": 1, "switch_success": 0, "crew": "x"}
+    pair["life"] = exponential(1)
+    scenario = {
+        "groups": {"a": pair | {"repair": exponential(1)}, "b": pair | {"repair": exponential(3)}},
+        "crews": {"x": {"discipline": discipline, "preempt": "resume"}},
+        "system": {"while_down": "continue"},
+        "costs": {"repair": {"a": 1}},
+    }
+    (row,) = consim.solve(consim.load(scenario), measures="profit_rate")
+    assert row.value == pytest.approx(-0.75, rel=1e-12)

@@ -97,6 +97,9 @@ def _of_components(
         moved = cells.take(origin, axis=1)
         moved[component, np.arange(len(origin))] = after
         mended = np.where((before > layout.waiting) & (after == 0), component, -1)
+        if len(places := moved[layout.place]):
+            # If it fails again at once, at its switch, it joins the queue as a new job.
+            places[mended[mended >= 0], mended >= 0] = 0
         yield Moves(origin, moved, rate[component, origin], mended, owner[component])
 
 
