@@ -91,6 +91,26 @@ def test_a_repair_that_may_never_end_leaves_the_system_down():
         assert result["steady_availability"].value == 0
 
 
+@pytest.mark.parametrize(
+    ("edges", "availability"),
+    [
+        ([("ab", fixed(1)), ("aa", {"law": "empirical", "values": [0, 0.3, 0.3]})], 1),
+        ([("ab", fixed(1)), ("aa", {"law": "uniform", "low": 0, "high": 1})], 1),
+        ([("ab", {"law": "uniform", "low": 1, "high": 2}), ("aa", fixed(1))], 1),
+        ([("aa", fixed(1)), ("ab", fixed(1))], 1),
+        ([("ab", fixed(1)), ("aa", fixed(1))], 0),
+        ([("ab", fixed(0.1 + 0.2)), ("aa", fixed(0.3))], 0),
+        ([("aa", fixed(0.1 + 0.2)), ("ab", fixed(0.3))], 1),
+        ([("aa", fixed(1)), ("ab", 0.5)], 0),
+        ([("aa", {"law": "weibull", "shape": 2, "scale": 1}), ("ab", fixed(1))], 0),
+    ],
+)
+def test_a_transition_that_cannot_win_its_race_leads_nowhere(edges, availability):
+    model, asked = diagram("a", *edges), {"measures": "steady_availability"}
+    for result in (consim.solve(model, **asked), consim.simulate(model, replications=10, **asked)):
+        assert result["steady_availability"].value == availability
+
+
 def test_starting_down_is_a_failure_at_time_zero():
     model = diagram("b", ("ab", 1))
     for result in (consim.solve(model, times=1), consim.simulate(model, times=1, replications=9)):

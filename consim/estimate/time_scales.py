@@ -93,10 +93,9 @@ def heavy_tails(model: Model) -> Iterator[str]:
 def _stays(diagram: Diagram) -> dict[str, float]:
     """A long stay in each state that can be left."""
     stays: dict[str, float] = {}
-    for each in diagram.transitions:
-        if each.possible:
-            span = np.log(100) / each.rate if each.rate else _span(each.law)
-            stays[each.from_] = min(span, stays.get(each.from_, np.inf))
+    for each in diagram.possible():
+        span = np.log(100) / each.rate if each.rate else _span(each.law)
+        stays[each.from_] = min(span, stays.get(each.from_, np.inf))
     return stays
 
 

@@ -12,6 +12,7 @@ from scipy import sparse
 from consim.errors import InputError, Place
 from consim.exact.budget import OutOfReach
 from consim.exact.graph import Graph, Timed
+from consim.model.diagram import TIE
 from consim.model.fields import Floats, floats
 from consim.model.history import FAILURES
 from consim.model.laws import Exponential, Law
@@ -62,11 +63,12 @@ class Race(NamedTuple):
     def rivals(self, index: int, times: Floats) -> Floats:
         """The chance that no other law ends first. Of two that tie, the earlier listed wins."""
         chance = np.ones_like(times)
+        slack = TIE * np.isin(times, self.laws[index].atoms())
         for other, law in enumerate(self.laws):
             if other > index and law.has_atoms():
-                chance *= np.where(times > 0, law.sf(times * (1 - 1e-13)), 1)
+                chance *= np.where(times > 0, law.sf(times * (1 - slack)), 1)
             elif other != index:
-                chance *= law.sf(np.minimum(times * (1 + 1e-13), np.finfo(float).max))
+                chance *= law.sf(np.minimum(times * (1 + slack), np.finfo(float).max))
         return np.where(np.isfinite(times), chance, 0)
 
 

@@ -1,14 +1,18 @@
 """A state diagram, as papers draw them."""
 
+import math
 from collections.abc import Iterable, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import BeforeValidator, StrictBool
 
 from consim.errors import InputError, Place, suggestion
 from consim.model.fields import LISTED, NonNegative, Number, Part, Text
 from consim.model.laws import AnyLaw, Exponential, Law
+
+TIE = 1e-13  #: Fixed times that differ by this share are the same, but for rounding.
 
 
 def _name(value: Any) -> Any:
@@ -45,9 +49,24 @@ class Transition(Part):
     def law(self) -> Law:
         return self.time or Exponential(rate=self.rate)
 
-    @property
-    def possible(self) -> bool:
-        return bool(self.rate if self.time is None else self.time.never() < 1)
+
+def _contenders(race: list[Transition]) -> list[Transition]:
+    """Those that can end before another is sure to have. The first wins a tie."""
+    if len(race) == 1 or all(each.time is None for each in race):
+        return race
+    with np.errstate(all="ignore"):
+        lasts = [float(each.law.upper_quantile(0.0)) for each in race]
+    if (end := min(lasts)) == math.inf:
+        return race
+    early, late = end * (1 - TIE), end * (1 + TIE)
+    ties = [any(early <= atom <= late for atom in each.law.atoms()) for each in race]
+    closers = [index for index, last in enumerate(lasts) if last <= late]
+    last_to_tie = closers[0] if all(ties[index] for index in closers) else -1
+    return [
+        each
+        for index, each in enumerate(race)
+        if (end and each.law.cdf(early)) or (ties[index] and index <= last_to_tie)
+    ]
 
 
 class Diagram(Part):
@@ -62,6 +81,14 @@ class Diagram(Part):
         """Numbered in order of appearance, the initial one first."""
         ends = (name for each in self.transitions for name in (each.from_, each.to))
         return {name: number for number, name in enumerate(dict.fromkeys([self.initial, *ends]))}
+
+    def possible(self) -> list[Transition]:
+        """The transitions that have a chance to win their race."""
+        races: dict[str, list[Transition]] = {}
+        for each in self.transitions:
+            if each.rate if each.time is None else each.time.never() < 1:
+                races.setdefault(each.from_, []).append(each)
+        return [each for race in races.values() for each in _contenders(race)]
 
     def clock_of(self) -> list[tuple[Place, int]]:
         """For each transition, its law's place and its clock there. All rates share a law."""

@@ -29,11 +29,11 @@ def closed_classes(edges: Any) -> Indices:
 
 def destinies(diagram: Diagram) -> tuple[set[str], set[str]]:
     """The states that may be passed through for a while, and those in which a history may stay."""
-    states = diagram.states()
-    pairs = [(states[t.from_], states[t.to]) for t in diagram.transitions if t.possible]
+    states, possible = diagram.states(), diagram.possible()
+    pairs = [(states[t.from_], states[t.to]) for t in possible]
     # A state none of whose clocks is sure to end also leads to a copy that cannot be left.
     sure = {t.from_ for t in diagram.transitions if t.rate or (t.time and t.time.never() == 0)}
-    left = dict.fromkeys(t.from_ for t in diagram.transitions if t.possible)
+    left = dict.fromkeys(t.from_ for t in possible)
     unsure = [name for name in left if name not in sure]
     pairs += [(states[name], len(states) + copy) for copy, name in enumerate(unsure)]
     names = [*states, *unsure]
