@@ -13,7 +13,7 @@ from consim.model.fields import Floats, floats
 from consim.model.history import DOWN_TIME, FAILURES, TOTALS, UP_TIME, profit_weights
 
 _DRIFT_ALARM = 1e-4  # false alarms, for each column that is tested
-_ROUNDING = 1e-10
+_ROUNDING = 1e-10  # of a ratio of sums over a long history, as a share of it
 
 
 @dataclass(frozen=True)
@@ -113,9 +113,8 @@ class Chains:
 
     def _last_repairs(self) -> float:
         """What one repair more or less in each history, as fixed cycles allow, does to profit."""
-        totals = zip(self.model.totals(), profit_weights(self.model)[TOTALS:], strict=True)
-        prices = sum(abs(price) for total, price in totals if total.startswith("repair:"))
-        return float(prices * len(self.halves) / self.observed)
+        prices = self.model.costs.repair.values() if self.model.costs else ()
+        return sum(map(abs, prices)) * len(self.halves) / self.observed
 
     def _without_failures(self, measure: str) -> Interval:
         most, up = intervals.unseen_count(self.alpha), float(self._sums[UP_TIME].sum())
