@@ -21,6 +21,9 @@ Times = Annotated[
     list[str] | None, _text("T,U", "When to report curves: a list, or low:high:count.")
 ]
 NoRepair = Annotated[bool, Option("--no-repair", help="Switch every repair and restore off.")]
+Rare = Annotated[
+    bool, Option("--rare", help="For failures too rare to be seen: split histories that near one.")
+]
 Replications = Annotated[
     str | None, _text("N", "How many histories. Default: 100,000, or what takes a few seconds.")
 ]

@@ -17,6 +17,7 @@ def run(
     measures: options.Measures = None,
     times: options.Times = None,
     no_repair: options.NoRepair = False,
+    rare: options.Rare = False,
     replications: options.Replications = None,
     precision: options.Precision = None,
     seed: options.Seed = None,
@@ -35,6 +36,7 @@ def run(
     """Simulate a scenario, and give each measure with a confidence interval."""
     given: dict[str, Any] = {
         "measures": words(measures),
+        "rare": rare,
         "replications": number(replications),
         "precision": number(precision),
         "seed": number(seed),

@@ -51,6 +51,21 @@ def by_reference(_: Any, target: Any) -> Any:
     return Reference(target)(target), store
 
 
+@intrinsic
+def copy_words(_: Any, target: Any, at: Any, source: Any, start: Any, count: Any) -> Any:
+    """`target[at : at + count] = source[start : start + count]`, for fields that do not overlap."""
+
+    def copy(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        ends = [
+            _address(context, builder, types.none(*signature.args[i : i + 2]), arguments[i : i + 2])
+            for i in (0, 2)
+        ]
+        cgutils.raw_memcpy(builder, ends[0], ends[1], arguments[4], 8)
+        return context.get_dummy_value()
+
+    return types.none(target, types.intp, source, types.intp, types.intp), copy
+
+
 @infer_getattr
 class _Fields(AttributeTemplate):
     key = Reference

@@ -22,7 +22,6 @@ from consim.model.measures import Question
 
 FEWEST = 16
 USUAL = 100_000
-BEFORE_STOPPING = 1_000  # Fewer would misjudge their own spread.
 GROWTH = 8
 HISTORY_SHARE = 32  # One history may use this fraction of the budget.
 _BATCH_FLOATS = 500_000
@@ -150,6 +149,10 @@ class Experiment(ABC):
     def first_round(self) -> int:
         return min(FEWEST, self.setting.run.replications or FEWEST)
 
+    def before_stopping(self) -> int:
+        """Fewer replications would misjudge their own spread."""
+        return 1_000
+
     def next_round(self, goal: int) -> int:
         return min(goal, max(GROWTH * self.replications, FEWEST))
 
@@ -171,14 +174,14 @@ class Experiment(ABC):
             usual = self.replications
         if run.precision is None:
             return run.replications or usual
-        needs = [self.need(self.answer(question), run.precision) for question in self.questions]
+        needs = [self.need(question, run.precision) for question in self.questions]
         # A measure that is far out of reach gets the usual effort, not the whole budget.
         needs = [need if need < 4 * self._affordable() else usual for need in needs]
-        return min(math.ceil(max(min(usual, BEFORE_STOPPING), *needs)), run.replications or 2**62)
+        return min(math.ceil(max(min(usual, self.before_stopping()), *needs)), run.replications or 2**62)
 
-    def need(self, interval: Interval, precision: float) -> float:
+    def need(self, question: Question, precision: float) -> float:
         """Replications after which the interval should be narrow enough."""
-        z = student(math.inf, self.setting.alpha)
+        interval, z = self.answer(question), student(math.inf, self.setting.alpha)
         if relative_width(interval) <= precision:
             return 0
         if not interval.std_error or not _scale(interval):

@@ -8,7 +8,7 @@ import numpy as np
 
 from consim.errors import dotted
 from consim.estimate.chains import Chains
-from consim.estimate.experiment import BEFORE_STOPPING, HISTORY_SHARE, Experiment, Round, Setting
+from consim.estimate.experiment import HISTORY_SHARE, Experiment, Round, Setting
 from consim.estimate.intervals import Interval
 from consim.estimate.time_scales import ENOUGH, settling_time, slow_clocks
 from consim.estimate.workers import Outcome
@@ -75,7 +75,7 @@ class LongRun(Experiment):
         self._survey()
         run, usual = self.setting.run, self.usual()
         if run.precision:
-            return min(usual, BEFORE_STOPPING, run.replications or usual)
+            return min(usual, self.before_stopping(), run.replications or usual)
         # A much larger run starts with a usual one, to have something to show if it is stopped.
         return run.replications if run.replications and run.replications < 8 * usual else usual
 
@@ -118,7 +118,11 @@ class LongRun(Experiment):
             self._give_up(f"{dotted(endless[0])} may never end. Try consim solve.")
         elif self._settling > self._longest:
             self._give_up("The time scales are too far apart to simulate. Try consim solve.")
-        elif (warm_up := 3 * self._settling * self._rate) > self.setting.history_budget:
+        else:
+            self._check_warm_up()
+
+    def _check_warm_up(self) -> None:
+        if (warm_up := 3 * self._settling * self._rate) > self.setting.history_budget:
             self._give_up(
                 f"A history needs about {warm_up:.1g} events to forget its start. For long-run "
                 f"measures, raise max_events to {2 * HISTORY_SHARE * warm_up:.1g}."
@@ -158,15 +162,18 @@ class LongRun(Experiment):
 
     def _absorb(self, outcome: Outcome) -> None:
         if outcome.abandoned:
-            self._shown = []
-            self._give_up(
-                f"A long-run history took more than {self.setting.history_budget:.3g} events. "
-                "Raise max_events."
-            )
+            self._abandon()
             return
         self._rows.extend(outcome.summary)
         if len(self._rows) >= CHAINS // 4:
             self._shown = self._rows[:]
+
+    def _abandon(self) -> None:
+        self._shown = []
+        self._give_up(
+            f"A long-run history took more than {self.setting.history_budget:.3g} events. "
+            "Raise max_events."
+        )
 
     def answer(self, question: Question) -> Interval:
         if (chains := self._chains) is None:
@@ -174,12 +181,13 @@ class LongRun(Experiment):
         return chains.estimate(question.measure)
 
     def doubts(self) -> Iterator[str]:
-        if (chains := self._chains) is None:
-            return
-        if chains.drifts():
+        yield from self._drift()
+        if (chains := self._chains) and chains.failures:
+            yield from slow_clocks(self.setting.model, chains.observed)
+
+    def _drift(self) -> Iterator[str]:
+        if (chains := self._chains) and chains.drifts():
             yield (
                 "The long-run histories differ between their first and second halves, so the "
                 "system may not have settled. Raise replications."
             )
-        if chains.failures:
-            yield from slow_clocks(self.setting.model, chains.observed)

@@ -4,7 +4,7 @@ import os
 import secrets
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from typing import Any
 
@@ -17,6 +17,7 @@ from consim.estimate.first_failure import FirstFailure
 from consim.estimate.foregone import foregone
 from consim.estimate.intervals import Interval
 from consim.estimate.long_run import LongRun
+from consim.estimate.rare import COVERED, RareLongRun, RareMttf, RareTransient, bands, covered, restarted
 from consim.estimate.time_scales import ENOUGH, heavy_tails
 from consim.estimate.transient import Transient
 from consim.estimate.workers import RemoteWorkers, Workers
@@ -41,6 +42,7 @@ def simulate(
     confidence: float | None = None,
     max_events: int | None = None,
     no_repair: bool = False,
+    rare: bool = False,
     exact: bool = True,
     engine: str = "fast",
     workers: int | None = None,
@@ -54,6 +56,9 @@ def simulate(
     value, where that takes about a second or less. Doubts about the result are issued as
     `ConsimWarning` and kept in `result.warnings`. Ctrl-C raises `Interrupted`, which holds
     the result so far. `progress` defaults to whether stderr is a terminal.
+
+    With `rare`, histories split as they near failure, which reaches probabilities of 1e-9 and
+    far below.
 
     `cluster` is a Dask client or a scheduler's address. A run that was stopped goes on from its
     `checkpoint` file. Neither changes a digit.
@@ -72,7 +77,7 @@ def simulate(
         max_events=max_events,
     )
     seed, kind = chosen_seed(run), engine_kind(engine)
-    asked = questions(model, run)
+    asked = covered(model, run, kind.name) if rare else questions(model, run)
     answers = foregone(model, asked)
     experiments: list[Experiment] = []
     with ExitStack() as stack:
@@ -83,20 +88,22 @@ def simulate(
                 "command": "run",
                 "measures": sorted({q.measure for q in asked}),
             }
-            options |= {"times": run.instants, "engine": kind.name}
+            options |= {"times": run.instants, "engine": kind.name} | ({"rare": True} if rare else {})
             checkpoint = stack.enter_context(Checkpoint(checkpoint, model, run, seed, options))
             seed, remarks = checkpoint.seed, remarks + checkpoint.remarks
-        pool = (
-            RemoteWorkers(model, seed, kind, remote)
-            if remote
-            else stack.enter_context(Workers(model, seed, kind, workers))
-        )
 
         def show() -> None:
             bar.update(sum(e.work for e in experiments), sum(e.expected_work for e in experiments))
 
-        setting = Setting(model, run, kind, pool, show, checkpoint)
-        experiments += _experiments(setting, [q for q in asked if q not in answers])
+        def setting_for(model: Model) -> Setting:
+            pool = (
+                RemoteWorkers(model, seed, kind, remote)
+                if remote
+                else stack.enter_context(Workers(model, seed, kind, workers))
+            )
+            return Setting(model, run, kind, pool, show, checkpoint)
+
+        experiments += _experiments(model, [q for q in asked if q not in answers], rare, setting_for)
         known = cheap_values(model, asked) if exact and not model.processes else {}
         interrupted = _conduct(experiments)
     answers |= {q: experiment.answer(q) for experiment in experiments for q in experiment.questions}
@@ -110,6 +117,7 @@ def simulate(
         provenance(
             model,
             no_repair=no_repair,
+            rare=rare,
             seed=seed,
             engine=kind.name,
             confidence=run.confidence,
@@ -140,13 +148,19 @@ def chosen_seed(run: Run) -> int:
     return secrets.randbelow(10**9) if run.seed is None else run.seed
 
 
-def _experiments(setting: Setting, asked: list[Question]) -> list[Experiment]:
-    shares = {
-        Transient: [q for q in asked if q.time is not None],
-        FirstFailure: [q for q in asked if q.measure == "mttf"],
-        LongRun: [q for q in asked if q.time is None and q.measure != "mttf"],
-    }
-    experiments = [kind(setting, share) for kind, share in shares.items() if share]  # type: ignore[abstract]
+def _experiments(
+    model: Model, asked: list[Question], rare: bool, setting_for: Callable[[Model], Setting]
+) -> list[Experiment]:
+    setting, experiments = setting_for(model), list[Experiment]()
+    if timed := [q for q in asked if q.time is not None]:
+        shares = bands(timed) if rare else [timed]
+        experiments += [(RareTransient if rare else Transient)(setting, each) for each in shares]
+    if first := [q for q in asked if q.measure == "mttf"]:
+        experiments.append(
+            RareMttf(setting_for(restarted(model)), first) if rare else FirstFailure(setting, first)
+        )
+    if steady := [q for q in asked if q.time is None and q.measure != "mttf"]:
+        experiments.append((RareLongRun if rare else LongRun)(setting, steady))
     if setting.checkpoint:
         for experiment in experiments:
             experiment.resume(setting.checkpoint)

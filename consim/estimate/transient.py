@@ -38,6 +38,7 @@ class Transient(Experiment):
         times = sorted({question.time or 0.0 for question in questions})
         self._times = np.array([times])
         self._column = {time: column for column, time in enumerate(times)}
+        self._survival = all(question.measure.endswith("reliability") for question in questions)
         self._weights = profit_weights(setting.model)
         self._deterministic = is_deterministic(setting.model)
         self._tally: Tally | None = None
@@ -47,22 +48,24 @@ class Transient(Experiment):
         return self.plain_round(replications, self._times)
 
     def extend(self, round: Round) -> None:
-        survival = all(question.measure.endswith("reliability") for question in self.questions)
-        batches = self.batches(round, self._times, survival)
+        batches = self.batches(round, self._times, self._survival)
         self.gather(batches, partial(_summarise, self._weights), self._absorb)
 
     def _absorb(self, outcome: Outcome) -> None:
         if outcome.abandoned:
-            # The histories that did finish are the quiet ones, and would mislead.
-            self._tally, self.finished = None, True
-            self._missing = (
-                f"A history took more than {self.setting.history_budget:.3g} events to reach "
-                f"time {self._times.max():g}. Ask for earlier times, or raise max_events."
-            )
-            self.warnings.append(self._missing)
+            self._abandon()
         else:
             self._tally = outcome.summary if self._tally is None else self._tally + outcome.summary
             self.replications += outcome.histories
+
+    def _abandon(self) -> None:
+        """The histories that did finish are the quiet ones, and would mislead."""
+        self._tally, self.finished = None, True
+        self._missing = (
+            f"A history took more than {self.setting.history_budget:.3g} events to reach "
+            f"time {self._times.max():g}. Ask for earlier times, or raise max_events."
+        )
+        self.warnings.append(self._missing)
 
     def answer(self, question: Question) -> Interval:
         if self._tally is None:

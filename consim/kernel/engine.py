@@ -1,29 +1,24 @@
 """The kernel behind the interface that both engines share."""
 
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from consim.kernel.building import build
 from consim.kernel.histories import run_histories
+from consim.kernel.layout import FIXED
 from consim.kernel.walks import build_map, run_walks
 from consim.model import Model
-from consim.model.history import ENTRY, Batch, Ending, Histories, Log
+from consim.model.history import ENTRY, Batch, Ending, Histories, Log, columns
 from consim.model.model import refuse_processes
 from consim.sampling import Catalog
 
-_READ_ONLY = (
-    "laws",
-    "wires",
-    "victims",
-    "weights",
-    "loads",
-    "exits",
-    "first_exit",
-    "rewards",
-    "up",
-)
+if TYPE_CHECKING:
+    from consim.kernel.splitting import Splitter
+
+_READ_ONLY = (*FIXED, "exits", "first_exit", "rewards", "up")
 
 
 class FastEngine:
@@ -31,12 +26,14 @@ class FastEngine:
 
     def __init__(self, model: Model, seed: int) -> None:
         refuse_processes(model, "the fast engine cannot compile")
-        self._model = model
+        self._model, self._seed = model, seed
         self._template: Any = (build_map if model.diagram else build)(model, Catalog(model, seed))
         self._kernel: Any = run_walks if model.diagram else run_histories
 
     def run(self, batch: Batch, cancel: NDArray[np.bool_]) -> Histories:
-        return self._run(self._arrays(), batch, cancel)
+        if batch.ladder is None:
+            return self._run(self._arrays(), batch, cancel)
+        return self._splitter.run(batch, cancel)
 
     def trace(self, replication: int, until: float, max_events: int) -> tuple[Log, Ending]:
         batch = Batch(replication, 1, np.array([[until]], dtype=np.float64), max_events)
@@ -47,12 +44,18 @@ class FastEngine:
             ending = self._run(arrays, batch, np.zeros(1, dtype=np.bool_)).endings[0]
         return arrays.log, Ending(ending)
 
+    @cached_property
+    def _splitter(self) -> "Splitter":
+        from consim.kernel.splitting import Splitter
+
+        return Splitter(self._model, self._seed)
+
     def _arrays(self) -> Any:
         arrays = self._template._asdict().items()
         return self._template._make(a if name in _READ_ONLY else a.copy() for name, a in arrays)
 
     def _run(self, arrays: Any, batch: Batch, cancel: NDArray[np.bool_]) -> Histories:
-        out = Histories.blank(self._model, batch)
+        out = Histories.blank(batch, columns(self._model))
         stops = batch.max_events, batch.until_failure, cancel
         self._kernel(arrays, batch.first, batch.times, *stops, out)
         return out

@@ -23,7 +23,7 @@ def run_histories(
     plant = by_reference(arrays)
     system = plant.system[0]
     for row in range(len(out.endings)):
-        _begin(plant, first + row)
+        begin(plant, first + row)
         ending = Ending.DONE
         for column in range(times.shape[1]):
             time = times[row % len(times), column]
@@ -57,7 +57,7 @@ def _run_until(
 
 
 @inlined
-def _begin(plant: Plant, replication: int) -> None:
+def begin(plant: Plant, replication: int) -> None:
     reset(plant)
     stop(plant)
     for crew in range(len(plant.crews)):

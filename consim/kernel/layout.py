@@ -13,11 +13,11 @@ POSITIONS_OUT, FAILED_WINDOWS, BROKEN_WINDOWS, CROWDED_WINDOWS, WEIGHT_OUT = ran
 NO_PREEMPTION, RESUME, REPEAT = range(3)
 
 
-def _record(**fields: str) -> np.dtype[np.void]:
+def record(**fields: str) -> np.dtype[np.void]:
     return np.dtype(list(fields.items()), align=True)
 
 
-SYSTEM = _record(
+SYSTEM = record(
     suspends="?",
     logging="?",
     critical="?",  # whether any crew puts key units first
@@ -45,7 +45,7 @@ SYSTEM = _record(
 )
 
 #: A unit or a support device. A device follows its unit.
-COMPONENT = _record(
+COMPONENT = record(
     position="i4",
     crew="i4",  # or NONE, if never repaired
     life="i4",
@@ -59,9 +59,9 @@ COMPONENT = _record(
     left="f8",  # of its life; once failed, of its repair (negative if not yet drawn)
 )
 
-POSITION = _record(group="i4", unit="i4", components="i1", broken="i1", operating="?", touched="?")
+POSITION = record(group="i4", unit="i4", components="i1", broken="i1", operating="?", touched="?")
 
-GROUP = _record(
+GROUP = record(
     first="i4",
     n="i4",
     k="i4",
@@ -89,9 +89,9 @@ GROUP = _record(
     repairs="i8",
 )
 
-GATE = _record(parent="i4", limit="i4", tally="i4")
+GATE = record(parent="i4", limit="i4", tally="i4")
 
-CREW = _record(
+CREW = record(
     size="i4",
     preempt="i4",
     order="i4",  # 1 if earlier failures go first, -1 if later ones do
@@ -110,7 +110,7 @@ CREW = _record(
     busy_time="f8",
 )
 
-SHOCK = _record(
+SHOCK = record(
     interval="i4",
     lots="i4",
     restore="i4",
@@ -120,7 +120,7 @@ SHOCK = _record(
     probability="f8",
 )
 
-TIMER = _record(due="f8", owner="i8")
+TIMER = record(due="f8", owner="i8")
 
 
 class Plant(NamedTuple):
@@ -149,3 +149,7 @@ class Plant(NamedTuple):
     called: Array  # crews with a new job or a free repairer
     gapped: Array  # groups whose standby has to settle
     log: Array
+
+
+#: The arrays of a plant that no history changes.
+FIXED = ("laws", "wires", "victims", "weights", "loads")

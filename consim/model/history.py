@@ -13,6 +13,10 @@ from consim.model.system import Costs
 
 # The columns of a reading. Those that `Model.totals` names follow.
 IS_DOWN, FAILURES, UP_TIME, DOWN_TIME, TOTALS = range(5)
+FIRST_FAILURES = TOTALS  # in their stead, where histories split
+
+#: A grade of danger is its binary exponent, counted so that a danger of 1 has grade CERTAIN.
+GRADES, CERTAIN = 400, 376
 
 
 def columns(model: Model) -> int:
@@ -71,6 +75,12 @@ class Batch:
     times: Floats
     max_events: int
     until_failure: bool = False
+    #: For rare failures, the rung of each grade: there a history is split into 2^rung trials.
+    #: Failures and down time are then weighted sums over the trials.
+    ladder: tuple[int, ...] | None = None
+    #: If set, the batch has one reading in all. For each grade, and last for failure, it gives the
+    #: steps that lead there in all its histories, and the number of probes that this rests on.
+    census: bool = False
 
 
 class Histories(NamedTuple):
@@ -82,9 +92,9 @@ class Histories(NamedTuple):
     endings: NDArray[np.int64]
 
     @classmethod
-    def blank(cls, model: Model, batch: Batch) -> "Histories":
+    def blank(cls, batch: Batch, columns: int) -> "Histories":
         return cls(
-            np.zeros((batch.count, batch.times.shape[1], columns(model))),
+            np.zeros((batch.count, batch.times.shape[1], columns)),
             np.zeros(batch.count, dtype=np.int64),
             np.zeros(batch.count, dtype=np.int64),
             np.full(batch.count, Ending.ABANDONED, dtype=np.int64),

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from consim.model import Model
-from consim.model.history import ENTRY, Batch, Ending, Histories, Log, Ties
+from consim.model.history import ENTRY, Batch, Ending, Histories, Log, Ties, columns
 from consim.model.reach import destinies
 from consim.processes.history import History
 from consim.processes.walk import Walk
@@ -26,7 +26,7 @@ class SimpyEngine:
         return History(world, self._model, self._gate)
 
     def run(self, batch: Batch, cancel: NDArray[np.bool_]) -> Histories:
-        out = Histories.blank(self._model, batch)
+        out = Histories.blank(batch, columns(self._model))
         for row in range(batch.count):
             world = World(self._model, self._catalog, self._ties, batch.first + row)
             history = self._begin(world)

@@ -72,7 +72,7 @@ class Packer:
                 parts = [self.pack(part) for part in law.laws]
                 return self._rows(samplers.MIXTURE, len(parts), *chances, *parts)
             case laws.GumbelHougaard():
-                pair = self._invertible(law.first), self._invertible(law.second)
+                pair = self.invertible(law.first), self.invertible(law.second)
                 choices = law.finish == "last", law.joins == "survival"
                 return self._rows(samplers.COPULA, 1 / floats(law.theta), *pair, *choices)
             case _ if law.size:
@@ -86,12 +86,12 @@ class Packer:
         """Many tables would crowd each other out of the processor's cache."""
         return len(self._tables) < 16
 
-    def _invertible(self, law: Law) -> Offsets:
-        """A copula needs its marginals' quantiles, which the composite samplers do not give."""
+    def invertible(self, law: Law) -> Offsets:
+        """Like `pack`, but for `quantile`, which does not read the composite samplers."""
         if not isinstance(law, laws.Mixture | laws.GumbelHougaard | laws.LawList):
             return self.pack(law)
         if law.size:
-            return np.hstack([self._invertible(law.at(index)) for index in range(law.size)])
+            return np.hstack([self.invertible(law.at(index)) for index in range(law.size)])
         return self._rows(samplers.TABLE, 1, self._table(law))
 
     def _rows(self, *columns: Any) -> Offsets:

@@ -10,7 +10,7 @@ import numpy as np
 
 from consim.compiling import inlined, subroutine
 from consim.model.fields import Floats
-from consim.sampling.streams import DRAWN, LAW, STOCK, STOCKED, WORDS, Streams, uniform
+from consim.sampling.streams import DRAWN, LAW, STOCK, STOCKED, WORDS, Streams, draws_of, uniform
 from consim.sampling.tables import SMALLEST, look_up
 
 TABLE = 0  # scale, table
@@ -28,7 +28,7 @@ COPULA = 9  # 1 / theta, first law, second law, last finishes, joins survival fu
 @inlined
 def draw(streams: Streams, laws: Floats, clock: int) -> float:
     """The clock's next duration."""
-    drawn = int(np.int64(streams[WORDS * clock + DRAWN]))
+    drawn = draws_of(streams, clock)
     streams[WORDS * clock + DRAWN] = drawn + 1
     slot = drawn & (STOCKED - 1)
     if slot == 0 or drawn < STOCKED:

@@ -46,6 +46,12 @@ def rewind(streams: Streams, replication: int) -> None:
 
 
 @inlined
+def draws_of(streams: Streams, clock: int) -> int:
+    """How many durations the clock has given since it was rewound."""
+    return int(np.int64(streams[WORDS * clock + DRAWN]))
+
+
+@inlined
 def uniform(streams: Streams, clock: int) -> float:
     """Never 0 or 1, and such that 1 - u is exact."""
     state = streams[WORDS * clock + STATE] + _STEP

@@ -1,0 +1,106 @@
+"""Rare failures in the long run, and the mean time to the first."""
+
+import math
+from collections.abc import Iterator
+
+from consim.estimate.chains import Chains
+from consim.estimate.experiment import Setting
+from consim.estimate.intervals import Interval
+from consim.estimate.long_run import LongRun
+from consim.estimate.rare.ladder import Splitting
+from consim.estimate.rare.trust import UNSEEN, Evidence
+from consim.model import Model
+from consim.model.history import DOWN_TIME, FAILURES, UP_TIME
+from consim.model.laws import Fixed
+from consim.model.long_tasks import longest_that_counts
+from consim.model.measures import Question
+
+
+class _WeightedChains(Chains):
+    def evidence(self, column: int) -> Evidence:
+        up, down = self._sums[[UP_TIME, DOWN_TIME]]
+        return Evidence.of(*self._ratio(self._sums[column], up + down))
+
+    @property
+    def failures(self) -> int:
+        """As many as would tell as much."""
+        return math.ceil(min(self.evidence(FAILURES).size, 1e15))
+
+
+class RareLongRun(Splitting, LongRun):
+    name = "rare long_run"
+    STATE = LongRun.STATE | Splitting.STATE | {"_early": float, "_early_time": float}
+
+    def __init__(self, setting: Setting, questions: list[Question]) -> None:
+        super().__init__(setting, questions)
+        self._early = self._early_time = 0.0  # the failures to expect in so long from new
+
+    @property
+    def _chains(self) -> _WeightedChains | None:
+        model, alpha = self.setting.model, self.setting.alpha
+        return _WeightedChains(model, self._shown, alpha) if self._shown else None
+
+    def _survey(self) -> None:
+        super()._survey()
+        if self.finished:
+            return
+        tasks = min(2 * longest_that_counts(self.setting.model), self._longest)
+        self._settling = max(self._settling, tasks)
+        time = min(max(self._settling / 2, 100 / self._rate), self._longest)
+        outages = any(q.measure not in ("mttf", "failure_frequency") for q in self.questions)
+        if (census := self.tune(time, False, outages)) is None:
+            self._abandon()
+            return
+        self._early, self._early_time = census.failures, time
+        self._rate, self._steps = census.work / time, census.steps * self._unit / time
+        self._check_warm_up()
+
+    def answer(self, question: Question) -> Interval:
+        if (evidence := self.evidence(question)) is None:
+            return super().answer(question)
+        return evidence.judge(super().answer(question)) if evidence.size else UNSEEN
+
+    def evidence(self, question: Question) -> Evidence | None:
+        if (chains := self._chains) is None:
+            return None
+        failures, down = chains.evidence(FAILURES), chains.evidence(DOWN_TIME)
+        if question.measure in ("failure_frequency", "mean_up_time"):
+            return failures
+        if question.measure == "mean_down_time":
+            return min(failures, down) if down.size else failures
+        return down
+
+    def doubts(self) -> Iterator[str]:
+        yield from super().doubts()
+        yield from self._drift()
+
+
+def restarted(model: Model) -> Model:
+    """As new at once after each failure, so that its mean up time is the model's mttf."""
+    at_once = Fixed(value=0)
+    shocks = {name: s.patched(restore=s.restore and at_once) for name, s in model.shocks.items()}
+    return model.patched(shocks=shocks, system=model.system.patched(restore=at_once))
+
+
+class RareMttf(RareLongRun):
+    """For a setting whose model is `restarted`."""
+
+    name, title = "rare mttf", "mttf"
+
+    def answer(self, question: Question) -> Interval:
+        interval = super().answer(Question("mean_up_time"))
+        if not self._fails_young(interval):
+            return interval
+        note = "The system is far likelier to fail while new, which rare cannot allow for in mttf."
+        return Interval(None, note=f"{note} Ask for unreliability and failure_frequency.")
+
+    def evidence(self, question: Question) -> Evidence | None:
+        return super().evidence(Question("mean_up_time"))
+
+    def _fails_young(self, interval: Interval) -> bool:
+        """Histories that never restart miss the failures that follow a restart."""
+        if not (interval.value and interval.std_error and self._chains):
+            return False
+        excess = self._early - 3 * self._early_time / interval.value
+        restarts = self._chains.observed / interval.value
+        return excess > interval.std_error / interval.value / 2 and restarts < 1_000

@@ -1,0 +1,85 @@
+"""Chances that a timer ends soon, and draws that make it do so or make a task last long."""
+
+import math
+
+import numpy as np
+
+from consim.compiling import inlined, subroutine
+from consim.kernel.layout import NONE, Record
+from consim.kernel.splitting.layout import GRID, GRID_SHIFT, OCTAVES, Kit
+from consim.sampling.samplers import quantile
+from consim.sampling.streams import uniform
+from consim.sampling.tables import SMALLEST
+
+
+@inlined
+def roll(kit: Kit) -> float:
+    return uniform(kit.dice, 0)
+
+
+@inlined
+def rough_chance(kit: Kit, clock: Record, age: float, span: float) -> float:
+    """Of ending within `span` more of age. It steers the effort, and enters no weight."""
+    if clock.table == NONE:
+        hazard = span / clock.mean
+    else:
+        hazard = _hazard(kit, clock.table, max(age, 0.0) + span) - _hazard(kit, clock.table, age)
+    return float(hazard / (1 + hazard))
+
+
+@inlined
+def _hazard(kit: Kit, table: int, age: float) -> float:
+    """The cumulative hazard, on straight lines between the points of the grid."""
+    if age < 0:
+        return 0.0
+    start = kit.run[0].grid_start
+    point = min(max((int(np.float64(age).view(np.int64)) >> GRID_SHIFT) - start + 1, 0), GRID - 2)
+    left = np.int64((start + point - 1) << GRID_SHIFT).view(np.float64) if point else 0.0
+    right = np.int64((start + point) << GRID_SHIFT).view(np.float64)
+    low, high = kit.tables[table + point], kit.tables[table + point + 1]
+    return float(low + (high - low) * (age - left) / (right - left))
+
+
+@subroutine
+def end_between(kit: Kit, clock: Record, age: float, latest: float) -> tuple[float, float]:
+    """For a duration known to exceed `age`: its chance to end by `latest`, and one that does."""
+    if clock.table == NONE:
+        age = max(age, 0.0)
+        chance = -math.expm1((age - latest) / clock.mean)
+        return chance, age - clock.mean * math.log1p(-roll(kit) * chance)
+    (p, q), (later_p, later_q) = _tails(kit, clock.law, age), _tails(kit, clock.law, latest)
+    between = later_p - p if later_p < 0.5 else q - later_q
+    if between <= 0:
+        return 0.0, latest
+    share = roll(kit) * between
+    return between / q, quantile(kit.laws, clock.law, p + share, q - share)
+
+
+@subroutine
+def _tails(kit: Kit, law: int, time: float) -> tuple[float, float]:
+    """P(T <= time) and P(T > time), by bisecting the quantile function that draws T."""
+    upper = quantile(kit.laws, law, 0.5, 0.5) <= time
+    least = int(np.float64(SMALLEST).view(np.int64))
+    low, high = least, int(np.float64(0.5).view(np.int64))
+    while high - low > 4:
+        middle = low + (high - low) // 2
+        tail = float(np.int64(middle).view(np.float64))
+        p, q = (1 - tail, tail) if upper else (tail, 1 - tail)
+        if (quantile(kit.laws, law, p, q) <= time) == upper:
+            high = middle
+        else:
+            low = middle
+    tail = float(np.int64(low).view(np.float64)) if low > least else 0.0
+    return (1 - tail, tail) if upper else (tail, 1 - tail)
+
+
+@inlined
+def draw_task(kit: Kit, clock: Record, tilted: bool) -> tuple[float, float]:
+    """A duration, and how many times likelier the tilt makes it than it is."""
+    lot, octave = roll(kit), 0
+    while octave < OCTAVES - 1 and lot > (kit.tables[clock.table + octave] if tilted else 0.5):
+        lot = lot - kit.tables[clock.table + octave] if tilted else 2 * lot - 1
+        octave += 1
+    width = 0.5 ** (octave + 1)
+    q = width * (1 + roll(kit))
+    return quantile(kit.laws, clock.law, 1 - q, q), kit.tables[clock.table + octave] / width

@@ -1,0 +1,74 @@
+"""Runs the batches that have a ladder."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from consim.kernel.building import build
+from consim.kernel.layout import FIXED, Array, Plant
+from consim.kernel.splitting.decisions import decisions
+from consim.kernel.splitting.layout import RUN, TRIAL, Kit
+from consim.kernel.splitting.tables import Tables
+from consim.kernel.splitting.trials import run_trials
+from consim.model import Model
+from consim.model.history import FIRST_FAILURES, GRADES, Batch, Histories
+from consim.sampling import Catalog
+from consim.sampling.streams import KEY, WORDS, keys
+
+
+class Splitter:
+    """Several threads may run batches at once."""
+
+    def __init__(self, model: Model, seed: int) -> None:
+        catalog = Catalog(model, seed)
+        self._plant, self._tables = build(model, catalog), Tables(model, catalog)
+        self._nodes = decisions(model)
+        self._dice = np.zeros(WORDS, dtype=np.uint64)
+        self._dice[KEY] = keys(seed, "splitting", 1)[0]
+
+    def run(self, batch: Batch, cancel: NDArray[np.bool_]) -> Histories:
+        out = Histories.blank(batch, FIRST_FAILURES + 1)
+        plant, kit = self._arrays(batch)
+        run_trials(plant, kit, batch.first, batch.times, batch.max_events, cancel, out)
+        return out._replace(readings=kit.census.reshape(1, -1, 2)) if batch.census else out
+
+    def _arrays(self, batch: Batch) -> tuple[Plant, Kit]:
+        plant, tables, nodes = self._plant, self._tables, len(self._nodes)
+        timers, positions = len(plant.components) + len(plant.shocks), len(plant.positions)
+        own = {"ages": timers, "risks": positions, "prospects": timers, "rates": timers + 1}
+        changing = {name: array for name, array in plant._asdict().items() if name not in FIXED}
+        memory, views = _in_one_block(changing | {name: np.zeros(n) for name, n in own.items()})
+        ladder = np.array(batch.ladder, dtype=np.int64)
+        depth = len(np.unique(ladder)) + 2  # A copy's floor is above its parent's rung.
+        toil = 3 + timers // 3 + (1 + len(plant.shocks)) * nodes // 20
+        run = batch.until_failure, batch.census, tables.grid_start, toil
+        kit = Kit(
+            run=np.array([(0, *run, 0, 0)], RUN),
+            ladder=ladder,
+            nodes=self._nodes,
+            clocks=tables.clocks,
+            laws=tables.laws,
+            tables=tables.tables,
+            dice=self._dice.copy(),
+            trials=np.zeros(depth, TRIAL),
+            shelf=np.empty(2 * depth * len(memory), dtype=np.uint64),
+            memory=memory,
+            **{name: views[name] for name in own},
+            struck=np.zeros(positions),
+            slopes=np.zeros(positions),
+            values=np.zeros(nodes),
+            flows=np.zeros(nodes),
+            waits=np.zeros(len(plant.crews)),
+            drawing=np.zeros_like(plant.jobs),
+            census=np.zeros(2 * (GRADES + 1)),
+        )
+        return plant._replace(**{name: views[name] for name in changing}), kit
+
+
+def _in_one_block(arrays: dict[str, Array]) -> tuple[Array, dict[str, Array]]:
+    """Copies that lie side by side, so that one move saves them all."""
+    words = [-(-array.nbytes // 8) for array in arrays.values()]
+    block, views = np.zeros(sum(words), dtype=np.uint64), {}
+    for (name, array), start in zip(arrays.items(), np.cumsum([0, *words]), strict=False):
+        views[name] = np.ndarray(array.shape, array.dtype, block, 8 * start)
+        views[name][:] = array
+    return block, views

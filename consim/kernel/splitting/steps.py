@@ -1,0 +1,45 @@
+"""The kernel's step, with a record of each timer's age."""
+
+import math
+
+from consim.compiling import inlined, subroutine
+from consim.kernel.instants import advance
+from consim.kernel.layout import Plant
+from consim.kernel.spells import close_of
+from consim.kernel.splitting.layout import Kit
+from consim.kernel.timers import due_of
+
+UNUSED = -math.inf  # An age of 0 would rule out a duration of 0.
+
+
+@inlined
+def is_ageing(plant: Plant) -> bool:
+    system = plant.system[0]
+    return not (system.restoring or (system.down and system.suspends))
+
+
+@inlined
+def speed_of(plant: Plant, timer: int) -> float:
+    return float(plant.components[timer].speed) if timer < len(plant.components) else 1.0
+
+
+@inlined
+def is_due(plant: Plant, timer: int, close: float) -> bool:
+    return bool(due_of(plant.wear, timer) + plant.system[0].paused <= close)
+
+
+@subroutine
+def step(plant: Plant, kit: Kit, now: float) -> None:
+    system, run = plant.system[0], kit.run[0]
+    close, events = close_of(plant, now), system.events
+    for timer in range(len(kit.ages) if is_ageing(plant) else 0):
+        if is_due(plant, timer, close):
+            kit.ages[timer] = UNUSED
+        elif speed_of(plant, timer) > 0:
+            kit.ages[timer] = max(kit.ages[timer], 0.0) + speed_of(plant, timer) * (now - system.now)
+    advance(plant, now)
+    for timer in range(len(kit.ages)):
+        if system.restoring or (timer < len(plant.components) and plant.components[timer].failed):
+            kit.ages[timer] = UNUSED
+    run.events += system.events - events
+    run.work += run.toil

@@ -1,0 +1,66 @@
+"""What splitting has to know about a model's laws."""
+
+import numpy as np
+
+from consim.errors import InputError
+from consim.kernel.layout import NONE, Array
+from consim.kernel.splitting.layout import CLOCK, GRID, GRID_SHIFT
+from consim.model import Model
+from consim.model.fields import Floats, floats
+from consim.model.history import shortest_duration
+from consim.model.laws import Exponential, Law
+from consim.model.long_tasks import tilt, usual_duration
+from consim.sampling import Catalog
+from consim.sampling.packing import Packer
+from consim.sampling.streams import WORDS
+
+_SURE = 40.0  # a cumulative hazard that no draw reaches
+
+
+class Tables:
+    def __init__(self, model: Model, catalog: Catalog) -> None:
+        shortest = min(shortest_duration(model), 1e200)
+        self.grid_start = int(np.float64(shortest * 2.0**-24).view(np.int64)) >> GRID_SHIFT
+        self.clocks: Array = np.zeros(len(catalog.streams) // WORDS, CLOCK)
+        self.clocks["table"] = NONE
+        self._chunks: list[Floats] = [np.zeros(1)]
+        packer = Packer()
+        for clocks in model.clocks():
+            place, law, number = clocks
+            these = self.clocks[catalog.first[place] :][:number]
+            plain = law.simplest()
+            timer = clocks.role in ("life", "interval")
+            if timer and isinstance(plain, Exponential):
+                with np.errstate(divide="ignore"):
+                    these["mean"] = 1 / plain.rates()
+                continue
+            these["mean"] = np.maximum(usual_duration(law), shortest * 1e-6)
+            if timer:
+                these["table"] = self._append(self._hazards(law))
+            # An endless vacation could not be told from none.
+            elif clocks.role == "repair" or (clocks.role == "vacation" and not law.never()):
+                these["table"] = self._append(tilt(model, law))
+            else:
+                continue
+            try:
+                these["law"] = packer.invertible(law)
+            except InputError as error:
+                raise error.under(*place) from None
+        for name, group in model.groups.items():
+            if (lot := catalog.first.get(("groups", name, "switch_success"))) is not None:
+                self.clocks[lot]["mean"] = group.switch_success
+        self.laws, self.tables = packer.array(), np.concatenate(self._chunks)
+
+    def _hazards(self, law: Law) -> Floats:
+        ages = ((self.grid_start + np.arange(-1, GRID - 1)) << GRID_SHIFT).view(np.float64)
+        ages[0] = 0
+        with np.errstate(all="ignore"):
+            ended, lasts = law.tails(floats(ages[:, None]))
+            hazards = np.where(ended < 0.5, -np.log1p(-ended), -np.log(lasts))
+        return floats(np.maximum.accumulate(np.fmin(hazards, _SURE)))
+
+    def _append(self, columns: Floats) -> Array:
+        """Where each column starts."""
+        start = sum(map(len, self._chunks))
+        self._chunks.append(columns.T.ravel())
+        return start + len(columns) * np.arange(columns.shape[1])

@@ -1,0 +1,176 @@
+"""A history with all its copies, run depth first."""
+
+import math
+
+from consim.compiling import by_reference, copy_words, entry, inlined, subroutine
+from consim.kernel.histories import begin
+from consim.kernel.instants import next_instant
+from consim.kernel.layout import Array, Plant, Record
+from consim.kernel.spells import close_of
+from consim.kernel.splitting.chances import roll
+from consim.kernel.splitting.danger import assess, grade
+from consim.kernel.splitting.layout import Kit
+from consim.kernel.splitting.probes import plan_probes, probe, reseed
+from consim.kernel.splitting.steps import UNUSED, step
+from consim.model.history import (
+    DOWN_TIME,
+    FAILURES,
+    FIRST_FAILURES,
+    GRADES,
+    UP_TIME,
+    Ending,
+    Histories,
+)
+from consim.sampling.streams import rewind
+
+_BIRTH, _PRESENT = 0, 1
+_MOST_SIBLINGS = 256
+
+
+@entry
+def run_trials(
+    plant_arrays: Plant,
+    kit_arrays: Kit,
+    first: int,
+    times: Array,
+    max_events: int,
+    cancel: Array,
+    out: Histories,
+) -> None:
+    plant, kit = by_reference(plant_arrays), by_reference(kit_arrays)
+    run = kit.run[0]
+    for row in range(len(out.endings)):
+        own_times, readings = times[row % len(times)], out.readings[row]
+        _begin(plant, kit, first + row, own_times, readings)
+        depth = 0
+        while depth >= 0 and run.work <= max_events and not cancel[0]:
+            depth += _go_on(plant, kit, depth, own_times, readings)
+        out.events[row], out.work[row] = run.events, run.work
+        if depth >= 0:
+            return
+        out.endings[row] = Ending.DONE.value
+
+
+@inlined
+def _begin(plant: Plant, kit: Kit, replication: int, times: Array, readings: Array) -> None:
+    run, history = kit.run[0], kit.trials[0]
+    begin(plant, replication)
+    rewind(kit.dice, replication)
+    run.end, run.events, run.work = times[len(times) - 1], 0, run.toil
+    history.rung = history.floor = history.siblings = 0
+    history.weight = 1.0
+    for timer in range(len(kit.ages)):
+        kit.ages[timer] = UNUSED
+    for column in range(len(times)):
+        readings[column, UP_TIME] = times[column]
+    assess(plant, kit, True)
+    _pause(plant, kit, 0)
+
+
+@inlined
+def _go_on(plant: Plant, kit: Kit, depth: int, times: Array, readings: Array) -> int:
+    """One move of the innermost trial. Returns the change of depth."""
+    trial = kit.trials[depth]
+    _load(kit, depth, _PRESENT)
+    if trial.probes:
+        trial.probes -= 1
+        if not _branch(plant, kit, trial, kit.trials[depth + 1], times, readings):
+            return 0
+        _save(kit, depth + 1, _BIRTH)
+        _start_copy(plant, kit, depth + 1)
+        return 1
+    if _survives_step(plant, kit, trial, times, readings):
+        _pause(plant, kit, depth)
+    elif trial.siblings:
+        _load(kit, depth, _BIRTH)
+        _start_copy(plant, kit, depth)
+    else:
+        return -1
+    return 0
+
+
+@inlined
+def _survives_step(plant: Plant, kit: Kit, trial: Record, times: Array, readings: Array) -> bool:
+    system, run, now = plant.system[0], kit.run[0], next_instant(plant)
+    for column in range(len(times) if system.down else 0):
+        spell = max(min(now, times[column]) - system.now, 0.0)
+        readings[column, DOWN_TIME] += spell * math.ldexp(trial.weight, -trial.rung)
+        readings[column, UP_TIME] -= 0.0 if trial.floor else spell
+    if now > close_of(plant, run.end):
+        return False
+    failures = system.failures
+    step(plant, kit, now)
+    trial.rung = kit.ladder[grade(assess(plant, kit, True))]
+    if trial.rung < trial.floor:
+        return False
+    if system.failures > failures:
+        _count_failure(plant, math.ldexp(trial.weight, -trial.rung), times, readings)
+    return not (run.until_failure and system.failures)
+
+
+@inlined
+def _branch(
+    plant: Plant, kit: Kit, trial: Record, copy: Record, times: Array, readings: Array
+) -> bool:
+    """Probe a step. If it climbs, copies make up the trials that the higher rung should hold."""
+    system, run = plant.system[0], kit.run[0]
+    failures = system.failures
+    weight = trial.weight * probe(plant, kit)
+    if not weight:
+        return False
+    level, failed = grade(assess(plant, kit, False)), system.failures > failures
+    if run.counting:
+        for cell in (level, GRADES if failed else -1):
+            if cell >= 0:
+                kit.census[2 * cell] += math.ldexp(weight, -trial.rung)
+                kit.census[2 * cell + 1] += 1
+    copy.born_on = kit.ladder[level]
+    if copy.born_on <= trial.rung:
+        return False
+    copies = weight * (math.ldexp(1.0, copy.born_on - trial.rung) - 1)
+    if failed:
+        _count_failure(plant, math.ldexp(copies, -copy.born_on), times, readings)
+    copy.weight = max(copies / _MOST_SIBLINGS, 1.0)
+    copy.siblings = int(copies / copy.weight + roll(kit))
+    if not copy.siblings or (run.until_failure and failed):
+        return False
+    assess(plant, kit, True)
+    return True
+
+
+@subroutine
+def _start_copy(plant: Plant, kit: Kit, depth: int) -> None:
+    """Of the trials on a rung, half have it as their floor, a quarter the one below, and so on."""
+    copy = kit.trials[depth]
+    copy.siblings -= 1
+    copy.rung = copy.born_on
+    below = math.ldexp(1.0, kit.trials[depth - 1].rung - copy.rung)
+    copy.floor = copy.rung - int(-math.log2(below + (1 - below) * roll(kit)))
+    copy.floor = max(copy.floor, kit.trials[depth - 1].rung + 1)  # against rounding
+    reseed(plant, kit)
+    _pause(plant, kit, depth)
+
+
+@subroutine
+def _pause(plant: Plant, kit: Kit, depth: int) -> None:
+    kit.trials[depth].probes = plan_probes(plant, kit, kit.trials[depth].rung)
+    _save(kit, depth, _PRESENT)
+
+
+@subroutine
+def _count_failure(plant: Plant, weight: float, times: Array, readings: Array) -> None:
+    system = plant.system[0]
+    for column in range(len(times)):
+        if system.now <= close_of(plant, times[column]):
+            readings[column, FAILURES] += weight
+            readings[column, FIRST_FAILURES] += weight * (system.failures == 1)
+
+
+@inlined
+def _save(kit: Kit, depth: int, slot: int) -> None:
+    copy_words(kit.shelf, (2 * depth + slot) * len(kit.memory), kit.memory, 0, len(kit.memory))
+
+
+@inlined
+def _load(kit: Kit, depth: int, slot: int) -> None:
+    copy_words(kit.memory, 0, kit.shelf, (2 * depth + slot) * len(kit.memory), len(kit.memory))
