@@ -1,5 +1,6 @@
 """What an engine is asked for and what it returns. Both engines keep to this."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, NamedTuple, Protocol
@@ -66,6 +67,14 @@ ENTRY = np.dtype([("step", "i8"), ("happening", "i8"), ("subject", "i8"), ("time
 Log = NDArray[Any]
 
 
+class Ladder(NamedTuple):
+    """How histories split, for rare failures."""
+
+    rungs: Sequence[int]  #: by grade: a history that is there has become 2^rung trials
+    outage: float  #: so much down time counts for as much danger as a failure
+    start: float = 0.0  #: the time before which all rungs are 0
+
+
 @dataclass(frozen=True)
 class Batch:
     """Consecutive replications, each read at `times`: one row for all, or one for each."""
@@ -75,11 +84,9 @@ class Batch:
     times: Floats
     max_events: int
     until_failure: bool = False
-    #: For rare failures, the rung of each grade: there a history is split into 2^rung trials.
-    #: Failures and down time are then weighted sums over the trials.
-    ladder: tuple[int, ...] | None = None
-    #: If set, the batch has one reading in all. For each grade, and last for failure, it gives the
-    #: steps that lead there in all its histories, and the number of probes that this rests on.
+    ladder: Ladder | None = None  #: With one, failures and down time are weighted sums over trials.
+    #: If set, the batch has one reading in all, of pairs. For each grade, and then for failure:
+    #: the steps that lead there, and the probes that this rests on. Last, the down time.
     census: bool = False
 
 

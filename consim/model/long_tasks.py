@@ -26,10 +26,25 @@ def tilt(model: Model, law: Law) -> Floats:
     """By octave and position: chances that favour the durations which count."""
     durations = np.minimum(_durations(law), _longest_life(model))
     scaled = durations / np.maximum(durations[-1], 1e-300)
-    most = _most_needed(model)
+    most = _most_needed(model) + 1  # and the outage lasts in proportion
     shares = [_CHANCES * np.maximum(scaled**m, 1e-250) for m in (1, (1 + most) / 2, most)]
     tilted = np.mean([share / share.sum(axis=0) for share in shares], axis=0)
     return floats(_NATURAL * _CHANCES + (1 - _NATURAL) * tilted)
+
+
+def hold_ups(model: Model, crew: str) -> Floats:
+    """For 1, 2, ... tasks that begin together: the time until one ends, as failures feel it."""
+    size = model.crews[crew].size
+    if (power := _most_needed(model) - size) < 1:
+        return np.zeros(0)
+    tasks, times = np.arange(1, size + 1)[:, None], np.zeros(size)
+    chances = (2 * _CHANCES.T) ** tasks - _CHANCES.T**tasks
+    for _, _, kind in model.equipment():
+        if kind.crew == crew and kind.repair is not None:
+            durations = np.minimum(_durations(kind.repair), _longest_life(model)).max(axis=1)
+            longest = max(durations[-1], 1e-300)
+            times = np.maximum(times, longest * (chances @ (durations / longest) ** power) ** (1 / power))
+    return times
 
 
 def longest_that_counts(model: Model) -> float:

@@ -8,7 +8,7 @@ from consim.estimate.experiment import Setting
 from consim.estimate.intervals import Interval
 from consim.estimate.long_run import LongRun
 from consim.estimate.rare.ladder import Splitting
-from consim.estimate.rare.trust import UNSEEN, Evidence
+from consim.estimate.rare.trust import Evidence
 from consim.model import Model
 from consim.model.history import DOWN_TIME, FAILURES, UP_TIME
 from consim.model.laws import Fixed
@@ -44,21 +44,24 @@ class RareLongRun(Splitting, LongRun):
         super()._survey()
         if self.finished:
             return
-        tasks = min(2 * longest_that_counts(self.setting.model), self._longest)
+        tasks = min(8 * longest_that_counts(self.setting.model), self._longest)
         self._settling = max(self._settling, tasks)
         time = min(max(self._settling / 2, 100 / self._rate), self._longest)
         outages = any(q.measure not in ("mttf", "failure_frequency") for q in self.questions)
         if (census := self.tune(time, False, outages)) is None:
             self._abandon()
             return
+        assert self._ladder
+        self._ladder = self._ladder._replace(start=0.75 * self._settling)  # late in the warm-up
         self._early, self._early_time = census.failures, time
-        self._rate, self._steps = census.work / time, census.steps * self._unit / time
+        self._rate, self._trial_events = census.work / time, census.events * self._unit / time
+        self._steps = census.steps * self._unit / time
         self._check_warm_up()
 
     def answer(self, question: Question) -> Interval:
         if (evidence := self.evidence(question)) is None:
             return super().answer(question)
-        return evidence.judge(super().answer(question)) if evidence.size else UNSEEN
+        return self.judged(super().answer(question), evidence)
 
     def evidence(self, question: Question) -> Evidence | None:
         if (chains := self._chains) is None:

@@ -10,7 +10,7 @@ from consim.estimate import intervals
 from consim.estimate.experiment import Round, Setting
 from consim.estimate.intervals import Interval
 from consim.estimate.rare.ladder import Splitting
-from consim.estimate.rare.trust import UNSEEN, Evidence
+from consim.estimate.rare.trust import Evidence
 from consim.estimate.tally import Tally
 from consim.estimate.transient import Transient
 from consim.model.history import DOWN_TIME, FAILURES, FIRST_FAILURES, Histories
@@ -55,7 +55,7 @@ class RareTransient(Splitting, Transient):
 
     @property
     def _scale(self) -> float:
-        return math.ldexp(1, max(self._ladder or [0]))
+        return math.ldexp(1, max(self._ladder.rungs) if self._ladder else 0)
 
     def first_round(self) -> int:
         outages = any(question.measure == "interval_availability" for question in self.questions)
@@ -64,7 +64,7 @@ class RareTransient(Splitting, Transient):
         elif census.failures >= _COMMON or self._deterministic:
             self._ladder = None
         else:
-            self._steps = census.steps
+            self._trial_events, self._steps = census.events, census.steps
         self._tuning = self.work
         return super().first_round()
 
@@ -80,15 +80,13 @@ class RareTransient(Splitting, Transient):
     def answer(self, question: Question) -> Interval:
         if (evidence := self.evidence(question)) is None:
             return super().answer(question)
-        if not evidence.size:
-            return UNSEEN
         value, error, freedom = self._mean(question)
         if question.measure == "failures":
-            return evidence.judge(intervals.positive_mean(value, error, freedom, self.setting.alpha))
+            return self.judged(intervals.positive_mean(value, error, freedom, self.setting.alpha), evidence)
         whole = question.time or 1 if question.measure == "interval_availability" else 1
         part = min(value / whole, 1 - 1e-16)
         share = intervals.share(part, 1 - part, error / whole, freedom, self.setting.alpha)
-        return evidence.judge(share if question.measure == "unreliability" else share.complement())
+        return self.judged(share if question.measure == "unreliability" else share.complement(), evidence)
 
     def evidence(self, question: Question) -> Evidence | None:
         return Evidence.of(*self._mean(question)) if self._ladder and self._tally else None

@@ -9,7 +9,6 @@ from consim.model.measures import Question, listed
 
 _USELESS, _SOUND = 10, 100  # effective sample sizes
 _FREEDOM = 10
-UNSEEN = Interval(None, note="No trial reached a system failure, so there is no estimate.")
 
 
 class Evidence(NamedTuple):
@@ -25,6 +24,8 @@ class Evidence(NamedTuple):
         return self.size >= _SOUND and self.freedom >= _FREEDOM
 
     def judge(self, interval: Interval) -> Interval:
+        if not self.size:
+            return Interval(None, note="No trial reached a system failure.")
         if self.size >= _USELESS:
             return interval._replace(seen=None)
         note = f"The effective sample size is {self.size:.2g}, too small for an interval."

@@ -1,7 +1,8 @@
 """How near a plant is to failure.
 
-Danger is the chance that the system is down once each good position has had the length of an
-outage in which to fail. It is a rough figure: a poor one costs time, and biases nothing.
+Danger sums, over a few horizons, the chance of being down by then. It is highest just before a
+position returns, so those are the horizons, and a last one lies beyond them all. Long outages
+count for more. It is all a guess: a poor one costs time, and biases nothing.
 """
 
 import math
@@ -9,11 +10,15 @@ import math
 import numpy as np
 
 from consim.compiling import inlined, subroutine
+from consim.kernel.instants import RESTORER
 from consim.kernel.layout import NONE, Array, Plant, Record
-from consim.kernel.splitting.chances import rough_chance
 from consim.kernel.splitting.layout import FAILS, WORKS, Kit
+from consim.kernel.splitting.risks import find_risks, restore_time, shock_chance, time_left
 from consim.kernel.timers import due_of
 from consim.model.history import CERTAIN, GRADES
+
+_HORIZONS = 6
+_NODES_IN_AN_EVENT = 12  # that take as long
 
 
 @inlined
@@ -23,130 +28,127 @@ def grade(danger: float) -> int:
 
 
 @subroutine
-def assess(plant: Plant, kit: Kit, ahead: bool) -> float:
-    """The danger. With `ahead`, also find what it will be after each timer."""
-    if plant.system[0].restoring:
-        return 1.0
-    _find_risks(plant, kit)
-    danger = down_chance(kit, kit.risks)
-    if ahead:
-        for position in range(len(kit.slopes)):
-            kit.slopes[position] = 0.0
-        _add_slopes(kit, kit.risks, 1.0)
+def assess(plant: Plant, kit: Kit) -> float:
+    """The danger. Also finds what it will be after each timer."""
+    system, run = plant.system[0], kit.run[0]
+    if system.restoring:
+        left = min(due_of(plant.labour, RESTORER) - system.now, time_left(plant, kit))
+        return float(1 + left / run.outage)
+    find_risks(plant, kit)
+    for timer in range(len(kit.prospects)):
+        kit.prospects[timer] = 0.0
+    danger, before, returns = 0.0, 0.0, _sort_returns(plant, kit)
+    horizons = min(returns, _HORIZONS)
+    for number in range(1, horizons + 1):
+        horizon = kit.returns[number * returns // horizons - 1]
+        danger += _by_horizon(plant, kit, before, horizon)
+        before = horizon
+    danger += _by_horizon(plant, kit, before, math.inf)
     for index in range(len(plant.shocks)):
-        chance, after = _shock_chance(plant, kit, index), 1.0
-        if plant.shocks[index].restore == NONE:
-            add_shock(plant, kit, plant.shocks[index], math.inf)
-            after = down_chance(kit, kit.struck)
-            if ahead:
-                _add_slopes(kit, kit.struck, chance)
-        danger += chance * after
-        kit.prospects[len(plant.components) + index] = after
-    for index in range(len(plant.components) if ahead else 0):
-        kit.prospects[index] = danger + max(kit.slopes[plant.components[index].position], 0.0)
-    return danger
+        if plant.shocks[index].restore != NONE:
+            after = 1 + restore_time(plant, kit, plant.shocks[index].restore) / run.outage
+            kit.prospects[len(plant.components) + index] = after
+            danger += shock_chance(plant, kit, index, math.inf) * after
+    for timer in range(len(kit.prospects)):
+        kit.prospects[timer] += danger
+    return max(danger, 1.0) if system.down else danger
+
+
+@inlined
+def _sort_returns(plant: Plant, kit: Kit) -> int:
+    """List the distinct times until positions return, and give their number."""
+    count = 0
+    for position in range(len(plant.positions)):
+        time, spot = kit.spans[position], 0
+        if plant.positions[position].broken and time > 0:
+            while spot < count and kit.returns[spot] < time:
+                spot += 1
+            if spot == count or kit.returns[spot] > time:
+                for later in range(count, spot, -1):
+                    kit.returns[later] = kit.returns[later - 1]
+                kit.returns[spot] = time
+                count += 1
+    return count
 
 
 @subroutine
-def down_chance(kit: Kit, risks: Array) -> float:
-    """A risk above 1 magnifies what its position adds."""
+def _by_horizon(plant: Plant, kit: Kit, before: float, horizon: float) -> float:
+    """The danger of the stretch of time that ends there."""
+    system, outage, last = plant.system[0], kit.run[0].outage, horizon == math.inf
+    stretch = 0.0 if last else horizon - before
+    down = _down_at(plant, kit, before, horizon)
+    failures = down
+    for index in range(len(plant.positions)):  # A long stretch offers many occasions.
+        if not plant.positions[index].broken and kit.spans[index]:
+            failures += kit.outs[index] * kit.slopes[index] * stretch / kit.spans[index]
+    danger = failures + down * stretch / outage
+    if system.restore != NONE:
+        restore = restore_time(plant, kit, system.restore + system.restore_varies)
+        danger = failures * (1 + restore / outage)
+    worth = danger / down if down else 1.0
+    for index in range(len(plant.components)):
+        spot = plant.components[index].position
+        stays = 1 + kit.spans[spot] / outage if last else min(kit.spans[spot] / horizon, 1.0)
+        kit.prospects[index] += worth * kit.slopes[spot] * stays
+    for index in range(len(plant.shocks)):
+        kit.prospects[len(plant.components) + index] += worth * kit.shocked[index]
+    return float(danger)
+
+
+@inlined
+def _down_at(plant: Plant, kit: Kit, before: float, horizon: float) -> float:
+    """The chance of being down. Fills `outs`, `slopes` and `shocked`."""
+    for index in range(len(plant.positions)):
+        position, span = plant.positions[index], kit.spans[index]
+        risk = kit.risks[index] * (horizon / span if horizon < span else 1.0)
+        if position.broken:
+            risk = min(max(span - before, 0.0) / (horizon - before), 1.0)
+        elif not position.operating:
+            risk += (1 - risk) * (1 - plant.groups[position.group].switch_success)
+        kit.outs[index], kit.slopes[index] = risk, 0.0
+    down = down_chance(kit, kit.outs)
+    _add_slopes(kit, kit.outs, 1.0)
+    for index in range(len(plant.shocks)):
+        if plant.shocks[index].restore == NONE:
+            add_shock(plant, kit, kit.outs, plant.shocks[index])
+            chance = shock_chance(plant, kit, index, horizon)
+            kit.shocked[index] = down_chance(kit, kit.struck)
+            down += chance * kit.shocked[index]
+            _add_slopes(kit, kit.struck, chance)
+    return down
+
+
+@subroutine
+def down_chance(kit: Kit, outs: Array) -> float:
+    """If each position is out with its chance in `outs`, independently."""
+    kit.run[0].work += (len(kit.nodes) + len(outs)) // _NODES_IN_AN_EVENT
     kit.values[WORKS], kit.values[FAILS] = 0.0, 1.0
     for index in range(FAILS + 1, len(kit.nodes)):
         node = kit.nodes[index]
-        good = kit.values[node.good]
-        kit.values[index] = good + risks[node.position] * max(kit.values[node.out] - good, 0.0)
+        chance = outs[node.position]
+        kit.values[index] = chance * kit.values[node.out] + (1 - chance) * kit.values[node.good]
     return float(kit.values[len(kit.nodes) - 1])
 
 
 @subroutine
-def add_shock(plant: Plant, kit: Kit, shock: Record, most: float) -> None:
-    for position in range(len(kit.risks)):
-        kit.struck[position] = min(kit.risks[position], most)
+def add_shock(plant: Plant, kit: Kit, outs: Array, shock: Record) -> None:
+    """Fill `kit.struck`."""
+    for position in range(len(outs)):
+        kit.struck[position] = outs[position]
     for victim in range(shock.victims, shock.victims_end):
         position = plant.components[plant.victims[victim]].position
-        kit.struck[position] += shock.probability * max(1 - kit.struck[position], 0.0)
+        kit.struck[position] += shock.probability * (1 - kit.struck[position])
 
 
 @subroutine
-def _add_slopes(kit: Kit, risks: Array, weight: float) -> None:
+def _add_slopes(kit: Kit, outs: Array, weight: float) -> None:
     """The derivatives of the last `down_chance`, in one pass back."""
     for index in range(len(kit.nodes)):
         kit.flows[index] = 0.0
     kit.flows[len(kit.nodes) - 1] = weight
     for index in range(len(kit.nodes) - 1, FAILS, -1):
         node, flow = kit.nodes[index], kit.flows[index]
-        rise, risk = kit.values[node.out] - kit.values[node.good], risks[node.position]
-        if rise <= 0:
-            rise = risk = 0.0
-        kit.slopes[node.position] += flow * rise
-        kit.flows[node.out] += flow * risk
-        kit.flows[node.good] += flow * (1 - risk)
-
-
-@inlined
-def _find_risks(plant: Plant, kit: Kit) -> None:
-    for index in range(len(plant.crews)):
-        crew = plant.crews[index]
-        free = plant.system[0].now if crew.busy + crew.away < crew.size else math.inf
-        for repairer in range(crew.first, crew.first + crew.size if free == math.inf else 0):
-            free = min(free, due_of(plant.labour, repairer))
-        kit.waits[index] = free - plant.system[0].now
-    for index in range(len(plant.positions)):
-        position, risk = plant.positions[index], 0.0
-        for number in range(position.unit, position.unit + position.components):
-            component = plant.components[number]
-            if component.failed:
-                risk = max(risk, _lasting(plant, kit, number))
-            elif not position.broken:
-                speed = component.speed if position.operating else 1.0
-                span = speed * _outage(plant, kit, component)
-                risk += (1 - risk) * rough_chance(
-                    kit, kit.clocks[component.life], kit.ages[number], span
-                )
-        if not position.operating and not position.broken:
-            risk += (1 - risk) * (1 - plant.groups[position.group].switch_success)
-        kit.risks[index] = risk
-    for index in range(len(plant.shocks)):
-        shock = plant.shocks[index]
-        chance = shock.probability * _shock_chance(plant, kit, index)
-        for victim in range(shock.victims, shock.victims_end if shock.probability < 1 else 0):
-            struck = plant.components[plant.victims[victim]].position
-            kit.risks[struck] += chance * max(1 - kit.risks[struck], 0.0)
-
-
-@inlined
-def _outage(plant: Plant, kit: Kit, component: Record) -> float:
-    """How long it would be out if it failed now."""
-    left = max(float(kit.run[0].end - plant.system[0].now), 0.0)
-    if component.crew == NONE:
-        return left
-    crew, wait = plant.crews[component.crew], kit.waits[component.crew]
-    if crew.preempt and crew.busy:
-        worst = plant.components[plant.serving[crew.jobs]]
-        if component.rank < worst.rank or crew.order < 0:
-            wait = 0.0
-    return min(float(wait + kit.clocks[component.repair].mean), left)
-
-
-@inlined
-def _lasting(plant: Plant, kit: Kit, index: int) -> float:
-    """How many usual repairs long the rest of this one is, and at least 1."""
-    component, now = plant.components[index], plant.system[0].now
-    if component.crew == NONE or component.left < 0:
-        return 1.0
-    left = component.left
-    if plant.jobs[component.repairer] == index:
-        left = due_of(plant.labour, component.repairer) - now
-    return max(float(min(left, kit.run[0].end - now) / kit.clocks[component.repair].mean), 1.0)
-
-
-@subroutine
-def _shock_chance(plant: Plant, kit: Kit, index: int) -> float:
-    """Of coming within the longest outage that it could cause."""
-    shock, span = plant.shocks[index], 0.0
-    if shock.restore != NONE:
-        span = min(kit.clocks[shock.restore].mean, max(kit.run[0].end - plant.system[0].now, 0.0))
-    for victim in range(shock.victims, shock.victims_end):
-        span = max(span, _outage(plant, kit, plant.components[plant.victims[victim]]))
-    age = kit.ages[len(plant.components) + index]
-    return rough_chance(kit, kit.clocks[shock.interval], age, span)
+        chance = outs[node.position]
+        kit.slopes[node.position] += flow * max(kit.values[node.out] - kit.values[node.good], 0.0)
+        kit.flows[node.out] += flow * chance
+        kit.flows[node.good] += flow * (1 - chance)

@@ -10,7 +10,8 @@ from consim.kernel.splitting.layout import RUN, TRIAL, Kit
 from consim.kernel.splitting.tables import Tables
 from consim.kernel.splitting.trials import run_trials
 from consim.model import Model
-from consim.model.history import FIRST_FAILURES, GRADES, Batch, Histories
+from consim.model.history import DOWN_TIME, FIRST_FAILURES, GRADES, Batch, Histories
+from consim.model.long_tasks import hold_ups
 from consim.sampling import Catalog
 from consim.sampling.streams import KEY, WORDS, keys
 
@@ -22,6 +23,10 @@ class Splitter:
         catalog = Catalog(model, seed)
         self._plant, self._tables = build(model, catalog), Tables(model, catalog)
         self._nodes = decisions(model)
+        self._hold_ups = np.zeros(len(self._plant.jobs))
+        for name, crew in zip(model.crews, self._plant.crews, strict=False):
+            times = hold_ups(model, name)[: crew["size"]]
+            self._hold_ups[crew["first"] :][: len(times)] = times
         self._dice = np.zeros(WORDS, dtype=np.uint64)
         self._dice[KEY] = keys(seed, "splitting", 1)[0]
 
@@ -29,7 +34,10 @@ class Splitter:
         out = Histories.blank(batch, FIRST_FAILURES + 1)
         plant, kit = self._arrays(batch)
         run_trials(plant, kit, batch.first, batch.times, batch.max_events, cancel, out)
-        return out._replace(readings=kit.census.reshape(1, -1, 2)) if batch.census else out
+        if not batch.census:
+            return out
+        census = np.append(kit.census, [out.readings[:, -1, DOWN_TIME].sum(), 0])
+        return out._replace(readings=census.reshape(1, -1, 2))
 
     def _arrays(self, batch: Batch) -> tuple[Plant, Kit]:
         plant, tables, nodes = self._plant, self._tables, len(self._nodes)
@@ -37,10 +45,11 @@ class Splitter:
         own = {"ages": timers, "risks": positions, "prospects": timers, "rates": timers + 1}
         changing = {name: array for name, array in plant._asdict().items() if name not in FIXED}
         memory, views = _in_one_block(changing | {name: np.zeros(n) for name, n in own.items()})
-        ladder = np.array(batch.ladder, dtype=np.int64)
+        assert batch.ladder
+        ladder = np.array(batch.ladder.rungs, dtype=np.int64)
         depth = len(np.unique(ladder)) + 2  # A copy's floor is above its parent's rung.
-        toil = 3 + timers // 3 + (1 + len(plant.shocks)) * nodes // 20
-        run = batch.until_failure, batch.census, tables.grid_start, toil
+        toil = 5 + timers // 2
+        run = batch.ladder.outage, batch.ladder.start, batch.until_failure, batch.census, tables.grid_start, toil
         kit = Kit(
             run=np.array([(0, *run, 0, 0)], RUN),
             ladder=ladder,
@@ -48,13 +57,14 @@ class Splitter:
             clocks=tables.clocks,
             laws=tables.laws,
             tables=tables.tables,
+            hold_ups=self._hold_ups,
             dice=self._dice.copy(),
             trials=np.zeros(depth, TRIAL),
             shelf=np.empty(2 * depth * len(memory), dtype=np.uint64),
             memory=memory,
             **{name: views[name] for name in own},
-            struck=np.zeros(positions),
-            slopes=np.zeros(positions),
+            **{name: np.zeros(positions) for name in ("spans", "returns", "outs", "struck", "slopes")},
+            shocked=np.zeros(len(plant.shocks)),
             values=np.zeros(nodes),
             flows=np.zeros(nodes),
             waits=np.zeros(len(plant.crews)),

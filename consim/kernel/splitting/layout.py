@@ -13,6 +13,8 @@ OCTAVES = 52  # in a tilt: octave j holds the tail probabilities from 2^-j down 
 
 RUN = record(
     end="f8",
+    outage="f8",  # this and the next are the ladder's
+    start="f8",
     until_failure="?",
     counting="?",  # whether this is a census
     grid_start="i8",  # the leading bits of the grid's first age after 0
@@ -48,16 +50,21 @@ class Kit(NamedTuple):
     clocks: Array
     laws: Array
     tables: Array
+    hold_ups: Array  # by crew, for 1, 2, ... idle repairers: how long new tasks may tie them up
     dice: Array  # one stream
     trials: Array  # the history, its running copy, that copy's, ...
     shelf: Array  # for each of those, `memory` at its birth and as it stands
     memory: Array  # holds the plant's arrays that change, and the next four
     ages: Array  # by timer; negative until it has run
-    risks: Array  # by position: the chance that it is soon out
+    risks: Array  # by position: the chance that it fails within its span, or 1 if it is out
     prospects: Array  # by timer: the danger once it has ended
     rates: Array  # by timer, and last for a step without any: probes to expect, summed up
-    struck: Array  # `risks`, given a shock
-    slopes: Array  # by position
+    spans: Array  # by position: how long it would be out if it failed, or still is
+    returns: Array  # the spans of those that are out, in order
+    outs: Array  # by position: the chance that it is out at one horizon
+    struck: Array  # the same, given a shock
+    slopes: Array  # by position: the derivative, by that chance, of the system's
+    shocked: Array  # by shock: the system's, given that it comes
     values: Array  # by node
     flows: Array  # by node
     waits: Array  # by crew

@@ -22,7 +22,8 @@ from consim.kernel.timers import age, next_wear, set_timer
 from consim.sampling.streams import rewind
 
 _MOST = 64  # probes of one step
-_SCOUTING = 0.5  # probes that go by danger alone, and so see beyond the top of the ladder
+_SCOUTING = 0.5  # a pilot's probes that go by danger alone, and see beyond the top of the ladder
+_ROUTINE = 0.1  # the same in other runs; and probes of a step that is unlikely to climb
 _BLIND = 0.01  # probes that go by nothing, so that no guess can rule a step out
 
 
@@ -31,7 +32,7 @@ def plan_probes(plant: Plant, kit: Kit, rung: int) -> int:
     """Give each timer about as many probes as it will yield copies. Returns how many to make."""
     timers, now = len(kit.ages), plant.system[0].now
     first, others = plant.wear[1].owner, _deadline(plant, kit, next_wear(plant))
-    rates = promise = 0.0
+    rates, promise, scouting = 0.0, 0.0, _SCOUTING if kit.run[0].counting else _ROUTINE
     for timer in range(timers):
         kit.rates[timer] = 0.0
         if is_ageing(plant) and speed_of(plant, timer) > 0:
@@ -44,10 +45,11 @@ def plan_probes(plant: Plant, kit: Kit, rung: int) -> int:
         chance, prospect = kit.rates[timer], kit.prospects[timer]
         if chance:
             rates += chance * _power_of_two(max(kit.ladder[grade(prospect)] - rung, 0))
-            rates += _BLIND / timers + (_SCOUTING * chance * prospect / promise if promise else 0)
+            rates += _BLIND / timers + (scouting * chance * prospect / promise if promise else 0)
         kit.rates[timer] = rates
     labour = plant.labour[1].due
-    rates += labour <= kit.run[0].end and next_wear(plant) > close_of(plant, labour)
+    if labour <= kit.run[0].end and next_wear(plant) > close_of(plant, labour):
+        rates += 1.0 if len(plant.crews) > 1 else _ROUTINE  # Only a crew starts tasks then.
     kit.rates[timers] = rates
     for timer in range(timers + 1 if rates > _MOST else 0):
         kit.rates[timer] *= _MOST / rates
@@ -78,6 +80,12 @@ def probe(plant: Plant, kit: Kit) -> float:
     if struck:
         plant.shocks[shock].probability = probability
     return weight * weigh_switches(plant, kit) * redraw_tasks(plant, kit)
+
+
+@inlined
+def is_early(plant: Plant, kit: Kit) -> bool:
+    """Whether any next step would come before splitting starts."""
+    return bool(_latest(plant, kit, plant.wear[1].owner) < kit.run[0].start)
 
 
 @inlined

@@ -10,7 +10,7 @@ from consim.kernel.spells import close_of
 from consim.kernel.splitting.chances import roll
 from consim.kernel.splitting.danger import assess, grade
 from consim.kernel.splitting.layout import Kit
-from consim.kernel.splitting.probes import plan_probes, probe, reseed
+from consim.kernel.splitting.probes import is_early, plan_probes, probe, reseed
 from consim.kernel.splitting.steps import UNUSED, step
 from consim.model.history import (
     DOWN_TIME,
@@ -63,7 +63,7 @@ def _begin(plant: Plant, kit: Kit, replication: int, times: Array, readings: Arr
         kit.ages[timer] = UNUSED
     for column in range(len(times)):
         readings[column, UP_TIME] = times[column]
-    assess(plant, kit, True)
+    assess(plant, kit)
     _pause(plant, kit, 0)
 
 
@@ -100,7 +100,8 @@ def _survives_step(plant: Plant, kit: Kit, trial: Record, times: Array, readings
         return False
     failures = system.failures
     step(plant, kit, now)
-    trial.rung = kit.ladder[grade(assess(plant, kit, True))]
+    if not is_early(plant, kit):
+        trial.rung = _rung(plant, kit, trial.rung, grade(assess(plant, kit)))
     if trial.rung < trial.floor:
         return False
     if system.failures > failures:
@@ -118,13 +119,13 @@ def _branch(
     weight = trial.weight * probe(plant, kit)
     if not weight:
         return False
-    level, failed = grade(assess(plant, kit, False)), system.failures > failures
+    level, failed = grade(assess(plant, kit)), system.failures > failures
     if run.counting:
         for cell in (level, GRADES if failed else -1):
             if cell >= 0:
                 kit.census[2 * cell] += math.ldexp(weight, -trial.rung)
                 kit.census[2 * cell + 1] += 1
-    copy.born_on = kit.ladder[level]
+    copy.born_on = _rung(plant, kit, trial.rung, level)
     if copy.born_on <= trial.rung:
         return False
     copies = weight * (math.ldexp(1.0, copy.born_on - trial.rung) - 1)
@@ -132,10 +133,14 @@ def _branch(
         _count_failure(plant, math.ldexp(copies, -copy.born_on), times, readings)
     copy.weight = max(copies / _MOST_SIBLINGS, 1.0)
     copy.siblings = int(copies / copy.weight + roll(kit))
-    if not copy.siblings or (run.until_failure and failed):
-        return False
-    assess(plant, kit, True)
-    return True
+    return copy.siblings > 0 and not (run.until_failure and failed)
+
+
+@inlined
+def _rung(plant: Plant, kit: Kit, present: int, level: int) -> int:
+    """A change of one rung is ignored, so that a wavering danger does not churn the copies."""
+    rung = int(kit.ladder[level]) if plant.system[0].now >= kit.run[0].start else 0
+    return present if rung and abs(rung - present) == 1 else rung
 
 
 @subroutine
@@ -153,7 +158,8 @@ def _start_copy(plant: Plant, kit: Kit, depth: int) -> None:
 
 @subroutine
 def _pause(plant: Plant, kit: Kit, depth: int) -> None:
-    kit.trials[depth].probes = plan_probes(plant, kit, kit.trials[depth].rung)
+    trial = kit.trials[depth]
+    trial.probes = 0 if is_early(plant, kit) else plan_probes(plant, kit, trial.rung)
     _save(kit, depth, _PRESENT)
 
 
