@@ -55,7 +55,7 @@ def _structures() -> dict[str, Table]:
             _group(40, 0.03, _lognormal(0.5), structure="k-out-of-n:F", k=12), system=_CONTINUE
         ),
         "any five in a row": _model(
-            _group(25, 0.01, exponential(1), structure="consecutive:G", k=5) , system=_CONTINUE
+            _group(25, 0.01, exponential(1), structure="consecutive:G", k=5), system=_CONTINUE
         ),
         "two like causes": _model(
             _group(2, 3e-5, exponential(1), crew="shop"),
@@ -64,9 +64,7 @@ def _structures() -> dict[str, Table]:
         "short and long outages": _model(
             _group(2, 3e-5, exponential(1)), groups={"slow": _group(3, 1e-7, exponential(1e-4))}
         ),
-        "observed lives": _model(
-            _group(3, 0, _lognormal(0.5), life=observed), system=_CONTINUE
-        ),
+        "observed lives": _model(_group(3, 0, _lognormal(0.5), life=observed), system=_CONTINUE),
         "no repair": _model(
             _group(12, 0, None, structure="consecutive:F", k=4, life=worn | {"mean": 2e4}),
             run={"measures": ["unreliability"], "times": [250, 1000]},
@@ -92,9 +90,7 @@ def _lots() -> dict[str, Table]:
     aged = {"law": "erlang", "shape": 2, "mean": 200}
     spares = _group(3, 1e-5, _ERLANG, crew="shop", active=1)
     return {
-        "shock that fails some": _model(
-            line, shocks={"s": {"rate": 1e-5, "probability": 0.01}}
-        ),
+        "shock that fails some": _model(line, shocks={"s": {"rate": 1e-5, "probability": 0.01}}),
         "shock with restore": _model(line, shocks={"s": {"rate": 1e-17, "restore": long}}),
         "switch that can fail": _model(spares | {"switch_success": 0.9999}),
         "cold standby that wears": _model(spares | {"life": aged}),

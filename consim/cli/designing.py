@@ -22,6 +22,7 @@ def _shared(
     measures: options.Measures = None,
     times: options.Times = None,
     no_repair: options.NoRepair = False,
+    rare: options.Rare = False,
     method: options.Method = "auto",
     replications: options.Replications = None,
     precision: options.Precision = None,
@@ -95,7 +96,7 @@ def sensitivity(
     return partial(consim.sensitivity, load(file), words(parameters))
 
 
-@_study("measures", "precision", "max_events", "workers", "cluster")
+@_study("measures", "rare", "precision", "max_events", "workers", "cluster")
 def importance(load: Any, file: options.File) -> Any:
     """Rank units by Birnbaum importance, and units and shocks by their share of failures."""
     return partial(consim.importance, load(file))

@@ -1,5 +1,6 @@
 """Results to stdout; warnings and errors to stderr; and the exit status."""
 
+import re
 import shlex
 import sys
 import warnings
@@ -79,6 +80,8 @@ def deliver(
 
 
 def _as_options(message: str) -> str:
-    return message.replace("aise replications", "aise --replications").replace(
-        " max_events", " --max-events"
-    )
+    return re.sub(r"(?<=aise )replications|(?<= )max_events|(?<= use )rare", _as_option, message)
+
+
+def _as_option(word: re.Match[str]) -> str:
+    return "--" + word[0].replace("_", "-")

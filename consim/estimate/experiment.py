@@ -177,7 +177,9 @@ class Experiment(ABC):
         needs = [self.need(question, run.precision) for question in self.questions]
         # A measure that is far out of reach gets the usual effort, not the whole budget.
         needs = [need if need < 4 * self._affordable() else usual for need in needs]
-        return min(math.ceil(max(min(usual, self.before_stopping()), *needs)), run.replications or 2**62)
+        return min(
+            math.ceil(max(min(usual, self.before_stopping()), *needs)), run.replications or 2**62
+        )
 
     def need(self, question: Question, precision: float) -> float:
         """Replications after which the interval should be narrow enough."""

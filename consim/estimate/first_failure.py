@@ -8,6 +8,7 @@ from scipy import special
 from consim.estimate import intervals
 from consim.estimate.experiment import Experiment, Round, Setting
 from consim.estimate.intervals import Interval
+from consim.estimate.rare import would_help
 from consim.estimate.tally import Tally
 from consim.estimate.workers import Outcome
 from consim.model.fate import is_deterministic
@@ -51,7 +52,8 @@ class FirstFailure(Experiment):
             self.warnings.append(
                 f"mttf: a history went {self.setting.history_budget:.3g} events without a system "
                 "failure, so there is only a lower bound. The budget is too small, or the system "
-                "hardly ever fails, or cannot fail. Raise max_events to look further."
+                "hardly ever fails, or cannot fail. Raise max_events to look further"
+                f"{', or use rare' * would_help(self.setting.model, self.questions)}."
             )
 
     def answer(self, question: Question) -> Interval:

@@ -54,3 +54,27 @@ class Blocks:
         low, high = np.sort(limits.mean(axis=0) * factors[:, None], axis=1).sum(axis=0)
         known = (float(low), float(high)) if np.isfinite(low + high) else (None, None)
         return Interval(float(sums.mean()), known[0], known[1], note=note)
+
+
+class Unpaired:
+    """The same sums from one independent run of each design."""
+
+    def __init__(self, runs: Block) -> None:
+        self._runs = runs
+
+    def sum(self, question: Question, weights: Sequence[float]) -> Interval:
+        """Each limit adds up, in squares, the margins on its side."""
+        terms = [(w, run[question]) for w, run in zip(weights, self._runs, strict=True) if w]
+        value = below = above = variance = 0.0
+        for weight, row in terms:
+            if row.value is None or (math.isinf(row.value) and len(terms) > 1):
+                return Interval(None, note=row.note)
+            value += weight * row.value
+        for weight, row in terms:
+            if row.value is None or row.low is None or row.high is None:
+                return Interval(value, note=row.note)
+            if row.low < row.high:
+                down, up = sorted(weight * (limit - row.value) for limit in (row.low, row.high))
+                below, above = math.hypot(below, down), math.hypot(above, up)
+                variance += (weight * (row.std_error or 0)) ** 2
+        return Interval(value, value - below, value + above, math.sqrt(variance))

@@ -4,7 +4,7 @@ import os
 import secrets
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from typing import Any
 
@@ -17,7 +17,15 @@ from consim.estimate.first_failure import FirstFailure
 from consim.estimate.foregone import foregone
 from consim.estimate.intervals import Interval
 from consim.estimate.long_run import LongRun
-from consim.estimate.rare import COVERED, RareLongRun, RareMttf, RareTransient, bands, covered, restarted
+from consim.estimate.rare import (
+    RareLongRun,
+    RareMttf,
+    RareTransient,
+    bands,
+    covered,
+    restarted,
+    would_help,
+)
 from consim.estimate.time_scales import ENOUGH, heavy_tails
 from consim.estimate.transient import Transient
 from consim.estimate.workers import RemoteWorkers, Workers
@@ -88,7 +96,7 @@ def simulate(
                 "command": "run",
                 "measures": sorted({q.measure for q in asked}),
             }
-            options |= {"times": run.instants, "engine": kind.name} | ({"rare": True} if rare else {})
+            options |= {"times": run.instants, "engine": kind.name, "rare": rare or None}
             checkpoint = stack.enter_context(Checkpoint(checkpoint, model, run, seed, options))
             seed, remarks = checkpoint.seed, remarks + checkpoint.remarks
 
@@ -103,12 +111,14 @@ def simulate(
             )
             return Setting(model, run, kind, pool, show, checkpoint)
 
-        experiments += _experiments(model, [q for q in asked if q not in answers], rare, setting_for)
+        experiments += _experiments(
+            model, [q for q in asked if q not in answers], rare, setting_for
+        )
         known = cheap_values(model, asked) if exact and not model.processes else {}
         interrupted = _conduct(experiments)
     answers |= {q: experiment.answer(q) for experiment in experiments for q in experiment.questions}
     histories = {q: e.histories for e in experiments for q in e.questions}
-    remarks += _doubts(model, run, experiments, answers, interrupted)
+    remarks += _doubts(model, run, experiments, answers, interrupted, rare)
     result = Result(
         [
             _estimate(question, answers[question], histories.get(question), known.get(question))
@@ -192,7 +202,11 @@ def _doubts(
     experiments: list[Experiment],
     answers: dict[Question, Interval],
     interrupted: bool,
+    rare: bool,
 ) -> Iterator[str]:
+    def more(wanting: Iterable[Question], limit: str = "replications") -> str:
+        return f"Raise {limit}{', or use rare' * (not rare and would_help(model, wanting))}."
+
     if interrupted:
         yield "The run was interrupted. These are the estimates so far."
     for experiment in experiments:
@@ -201,17 +215,18 @@ def _doubts(
     if any(not isinstance(experiment, Transient) for experiment in experiments):
         yield from heavy_tails(model)
     if unseen := [q for q, answer in answers.items() if answer.seen == 0]:
-        yield f"No failure or outage was seen for {listed(unseen)}. Raise replications."
+        yield f"No failure or outage was seen for {listed(unseen)}. {more(unseen)}"
     if few := {q: answer.seen for q, answer in answers.items() if 0 < (answer.seen or 0) < ENOUGH}:
         yield (
             f"Few failures ({_extent(list(few.values()))}) were seen for {listed(few)}, so the "
-            "estimate is rough. Raise replications."
+            f"estimate is rough. {more(few)}"
         )
     if run.precision and not interrupted:
         simulated = (q for experiment in experiments for q in experiment.questions)
         if wide := [q for q in simulated if relative_width(answers[q]) > run.precision]:
             limit = "replications or max_events" if run.replications else "max_events"
-            yield f"Precision {run.precision:g} is out of reach for {listed(wide)}. Raise {limit}."
+            remedy = more([q for q in wide if (answers[q].seen or 0) < 1e4], limit)
+            yield f"Precision {run.precision:g} is out of reach for {listed(wide)}. {remedy}"
 
 
 def _extent(counts: list[int | None]) -> str:

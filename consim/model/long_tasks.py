@@ -43,7 +43,9 @@ def hold_ups(model: Model, crew: str) -> Floats:
         if kind.crew == crew and kind.repair is not None:
             durations = np.minimum(_durations(kind.repair), _longest_life(model)).max(axis=1)
             longest = max(durations[-1], 1e-300)
-            times = np.maximum(times, longest * (chances @ (durations / longest) ** power) ** (1 / power))
+            times = np.maximum(
+                times, longest * (chances @ (durations / longest) ** power) ** (1 / power)
+            )
     return times
 
 

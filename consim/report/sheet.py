@@ -177,4 +177,5 @@ def _event(event: Event) -> list[str]:
 
 
 def _origin(table: Table[Any]) -> str:
-    return f"seed {table.run['seed']}, {table.run['engine']} engine"
+    rare = ", rare" if table.run.get("rare") else ""
+    return f"seed {table.run['seed']}, {table.run['engine']} engine{rare}"

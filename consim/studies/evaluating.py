@@ -10,7 +10,8 @@ from consim.errors import ConsimWarning, InputError
 from consim.estimate.checkpoint import Checkpoint
 from consim.estimate.engines import engine_kind
 from consim.estimate.intervals import Interval
-from consim.estimate.pairing import BLOCKS, Blocks
+from consim.estimate.pairing import BLOCKS, Blocks, Unpaired
+from consim.estimate.rare import covered
 from consim.estimate.simulation import chosen_seed, simulate_within
 from consim.exact.answers import Answer
 from consim.exact.budget import Budget, OutOfReach
@@ -33,6 +34,7 @@ class Options(TypedDict, total=False):
     measures: Sequence[str] | str | None
     times: Sequence[float] | float | None
     no_repair: bool
+    rare: bool
     method: str
     replications: int | None
     precision: float | None
@@ -52,6 +54,7 @@ class Evaluator:
         self.model, self.started = require_model(model), time.perf_counter()
         given: dict[str, Any] = dict(options)
         self.no_repair, self.progress = given.pop("no_repair", False), given.pop("progress", None)
+        self.rare = given.pop("rare", False)
         self.engine = engine_kind(given.pop("engine", "fast"))
         self.workers, self.cluster = given.pop("workers", None), given.pop("cluster", None)
         self.checkpoint: Checkpoint | None = None
@@ -69,7 +72,8 @@ class Evaluator:
 
     def questions(self, model: Model) -> list[Question]:
         """The model's own times count, since a parameter may set them."""
-        return questions(model, model.run.overridden(**self._timing))
+        run = model.run.overridden(**self._timing)
+        return covered(model, run, self.engine.name) if self.rare else questions(model, run)
 
     def budget(self) -> Budget:
         return Budget.full() if self.method == "exact" else Budget(300_000, 1e10)
@@ -107,8 +111,16 @@ class Evaluator:
         asked: list[Question],
         sums: Sequence[Sequence[float]],
         bar: Progress | None = None,
-    ) -> Blocks:
+    ) -> Blocks | Unpaired:
         """Enough of them for the precision, if one is asked, of these weighted sums."""
+        if self.rare:  # Trials split at other times in each design, so nothing would cancel.
+            effort = {"replications": self.run.replications, "precision": self.run.precision}
+            seeds = (self.seed + _STRIDE * (number + 2) for number in range(len(models)))
+            runs = [
+                self._simulate(m, asked, s, "", **effort)
+                for m, s in zip(models, seeds, strict=True)
+            ]
+            return Unpaired(runs)
         size = (self.run.replications or 0) // BLOCKS
         if not size:
             before = self.events
@@ -143,6 +155,7 @@ class Evaluator:
                 "seed": self.seed,
                 "engine": self.engine.name,
                 "confidence": self.run.confidence,
+                "rare": self.rare,
             }
         seconds = round(time.perf_counter() - self.started, 3)
         run = provenance(self.model, study=kind, no_repair=self.no_repair, **more, seconds=seconds)
@@ -159,6 +172,7 @@ class Evaluator:
             measures=[question.measure for question in asked],
             times=[q.time for q in asked if q.time is not None] or None,
             seed=seed,
+            rare=self.rare,
             confidence=self.run.confidence,
             max_events=self.run.max_events,
             engine=self.engine.name,

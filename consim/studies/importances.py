@@ -28,7 +28,7 @@ def importance(model: Model, **options: Unpack[Options]) -> Study:
     evaluator = Evaluator(model, **options)
     if model.diagram:
         raise InputError("has no units to rank. Describe the system as groups.", ("diagram",))
-    for option in ("measures", "precision"):
+    for option in ("measures", "precision", "rare"):
         if options.get(option):
             raise InputError("does not apply to importance. Leave it out.", (option,))
     model = model.without_repair() if evaluator.no_repair else model

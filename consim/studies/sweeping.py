@@ -88,6 +88,7 @@ def _checkpoint(
         "no_repair": evaluator.no_repair,
         "method": evaluator.method,
         "engine": evaluator.engine.name,
+        "rare": evaluator.rare or None,
         "vary": {name: list(dict.fromkeys(p[name] for p in points)) for name in points[0]},
     }
     # Two scenarios may be the same as they stand, and differ at other values of a parameter.

@@ -1,7 +1,15 @@
 """The experiments of a run with `rare`, whose histories split as they near failure."""
 
 from consim.estimate.rare.long_run import RareLongRun, RareMttf, restarted
-from consim.estimate.rare.scope import COVERED, covered
+from consim.estimate.rare.scope import covered, would_help
 from consim.estimate.rare.transient import RareTransient, bands
 
-__all__ = ["COVERED", "RareLongRun", "RareMttf", "RareTransient", "bands", "covered", "restarted"]
+__all__ = [
+    "RareLongRun",
+    "RareMttf",
+    "RareTransient",
+    "bands",
+    "covered",
+    "restarted",
+    "would_help",
+]

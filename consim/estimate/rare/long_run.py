@@ -7,13 +7,15 @@ from consim.estimate.chains import Chains
 from consim.estimate.experiment import Setting
 from consim.estimate.intervals import Interval
 from consim.estimate.long_run import LongRun
-from consim.estimate.rare.ladder import Splitting
+from consim.estimate.rare.splitting import Splitting
 from consim.estimate.rare.trust import Evidence
 from consim.model import Model
 from consim.model.history import DOWN_TIME, FAILURES, UP_TIME
 from consim.model.laws import Fixed
 from consim.model.long_tasks import longest_that_counts
 from consim.model.measures import Question
+
+_LATE = math.pi / 4  # in the warm-up, splitting starts: at no time that fixed ones add up to
 
 
 class _WeightedChains(Chains):
@@ -47,15 +49,13 @@ class RareLongRun(Splitting, LongRun):
         tasks = min(8 * longest_that_counts(self.setting.model), self._longest)
         self._settling = max(self._settling, tasks)
         time = min(max(self._settling / 2, 100 / self._rate), self._longest)
-        outages = any(q.measure not in ("mttf", "failure_frequency") for q in self.questions)
-        if (census := self.tune(time, False, outages)) is None:
+        if (census := self.tune(time, False, self._unit)) is None:
             self._abandon()
             return
         assert self._ladder
-        self._ladder = self._ladder._replace(start=0.75 * self._settling)  # late in the warm-up
+        self._ladder = self._ladder._replace(start=_LATE * self._settling)
         self._early, self._early_time = census.failures, time
-        self._rate, self._trial_events = census.work / time, census.events * self._unit / time
-        self._steps = census.steps * self._unit / time
+        self._rate = census.work / time
         self._check_warm_up()
 
     def answer(self, question: Question) -> Interval:

@@ -9,7 +9,7 @@ import numpy as np
 from consim.estimate import intervals
 from consim.estimate.experiment import Round, Setting
 from consim.estimate.intervals import Interval
-from consim.estimate.rare.ladder import Splitting
+from consim.estimate.rare.splitting import Splitting
 from consim.estimate.rare.trust import Evidence
 from consim.estimate.tally import Tally
 from consim.estimate.transient import Transient
@@ -31,7 +31,9 @@ def bands(questions: list[Question]) -> list[list[Question]]:
     top = math.inf
     for time in sorted({question.time or 0.0 for question in questions}, reverse=True):
         tops[time] = top = top if 2 * time > top else time
-    return [[q for q in questions if tops[q.time or 0.0] == top] for top in sorted({*tops.values()})]
+    return [
+        [q for q in questions if tops[q.time or 0.0] == top] for top in sorted({*tops.values()})
+    ]
 
 
 def _summarise(scale: float, histories: Histories) -> Tally:
@@ -58,13 +60,11 @@ class RareTransient(Splitting, Transient):
         return math.ldexp(1, max(self._ladder.rungs) if self._ladder else 0)
 
     def first_round(self) -> int:
-        outages = any(question.measure == "interval_availability" for question in self.questions)
-        if (census := self.tune(float(self._times.max()), self._survival, outages)) is None:
+        time = float(self._times.max())
+        if (census := self.tune(time, self._survival, time)) is None:
             self._abandon()
         elif census.failures >= _COMMON or self._deterministic:
             self._ladder = None
-        else:
-            self._trial_events, self._steps = census.events, census.steps
         self._tuning = self.work
         return super().first_round()
 
@@ -82,11 +82,15 @@ class RareTransient(Splitting, Transient):
             return super().answer(question)
         value, error, freedom = self._mean(question)
         if question.measure == "failures":
-            return self.judged(intervals.positive_mean(value, error, freedom, self.setting.alpha), evidence)
+            return self.judged(
+                intervals.positive_mean(value, error, freedom, self.setting.alpha), evidence
+            )
         whole = question.time or 1 if question.measure == "interval_availability" else 1
         part = min(value / whole, 1 - 1e-16)
         share = intervals.share(part, 1 - part, error / whole, freedom, self.setting.alpha)
-        return self.judged(share if question.measure == "unreliability" else share.complement(), evidence)
+        return self.judged(
+            share if question.measure == "unreliability" else share.complement(), evidence
+        )
 
     def evidence(self, question: Question) -> Evidence | None:
         return Evidence.of(*self._mean(question)) if self._ladder and self._tally else None

@@ -58,6 +58,8 @@ def end_between(kit: Kit, clock: Record, age: float, latest: float) -> tuple[flo
 @subroutine
 def _tails(kit: Kit, law: int, time: float) -> tuple[float, float]:
     """P(T <= time) and P(T > time), by bisecting the quantile function that draws T."""
+    if time == math.inf:
+        return 1.0, 0.0
     upper = quantile(kit.laws, law, 0.5, 0.5) <= time
     least = int(np.float64(SMALLEST).view(np.int64))
     low, high = least, int(np.float64(0.5).view(np.int64))

@@ -3,6 +3,9 @@
 Danger sums, over a few horizons, the chance of being down by then. It is highest just before a
 position returns, so those are the horizons, and a last one lies beyond them all. Long outages
 count for more. It is all a guess: a poor one costs time, and biases nothing.
+
+But rounding must not change its grade. Where times are fixed, a probe and the step that it stands
+for can differ in the last bit every time, and they have to reach the same rung.
 """
 
 import math
@@ -12,18 +15,20 @@ import numpy as np
 from consim.compiling import inlined, subroutine
 from consim.kernel.instants import RESTORER
 from consim.kernel.layout import NONE, Array, Plant, Record
+from consim.kernel.spells import close_of
 from consim.kernel.splitting.layout import FAILS, WORKS, Kit
 from consim.kernel.splitting.risks import find_risks, restore_time, shock_chance, time_left
 from consim.kernel.timers import due_of
 from consim.model.history import CERTAIN, GRADES
 
 _HORIZONS = 6
+_OFF_CENTRE = 1.0137  # so that no round danger lies on the edge of a grade
 _NODES_IN_AN_EVENT = 12  # that take as long
 
 
 @inlined
 def grade(danger: float) -> int:
-    exponent = (int(np.float64(danger).view(np.int64)) >> 52) - 1023
+    exponent = (int(np.float64(danger * _OFF_CENTRE).view(np.int64)) >> 52) - 1023
     return min(max(exponent + CERTAIN, 0), GRADES - 1)
 
 
@@ -56,19 +61,35 @@ def assess(plant: Plant, kit: Kit) -> float:
 
 @inlined
 def _sort_returns(plant: Plant, kit: Kit) -> int:
-    """List the distinct times until positions return, and give their number."""
+    """List the distinct times until positions and crews return, and give their number."""
     count = 0
     for position in range(len(plant.positions)):
-        time, spot = kit.spans[position], 0
-        if plant.positions[position].broken and time > 0:
-            while spot < count and kit.returns[spot] < time:
-                spot += 1
-            if spot == count or kit.returns[spot] > time:
-                for later in range(count, spot, -1):
-                    kit.returns[later] = kit.returns[later - 1]
-                kit.returns[spot] = time
-                count += 1
+        count += _insert(plant, kit, count, kit.backs[position])
+    for index in range(len(plant.crews)):
+        if plant.crews[index].away:
+            count += _insert(plant, kit, count, min(kit.waits[index], time_left(plant, kit)))
     return count
+
+
+@inlined
+def _insert(plant: Plant, kit: Kit, count: int, time: float) -> bool:
+    if not _is_later(plant, time, 0.0):
+        return False
+    spot = 0
+    while spot < count and _is_later(plant, time, kit.returns[spot]):
+        spot += 1
+    if spot < count and not _is_later(plant, kit.returns[spot], time):
+        return False
+    for later in range(count, spot, -1):
+        kit.returns[later] = kit.returns[later - 1]
+    kit.returns[spot] = time
+    return True
+
+
+@inlined
+def _is_later(plant: Plant, time: float, other: float) -> bool:
+    now = plant.system[0].now
+    return bool(now + time > close_of(plant, now + other))
 
 
 @subroutine
@@ -79,7 +100,7 @@ def _by_horizon(plant: Plant, kit: Kit, before: float, horizon: float) -> float:
     down = _down_at(plant, kit, before, horizon)
     failures = down
     for index in range(len(plant.positions)):  # A long stretch offers many occasions.
-        if not plant.positions[index].broken and kit.spans[index]:
+        if kit.spans[index] and not _is_later(plant, kit.backs[index], before):
             failures += kit.outs[index] * kit.slopes[index] * stretch / kit.spans[index]
     danger = failures + down * stretch / outage
     if system.restore != NONE:
@@ -101,10 +122,10 @@ def _down_at(plant: Plant, kit: Kit, before: float, horizon: float) -> float:
     for index in range(len(plant.positions)):
         position, span = plant.positions[index], kit.spans[index]
         risk = kit.risks[index] * (horizon / span if horizon < span else 1.0)
-        if position.broken:
-            risk = min(max(span - before, 0.0) / (horizon - before), 1.0)
-        elif not position.operating:
+        if not position.operating:
             risk += (1 - risk) * (1 - plant.groups[position.group].switch_success)
+        if kit.backs[index] > before:
+            risk += (1 - risk) * min((kit.backs[index] - before) / (horizon - before), 1.0)
         kit.outs[index], kit.slopes[index] = risk, 0.0
     down = down_chance(kit, kit.outs)
     _add_slopes(kit, kit.outs, 1.0)

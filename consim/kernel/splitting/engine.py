@@ -49,7 +49,14 @@ class Splitter:
         ladder = np.array(batch.ladder.rungs, dtype=np.int64)
         depth = len(np.unique(ladder)) + 2  # A copy's floor is above its parent's rung.
         toil = 5 + timers // 2
-        run = batch.ladder.outage, batch.ladder.start, batch.until_failure, batch.census, tables.grid_start, toil
+        run = (
+            batch.ladder.outage,
+            batch.ladder.start,
+            batch.until_failure,
+            batch.census,
+            tables.grid_start,
+            toil,
+        )
         kit = Kit(
             run=np.array([(0, *run, 0, 0)], RUN),
             ladder=ladder,
@@ -63,7 +70,10 @@ class Splitter:
             shelf=np.empty(2 * depth * len(memory), dtype=np.uint64),
             memory=memory,
             **{name: views[name] for name in own},
-            **{name: np.zeros(positions) for name in ("spans", "returns", "outs", "struck", "slopes")},
+            **{
+                name: np.zeros(positions) for name in ("spans", "backs", "outs", "struck", "slopes")
+            },
+            returns=np.zeros(positions + len(plant.crews)),
             shocked=np.zeros(len(plant.shocks)),
             values=np.zeros(nodes),
             flows=np.zeros(nodes),

@@ -56,11 +56,12 @@ class Kit(NamedTuple):
     shelf: Array  # for each of those, `memory` at its birth and as it stands
     memory: Array  # holds the plant's arrays that change, and the next four
     ages: Array  # by timer; negative until it has run
-    risks: Array  # by position: the chance that it fails within its span, or 1 if it is out
+    risks: Array  # by position: the chance that it fails within its span
     prospects: Array  # by timer: the danger once it has ended
     rates: Array  # by timer, and last for a step without any: probes to expect, summed up
-    spans: Array  # by position: how long it would be out if it failed, or still is
-    returns: Array  # the spans of those that are out, in order
+    spans: Array  # by position: how long it would be out if it failed
+    backs: Array  # by position: the time until it returns, or 0
+    returns: Array  # those times, in order
     outs: Array  # by position: the chance that it is out at one horizon
     struck: Array  # the same, given a shock
     slopes: Array  # by position: the derivative, by that chance, of the system's

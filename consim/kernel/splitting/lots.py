@@ -18,7 +18,9 @@ def rig_shock(plant: Plant, kit: Kit, shock: Record, now: float) -> float:
     """Choose the victims, in proportion to their chance times the danger. Returns the weight."""
     if shock.probability == 1 or plant.labour[1].due <= close_of(plant, now):
         return 1.0  # A unit that returns in this instant could not be failed ahead.
-    add_shock(plant, kit, kit.risks, shock)
+    for position in range(len(kit.outs)):
+        kit.outs[position] = 1.0 if plant.positions[position].broken else kit.risks[position]
+    add_shock(plant, kit, kit.outs, shock)
     expected = down_chance(kit, kit.struck)
     if not expected:
         return 1.0
@@ -38,7 +40,7 @@ def rig_shock(plant: Plant, kit: Kit, shock: Record, now: float) -> float:
         hit = fates[position] == _HIT
         if fates[position] == _UNDECIDED:
             hit = roll(kit) < shock.probability
-        kit.struck[position] = 1.0 if hit else kit.risks[position]
+        kit.struck[position] = 1.0 if hit else kit.outs[position]
         if hit and not plant.components[unit].failed:
             set_timer(plant.wear, unit, plant.wear[1].due)
     shock.probability = 0.0

@@ -14,12 +14,12 @@ from consim.kernel.layout import Plant
 from consim.kernel.spells import close_of
 from consim.kernel.splitting.chances import end_between, roll, rough_chance
 from consim.kernel.splitting.danger import grade
+from consim.kernel.splitting.futures import reseed
 from consim.kernel.splitting.layout import Kit
 from consim.kernel.splitting.lots import rig_shock, rig_switches, weigh_switches
-from consim.kernel.splitting.steps import is_ageing, is_due, speed_of, step
+from consim.kernel.splitting.steps import clock_of, is_ageing, is_due, speed_of, step
 from consim.kernel.splitting.tasks import note_vacations, redraw_tasks
 from consim.kernel.timers import age, next_wear, set_timer
-from consim.sampling.streams import rewind
 
 _MOST = 64  # probes of one step
 _SCOUTING = 0.5  # a pilot's probes that go by danger alone, and see beyond the top of the ladder
@@ -37,7 +37,7 @@ def plan_probes(plant: Plant, kit: Kit, rung: int) -> int:
         kit.rates[timer] = 0.0
         if is_ageing(plant) and speed_of(plant, timer) > 0:
             span = (_latest(plant, kit, timer) if timer == first else others) - now
-            clock = kit.clocks[_clock(plant, timer)]
+            clock = clock_of(plant, kit, timer)
             chance = rough_chance(kit, clock, kit.ages[timer], speed_of(plant, timer) * span)
             kit.rates[timer] = chance + 1e-300
             promise += chance * kit.prospects[timer]
@@ -89,18 +89,13 @@ def is_early(plant: Plant, kit: Kit) -> bool:
 
 
 @inlined
-def reseed(plant: Plant, kit: Kit) -> None:
-    rewind(plant.streams, int(roll(kit) * 2.0**52))
-
-
-@inlined
 def _hasten(plant: Plant, kit: Kit, timer: int) -> float:
     """Make the timer end in the next step, and return the chance that it would."""
     now, speed, old = plant.system[0].now, speed_of(plant, timer), max(kit.ages[timer], 0.0)
     latest = _latest(plant, kit, timer)
     passed = kit.ages[timer] + speed * (close_of(plant, now) - now)
     chance, duration = end_between(
-        kit, kit.clocks[_clock(plant, timer)], passed, old + speed * (close_of(plant, latest) - now)
+        kit, clock_of(plant, kit, timer), passed, old + speed * (close_of(plant, latest) - now)
     )
     set_timer(plant.wear, timer, age(plant) + max(min((duration - old) / speed, latest - now), 0.0))
     return max(chance, 0.0)
@@ -110,7 +105,7 @@ def _hasten(plant: Plant, kit: Kit, timer: int) -> float:
 def _latest(plant: Plant, kit: Kit, timer: int) -> float:
     """When the next step would come without this timer."""
     node, due = len(plant.wear) // 2 + timer, math.inf
-    while node > 1:
+    while node > 1 and is_ageing(plant):
         due = min(due, plant.wear[node ^ 1].due)
         node >>= 1
     return _deadline(plant, kit, due + plant.system[0].paused)
@@ -128,12 +123,6 @@ def _ties(plant: Plant, kit: Kit, now: float) -> int:
     for timer in range(len(kit.ages) if plant.system[0].tie_relative and is_ageing(plant) else 0):
         due += is_due(plant, timer, close_of(plant, now))
     return max(due, 1)
-
-
-@inlined
-def _clock(plant: Plant, timer: int) -> int:
-    units = len(plant.components)
-    return int(plant.components[timer].life if timer < units else plant.shocks[timer - units].interval)
 
 
 @inlined

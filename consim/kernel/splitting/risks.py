@@ -13,17 +13,16 @@ from consim.kernel.timers import due_of
 def find_risks(plant: Plant, kit: Kit) -> None:
     _find_waits(plant, kit)
     for index in range(len(plant.positions)):
-        position, risk, span = plant.positions[index], 0.0, 0.0
+        position, risk, span, back = plant.positions[index], 0.0, 0.0, 0.0
         for number in range(position.unit, position.unit + position.components):
             component = plant.components[number]
+            outage, clock = _outage(plant, kit, component), kit.clocks[component.life]
+            wear = outage * (component.speed if position.operating and not position.broken else 1)
+            risk += (1 - risk) * rough_chance(kit, clock, kit.ages[number], wear)
+            span = max(span, outage)
             if component.failed:
-                risk, span = 1.0, max(span, _until_return(plant, kit, number))
-            elif not position.broken:
-                outage, clock = _outage(plant, kit, component), kit.clocks[component.life]
-                wear = outage * (component.speed if position.operating else 1.0)
-                risk += (1 - risk) * rough_chance(kit, clock, kit.ages[number], wear)
-                span = max(span, outage)
-        kit.risks[index], kit.spans[index] = risk, span
+                back = max(back, _until_return(plant, kit, number))
+        kit.risks[index], kit.spans[index], kit.backs[index] = risk, span, back
     for index in range(len(plant.shocks)):
         shock = plant.shocks[index]
         # Several shocks can add up, unless one is enough to fail all its victims.
@@ -52,7 +51,8 @@ def restore_time(plant: Plant, kit: Kit, clock: int) -> float:
 
 @inlined
 def time_left(plant: Plant, kit: Kit) -> float:
-    return max(float(kit.run[0].end - plant.system[0].now), 0.0)
+    """A little more, so that it never sinks into rounding."""
+    return float(kit.run[0].end * (1 + 1e-4) - plant.system[0].now)
 
 
 @inlined

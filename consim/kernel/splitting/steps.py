@@ -4,7 +4,7 @@ import math
 
 from consim.compiling import inlined, subroutine
 from consim.kernel.instants import advance
-from consim.kernel.layout import Plant
+from consim.kernel.layout import Plant, Record
 from consim.kernel.spells import close_of
 from consim.kernel.splitting.layout import Kit
 from consim.kernel.timers import due_of
@@ -24,6 +24,13 @@ def speed_of(plant: Plant, timer: int) -> float:
 
 
 @inlined
+def clock_of(plant: Plant, kit: Kit, timer: int) -> Record:
+    units = len(plant.components)
+    number = plant.components[timer].life if timer < units else plant.shocks[timer - units].interval
+    return kit.clocks[number]
+
+
+@inlined
 def is_due(plant: Plant, timer: int, close: float) -> bool:
     return bool(due_of(plant.wear, timer) + plant.system[0].paused <= close)
 
@@ -36,7 +43,9 @@ def step(plant: Plant, kit: Kit, now: float) -> None:
         if is_due(plant, timer, close):
             kit.ages[timer] = UNUSED
         elif speed_of(plant, timer) > 0:
-            kit.ages[timer] = max(kit.ages[timer], 0.0) + speed_of(plant, timer) * (now - system.now)
+            kit.ages[timer] = max(kit.ages[timer], 0.0) + speed_of(plant, timer) * (
+                now - system.now
+            )
     advance(plant, now)
     for timer in range(len(kit.ages)):
         if system.restoring or (timer < len(plant.components) and plant.components[timer].failed):

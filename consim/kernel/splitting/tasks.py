@@ -30,7 +30,11 @@ def redraw_tasks(plant: Plant, kit: Kit) -> float:
             kit.drawing[repairer] = NONE
     for index in range(len(plant.components)):
         component = plant.components[index]
-        if component.failed and component.crew != NONE and draws_of(plant.streams, component.repair):
+        if (
+            component.failed
+            and component.crew != NONE
+            and draws_of(plant.streams, component.repair)
+        ):
             kit.drawing[component.repairer] = component.repair
     tasks = 0
     for repairer in range(1, len(kit.drawing)):

@@ -9,8 +9,9 @@ from consim.kernel.layout import Array, Plant, Record
 from consim.kernel.spells import close_of
 from consim.kernel.splitting.chances import roll
 from consim.kernel.splitting.danger import assess, grade
+from consim.kernel.splitting.futures import part_ways
 from consim.kernel.splitting.layout import Kit
-from consim.kernel.splitting.probes import is_early, plan_probes, probe, reseed
+from consim.kernel.splitting.probes import is_early, plan_probes, probe
 from consim.kernel.splitting.steps import UNUSED, step
 from consim.model.history import (
     DOWN_TIME,
@@ -152,7 +153,7 @@ def _start_copy(plant: Plant, kit: Kit, depth: int) -> None:
     below = math.ldexp(1.0, kit.trials[depth - 1].rung - copy.rung)
     copy.floor = copy.rung - int(-math.log2(below + (1 - below) * roll(kit)))
     copy.floor = max(copy.floor, kit.trials[depth - 1].rung + 1)  # against rounding
-    reseed(plant, kit)
+    part_ways(plant, kit)
     _pause(plant, kit, depth)
 
 

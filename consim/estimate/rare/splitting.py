@@ -1,0 +1,91 @@
+"""What the experiments for rare failures share."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from consim.errors import dotted
+from consim.estimate.experiment import Experiment, Setting
+from consim.estimate.intervals import Interval
+from consim.estimate.rare.coincidence import hardest_coincidence
+from consim.estimate.rare.ladder import Census, counts, tuned
+from consim.estimate.rare.trust import Evidence, misgivings
+from consim.estimate.time_scales import ENOUGH
+from consim.estimate.workers import Outcome, Summarise
+from consim.model.history import Batch, Ladder, shortest_duration
+from consim.model.measures import Question, listed
+
+_BEFORE_STOPPING = 200_000  # events
+_OF_FAILURES = ("reliability", "unreliability", "failures", "mttf", "failure_frequency")
+
+
+class Splitting(Experiment):
+    """Until it is tuned, its histories are plain."""
+
+    STATE = {"_ladder": Ladder._make, "_trial_events": float, "_steps": float}  # noqa: RUF012
+
+    def __init__(self, setting: Setting, questions: list[Question]) -> None:
+        super().__init__(setting, questions)
+        self._ladder: Ladder | None = None
+        self._trial_events = self._steps = 1.0  # in one replication, and in its history alone
+        self._coincidence = hardest_coincidence(setting.model)
+
+    @abstractmethod
+    def evidence(self, question: Question) -> Evidence | None:
+        """None where the answer does not rest on weighted trials."""
+
+    def tune(self, time: float, until_failure: bool, unit: float) -> Census | None:
+        """From pilots that last `time`, where a replication lasts `unit`."""
+        setting, outcomes = self.setting, list[Outcome]()
+
+        def run(batch: Batch) -> Outcome:
+            self.gather([batch], counts, outcomes.append)
+            return outcomes.pop()
+
+        timed = any(question.measure not in _OF_FAILURES for question in self.questions)
+        outage = shortest_duration(setting.model) if timed else math.inf
+        pilot = Batch(0, 1, np.array([[time]]), setting.history_budget, until_failure)
+        if (found := tuned(run, pilot, outage, setting.budget / 4)) is None:
+            return None
+        self._ladder, census = found
+        share = unit / time if time else 1
+        self._trial_events, self._steps = census.events * share, census.steps * share
+        return census
+
+    def gather(
+        self, batches: Iterable[Batch], summarise: Summarise, absorb: Callable[[Outcome], None]
+    ) -> None:
+        laddered = (replace(batch, ladder=batch.ladder or self._ladder) for batch in batches)
+        super().gather(laddered, summarise, absorb)
+
+    def before_stopping(self) -> int:
+        return math.ceil(_BEFORE_STOPPING / max(self._trial_events, 1))
+
+    def need(self, question: Question, precision: float) -> float:
+        need = super().need(question, precision)
+        if (evidence := self.evidence(question)) is None:
+            return need
+        return max(need, 0 if evidence.sound else 2 * self.replications, self._for_coincidences)
+
+    def judged(self, interval: Interval, evidence: Evidence) -> Interval:
+        """Without its limits, if they would mislead."""
+        if evidence.size and self.replications < self._for_coincidences:
+            return interval._replace(low=None, high=None, seen=None, note="Probably too low.")
+        return evidence.judge(interval)
+
+    def doubts(self) -> Iterator[str]:
+        yield from misgivings({question: self.evidence(question) for question in self.questions})
+        if 0 < self.replications < self._for_coincidences:
+            yield (
+                f"{dotted(self._coincidence.place)} ends at nearly fixed ages, and rare cannot "
+                f"make those coincide. An interval for {listed(self.questions)} takes about "
+                f"{self._for_coincidences:.1g} replications. Raise replications, or fit a smooth "
+                "law, or try consim solve."
+            )
+
+    @property
+    def _for_coincidences(self) -> float:
+        return ENOUGH * (self._coincidence.steps - 1) / self._steps
