@@ -8,7 +8,7 @@ from typing import Any, Self
 from consim.compiling import announced
 
 _PATIENCE = 1.0  # seconds before a bar is worth showing
-_COMPILING = "Compiling for this machine. This happens once and takes up to half a minute."
+_COMPILING = "Compiling for this machine. This happens once and takes about half a minute."
 
 
 class Progress:

@@ -5,8 +5,9 @@ import sys
 from collections import Counter
 from collections.abc import Iterator
 
-from validation import findings, matrix
+from validation import findings, matrix, rare
 from validation.comparing import FALSE_ALARM, compare, solutions
+from validation.covering import coverage
 
 FAULT = 0.03
 
@@ -44,14 +45,28 @@ def engines(quick: bool) -> Iterator[tuple[bool, str]]:
     yield enough, f"failure rates wrong by {FAULT:.0%}: caught in {caught} of {len(models)} models"
 
 
+def rare_failures(seeds: int) -> Iterator[tuple[bool, str]]:
+    """With one seed, the intervals are so wide that all should hold. With more, they are 95%."""
+    models = rare.models()
+    checks = 4 * len(models)
+    confidence = 0.95 if seeds > 1 else 1 - FALSE_ALARM / checks / 2
+    for name, model in models.items():
+        found = list(coverage(model, seeds, precision=0.1, confidence=confidence))
+        counts = ", ".join(f"{f.truth.measure} {f.held} (mean {f.mean:.3f})" for f in found)
+        passed = bool(found) and all(each.passes(confidence, checks) for each in found)
+        yield passed, f"rare, {name}: of {seeds} intervals, held for {counts}"
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(prog="validation", description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="fewer replications, no pipeline")
+    parser.add_argument("--quick", action="store_true", help="fewer replications, no slow parts")
+    parser.add_argument("--rare", type=int, metavar="SEEDS", help="only the coverage of rare")
     parser.add_argument("--rewrite", action="store_true", help="update docs/papers.md")
     options = parser.parse_args()
     parts = [papers(options.quick, options.rewrite), engines(options.quick)]
+    parts += [] if options.quick else [pipeline(), rare_failures(1)]
     failures = 0
-    for part in parts if options.quick else [*parts, pipeline()]:
+    for part in [rare_failures(options.rare)] if options.rare else parts:
         for passed, summary in part:
             print("ok    " if passed else "FAILED", summary, flush=True)
             failures += not passed
