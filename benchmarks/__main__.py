@@ -9,7 +9,7 @@ import platform
 import sys
 from importlib.metadata import version
 
-from benchmarks import commands, simulators
+from benchmarks import commands, rare, simulators
 
 BENCHMARKS = {
     "cimba": simulators.against_cimba,
@@ -17,6 +17,8 @@ BENCHMARKS = {
     "simpy": simulators.against_plain_simpy,
     "sizes": simulators.sizes,
     "workers": simulators.workers,
+    "rare": rare.references,
+    "pipelines": rare.pipelines,
     "storm": commands.against_storm,
     "memory": commands.memory,
     "start": commands.start,

@@ -12,8 +12,8 @@ class Row(NamedTuple):
     most: float = math.inf
 
     def __str__(self):
-        aim = (
-            f"≥ {self.least:.2g}" if self.least else f"≤ {self.most:g}" * (self.most < math.inf)
-        ) + ", missed" * (not self.least <= self.ratio <= self.most)
+        least, most = f"≥ {round(self.least, 2):,}", f"≤ {self.most:g}" * (self.most < math.inf)
+        missed = not self.least <= self.ratio <= self.most
+        aim = (least if self.least else most) + ", missed" * missed
         ratio = f"{self.ratio:.2f}" if self.ratio < 10 else f"{self.ratio:,.0f}"
         return f"| {self.what} | {self.measured} | {ratio} | {aim} |"

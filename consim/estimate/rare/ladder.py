@@ -12,7 +12,7 @@ from consim.model.fields import Floats
 from consim.model.history import CERTAIN, GRADES, Batch, Histories, Ladder
 
 _PILOTS = 2**61  # replications from here on are in no estimate
-_EFFORT = 0.25  # steps on each rung, for each step of the history
+_EFFORT = 0.06  # steps on each rung, for each step of the history
 _STEPS, _LAST_STEPS = 400, 2_000  # of the histories in a pilot
 _PROBES = 10  # that have to reach a grade before it gets a rung of its own
 _ROUNDS = 100

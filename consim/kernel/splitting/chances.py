@@ -11,6 +11,8 @@ from consim.sampling.samplers import quantile
 from consim.sampling.streams import uniform
 from consim.sampling.tables import SMALLEST
 
+_HALVINGS, _SECANTS, _ROUNDING = 8, 12, 4
+
 
 @inlined
 def roll(kit: Kit) -> float:
@@ -57,20 +59,27 @@ def end_between(kit: Kit, clock: Record, age: float, latest: float) -> tuple[flo
 
 @subroutine
 def _tails(kit: Kit, law: int, time: float) -> tuple[float, float]:
-    """P(T <= time) and P(T > time), by bisecting the quantile function that draws T."""
+    """P(T <= time) and P(T > time), by inverting the quantile function that draws T.
+
+    It searches the bits of the smaller one: by halves, and mostly by secants once it is near.
+    """
     if time == math.inf:
         return 1.0, 0.0
     upper = quantile(kit.laws, law, 0.5, 0.5) <= time
     least = int(np.float64(SMALLEST).view(np.int64))
     low, high = least, int(np.float64(0.5).view(np.int64))
-    while high - low > 4:
-        middle = low + (high - low) // 2
+    last, last_gap, secant, turn = 0, 0.0, 0.0, 0
+    while high - low > _ROUNDING:
+        middle, turn = low + (high - low) // 2, turn + 1
+        if _HALVINGS < turn < _HALVINGS + _SECANTS and low - last <= secant <= high - last:
+            # A little further, so that the bracket closes from both sides.
+            middle = last + int(secant + math.copysign(_ROUNDING / 2, secant))
+            middle = min(max(middle, low + 1), high - 1)
         tail = float(np.int64(middle).view(np.float64))
         p, q = (1 - tail, tail) if upper else (tail, 1 - tail)
-        if (quantile(kit.laws, law, p, q) <= time) == upper:
-            high = middle
-        else:
-            low = middle
+        gap = quantile(kit.laws, law, p, q) - time
+        low, high = (low, middle) if (gap <= 0) == upper else (middle, high)
+        last, last_gap, secant = middle, gap, (middle - last) * gap / (last_gap - gap)
     tail = float(np.int64(low).view(np.float64)) if low > least else 0.0
     return (1 - tail, tail) if upper else (tail, 1 - tail)
 
