@@ -51,7 +51,7 @@ class Gain(NamedTuple):
 
     @classmethod
     def of(cls, model, outages=None):
-        """`outages` is their survival function. Without it they count as equal, in plain's favour."""
+        """`outages` is their survival function. Without it they count as equally long."""
         measures = ["failure_frequency", "mean_down_time"]
         frequency, outage = _run(model, 0, measures, rare=True, precision=PRECISION / 2).result
         failures = FAILURES

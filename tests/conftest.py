@@ -21,3 +21,5 @@ def pytest_sessionstart(session):
     if not hasattr(session.config, "workerinput"):
         for name, engine in [("preeti", "fast"), ("diagram", "fast"), ("kumar", "simpy")]:
             consim.simulate(consim.load(consim.examples()[name]), replications=100, engine=engine)
+        model = consim.load(consim.examples()["oil-pipeline"])
+        consim.simulate(model, measures="failure_frequency", precision=0.5, rare=True)

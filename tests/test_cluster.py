@@ -52,6 +52,7 @@ def after_batches(monkeypatch, batches, act):
         {"precision": 0.01},
         {"replications": 200, "engine": "simpy", "measures": "failures"},
         {"measures": "mttf", "max_events": 2_000},
+        {"measures": ["unreliability", "steady_unavailability"], "precision": 0.1, "rare": True},
     ],
 )
 def test_a_run(client, options):

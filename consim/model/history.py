@@ -72,7 +72,7 @@ class Ladder(NamedTuple):
 
     rungs: Sequence[int]  #: by grade: a history that is there has become 2^rung trials
     outage: float  #: so much down time counts for as much danger as a failure
-    start: float = 0.0  #: the time before which all rungs are 0
+    start: float = 0.0  #: before this time nothing splits, and no failure or down time counts
 
 
 @dataclass(frozen=True)

@@ -62,14 +62,14 @@ def counts(histories: Histories) -> Floats:
 
 
 def tuned(
-    run: Callable[[Batch], Outcome], pilot: Batch, outage: float, budget: float
+    run: Callable[[Batch], Outcome], pilot: Batch, outage: float, start: float, budget: float
 ) -> tuple[Ladder, Census] | None:
     """Each pilot climbs the ladder of the last, and sees a step further.
 
     `outage` is a first guess at the mean down time, or infinite if down time is of no interest.
     None if histories take too much work.
     """
-    ladder, found = Ladder([0] * GRADES, outage), None
+    ladder, found = Ladder([0] * GRADES, outage, start), None
     first, count, steps, reach = _PILOTS, 1, _STEPS, 0
     for _ in range(_ROUNDS):
         outcome = run(replace(pilot, first=first, count=count, ladder=ladder, census=True))
@@ -78,14 +78,14 @@ def tuned(
         if outcome.abandoned:  # The ladder was too steep, and the part that was run shows where.
             if not any(ladder.rungs) or budget < 0:
                 return None
-            ladder = Ladder(list(map(min, rungs, ladder.rungs)), outage)
+            ladder = Ladder(list(map(min, rungs, ladder.rungs)), outage, start)
             continue
         failing = census.probes[GRADES] >= 3 * _PROBES
         done = failing and steps >= _LAST_STEPS
         if failing and census.down_time > 2 * outage * census.failures:
             outage, done = census.down_time / census.failures, False
         steps = max(steps, _LAST_STEPS) if failing else steps * (1 if census.reach > reach else 2)
-        ladder, reach = Ladder(rungs, outage), max(reach, census.reach)
+        ladder, reach = Ladder(rungs, outage, start), max(reach, census.reach)
         count, found = math.ceil(steps / census.steps), (ladder, census)
         if done or count * census.work > budget or steps > 64 * _LAST_STEPS:
             break

@@ -31,11 +31,7 @@ class _WeightedChains(Chains):
 
 class RareLongRun(Splitting, LongRun):
     name = "rare long_run"
-    STATE = LongRun.STATE | Splitting.STATE | {"_early": float, "_early_time": float}
-
-    def __init__(self, setting: Setting, questions: list[Question]) -> None:
-        super().__init__(setting, questions)
-        self._early = self._early_time = 0.0  # the failures to expect in so long from new
+    STATE = LongRun.STATE | Splitting.STATE
 
     @property
     def _chains(self) -> _WeightedChains | None:
@@ -49,14 +45,15 @@ class RareLongRun(Splitting, LongRun):
         tasks = min(8 * longest_that_counts(self.setting.model), self._longest)
         self._settling = max(self._settling, tasks)
         time = min(max(self._settling / 2, 100 / self._rate), self._longest)
-        if (census := self.tune(time, False, self._unit)) is None:
+        self._survey_start(time)
+        if (census := self.tune(time, False, self._unit, _LATE * self._settling)) is None:
             self._abandon()
             return
-        assert self._ladder
-        self._ladder = self._ladder._replace(start=_LATE * self._settling)
-        self._early, self._early_time = census.failures, time
         self._rate = census.work / time
         self._check_warm_up()
+
+    def _survey_start(self, time: float) -> None:
+        """The start as new has no bearing on the long run."""
 
     def answer(self, question: Question) -> Interval:
         if (evidence := self.evidence(question)) is None:
@@ -89,6 +86,15 @@ class RareMttf(RareLongRun):
     """For a setting whose model is `restarted`."""
 
     name, title = "rare mttf", "mttf"
+    STATE = RareLongRun.STATE | {"_early": float, "_early_time": float}
+
+    def __init__(self, setting: Setting, questions: list[Question]) -> None:
+        super().__init__(setting, questions)
+        self._early = self._early_time = 0.0  # the failures to expect in so long from new
+
+    def _survey_start(self, time: float) -> None:
+        if census := self.tune(time, False, self._unit):
+            self._early, self._early_time = census.failures, time
 
     def answer(self, question: Question) -> Interval:
         interval = super().answer(Question("mean_up_time"))

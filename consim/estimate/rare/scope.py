@@ -6,7 +6,7 @@ from consim.errors import InputError
 from consim.model import Model, Run
 from consim.model.measures import Question, questions
 
-_COVERED = (
+COVERED = (
     "reliability",
     "unreliability",
     "interval_availability",
@@ -32,13 +32,13 @@ def covered(model: Model, run: Run, engine: str) -> list[Question]:
     asked = questions(model, run)
     if run.measures is not None:
         _refuse_others(question.measure for question in asked)
-    return [question for question in asked if question.measure in _COVERED]
+    return [question for question in asked if question.measure in COVERED]
 
 
 def would_help(model: Model, wanting: Iterable[Question]) -> bool:
     """Whether to suggest it, for questions of which a plain run saw too little."""
     possible = not (model.diagram or model.processes)
-    return possible and any(question.measure in _COVERED for question in wanting)
+    return possible and any(question.measure in COVERED for question in wanting)
 
 
 def _refuse_others(measures: Iterable[str]) -> None:
@@ -48,7 +48,7 @@ def _refuse_others(measures: Iterable[str]) -> None:
                 "rare does not cover it, since too few trials are down at any one instant. Ask "
                 "for interval_availability or steady_unavailability."
             )
-        elif measure not in _COVERED:
+        elif measure not in COVERED:
             problem = "rare does not cover it, since it is no rare event. Ask for it without rare."
         else:
             continue

@@ -37,8 +37,10 @@ class Splitting(Experiment):
     def evidence(self, question: Question) -> Evidence | None:
         """None where the answer does not rest on weighted trials."""
 
-    def tune(self, time: float, until_failure: bool, unit: float) -> Census | None:
-        """From pilots that last `time`, where a replication lasts `unit`."""
+    def tune(
+        self, time: float, until_failure: bool, unit: float, start: float = 0
+    ) -> Census | None:
+        """From pilots that last `time` after `start`, where a replication lasts `unit`."""
         setting, outcomes = self.setting, list[Outcome]()
 
         def run(batch: Batch) -> Outcome:
@@ -47,8 +49,8 @@ class Splitting(Experiment):
 
         timed = any(question.measure not in _OF_FAILURES for question in self.questions)
         outage = shortest_duration(setting.model) if timed else math.inf
-        pilot = Batch(0, 1, np.array([[time]]), setting.history_budget, until_failure)
-        if (found := tuned(run, pilot, outage, setting.budget / 4)) is None:
+        pilot = Batch(0, 1, np.array([[start + time]]), setting.history_budget, until_failure)
+        if (found := tuned(run, pilot, outage, start, setting.budget / 4)) is None:
             return None
         self._ladder, census = found
         share = unit / time if time else 1

@@ -94,7 +94,7 @@ def _go_on(plant: Plant, kit: Kit, depth: int, times: Array, readings: Array) ->
 def _survives_step(plant: Plant, kit: Kit, trial: Record, times: Array, readings: Array) -> bool:
     system, run, now = plant.system[0], kit.run[0], next_instant(plant)
     for column in range(len(times) if system.down else 0):
-        spell = max(min(now, times[column]) - system.now, 0.0)
+        spell = max(min(now, times[column]) - max(system.now, run.start), 0.0)
         readings[column, DOWN_TIME] += spell * math.ldexp(trial.weight, -trial.rung)
         readings[column, UP_TIME] -= 0.0 if trial.floor else spell
     if now > close_of(plant, run.end):
@@ -105,7 +105,7 @@ def _survives_step(plant: Plant, kit: Kit, trial: Record, times: Array, readings
         trial.rung = _rung(plant, kit, trial.rung, grade(assess(plant, kit)))
     if trial.rung < trial.floor:
         return False
-    if system.failures > failures:
+    if system.failures > failures and now >= run.start:  # An early one would drown small weights.
         _count_failure(plant, math.ldexp(trial.weight, -trial.rung), times, readings)
     return not (run.until_failure and system.failures)
 

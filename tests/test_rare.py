@@ -1,0 +1,244 @@
+"""`rare` as users meet it: right answers, honest intervals, and refusals with a reason."""
+
+import json
+import math
+
+import pytest
+from scipy import stats
+from typer.testing import CliRunner
+
+import consim
+from consim.cli import app
+from consim.estimate.rare.scope import COVERED
+from tests.cases import REFERENCE, SURE, expected, exponential, fixed, one_unit, reference
+from tests.test_checkpoint import digits, in_pieces
+from validation import rare
+from validation.covering import coverage, truths
+
+MODELS = rare.models()
+UNAVAILABILITY = "steady_unavailability"
+
+
+def simulate(model, **options):
+    return consim.simulate(model, **{"rare": True, "seed": 1, "exact": False} | options)
+
+
+def holds(row, truth):
+    return row.low <= truth <= row.high
+
+
+def parallel(n, life, repair, **rest):
+    group = {"n": n, "structure": "parallel", "life": life, "repair": repair}
+    return consim.load({"groups": {"units": group}, "run": {"horizon": 100}, **rest})
+
+
+@pytest.mark.parametrize("name", ["rare-lognormal", "rare-weibull", "stiff"])
+def test_the_reference_values(name):
+    rows = [row for row in expected(name) if row[0] in COVERED]
+    times = sorted({time for _, time, *_ in rows if time is not None}) or None
+    measures = list({measure: None for measure, *_ in rows})
+    result = simulate(reference(name), measures=measures, times=times, precision=0.1)
+    assert not result.warnings
+    for measure, time, value, _ in rows:
+        row = result[measure, time]
+        assert row.high - row.low <= 0.2 * row.value * 1.001
+        assert abs(row.value - value) < 5 * row.std_error  # false alarms: 1e-5 a value
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "unequal rates",
+        "ring",
+        "two like causes",
+        "short and long outages",
+        "heavy-tailed repair",
+        "two repairers, some long repairs",
+        "heavy-tailed vacation",
+        "shock that fails some",
+        "shock with restore",
+        "switch that can fail",
+        "cold standby that wears",
+    ],
+)
+def test_each_way_to_fail_is_found(name):
+    known = truths(MODELS[name])
+    measures = [truth.measure for truth in known]
+    result = simulate(MODELS[name], measures=measures, precision=0.25, confidence=SURE)
+    assert known
+    for truth in known:
+        assert holds(result[truth.measure, truth.time], truth.value)
+
+
+@pytest.mark.parametrize(
+    "name", ["unequal rates", "ring", "heavy-tailed repair", "shock that fails some"]
+)
+def test_coverage(name):
+    """`dev.py validate --rare SEEDS` does this with power. Here, 60% would be caught."""
+    model = MODELS[name].replace(run=consim.Run(measures=[UNAVAILABILITY]))
+    (found,) = coverage(model, 25, precision=0.2, workers=1)
+    assert found.passes(0.95, checks=4)
+    assert found.mean == pytest.approx(1, abs=5 * 0.1 / math.sqrt(found.runs))
+
+
+def test_units_that_are_never_repaired():
+    model = parallel(4, {"law": "weibull", "shape": 2, "scale": 1e3}, None)
+    options = {"measures": "unreliability", "replications": 500, "confidence": SURE}
+    result = simulate(model, times=[0, 10, 100], **options)
+    for time in (10, 100):
+        assert holds(result["unreliability", time], stats.weibull_min(2, scale=1e3).cdf(time) ** 4)
+    assert not result["unreliability", 0].value
+
+
+def test_every_covered_measure_of_one_unit():
+    life, repair, time = 1e-10, 2, 100
+    result = simulate(
+        one_unit(life, repair),
+        measures=list(COVERED),
+        times=time,
+        precision=0.1,
+        confidence=SURE,
+    )
+    down = life / (life + repair)
+    truths = {
+        "reliability": math.exp(-life * time),
+        "unreliability": -math.expm1(-life * time),
+        "interval_availability": 1 - down * (1 - 1 / (repair * time)),
+        "failures": life * time,
+        "mttf": 1 / life,
+        "steady_availability": 1 - down,
+        "steady_unavailability": down,
+        "failure_frequency": down * repair,
+        "mean_up_time": 1 / life,
+        "mean_down_time": 1 / repair,
+    }
+    assert [row.measure for row in result if not holds(row, truths.pop(row.measure))] == []
+    assert not truths
+
+
+def test_failures_that_are_not_rare():
+    result = simulate(one_unit(1, 3), times=1, precision=0.05, confidence=SURE)
+    assert holds(result["reliability"], math.exp(-1))
+    assert holds(result[UNAVAILABILITY], 1 / 4)
+
+
+def test_any_number_of_workers_gives_the_same_digits():
+    one, three = (simulate(MODELS["ring"], precision=0.2, workers=count) for count in (1, 3))
+    assert one.records() == three.records()
+    assert one.run["events"] == three.run["events"]
+
+
+def test_a_run_in_pieces(tmp_path, monkeypatch):
+    model, options = MODELS["five in parallel"], {"precision": 0.1, "workers": 1}
+    result, attempts = in_pieces(
+        monkeypatch, 40, lambda: simulate(model, checkpoint=tmp_path / "c", **options)
+    )
+    monkeypatch.undo()
+    assert attempts > 2
+    assert digits(result) == digits(simulate(model, **options))
+    with pytest.raises(consim.InputError, match="rare"):
+        simulate(model, checkpoint=tmp_path / "c", rare=False, **options)
+
+
+def doubted(model, warning, **options):
+    result = simulate(model, **options)
+    assert any(warning in each for each in result.warnings)
+    return result.rows[0]
+
+
+def test_a_small_effective_sample_gives_a_warning_and_a_tiny_one_no_interval():
+    model, words = MODELS["ten deep"], "effective sample size is only"
+    assert doubted(model, words, measures="unreliability", replications=30).low > 0
+    row = doubted(model, words, measures="unreliability", replications=3)
+    assert row.low is row.high is None
+    assert "too small for an interval" in row.note
+
+
+def test_a_failure_that_no_trial_reaches_gets_no_number():
+    model = parallel(2, {"law": "uniform", "low": 10, "high": 20}, exponential(1))
+    row = doubted(model, "No trial reached", measures="failures", times=5, replications=99)
+    assert row.value is None
+
+
+def test_lives_that_would_have_to_coincide_get_no_interval():
+    model = parallel(4, {"law": "empirical", "values": [700, 1111, 1301]}, exponential(1))
+    row = doubted(
+        model,
+        "ends at nearly fixed ages",
+        measures=UNAVAILABILITY,
+        replications=1000,
+        max_events=10**7,
+    )
+    assert row.low is row.high is None
+
+
+def failing_young(rate):
+    life = {"law": "mixture", "weights": [0.2, 0.8], "laws": [exponential(3), exponential(rate)]}
+    return parallel(2, life, fixed(1), system={"while_down": "continue"})
+
+
+def test_early_failures_neither_mislead_the_tuning_nor_drown_the_long_run():
+    """One history in 25 fails while new, which is 1e17 times as often as it does later."""
+    options = {"measures": UNAVAILABILITY, "replications": 2_000, "confidence": SURE}
+    (row,) = simulate(failing_young(1e-10), **options)
+    assert holds(row, (1 / (1 + 0.2 / 3 + 0.8e10)) ** 2)
+
+
+def test_mttf_is_refused_where_new_units_fail_together():
+    (row,) = simulate(failing_young(1e-7), measures="mttf", replications=2_000)
+    assert row.value is None
+    assert "likelier to fail while new" in row.note
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "reason"),
+    [
+        (MODELS["ring"], {"measures": "availability"}, "too few trials are down at any one"),
+        (MODELS["ring"], {"measures": "busy:shop"}, "it is no rare event"),
+        (MODELS["ring"], {"engine": "simpy"}, "needs the fast engine"),
+        (consim.load(consim.examples()["diagram"]), {}, "Use consim solve"),
+    ],
+)
+def test_refusals(model, options, reason):
+    with pytest.raises(consim.InputError, match=reason):
+        simulate(model, **options)
+
+
+def test_a_structure_that_is_too_intricate_is_refused(monkeypatch):
+    monkeypatch.setattr("consim.kernel.splitting.decisions.MAX_NODES", 5)
+    with pytest.raises(consim.InputError, match=r"groups\.units.*too intricate"):
+        simulate(MODELS["ring"])
+
+
+def test_studies():
+    def truth(rate):
+        return (rate / (rate + 1)) ** 3
+
+    model = parallel(
+        3,
+        exponential("rate"),
+        exponential(1),
+        parameters={"rate": 1e-4},
+        system={"while_down": "continue"},
+    )
+    options = {"measures": UNAVAILABILITY, "rare": True, "seed": 1, "confidence": SURE}
+    options |= {"precision": 0.2, "method": "simulation"}
+    for row in consim.sweep(model, {"rate": [1e-4, 1e-3]}, **options).records():
+        assert row["low"] < truth(row["rate"]) < row["high"]
+    worn = consim.compare([model, consim.load(model, {"rate": 2e-4})], **options)[1]
+    assert worn["difference_low"] < truth(2e-4) - truth(1e-4) < worn["difference_high"]
+    (slope,) = consim.sensitivity(model, **options)
+    assert holds(slope, 3e-8 / 1.0001**4)
+    del options["measures"]
+    best = consim.optimize(model, minimize=UNAVAILABILITY, vary={"rate": [1e-3, 1e-4]}, **options)
+    assert best[0]["rate"] == 1e-4
+    assert holds(best[0], truth(1e-4))
+
+
+def test_the_command_suggests_it_and_records_it():
+    command = ["run", str(REFERENCE / "rare-lognormal.toml"), "--seed", "1", "--json"]
+    command += ["--measures", UNAVAILABILITY, "--replications", "1000"]
+    plain, split = (CliRunner().invoke(app, command + more) for more in ([], ["--rare"]))
+    assert "--rare" in plain.stderr
+    assert "--rare" not in split.stderr
+    assert json.loads(split.stdout)["run"]["rare"] is True
