@@ -172,6 +172,14 @@ def test_lives_that_would_have_to_coincide_get_no_interval():
     assert row.low is row.high is None
 
 
+def test_a_life_that_ends_too_seldom_for_any_draw_gives_a_warning():
+    lives = {"worn": {"law": "weibull", "shape": 3, "scale": 1e6}, "chance": exponential(1e-20)}
+    model = consim.load({"groups": {name: {"life": life} for name, life in lives.items()}})
+    options = {"measures": "unreliability", "replications": 5_000, "workers": 1}
+    doubted(model, "groups.worn.life ends so early", times=1, **options)
+    assert not simulate(model, times=100, **options).warnings
+
+
 def failing_young(rate):
     life = {"law": "mixture", "weights": [0.2, 0.8], "laws": [exponential(3), exponential(rate)]}
     return parallel(2, life, fixed(1), system={"while_down": "continue"})

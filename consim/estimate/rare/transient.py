@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from consim.errors import Place, dotted
 from consim.estimate import intervals
 from consim.estimate.experiment import Round, Setting
 from consim.estimate.intervals import Interval
@@ -14,7 +15,9 @@ from consim.estimate.rare.trust import Evidence
 from consim.estimate.tally import Tally
 from consim.estimate.transient import Transient
 from consim.model.history import DOWN_TIME, FAILURES, FIRST_FAILURES, Histories
-from consim.model.measures import Question
+from consim.model.laws import Exponential
+from consim.model.measures import Question, listed
+from consim.sampling.tables import SMALLEST
 
 _COMMON = 0.1  # failures in a history, at which plain ones do better
 _COLUMNS = {
@@ -96,7 +99,26 @@ class RareTransient(Splitting, Transient):
         return Evidence.of(*self._mean(question)) if self._ladder and self._tally else None
 
     def doubts(self) -> Iterator[str]:
-        return (Splitting if self._ladder else Transient).doubts(self)
+        yield from (Splitting if self._ladder else Transient).doubts(self)
+        for question in self.questions if self._ladder and self._tally else ():
+            if place := self._beyond_draws(question):
+                yield (
+                    f"{dotted(place)} ends so early with a chance below {SMALLEST:.0e}, which no "
+                    f"draw reaches, so {listed([question])} may be wrong. Try consim solve."
+                )
+
+    def _beyond_draws(self, question: Question) -> Place | None:
+        """A life whose earliest ends are missed, and could make a hundredth of the failures."""
+        assert self._tally
+        time = question.time or 0.0
+        failures = self._tally[0, FAILURES, self._column[time]].mean / self._scale
+        for clocks in self.setting.model.clocks():
+            smooth = isinstance(clocks.law.simplest(), Exponential)
+            if clocks.role in ("life", "interval") and not smooth:
+                missed = np.minimum(clocks.law.cdf(time), SMALLEST) + np.zeros(clocks.number)
+                if np.any(missed < SMALLEST) and missed.sum() > failures / 100:
+                    return clocks.place
+        return None
 
     def _mean(self, question: Question) -> tuple[float, float, float]:
         """With its standard error, and that error's degrees of freedom."""
