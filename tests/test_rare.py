@@ -81,6 +81,13 @@ def test_coverage(name):
     assert found.mean == pytest.approx(1, abs=5 * 0.1 / math.sqrt(found.runs))
 
 
+def test_an_outage_too_rare_for_the_pilots_is_found_with_every_seed():
+    """It is one failure in 10,000, and half the down time."""
+    model = MODELS["shock with restore"].replace(run=consim.Run(measures=[UNAVAILABILITY]))
+    (found,) = coverage(model, 10, precision=0.25, confidence=SURE, workers=1)
+    assert found.held == found.runs
+
+
 def test_units_that_are_never_repaired():
     model = parallel(4, {"law": "weibull", "shape": 2, "scale": 1e3}, None)
     options = {"measures": "unreliability", "replications": 500, "confidence": SURE}

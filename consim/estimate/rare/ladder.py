@@ -48,8 +48,13 @@ class Census(NamedTuple):
         return int(np.count_nonzero(self.probes[:GRADES] >= _PROBES))
 
     def rungs(self, outage: float) -> list[int]:
-        """Beyond what is known they are level. Beyond failure they rise only for long outages."""
-        grades = np.minimum(np.arange(GRADES), max(self.reach - 1, 0))
+        """They are level beyond what is known, until failure is.
+
+        Beyond failure they rise for long outages, seen or not: one too rare for a pilot can
+        still make much of the down time.
+        """
+        known = GRADES if self.reach > CERTAIN else max(self.reach, 1)
+        grades = np.minimum(np.arange(GRADES), known - 1)
         least = self.failures * 0.5 ** (np.maximum(grades - CERTAIN, 0) * (outage < math.inf))
         arrivals = np.maximum(self.arrivals[grades], np.maximum(least, 1e-300))
         rungs = np.rint(np.log2(max(_EFFORT * self.steps, 2) / arrivals)) * (self.reach > 0)
@@ -81,7 +86,7 @@ def tuned(
             ladder = Ladder(list(map(min, rungs, ladder.rungs)), outage, start)
             continue
         failing = census.probes[GRADES] >= 3 * _PROBES
-        done = failing and steps >= _LAST_STEPS
+        done = failing and steps >= _LAST_STEPS and reach > CERTAIN
         if failing and census.down_time > 2 * outage * census.failures:
             outage, done = census.down_time / census.failures, False
         steps = max(steps, _LAST_STEPS) if failing else steps * (1 if census.reach > reach else 2)

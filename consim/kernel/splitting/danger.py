@@ -50,10 +50,9 @@ def assess(plant: Plant, kit: Kit) -> float:
         before = horizon
     danger += _by_horizon(plant, kit, before, math.inf)
     for index in range(len(plant.shocks)):
-        if plant.shocks[index].restore != NONE:
+        if plant.shocks[index].restore != NONE:  # No state is nearer to it than another.
             after = 1 + restore_time(plant, kit, plant.shocks[index].restore) / run.outage
             kit.prospects[len(plant.components) + index] = after
-            danger += shock_chance(plant, kit, index, math.inf) * after
     for timer in range(len(kit.prospects)):
         kit.prospects[timer] += danger
     return max(danger, 1.0) if system.down else danger

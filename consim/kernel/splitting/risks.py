@@ -36,8 +36,6 @@ def find_risks(plant: Plant, kit: Kit) -> None:
 def shock_chance(plant: Plant, kit: Kit, index: int, within: float) -> float:
     """Of coming within the longest outage that it could cause, and within that time."""
     shock, span = plant.shocks[index], 0.0
-    if shock.restore != NONE:
-        span = restore_time(plant, kit, shock.restore)
     for victim in range(shock.victims, shock.victims_end):
         span = max(span, _outage(plant, kit, plant.components[plant.victims[victim]]))
     age = kit.ages[len(plant.components) + index]
