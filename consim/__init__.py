@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from consim import laws
     from consim.estimate import simulate, trace
     from consim.exact import formula, solve
-    from consim.files import examples, load
+    from consim.files import examples, load, schema
     from consim.model import (
         Claim,
         Costs,
@@ -40,7 +40,16 @@ if TYPE_CHECKING:
         Verdict,
         Verdicts,
     )
-    from consim.studies import check, compare, importance, optimize, sensitivity, states, sweep
+    from consim.studies import (
+        check,
+        compare,
+        export,
+        importance,
+        optimize,
+        sensitivity,
+        states,
+        sweep,
+    )
 
 __all__ = [
     "Arrow",
@@ -74,11 +83,13 @@ __all__ = [
     "check",
     "compare",
     "examples",
+    "export",
     "formula",
     "importance",
     "laws",
     "load",
     "optimize",
+    "schema",
     "sensitivity",
     "simulate",
     "solve",

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from itertools import groupby
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, get_args
 
 from consim.errors import suggestion
 from consim.model import Model
@@ -115,12 +115,12 @@ class Finding:
 class Arrow:
     """A transition, at a `rate` or after a time with a `law`."""
 
-    source: str
-    target: str
+    from_: str
+    to: str
     rate: float | None
     law: str
-    source_up: bool
-    target_up: bool
+    from_up: bool
+    to_up: bool
 
 
 @dataclass(frozen=True, repr=False)
@@ -137,11 +137,16 @@ class Table(Generic[Row]):
         return len(self.rows)
 
     def columns(self) -> list[str]:
-        return [each.name for each in fields(self.rows[0] if self.rows else Event) if each.repr]
+        return list(self._fields())
 
     def records(self) -> list[dict[str, Any]]:
-        columns = self.columns()
-        return [{column: getattr(row, column) for column in columns} for row in self.rows]
+        names = self._fields().items()
+        return [{column: getattr(row, name) for column, name in names} for row in self.rows]
+
+    def _fields(self) -> dict[str, str]:
+        """By column, which is `from` where Python needs `from_`."""
+        (kind,) = get_args(self.__orig_bases__[0])  # type: ignore[attr-defined]
+        return {each.name.rstrip("_"): each.name for each in fields(kind) if each.repr}
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
@@ -241,7 +246,14 @@ class Study(Table[Finding]):
 
 
 class Arrows(Table[Arrow]):
-    """The transitions of a model."""
+    """The transitions of a model. `run["initial"]` is the state at time 0."""
+
+    def __getitem__(self, index: int) -> Arrow:
+        return self.rows[index]
+
+    def up(self) -> dict[str, bool]:
+        """For each state, whether the system works in it."""
+        return {s: up for a in self for s, up in ((a.from_, a.from_up), (a.to, a.to_up))}
 
 
 class Interrupted(KeyboardInterrupt):

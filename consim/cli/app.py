@@ -10,6 +10,7 @@ import typer
 from consim.cli.checking import check
 from consim.cli.designing import compare, importance, optimize, sensitivity, sweep
 from consim.cli.examples import example
+from consim.cli.exporting import export
 from consim.cli.simulating import run, trace
 from consim.cli.solving import formula, solve, states
 from consim.version import VERSION
@@ -33,6 +34,7 @@ for command in (
     formula,
     states,
     trace,
+    export,
     example,
 ):
     app.command()(command)

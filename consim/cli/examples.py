@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 import consim
 from consim.cli import options
-from consim.cli.output import refusals
+from consim.cli.output import announce, refusals
 from consim.errors import InputError, suggestion
 
 
@@ -45,15 +45,14 @@ def _list(json: bool) -> None:
 
 
 def _copy(name: str, out: Path | None, json: bool) -> None:
-    from consim.files.writing import write_whole
-    from consim.report.saving import check_output
+    from consim.files.writing import check_extension, check_writable, write_whole
 
     if (source := consim.examples().get(name)) is None:
         raise InputError(f'there is no example "{name}". {suggestion(name, consim.examples())}')
     target = (out or Path()) / source.name if out is None or out.is_dir() else out
-    check_output(target, [".toml"])
+    check_extension(target, [".toml"])
+    check_writable(target)
     if target.exists():
         raise InputError("exists already. Remove it, or give --out another path.", file=str(target))
     write_whole(target, source.read_bytes())
-    done = f"Wrote {target}. Now try: consim run {target}"
-    print(json_format.dumps({"format": 1, "file": str(target)}) if json else done)
+    announce([target], json, f"Now try: consim run {target}")

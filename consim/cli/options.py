@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from consim.errors import InputError
+from consim.spelling import scientific
 
 
 def _text(metavar: str, help: str, *names: str) -> Any:
@@ -83,7 +84,7 @@ def number(text: str | None) -> Any:
     """Anything else is passed on as it is, for the receiver to refuse in its own terms."""
     for kind in (int, float) if text is not None else ():
         try:
-            return kind(text or "")
+            return kind(scientific(text or ""))
         except ValueError:
             pass
     return text

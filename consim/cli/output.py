@@ -7,6 +7,8 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
+from json import dumps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -40,22 +42,25 @@ def refusals(file: Path | None = None, /, **options: Any) -> Iterator[None]:
 
 
 def deliver(
-    compute: Callable[[], "Table[Any]"],
+    compute: "partial[Any]",
     json: bool,
     out: Path | None,
     show: Callable[[Any], str] = str,
 ) -> "Table[Any]":
+    """`compute` has the model, or the designs by name, as its first argument."""
+    from consim.model import Model
     from consim.report.saving import check_output
     from consim.report.terminal import paragraph
     from consim.results import Interrupted
 
     if out is not None:
-        check_output(out)
+        given = compute.args[0].values() if isinstance(compute.args[0], dict) else compute.args
+        check_output(out, [model for model in given if isinstance(model, Model)])
     interrupted = False
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConsimWarning)  # They are printed after the table.
         try:
-            table = compute()
+            table: Table[Any] = compute()
         except Interrupted as interruption:
             table, interrupted = interruption.result, True
     print(table.to_json() if json else f"{show(table)}\n", end="", flush=True)
@@ -77,6 +82,24 @@ def deliver(
     if interrupted:
         raise typer.Exit(INTERRUPTED)
     return table
+
+
+@contextmanager
+def warnings_shown() -> Iterator[None]:
+    """For a command that has no table to carry them."""
+    from consim.report.terminal import paragraph
+
+    with warnings.catch_warnings(record=True, action="always", category=ConsimWarning) as caught:
+        yield
+    for warning in caught:
+        print(paragraph(f"warning: {warning.message}"), file=sys.stderr)
+
+
+def announce(paths: list[Path], json: bool, advice: str = "") -> None:
+    """Say which files were written."""
+    names = list(map(str, paths))
+    words = f"Wrote {' and '.join(names)}. {advice}".strip()
+    print(dumps({"format": 1, "files": names}) if json else words)
 
 
 def _as_options(message: str) -> str:

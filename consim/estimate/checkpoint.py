@@ -41,7 +41,7 @@ class Checkpoint:
         tables: Mapping[str, Any] | None = None,
     ) -> None:
         self.path = Path(path)
-        check_writable(self.path)
+        check_writable(self.path, [model])
         stored = _read(self.path)
         self.seed: int = stored["options"]["seed"] if stored and run.seed is None else new_seed
         tables = {name: getattr(model, name) for name in _TABLES} | dict(tables or {})

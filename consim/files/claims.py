@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from consim.errors import InputError
-from consim.files.scenario import load, read_document
+from consim.files.document import read_document, standard_keys
+from consim.files.scenario import load
 from consim.model import Claim, Model
 
 _WITHOUT_SCENARIO = {"format", "name", "claims"}
@@ -16,7 +17,7 @@ def load_claims(source: str | os.PathLike[str] | Model) -> tuple[Sequence[Claim]
     """The claims, and the scenario that they are about unless they name another."""
     if not isinstance(source, Model):
         try:
-            document = read_document(Path(source))
+            document = standard_keys(read_document(Path(source)))
             if document.keys() <= _WITHOUT_SCENARIO:
                 return load(document | _STAND_IN).claims, None
         except InputError as error:

@@ -2,7 +2,7 @@
 
 import operator
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from consim.errors import InputError, suggestion
+from consim.spelling import known_as, scientific, typed
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 100
@@ -33,6 +34,9 @@ NUMERIC: Mapping[str, Callable[..., Any]] = {
 
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _TOKEN = re.compile(rf"{_NUMBER.pattern}|\w+|\*\*|\S")
+_DOUBTFUL = re.compile(
+    r"[×·⋅]\s*10(?:\s*[−–-]\s*\d|[1-9]\d?(?![\d.]))|(?<![\w.])10[−–]\d|\d·(?!10\D)\d"
+)
 
 
 class Step(NamedTuple):
@@ -53,6 +57,10 @@ class Expression:
         words = (word for word, arity in self.steps if not arity and word.isidentifier())
         return list(dict.fromkeys(words))
 
+    def uses(self, known: Collection[str]) -> list[str]:
+        """Those of the known names that it has, however they are spelt here."""
+        return [name for word in self.names if (name := known_as(word, known)) in known]
+
     def evaluate(
         self, values: Mapping[str, Any], operations: Mapping[str, Callable[..., Any]] = NUMERIC
     ) -> Any:
@@ -64,8 +72,8 @@ class Expression:
                     stack[-arity:] = [operations[word](*stack[-arity:])]
                 elif not word.isidentifier():
                     stack.append(operations["number"](word))
-                elif word in values:
-                    stack.append(values[word])
+                elif (name := known_as(word, values)) in values:
+                    stack.append(values[name])
                 else:
                     problem = f'"{word}" is not defined here. {suggestion(word, values)}'
                     raise InputError(f"{problem} New names go under [parameters].")
@@ -76,11 +84,22 @@ class Expression:
 def parse(text: str) -> Expression:
     if len(text) > MAX_LENGTH:
         raise InputError(f"is longer than {MAX_LENGTH:,} characters. Move parts into parameters.")
-    parser = _Parser(text)
+    parser = _Parser(text if text.isascii() else _unpasted(text))
     parser.sum()
     if parser.next:
         raise parser.unexpected("an operator such as *")
     return Expression(tuple(parser.steps))
+
+
+def _unpasted(text: str) -> str:
+    if _NUMBER.fullmatch((number := scientific(text)).removeprefix("-")):
+        return number
+    if doubt := _DOUBTFUL.search(text):
+        raise InputError(
+            f'"{doubt[0]}" is ambiguous: pasting may have lowered an exponent or raised a decimal '
+            "point. Write numbers like 1.5e-3, and arithmetic with * and -."
+        )
+    return typed(text)
 
 
 class _Parser:

@@ -1,21 +1,22 @@
 """Scenario files: TOML in, a validated model out."""
 
 import os
-import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from consim.errors import InputError, Place
+from consim.errors import InputError, Place, dotted
+from consim.files.attachments import attach_files
+from consim.files.document import read_document, standard_keys
 from consim.files.scope import Scope, resolve_parameters
-from consim.files.shipped import examples
-from consim.files.text import read_text
 from consim.model import Group, Model, System
-from consim.model.fields import whole
+from consim.model.fields import ANY, Floats, each_of, floats, is_list, whole
 from consim.model.group import MAX_UNITS
-from consim.model.model import Source
+from consim.model.source import Attachment, Source
+from consim.spelling import known_as
 
 FORMAT = 1
 
@@ -29,72 +30,86 @@ def load(
     `set` gives other values to some of the scenario's parameters. For that, `source` may also
     be a model that was loaded before.
     """
-    document: Mapping[str, Any] = {}
-    if isinstance(source, Model):
-        document, changes, file = source.source
-        source, set = document, {**changes, **(set or {})}
-    else:
-        file = None if isinstance(source, Mapping) else os.fspath(source)
+    if not isinstance(source, str | os.PathLike | Mapping | Model):
+        raise InputError(f"expected a path, a dict or a Model, but got {type(source).__name__}.")
+    written = source.source if isinstance(source, Model) else _source(source)
     try:
-        document = source if isinstance(source, Mapping) else read_document(Path(source))
-        model = _model(document, set or {})
-        model._source = Source(_copied(document), dict(set or {}), file)
-        return model
+        given = _table(written.document, "parameters")
+        changes = {known_as(str(name), given): value for name, value in (set or {}).items()}
+        written = written._replace(changes={**written.changes, **changes})
+        parameters = resolve_parameters(given, written.changes)
+        if not isinstance(source, Model):
+            folder = Path(written.file or "").parent.absolute()
+            attachments = attach_files(written.document, folder, parameters)  # type: ignore[arg-type]
+            written = written._replace(attachments=attachments)
+        model = _model(written, parameters)
     except InputError as error:
-        written = _written(document, error.place)
-        shown = error.value if written is None else written
-        shown = None if isinstance(shown, Mapping) else shown
-        raise InputError(error.problem, error.place, shown, file) from None
+        raise _located(error, written) from None
+    model._source = written
+    return model
 
 
-def _copied(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _copied(entry) for key, entry in value.items()}
-    return [_copied(entry) for entry in value] if isinstance(value, list) else value
-
-
-def read_document(path: Path) -> dict[str, Any]:
-    if not path.exists() and path.stem in examples():
-        raise InputError(f"cannot be read. To get the example, run: consim example {path.stem}")
-    text = read_text(path)
+def _source(source: str | os.PathLike[str] | Mapping[str, Any]) -> Source:
+    file = None if isinstance(source, Mapping) else os.fspath(source)
     try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        problem = str(error) if isinstance(error, ValueError) else "nested too deep"
-        number = problem.partition("(at line ")[2].partition(",")[0]
-        line = text.split("\n")[int(number) - 1].strip()[:100] if number.isdigit() else ""
-        raise InputError(
-            f"is not valid TOML: {problem}{line and ': ' + line}. Text and expressions need "
-            'straight quotes ("2 * mu"), decimals a point, and a key may appear only once.'
-        ) from None
+        document = standard_keys(source if file is None else read_document(Path(file)))
+        version = document.get("format", FORMAT)
+        if version != FORMAT or isinstance(version, bool):
+            problem = f"this consim reads format {FORMAT}. Upgrade consim, or correct the number."
+            raise InputError(problem, ("format",), version)
+    except InputError as error:
+        raise InputError(error.problem, error.place, error.value, file) from None
+    return Source(document, {}, file)
 
 
-def _model(document: Mapping[str, Any], changes: Mapping[str, Any]) -> Model:
-    version = document.get("format", FORMAT)
-    if version != FORMAT or isinstance(version, bool):
-        problem = f"this consim reads format {FORMAT}. Upgrade consim, or correct the number."
-        raise InputError(problem, ("format",), version)
-    parameters = resolve_parameters(_table(document, "parameters"), changes)
-    scope = Scope(parameters)
-    fields = {str(key): scope.attach(document[key]) for key in document if key != "format"}
+def _model(source: Source, parameters: dict[str, float]) -> Model:
+    document, scope = source.document, Scope(parameters)
+    fields = {k: scope.attach(v) for k, v in document.items() if k not in ("format", "groups")}
     fields["parameters"] = parameters
     fields["groups"] = groups = {}
+    tables = {each.place: each for each in source.attachments}
+    positions = 0
     for name in _table(document, "groups"):
         try:
-            groups[name] = _group(_table(document["groups"], name, named=False), scope)
+            table = _table(document["groups"], name, named=False)
+            groups[name] = _group(table, scope, tables.get(("groups", name, "table")))
+            positions += groups[name].n
         except InputError as error:
             raise error.under("groups", name) from None
+        if positions > MAX_UNITS:
+            return Model(**fields)  # which refuses them, before more are built
     _attach_restores(fields, scope)
     return Model(**fields)
 
 
-def _group(table: Mapping[str, Any], scope: Scope) -> Group:
+def _group(table: Mapping[str, Any], scope: Scope, origin: Attachment | None) -> Group:
+    columns = {
+        name: _column(name, values, scope) for name, values in _table(table, "table").items()
+    }
+    fields = {key: value for key, value in table.items() if key != "table"}
+    if columns:
+        fields.setdefault("n", len(next(iter(columns.values()))))
     try:
-        n = whole(scope.attach(table.get("n", 1)), most=MAX_UNITS)
+        n = whole(scope.attach(fields.get("n", 1)), most=MAX_UNITS)
     except InputError as error:
         raise error.under("n") from None
-    per_unit = Scope({"n": n, **scope.parameters}, "i", np.arange(1.0, n + 1))
-    return Group(**per_unit.attach({str(key): value for key, value in table.items()}))
+    for values in columns.values():
+        if len(values) != n:
+            problem = f"has {len(values)} rows, but n = {n}. Give one for each position."
+            raise InputError(problem, ("table",), origin and origin.name)
+    varying = {"i": np.arange(1.0, n + 1), **columns}
+    return Group(**Scope({"n": n, **scope.parameters}, varying, origin).attach(fields))
+
+
+def _column(name: str, values: Any, scope: Scope) -> Floats:
+    try:
+        if not is_list(values) or name in ("i", "n") or not isinstance(name, str):
+            raise InputError("must be a list with a number for each position, not named i or n.")
+        if isinstance(values, list) and {*map(type, values)} == {float}:
+            return floats(values)
+        return floats(each_of(scope.attach(values), ANY.one))
+    except InputError as error:
+        raise error.under("table", name) from None
 
 
 def _attach_restores(fields: dict[str, Any], scope: Scope) -> None:
@@ -103,14 +118,14 @@ def _attach_restores(fields: dict[str, Any], scope: Scope) -> None:
     counts = np.arange(sum(group.n for group in groups.values()) + 1.0)
     for shock in _table(fields, "shocks").values():
         if isinstance(shock, dict) and "restore" in shock:
-            shock["restore"] = Scope(scope.parameters, "failed", counts).attach(shock["restore"])
+            shock["restore"] = Scope(scope.parameters, {"failed": counts}).attach(shock["restore"])
     system = fields.get("system")
     if groups and isinstance(system, dict) and "restore" in system:
         structure = system.get("structure")
         gate = System(structure=structure if isinstance(structure, str) else None).gate(groups)
         # The system cannot fail with fewer out, so "1 / failed" need not make sense there.
         fewest = gate.smallest_cut({name: group.smallest_cut for name, group in groups.items()})
-        possible = Scope(scope.parameters, "failed", np.maximum(counts, fewest))
+        possible = Scope(scope.parameters, {"failed": np.maximum(counts, fewest)})
         system["restore"] = possible.attach(system["restore"])
 
 
@@ -122,13 +137,27 @@ def _table(outer: Mapping[str, Any], key: str, named: bool = True) -> Mapping[st
     return table
 
 
+def _located(error: InputError, source: Source) -> InputError:
+    """With the value as it was written, and the row if that was in another file."""
+    written = _written(source.document, error.place)
+    shown = error.value if written is None or isinstance(written, Mapping) else written
+    shown = None if isinstance(shown, Mapping) else shown
+    for each in source.attachments:
+        content, depth = (*each.place[:-1], each.content), len(each.place)
+        match error.place[:depth] == content and error.place[depth:]:
+            case (int(index), *key):
+                fault = InputError(error.problem, (dotted(tuple(key)) or "the value",), shown)
+                problem = f"row {each.rows[index]}: {fault}"
+                return InputError(problem, each.place, each.name, source.file)
+    return InputError(error.problem, error.place, shown, source.file)
+
+
 def _written(document: Any, place: Place) -> Any:
-    """The value at `place` as the user wrote it, before expressions were evaluated."""
-    try:
+    """The value at `place` before expressions were evaluated."""
+    with suppress(LookupError, TypeError):
         for step in place:
             if isinstance(document, str):
                 break
             document = document[step]
-    except (LookupError, TypeError):
-        return None
-    return document
+        return document
+    return None

@@ -1,7 +1,7 @@
 """The names that an expression can see where it stands in a scenario."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -10,38 +10,36 @@ import numpy as np
 from consim.errors import InputError, suggestion
 from consim.files.expression import CONSTANTS, Expression, parse
 from consim.model.fields import ANY, Deferred, Each, Floats
+from consim.model.laws.base import check_distinct
+from consim.model.source import Attachment
+from consim.spelling import typed
 
-MAX_NESTING = 40
+MAX_PARAMETERS = 10_000
 
 
 @dataclass(frozen=True)
 class Scope:
-    """Parameters, and at most one name that varies: `i` in a group, `failed` in a restore."""
+    """Parameters, and what varies: `i` and a table's columns in a group, `failed` in a restore."""
 
     parameters: Mapping[str, float]
-    index: str = ""
-    indices: Floats | None = None
+    varying: Mapping[str, Floats] = field(default_factory=dict)
+    table: Attachment | None = None
 
-    def attach(self, value: Any, depth: int = 0) -> Any:
+    def attach(self, value: Any) -> Any:
         """The same tables and lists, with each string ready to be evaluated here."""
-        if depth > MAX_NESTING:
-            raise InputError(f"is nested more than {MAX_NESTING} deep. Flatten it.")
         if isinstance(value, str):
             text = ScopedText(value)
             text.scope = self
             return text
-        if isinstance(value, Mapping):
-            return {key: self.attach(entry, depth + 1) for key, entry in value.items()}
-        if isinstance(value, list | tuple):
-            return [self.attach(entry, depth + 1) for entry in value]
-        return value
+        if isinstance(value, dict):
+            return {key: self.attach(entry) for key, entry in value.items()}
+        return [self.attach(entry) for entry in value] if isinstance(value, list) else value
 
     def values(self, expression: Expression, *also_local: str) -> dict[str, Any]:
-        for name in expression.names:
-            if name in self.parameters and name in (self.index, *also_local):
+        for name in expression.uses(self.parameters):
+            if name in (*self.varying, *also_local):
                 raise InputError(f'"{name}" has its own meaning here. Rename the parameter.')
-        varying = {self.index: self.indices} if self.index else {}
-        return {**CONSTANTS, **self.parameters, **varying}
+        return {**CONSTANTS, **self.parameters, **self.varying}
 
 
 class ScopedText(Deferred):
@@ -58,15 +56,20 @@ class ScopedText(Deferred):
             return None
         values = self.scope.values(expression, "x")
         expression.evaluate(values | {"x": 1.0})  # An undefined name is reported now.
-        used = {name: values[name] for name in expression.names if name != "x"}
-        if (index := self.scope.index) not in used:
+        used = {name: values[name] for name in expression.uses(values) if name != "x"}
+        if not used.keys() & self.scope.varying.keys():
             return _OfTime(expression, tuple(used.items()), str(self))
-        variants = (used | {index: value} for value in used[index].tolist())
-        return Each(_OfTime(expression, tuple(variant.items()), str(self)) for variant in variants)
+        by_position = np.column_stack(np.broadcast_arrays(*used.values()))
+        distinct, which = np.unique(by_position, axis=0, return_inverse=True)
+        check_distinct(len(distinct))
+        variants = [tuple(zip(used, row, strict=True)) for row in distinct.tolist()]
+        functions = [_OfTime(expression, variant, str(self)) for variant in variants]
+        return Each(functions[index] for index in which.ravel().tolist())
 
     def entry(self, index: int) -> str:
-        assert self.scope.indices is not None
-        return f"{self.scope.index} = {self.scope.indices[index]:g}"
+        (name, values), table = next(iter(self.scope.varying.items())), self.scope.table
+        row = f" (row {table.rows[index]} of {table.name})" if table else ""
+        return f"{name} = {values[index]:.0f}{row}"
 
 
 @dataclass(frozen=True)
@@ -88,21 +91,27 @@ def resolve_parameters(given: Mapping[str, Any], changes: Mapping[str, Any]) -> 
         if name not in given:
             problem = f"the scenario has no such parameter. {suggestion(name, given)}"
             raise InputError(problem, ("set", name), value)
+    if len(given) > MAX_PARAMETERS:
+        problem = f"has more than {MAX_PARAMETERS:,} names. Put the units' values in a table."
+        raise InputError(problem, ("parameters",))
     given = {**given, **changes}
+    spellings: dict[str, str] = {}
     values: dict[str, float] = {}
     uses = {}
     name = ""
     try:
         for name, value in given.items():
-            if not str(name).isidentifier():
+            if not (isinstance(name, str) and typed(name).isidentifier()):
                 raise InputError("cannot be used in expressions. Use letters, digits and _.")
-            names = parse(value).names if isinstance(value, str) else []
-            uses[name] = [other for other in names if other in given]
+            if (first := spellings.setdefault(typed(name), name)) != name:
+                raise InputError(f'is another form of the letters in "{first}". Rename one.')
+            uses[name] = parse(value).uses(given) if isinstance(value, str) else []
         for name in TopologicalSorter(uses).static_order():
             values[name] = ANY.one(Scope(values).attach(given[name]))
     except CycleError as error:
         circle = error.args[1][::-1]
-        problem = f"refers to itself: {' -> '.join(circle)}. Give one of these a number."
+        shown = circle if len(circle) < 20 else [*circle[:9], "...", circle[0]]
+        problem = f"refers to itself: {' -> '.join(shown)}. Give one of these a number."
         raise InputError(problem, ("parameters", circle[0]), given[circle[0]]) from None
     except InputError as error:
         place = ("set" if name in changes else "parameters", name)

@@ -32,14 +32,14 @@ def symbolic(model: Model, keep: set[str] | None = None) -> tuple[Model, dict[st
 
     With `keep`, only those parameters are symbols.
     """
-    document, changes, _ = model.source
+    document, changes = model.source.document, model.source.changes
     given = {**document.get("parameters", {}), **changes}
     numbers = _used_in_structure(document, given)
     names: dict[str, Any] = {"e": sympy.E, "pi": sympy.pi}
 
     def define(name: str) -> None:
         written = given[name]
-        uses = [n for n in parse(written).names if n in given] if isinstance(written, str) else []
+        uses = parse(written).uses(given) if isinstance(written, str) else []
         for other in uses:
             define(other)
         if name not in numbers and (name in keep if keep is not None else not uses):
@@ -56,7 +56,7 @@ def symbolic(model: Model, keep: set[str] | None = None) -> tuple[Model, dict[st
 
 def _used_in_structure(written: Any, given: Mapping[str, Any], inside: bool = False) -> set[str]:
     if isinstance(written, str):
-        names = [name for name in parse(written).names if name in given] if inside else []
+        names = parse(written).uses(given) if inside else []
         return set(names).union(*(_used_in_structure(given[name], given, True) for name in names))
     if isinstance(written, Mapping):
         entries = [
@@ -70,7 +70,7 @@ def _used_in_structure(written: Any, given: Mapping[str, Any], inside: bool = Fa
 def _expression(written: Any, value: float, names: Mapping[str, Any]) -> Any:
     if isinstance(written, str):
         return parse(written).evaluate(names, _OPERATIONS)
-    return sympy.Rational(repr(value))
+    return sympy.Rational(repr(float(value)))
 
 
 def _convert(value: Any, written: Any, names: dict[str, Any]) -> Any:
@@ -80,8 +80,7 @@ def _convert(value: Any, written: Any, names: dict[str, Any]) -> Any:
     if isinstance(value, laws.LawList | Each):
         each = value if isinstance(value, Each) else value.laws
         converted = tuple(
-            _convert(entry, _entry(written, i), names | {"i": sympy.S(i + 1), "failed": sympy.S(i)})
-            for i, entry in enumerate(each)
+            _convert(entry, _entry(written, i), _names_at(names, i)) for i, entry in enumerate(each)
         )
         return (
             Each(converted)
@@ -99,7 +98,11 @@ def _convert(value: Any, written: Any, names: dict[str, Any]) -> Any:
 
 def _convert_part(part: Part, written: Mapping[str, Any], names: dict[str, Any]) -> Any:
     if hasattr(part, "n"):
-        names = {"n": sympy.S(part.n)} | names
+        columns = {
+            name: [_expression(entry, entry, names) for entry in values]
+            for name, values in written.get("table", {}).items()
+        }
+        names = {"n": sympy.S(part.n)} | names | columns
     changed = {k: _convert(v, written.get(k), names) for k, v in part if k not in _STRUCTURAL}
     if isinstance(part, laws.CopulaRate) and part.x is not None:
 
@@ -115,6 +118,11 @@ def _convert_part(part: Part, written: Mapping[str, Any], names: dict[str, Any])
     return (
         part if isinstance(part, laws.Hazard | laws.CopulaRate) else part.model_copy(update=changed)
     )
+
+
+def _names_at(names: dict[str, Any], index: int) -> dict[str, Any]:
+    own = {name: _entry(value, index) for name, value in names.items()}
+    return own | {"i": sympy.S(index + 1), "failed": sympy.S(index)}
 
 
 def _entry(written: Any, index: int) -> Any:

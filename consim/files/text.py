@@ -8,29 +8,38 @@ from consim.errors import InputError
 MAX_BYTES = 64 * 2**20
 
 
-def read_text(path: Path) -> str:
+def read_bytes(path: Path, most: int = MAX_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}. Check the path.") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(
-            f"is larger than {MAX_BYTES // 2**20} MB. Check that it is the right file."
-        )
-    try:
-        text = data.decode(_encoding(data))
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not readable text. Save the file as UTF-8.") from None
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+            data = file.read(most + 1)
+    except (OSError, ValueError) as error:
+        why = getattr(error, "strerror", "that is no file name")
+        raise InputError(f"cannot be read: {why}. Check the path.") from None
+    if len(data) > most:
+        raise InputError(f"is larger than {most // 2**20} MB. Check that it is the right file.")
+    return data
 
 
-def _encoding(data: bytes) -> str:
+def decoded(data: bytes) -> str:
+    """With \\n at the ends of lines."""
+    for encoding in _encodings(data):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            # Ctrl-Z ends the files of some older programs.
+            return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+    raise InputError("is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
+
+
+def _encodings(data: bytes) -> list[str]:
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
+        return ["utf-32"]
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if b"\0" in data[:2]:
-        return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return "utf-8-sig"
+        return ["utf-16"]
+    if data.startswith(codecs.BOM_UTF8):
+        return ["utf-8-sig"]
+    if b"\0" in data[:200]:
+        return ["utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"]
+    return ["utf-8", "cp1252"]

@@ -3,47 +3,72 @@
 import os
 import secrets
 import shutil
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from consim.errors import InputError
+from consim.model import Model
 
 _TOKEN = secrets.token_hex(4)
 
 
-def check_writable(path: Path) -> None:
-    """Called before a run, so that no work is lost to a slip in the path."""
+def check_extension(path: Path, extensions: Collection[str]) -> str:
+    if (extension := path.suffix.lower()) not in extensions:
+        problem = f"the extension names the format. End it in one of: {', '.join(extensions)}."
+        raise InputError(problem, file=str(path))
+    return extension
+
+
+def check_writable(path: Path, models: Iterable[Model] = ()) -> None:
+    """Called before a run, so that no work is lost to a slip in the path, and no input either."""
+    inputs = (read for model in models if model.has_source for read in model.source.paths())
     try:
         if path.is_dir():
-            raise InputError("is a folder. Name a file.", file=str(path))
-        if path.exists() and not path.is_file():
-            raise InputError("is not an ordinary file. Choose another path.", file=str(path))
-        if path.exists() and not os.access(path, os.W_OK):
-            raise InputError("is read-only. Choose another path.", file=str(path))
-        _draft(path).touch()
-        _draft(path).unlink()
-    except OSError as error:
+            problem = "is a folder. Name a file."
+        elif path.exists() and not path.is_file():
+            problem = "is not an ordinary file. Choose another path."
+        elif path.exists() and not os.access(path, os.W_OK):
+            problem = "is read-only. Choose another path."
+        elif path.exists() and any(read.exists() and read.samefile(path) for read in inputs):
+            problem = "is a file that the scenario reads. Choose another path."
+        else:
+            _draft(path).touch()
+            _draft(path).unlink()
+            return
+    except (OSError, RuntimeError) as error:  # The second is a loop of links.
         raise _unwritable(path, error) from None
+    raise InputError(problem, file=str(path))
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    draft = _draft(path)
+    write_together({path: [content]})
+
+
+def write_together(files: Mapping[Path, Iterable[bytes]]) -> None:
+    """None is replaced before all are written."""
     try:
-        with draft.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        if path.exists():
-            shutil.copymode(path, draft)
-        draft.replace(path.resolve())
+        for path, chunks in files.items():
+            with _draft(path).open("wb") as file:
+                file.writelines(chunks)
+                file.flush()
+                os.fsync(file.fileno())
+            if path.exists():
+                shutil.copymode(path, _draft(path))
+        for path in files:
+            _draft(path).replace(path.resolve())
     except OSError as error:
         raise _unwritable(path, error) from None
     finally:
-        draft.unlink(missing_ok=True)
+        for each in files:
+            with suppress(OSError):
+                _draft(each).unlink()
 
 
 def _draft(path: Path) -> Path:
-    return path.resolve().with_name(f".{path.name[:100]}.{_TOKEN}.part")
+    return path.resolve().with_name(f".{path.name[-50:]}.{_TOKEN}.part")
 
 
-def _unwritable(path: Path, error: OSError) -> InputError:
-    return InputError(f"cannot be written: {error.strerror}. Check the folder.", file=str(path))
+def _unwritable(path: Path, error: Exception) -> InputError:
+    why = getattr(error, "strerror", None) or error
+    return InputError(f"cannot be written: {why}. Check the folder.", file=str(path))

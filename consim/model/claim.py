@@ -20,15 +20,16 @@ from consim.model.fields import (
     is_list,
     one_of,
 )
+from consim.spelling import typed
 
 _PRINTED = re.compile(
-    r"([+-]?(?:\d+\.?\d*|\.\d+))(?:(?:e|[×x*·]10\^?)\(?([+-]?\d{1,3})\)?)?", re.ASCII
+    r"([+-]?(?:\d+\.?\d*|\.\d+))(?:(?:e|[x*]10\^?)\(?([+-]?\d{1,3})\)?)?", re.ASCII
 )
 
 
 def printed_range(text: str) -> tuple[float, float, float]:
     """The number, and the true values that would print so if rounded or cut."""
-    match = _PRINTED.fullmatch("".join(text.lower().split()).replace("−", "-").replace("–", "-"))
+    match = _PRINTED.fullmatch("".join(typed(text).lower().split()))
     if match is None:
         raise InputError('must be a number as printed, such as "0.6632" or "1.53e-5".')
     number = Decimal(f"{match[1]}e{match[2] or 0}")

@@ -15,12 +15,12 @@ from consim.model.laws import AnyLaw, Exponential, Law
 TIE = 1e-13  #: Fixed times that differ by this share are the same, but for rounding.
 
 
-def _name(value: Any) -> Any:
+def state_name(value: Any) -> Any:
     """Papers often number their states."""
     return str(value) if isinstance(value, int | str) and not isinstance(value, bool) else value
 
 
-State = Annotated[str, BeforeValidator(_name)]
+State = Annotated[str, BeforeValidator(state_name)]
 
 
 class Transition(Part):
@@ -72,6 +72,7 @@ def _contenders(race: list[Transition]) -> list[Transition]:
 class Diagram(Part):
     """Transitions race, and all their clocks start afresh on entering a state."""
 
+    file_keys = ("file", "sheet", "decimal")
     initial: State
     up: Annotated[Sequence[State], LISTED]
     transitions: Annotated[Sequence[Transition], LISTED]

@@ -5,13 +5,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Mapping, Sequence
 from functools import cached_property, partial
 from numbers import Integral, Real
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
 
 from consim.errors import InputError, suggestion
+from consim.spelling import typed
 
 Floats = NDArray[np.float64]
 Curve = Callable[[Floats], Floats]
@@ -47,6 +48,8 @@ class Part(BaseModel):
     """An immutable piece of a model, whose faults are reported as `InputError`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    #: Further keys that a scenario may have here. `load` replaces them by what the file holds.
+    file_keys: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, /, **fields: Any) -> None:
         try:
@@ -99,7 +102,10 @@ def _translated(error: ValidationError, part: type[Part]) -> InputError:
             return cause.under(*place)
         return InputError(cause.problem, place, value)
     if kind == "extra_forbidden":
-        remedy = suggestion(str(place[-1]), part.model_fields)
+        if place[-1] in part.file_keys:
+            problem = f"is for a file, which consim.load reads if {part.file_keys[0]} names one."
+            return InputError(f"{problem} Do that, or remove this key.", place, value)
+        remedy = suggestion(str(place[-1]), [*part.model_fields, *part.file_keys])
         return InputError(f"unknown key. {remedy}", place, value)
     if kind == "missing":
         return InputError("this key is missing. Add it.", place)
@@ -187,7 +193,7 @@ def whole(value: Any, least: int = 1, most: int = 2**63 - 1) -> int:
 
 def keyword(value: Any, choices: Sequence[str]) -> str:
     for choice in choices:
-        if isinstance(value, str) and value.strip().lower() == choice.lower():
+        if isinstance(value, str) and typed(value).strip().lower() == choice.lower():
             return choice
     raise InputError(f"not known. {suggestion(str(value), choices)}")
 

@@ -1,6 +1,5 @@
 """A whole system, checked for parts that do not fit together."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, Self
 
@@ -16,6 +15,7 @@ from consim.model.group import MAX_UNITS, Equipment, Group
 from consim.model.laws import Exponential, Law, Uniform
 from consim.model.run import Run
 from consim.model.shock import Shock
+from consim.model.source import Source
 from consim.model.system import Costs, System
 
 
@@ -30,26 +30,6 @@ class Clocks(NamedTuple):
     def role(self) -> str:
         """One of life, repair, vacation, interval and restore; in a diagram, rate or time."""
         return str(self.place[-1])
-
-
-class Source(NamedTuple):
-    """The scenario as written, so that it can be read again with other parameters."""
-
-    document: Mapping[str, Any]
-    changes: Mapping[str, Any]
-    file: str | None
-
-    def words(self) -> set[str]:
-        """All that occur in its strings, other than the scenario's name."""
-        found: set[str] = set()
-        pending: list[Any] = [{**self.document, "name": ""}, self.changes]
-        while pending:
-            value = pending.pop()
-            if isinstance(value, str):
-                found.update(re.findall(r"\w+", value))
-            elif isinstance(value, Mapping | list | tuple):
-                pending += value.values() if isinstance(value, Mapping) else value
-        return found
 
 
 class Model(Part):

@@ -4,17 +4,21 @@ from collections.abc import Iterator
 
 from consim.errors import Place, dotted
 from consim.model.model import Model
+from consim.spelling import spelt_out
 
 
 def remarks_on(model: Model) -> Iterator[str]:
     """Keys that are valid but have no effect, which is more often a slip than a wish."""
     for place, why in _idle_keys(model):
         yield f"{dotted(place)} has no effect: {why}."
+    for attachment in model.source.attachments if model.has_source else ():
+        yield from attachment.remarks
 
 
 def _idle_keys(model: Model) -> Iterator[tuple[Place, str]]:
-    if model.has_source:
-        for name in sorted(model.parameters.keys() - model.source.words()):
+    if model.has_source and model.parameters:
+        words = model.source.words()
+        for name in sorted(name for name in model.parameters if spelt_out(name) not in words):
             yield ("parameters", name), "no expression uses it"
     for name in model.costs.repair if model.costs else ():
         if not any(kind.repair for _, kind in model.groups[name].equipment()):

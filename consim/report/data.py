@@ -1,10 +1,11 @@
 """Tables for programs: JSON and CSV, with all their digits."""
 
 import csv
-import io
 import json
 import math
 import re
+from collections.abc import Iterable, Iterator
+from types import SimpleNamespace
 from typing import Any
 
 from consim.results import Table, Trace
@@ -35,11 +36,16 @@ def _strict(record: dict[str, Any]) -> dict[str, Any]:
 def as_csv(table: Table[Any]) -> str:
     shared = {key: table.run[key] for key in _IN_EVERY_LINE if key in table.run}
     shared["format"] = FORMAT
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_cell, [*table.columns(), *shared]))
-    writer.writerows(map(_cell, [*row.values(), *shared.values()]) for row in table.records())
-    return text.getvalue()
+    rows = ([*row.values(), *shared.values()] for row in table.records())
+    return "".join(csv_lines([[*table.columns(), *shared], *rows]))
+
+
+def csv_lines(rows: Iterable[Iterable[Any]]) -> Iterator[str]:
+    lines: list[str] = []
+    writer = csv.writer(SimpleNamespace(write=lines.append), lineterminator="\n")
+    for row in rows:
+        writer.writerow(map(_cell, row))
+        yield lines.pop()
 
 
 def _cell(value: Any) -> Any:

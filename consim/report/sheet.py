@@ -54,8 +54,7 @@ def sheet(table: Table[Any]) -> Sheet:
         )
     if isinstance(table, Arrows):
         cells = [
-            [a.source, a.target, a.law or plain(a.rate), "up" if a.target_up else "down"]
-            for a in table
+            [a.from_, a.to, a.law or plain(a.rate), "up" if a.to_up else "down"] for a in table
         ]
         return Sheet(title.strip(), ["from", "to", "rate or law", "then"], cells, set(), [])
     if isinstance(table, Formulas):

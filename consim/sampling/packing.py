@@ -7,14 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from consim.errors import InputError
 from consim.model import laws
 from consim.model.fields import Floats, floats
 from consim.model.laws import Law
+from consim.model.laws.base import check_distinct
 from consim.sampling import samplers
 from consim.sampling.tables import tabulate
-
-MAX_TABLES = 2_000
 
 Offsets = NDArray[np.int64]
 
@@ -57,6 +55,7 @@ class Packer:
                 return self._rows(samplers.NORMAL, law.mean, law.sd, self._table(None), cut)
             case laws.Gamma():
                 shapes, which = np.unique(law.shape, return_inverse=True)
+                check_distinct(len(shapes))
                 tables = [self._table(laws.Gamma(shape=shape, scale=1)) for shape in shapes]
                 return self._rows(samplers.TABLE, law.scales(), floats(tables)[which])
             case laws.Fixed():
@@ -106,11 +105,7 @@ class Packer:
     def _table(self, law: Law | None) -> int:
         """None stands for the standard normal."""
         if law not in self._tables:
-            if len(self._tables) == MAX_TABLES:
-                raise InputError(
-                    f"needs more than {MAX_TABLES:,} tabulated inverses, one for each distinct "
-                    "law. Let units share parameters, or use a law with a direct sampler."
-                )
+            check_distinct(len(self._tables) + 1)
             self._tables[law] = self._append(_normal_table() if law is None else _law_table(law))
         return self._tables[law]
 

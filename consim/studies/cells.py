@@ -112,7 +112,7 @@ def _evaluate(claim: Claim, model: Model, time: float | None) -> tuple[str, floa
 def _formula_points(formula: str, model: Model) -> list[dict[str, float]]:
     """The scenario's own values, and then each of the formula's parameters moved alone."""
     try:
-        names = [name for name in parse(formula).names if name in model.parameters]
+        names = parse(formula).uses(model.parameters)
     except InputError as error:
         raise InputError(error.problem, ("formula",), formula) from None
     return [{}, *(point for name in names for point in _moved(model, name))]

@@ -13,6 +13,7 @@ from consim.errors import InputError, Place
 from consim.model.fields import Curve, Each, Floats, Part, each_of, floats, is_list, keyword
 from consim.model.laws.quadrature import integrate
 
+MAX_DISTINCT = 2_000
 _TAIL_EDGES = floats(0.5 * 4.0 ** np.arange(-66, 1))
 _BY_KEYWORD: dict[str, type["Law"]] = {}
 
@@ -156,6 +157,15 @@ class LawList(Law):
         for law, indices in columns.items():
             answer[..., indices] = method(law, wide[..., indices])
         return answer
+
+
+def check_distinct(count: int) -> None:
+    """For laws that are integrated or tabulated one by one."""
+    if count > MAX_DISTINCT:
+        raise InputError(
+            f"makes more than {MAX_DISTINCT:,} distinct laws that each need a table. Let units "
+            "share parameters, or use a law with a direct sampler, such as weibull."
+        )
 
 
 def by_position(law: Law) -> Law:

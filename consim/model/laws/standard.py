@@ -269,6 +269,7 @@ class Empirical(Law):
     """One of the observed `values`, each equally likely."""
 
     keyword = "empirical"
+    file_keys = ("file", "column", "sheet", "decimal")
     values: Annotated[tuple[NonNegative, ...], LISTED]
 
     def tails(self, t: Floats) -> tuple[Floats, Floats]:

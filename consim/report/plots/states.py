@@ -15,21 +15,17 @@ _FILLS = {True: "#DCEEF8", False: "#FBE3D3"}
 
 
 def draw(table: Arrows, ax: Axes) -> None:
-    up = {
-        name: works
-        for a in table
-        for name, works in ((a.source, a.source_up), (a.target, a.target_up))
-    }
+    up = table.up()
     if not 0 < len(up) <= MOST_STATES:
         raise InputError(
-            f"a picture holds 1 to {MOST_STATES} states, not {len(up)}. Write a table."
+            f"a picture holds 1 to {MOST_STATES} states, not {len(up)}. Export it to .dot."
         )
     first = next(iter(up))
     depth = {first: 0}
     for _ in up:
         for arrow in table:
-            if arrow.source in depth:
-                depth[arrow.target] = min(depth.get(arrow.target, len(up)), depth[arrow.source] + 1)
+            if arrow.from_ in depth:
+                depth[arrow.to] = min(depth.get(arrow.to, len(up)), depth[arrow.from_] + 1)
     columns = defaultdict(list)
     for name in sorted(up, key=lambda name: not up[name]):
         columns[depth.get(name, len(up)) if up[name] or name == first else len(up) + 1].append(name)
@@ -62,7 +58,7 @@ def draw(table: Arrows, ax: Axes) -> None:
     ax.figure.draw_without_rendering()  # type: ignore[union-attr]
     words = defaultdict(list)
     for arrow in table:
-        words[arrow.source, arrow.target].append(arrow.law or f"{arrow.rate:.4g}")
+        words[arrow.from_, arrow.to].append(arrow.law or f"{arrow.rate:.4g}")
     for (source, target), labels in words.items():
         _arrow(
             ax,

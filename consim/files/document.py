@@ -1,0 +1,103 @@
+"""A scenario's TOML as nested tables, forgiving what editors and pasting do to it."""
+
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from consim.errors import InputError, Place
+from consim.files.shipped import examples
+from consim.files.text import decoded, read_bytes
+from consim.spelling import spelt_out, typed
+
+MAX_BYTES = 16 * 2**20
+MAX_NESTING = 40
+
+_PIECE = re.compile(
+    r'(?P<kept>"""(?:\\.|[^\\])*?"{3,5}' + r"|'''.*?'{3,5}"
+    r"""|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+'|\#[^\n]*+)"""
+    r"""|[“„](?P<curly>[^“”"\n]*+)[”“"]|\u2018(?P<single>[^\u2018\u2019\n]*+)\u2019"""
+    r"""|(?P<bare>[^\[\]{}=,#"'“„\u2018\n]++)""",
+    re.DOTALL,
+)
+_KEY_PART = r"""[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\."""
+_LONG_KEY = re.compile(rf"\.(?:{_KEY_PART}){{{MAX_NESTING}}}")
+#: Tables whose keys are the user's own names, and for how many levels.
+_NAMED = dict.fromkeys(["parameters", "groups", "crews", "shocks", "processes", "table"], 1)
+_NAMED |= {"rewards": 2, "busy": 1, "reward": 1, "set": 1, "vary": 1}
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    if path.stem in examples() and not path.exists():
+        raise InputError(f"cannot be read. To get the example, run: consim example {path.stem}")
+    if path.suffix.lower() in (".csv", ".xlsx", ".tra"):
+        raise InputError(
+            "is not a scenario. Name it in one, as a group's table or a diagram's file."
+        )
+    text = decoded(read_bytes(path, MAX_BYTES))
+    if _LONG_KEY.search(text):  # It would take the parser quadratic time and memory.
+        raise InputError(f"has a key of more than {MAX_NESTING} parts. Flatten it.")
+    try:
+        return _parsed(text)
+    except (ValueError, RecursionError) as error:
+        problem = str(error) if isinstance(error, ValueError) else "nested too deep"
+        number = problem.partition("(at line ")[2].partition(",")[0]
+        line = text.split("\n")[int(number) - 1].strip()[:100] if number.isdigit() else ""
+        raise InputError(
+            f"is not valid TOML: {problem}{line and ': ' + line}. Text and expressions need "
+            'quotes ("2 * mu"), decimals a point, and a key may appear only once.'
+        ) from None
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        return tomllib.loads(_PIECE.sub(_mended, text))
+
+
+def _mended(piece: re.Match[str]) -> str:
+    """Straight quotes, and quotes around the Greek keys and typeset numbers that lack them."""
+    if piece.lastgroup == "kept":
+        return piece[0]
+    if piece.lastgroup != "bare":
+        return _quoted(piece[piece.lastgroup or 0])
+    word, text = piece[0].strip().strip("\u200b\ufeff"), piece.string
+    before = text[max(piece.start() - 80, 0) : piece.start()].rpartition("\n")[2]
+    heading = before.strip() in ("[", "[[") and text.startswith("]", piece.end())
+    if text.startswith("=", piece.end()) or (heading and typed(word)[:1] not in "0123456789+-."):
+        return ".".join(p if p.isascii() else _quoted(p) for p in map(str.strip, word.split(".")))
+    if word.lower() in ("true", "false"):
+        return word.lower()
+    return word if word.isascii() else _quoted(word)
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
+
+
+def standard_keys(value: Any, place: Place = (), named: int = 0) -> Any:
+    """A copy in which the format's own keys are in lower case, with `sigma` for σ."""
+    if len(place) > MAX_NESTING:
+        raise InputError(f"is nested more than {MAX_NESTING} deep. Flatten it.", place[:3])
+    if type(value) in (list, tuple):
+        return [standard_keys(entry, (*place, index)) for index, entry in enumerate(value)]
+    if not isinstance(value, Mapping):
+        return value
+    # SciPy has arguments in both cases.
+    foreign = any(str(k).lower() == "law" and is_word(v, "scipy") for k, v in value.items())
+    table = {}
+    for written, entry in value.items():
+        key = written if named else spelt_out(str(written)).strip().lower()
+        key = written if foreign and key not in ("law", "name", "loc", "scale") else key
+        if key in table:
+            raise InputError("this key is given twice. Remove one.", (*place, written))
+        levels = 1 if (*place, key) == ("costs", "repair") else _NAMED.get(key, 0)
+        table[key] = standard_keys(entry, (*place, key), named - 1 if named else levels)
+    return table
+
+
+def is_word(value: Any, word: str) -> bool:
+    return isinstance(value, str) and typed(value).strip().lower() == word

@@ -1,0 +1,105 @@
+"""The scenario format as a JSON Schema, with which an editor completes and checks keys.
+
+Pydantic's own would describe the Python classes, which take no expressions and no files.
+"""
+
+import inspect
+from collections.abc import Callable, Sequence
+from types import NoneType, UnionType
+from typing import Annotated, Any, Union, get_args, get_origin
+
+from consim.files.scenario import FORMAT
+from consim.model import Model, laws
+from consim.model.fields import LISTED, Part, PerUnit
+from consim.model.laws import Law
+from consim.model.laws.hazard import OfTime
+
+Schema = dict[str, Any]
+_NUMBER = {"type": ["number", "string"]}
+_TEXT = {"type": "string"}
+_STATE = {"type": ["string", "integer"]}
+_FILE_KEYS: dict[str, Schema] = {
+    "table": {"type": ["string", "object"]},
+    "decimal": {"enum": [".", ","]},
+}
+_STAND_INS = {"Empirical": {"values"}, "Diagram": {"transitions", "initial", "up"}}  # a file's
+
+
+def schema() -> Schema:
+    """It knows the keys and the kinds of value. Ranges and expressions are checked by `load`."""
+    kinds = {
+        kind.keyword: kind
+        for name in laws.__all__
+        if getattr(kind := getattr(laws, name), "keyword", "")
+    }
+    by_keyword = [
+        {
+            "if": {"properties": {"law": {"const": keyword}}, "required": ["law"]},
+            "then": _part(kind),
+        }
+        for keyword, kind in kinds.items()
+    ]
+    law = {"type": "object", "properties": {"law": {"enum": list(kinds)}}, "required": ["law"]}
+    top = _part(Model)
+    del top["properties"]["processes"]
+    top["properties"]["format"] = {"const": FORMAT}
+    return {
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        **top,
+        "title": f"consim scenario, format {FORMAT}",
+        "definitions": {"law": law | {"allOf": by_keyword}},
+    }
+
+
+def _part(kind: type[Part]) -> Schema:
+    keys = {name: _FILE_KEYS.get(name, _TEXT) for name in kind.file_keys}
+    required = []
+    for name, field in kind.model_fields.items():
+        key = name.rstrip("_")
+        keys[key] = _value(field.annotation, field.metadata)
+        if isinstance(field.default, str | int | float) and field.default != "":
+            keys[key] = keys[key] | {"default": field.default}
+        if field.is_required() and name not in _STAND_INS.get(kind.__name__, ()):
+            required.append(key)
+    if issubclass(kind, Law):
+        keys["law"] = _TEXT
+    foreign = keys.pop("arguments", None) is not None  # SciPy's own
+    return {
+        "description": (inspect.getdoc(kind) or "").partition("\n")[0],
+        "type": "object",
+        "properties": keys,
+        "required": required,
+        "additionalProperties": _one_or_list(_NUMBER) if foreign else False,
+    }
+
+
+def _value(annotation: Any, marks: Sequence[Any] = ()) -> Schema:
+    origin, inner = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        return _value(inner[0], inner[1:])
+    checks: list[Callable[..., Any]] = [mark.func for mark in marks if hasattr(mark, "func")]
+    for check in checks:
+        if choices := getattr(check, "keywords", {}).get("choices"):
+            return {"enum": list(choices)}
+    if annotation in (PerUnit, OfTime):
+        return _one_or_list(_NUMBER)
+    if origin in (Union, UnionType):
+        return _value(next(each for each in inner if each is not NoneType))
+    if origin is dict:
+        return {"type": "object", "additionalProperties": _value(inner[1])}
+    if origin in (tuple, Sequence):
+        entries = _value(inner[0])
+        if checks and LISTED not in marks:  # printed numbers, which may come in rows
+            entries = _one_or_list(entries)
+        return _one_or_list(entries) if checks else {"type": "array", "items": entries}
+    if annotation is Law:
+        return _one_or_list({"$ref": "#/definitions/law"})
+    if inspect.isclass(annotation) and issubclass(annotation, Part):
+        return _part(annotation)
+    if annotation is str:
+        return _STATE if any(check.__name__ == "state_name" for check in checks) else _TEXT
+    return {"type": "boolean"} if annotation is bool else _NUMBER
+
+
+def _one_or_list(entry: Schema) -> Schema:
+    return {"anyOf": [entry, {"type": "array", "items": entry}]}

@@ -1,0 +1,84 @@
+"""Numbers in cells, where 1,234 may be either of two."""
+
+import re
+from collections.abc import Iterable
+
+from consim.errors import InputError
+from consim.files.tables.grid import Stored, quoted
+from consim.spelling import scientific
+
+_OTHER = {".": ",", ",": "."}
+_PATTERNS = {
+    mark: re.compile(
+        rf"([+-]?) ?(?=\{mark}?\d)(?:(\d*)(?:\{mark}(\d*))?(e[+-]?\d+)?"
+        rf"|([1-9]\d{{0,2}}(?:[{other} '\u2019]\d{{3}})+)(?:\{mark}(\d*))?) ?(%?)",
+        re.ASCII,
+    )
+    for mark, other in _OTHER.items()
+}
+_DATE = re.compile(r"\d+([-/.])\d+\1\d+\b.*|\d+:\d\d.*")
+_BEYOND_DOUBT = re.compile(r"\d{1,15}|0\.\d+|\d+\.(?:\d\d?|\d{4,})", re.ASCII)
+
+
+def readings(cell: str) -> dict[str, float]:
+    """The number for each decimal mark with which the cell is one."""
+    text, found = scientific(cell) if len(cell) < 400 else "", {}
+    for mark, pattern in _PATTERNS.items():
+        if match := pattern.fullmatch(text):
+            sign, whole, fraction, exponent, grouped, rest, percent = match.groups("")
+            digits = whole or re.sub(r"\D", "", grouped) or "0"
+            power = int(exponent[1:] or 0) - 2 * bool(percent)
+            found[mark] = float(f"{sign}{digits}.{fraction or rest}e{power}")
+    return found
+
+
+def is_date(cell: str) -> bool:
+    return bool(_DATE.fullmatch(cell))
+
+
+class Notation:
+    """How a table writes numbers, as far as the scenario says or its `cells` show."""
+
+    def __init__(self, cells: Iterable[str], delimiter: str | None, decimal: str | None) -> None:
+        self._declared = decimal
+        self._marks: set[str] = set()
+        self._grouped = False
+        for cell in cells:
+            if isinstance(cell, Stored) or cell.isdigit():
+                continue
+            if _BEYOND_DOUBT.fullmatch(cell):
+                self._marks.add(".")
+            elif len(found := readings(cell)) == 1:
+                self._marks.update(found)
+                self._grouped |= _OTHER[next(iter(found))] in cell
+        if not self._marks and delimiter in (",", ""):
+            self._marks = {"."}
+
+    def number(self, cell: str) -> float:
+        if isinstance(cell, Stored) or (self._declared != "," and _BEYOND_DOUBT.fullmatch(cell)):
+            return float(cell)
+        found = readings(cell)
+        if not found:
+            raise InputError(_why_not(cell))
+        if self._declared:
+            if self._declared not in found:
+                raise InputError(f'{quoted(cell)} does not fit decimal = "{self._declared}".')
+            return found[self._declared]
+        if len(set(found.values())) == 1:
+            return found.popitem()[1]
+        # One comma among decimal points may be a slip as well as a separator of thousands.
+        if len(self._marks) == 1 and (self._grouped or next(iter(self._marks)) in cell):
+            return found[next(iter(self._marks))]
+        low, high = sorted(found.values(), key=abs)
+        raise InputError(
+            f"{quoted(cell)} is ambiguous: it may be {low:g} or {high:g}. Name the decimal mark in "
+            'the scenario, beside the file: decimal = "." or decimal = ",".'
+        )
+
+
+def _why_not(cell: str) -> str:
+    if not cell:
+        return "the cell is empty. Fill it in, or remove the row."
+    if is_date(cell):
+        return f"{quoted(cell)} is a date or a time of day. Give a plain number."
+    return f"{quoted(cell)} is not a number. Write it like 1200, 0.5 or 1.5e-3, without a unit."

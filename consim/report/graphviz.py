@@ -1,0 +1,25 @@
+"""A model's states in Graphviz's DOT language."""
+
+from consim.report.digits import plain
+from consim.results import Arrows
+
+_LOOKS = {True: 'shape=ellipse, fillcolor="#DCEEF8"', False: 'shape=box, fillcolor="#FBE3D3"'}
+_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;", "\n": "\\n"})
+
+
+def as_dot(table: Arrows) -> str:
+    """Up states are round, down states square, and the initial one has a double outline."""
+    states = table.up()
+    numbers = {name: number for number, name in enumerate(states)}
+    lines = [f"label={_quoted(table.run['name'])}", "rankdir=LR", "node [style=filled]"]
+    for name, up in states.items():
+        start = ", peripheries=2" * (name == table.run["initial"])
+        lines.append(f"{numbers[name]} [label={_quoted(name)}, {_LOOKS[up]}{start}]")
+    for arrow in table:
+        label = _quoted(arrow.law or plain(arrow.rate))
+        lines.append(f"{numbers[arrow.from_]} -> {numbers[arrow.to]} [label={label}]")
+    return "digraph {\n" + "".join(f"  {line};\n" for line in lines) + "}\n"
+
+
+def _quoted(text: str) -> str:
+    return f'"{text.translate(_ESCAPES)}"'

@@ -1,0 +1,55 @@
+"""Text as it comes from a PDF or a word processor, turned into what a keyboard gives."""
+
+import re
+import unicodedata
+from collections.abc import Collection
+from functools import lru_cache
+
+# The soft hyphen is not dropped with the other invisible ones: in a PDF it may be a minus.
+_SIGNS = str.maketrans(
+    dict.fromkeys("\u2212\u2010\u2012\u2013", "-")
+    | dict.fromkeys("\u00d7\u00b7\u2217\u2219\u22c5", "*")
+    | dict.fromkeys("\u00f7\u2215", "/")
+    | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff", "")
+)
+_RAISED = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+# A pasted exponent often comes down to the line. Only its minus then tells it from other digits.
+_POWER_OF_TEN = re.compile(r"[*x] ?10 ?(?:\^ ?\(?([+-]?[0-9]+)\)?|(-[0-9]+))$")
+_GREEK = re.compile("GREEK (SMALL|CAPITAL) LETTER ([A-Z]+)")
+
+
+def typed(text: str) -> str:
+    """Plain signs, spaces and letters, and `^(2)` for a raised 2."""
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFKC", _RAISED.sub(r"^(\g<0>)", text)).translate(_SIGNS)
+
+
+def scientific(text: str) -> str:
+    """1.5e-3 for 1.5 × 10⁻³ and its like."""
+    text = typed(text).strip().lower()
+    text = f"1*{text}" if text.startswith("10^") else text
+    power = _POWER_OF_TEN.search(text)
+    return f"{text[: power.start()].rstrip()}e{power[1] or power[2]}" if power else text
+
+
+@lru_cache(maxsize=65_536)
+def spelt_out(name: str) -> str:
+    """With the names of its Greek letters in their place."""
+    name = typed(name)
+    return name if name.isascii() else "".join(map(_letter, name))
+
+
+def known_as(name: str, known: Collection[str]) -> str:
+    """The one known name that this is another spelling of. Failing that, the name itself."""
+    for form in () if name in known else (typed, spelt_out):
+        if len(found := [other for other in known if form(str(other)) == form(name)]) == 1:
+            return found[0]
+    return name
+
+
+def _letter(letter: str) -> str:
+    if not (greek := _GREEK.fullmatch(unicodedata.name(letter, ""))):
+        return letter
+    word = greek[2].replace("LAMDA", "LAMBDA")  # Unicode's spelling
+    return word.lower() if greek[1] == "SMALL" else word.title()
