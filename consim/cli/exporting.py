@@ -20,7 +20,7 @@ def export(
     out: Annotated[
         Path | None,
         Option(
-            metavar="FILE", help="PRISM .tra (with its .lab), .csv, .dot, or .json: the schema."
+            metavar="FILE", help="PRISM .tra (with a .lab), Storm .drn, .csv, or Graphviz .dot."
         ),
     ] = None,
     schema: Annotated[

@@ -3,7 +3,8 @@
 import os
 import warnings
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import chain, groupby, islice
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -22,26 +23,28 @@ from consim.report.graphviz import as_dot
 from consim.studies.listing import distinct_names, listed, states
 
 _PIECE = 100_000
+Lines = Iterable[str]
 
 
 def export(model: Model, out: str | os.PathLike[str], *, no_repair: bool = False) -> list[Path]:
     """Write the format that the extension names, and return the files.
 
-    `.tra` is PRISM's explicit format, with a `.lab` beside it; `.csv` a list of edges; `.dot` or
-    `.gv` a Graphviz drawing. The first two need a Markov model, and can be a diagram's `file`.
+    `.tra` is PRISM's explicit format, with a `.lab` beside it, `.drn` is Storm's, and `.csv` is a
+    list of edges. These need a Markov model. `.dot` or `.gv` is a drawing for Graphviz.
     """
-    extension = check_extension(out := Path(out), (".tra", ".csv", ".dot", ".gv"))
+    writers = {".tra": _for_prism, ".drn": _for_storm, ".csv": _as_edges}
+    extension = check_extension(out := Path(out), [*writers, ".dot", ".gv"])
     paths = [out, prism.labels_path(out)] if extension == ".tra" else [out]
     for path in paths:
         check_writable(path, [require_model(model)])
     for remark in remarks_on(model):
         warnings.warn(remark, ConsimWarning, stacklevel=2)
-    texts: list[Iterable[str]]
-    if extension in (".dot", ".gv"):
-        texts = [[as_dot(states(model, no_repair=no_repair))]]
-    else:
-        graph = _markov_graph(model.without_repair() if no_repair else model)
-        texts = _for_prism(graph) if extension == ".tra" else [_as_edges(graph)]
+    model = model.without_repair() if no_repair else model
+    texts = (
+        writers[extension](_markov_graph(model))
+        if extension in writers
+        else [[as_dot(states(model))]]
+    )
     write_together({path: _encoded(lines) for path, lines in zip(paths, texts, strict=True)})
     return paths
 
@@ -60,26 +63,40 @@ def _rates(graph: Graph) -> Matrix:
     return matrix(graph.rate[moves], graph.source[moves], graph.target[moves], (graph.size,) * 2)
 
 
-def _for_prism(graph: Graph) -> list[Iterable[str]]:
-    rates = _rates(graph)
-    # PRISM wants a way out of every state, and gives a self-loop to those that have none.
+def _with_loops(rates: Matrix) -> tuple[Matrix, list[int]]:
+    """Model checkers want a way out of every state, and give a self-loop to those with none."""
     stuck = np.flatnonzero(np.diff(rates.indptr) == 0)
-    rates = rates + matrix(np.ones(len(stuck)), stuck, stuck, rates.shape)
-    up, down = np.flatnonzero(graph.up), np.flatnonzero(~graph.up)
-    labels = {"init": [0], "deadlock": stuck.tolist(), "up": up.tolist(), "down": down.tolist()}
+    return rates + matrix(np.ones(len(stuck)), stuck, stuck, rates.shape), stuck.tolist()
+
+
+def _for_prism(graph: Graph) -> list[Lines]:
+    rates, stuck = _with_loops(_rates(graph))
+    up, down = (np.flatnonzero(flags).tolist() for flags in (graph.up, ~graph.up))
     return [
         prism.transition_lines(graph.size, rates.nnz, _entries(rates)),
-        prism.label_lines(labels),
+        prism.label_lines({"init": [0], "deadlock": stuck, "up": up, "down": down}),
     ]
 
 
-def _as_edges(graph: Graph) -> Iterator[str]:
+def _for_storm(graph: Graph) -> list[Lines]:
+    def lines() -> Iterator[str]:
+        yield "@type: CTMC\n@parameters\n\n@reward_models\n\n"
+        yield f"@nr_states\n{graph.size}\n@nr_choices\n{graph.size}\n@model\n"
+        for state, entries in groupby(_entries(_with_loops(_rates(graph))[0]), itemgetter(0)):
+            exits = {target: rate for _, target, rate in entries}
+            labels = "init " * (state == 0) + ("up" if graph.up[state] else "down")
+            yield f"state {state} !{sum(exits.values())!r} {labels}\n\taction 0\n"
+            yield from (f"\t\t{target} : {rate!r}\n" for target, rate in exits.items())
+
+    return [lines()]
+
+
+def _as_edges(graph: Graph) -> list[Lines]:
     rates, names, up = _rates(graph), distinct_names(graph), graph.up.tolist()
     # An initial state that is never left would otherwise go unmentioned.
-    start = [] if rates.indptr[1] else [(0, 0, 0.0)]
-    yield from csv_lines([("from", "to", "rate", "from_up", "to_up")])
-    for entries in (start, _entries(rates)):
-        yield from csv_lines((names[a], names[b], rate, up[a], up[b]) for a, b, rate in entries)
+    entries = chain([] if rates.indptr[1] else [(0, 0, 0.0)], _entries(rates))
+    rows = ((names[a], names[b], rate, up[a], up[b]) for a, b, rate in entries)
+    return [csv_lines(chain([("from", "to", "rate", "from_up", "to_up")], rows))]
 
 
 def _entries(rates: Matrix) -> Iterator[tuple[int, int, float]]:
@@ -90,7 +107,7 @@ def _entries(rates: Matrix) -> Iterator[tuple[int, int, float]]:
         yield from zip(*(part[start : start + _PIECE].tolist() for part in parts), strict=True)
 
 
-def _encoded(lines: Iterable[str]) -> Iterator[bytes]:
+def _encoded(lines: Lines) -> Iterator[bytes]:
     pending = iter(lines)
     while piece := "".join(islice(pending, _PIECE)):
         yield piece.encode(errors="backslashreplace")
