@@ -3,6 +3,8 @@
 import csv
 from pathlib import Path
 
+import pytest
+
 import consim
 from consim.laws import Exponential
 
@@ -45,3 +47,9 @@ def fixed(value):
 
 def exponential(rate):
     return {"law": "exponential", "rate": rate}
+
+
+def refusal(document):
+    with pytest.raises(consim.InputError) as caught:
+        consim.load(document)
+    return str(caught.value)

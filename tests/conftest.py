@@ -1,5 +1,6 @@
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 import consim
@@ -23,3 +24,10 @@ def pytest_sessionstart(session):
             consim.simulate(consim.load(consim.examples()[name]), replications=100, engine=engine)
         model = consim.load(consim.examples()["oil-pipeline"])
         consim.simulate(model, measures="failure_frequency", precision=0.5, rare=True)
+
+
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    """An empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path

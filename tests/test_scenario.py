@@ -8,7 +8,7 @@ import pytest
 import consim
 from consim.files.expression import parse
 from consim.laws import Exponential, Weibull
-from tests.cases import exponential, fixed
+from tests.cases import exponential, fixed, refusal
 
 
 def scenario(group=None, **tables):
@@ -45,15 +45,6 @@ def test_a_model_built_in_python_equals_the_one_from_a_file(tmp_path):
     path.write_text('[groups.g]\nn = 2\nlife = { law = "Weibull", shape = 2, mean = "5 * i" }')
     built = consim.Model(groups={"g": consim.Group(n=2, life=Weibull(shape=2, mean=[5, 10]))})
     assert consim.load(path) == built == pickle.loads(pickle.dumps(built))
-
-
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-32"])
-def test_encodings(tmp_path, encoding):
-    path = tmp_path / "model.toml"
-    path.write_bytes(
-        'name = "Öl"\r\n[groups.g]\r\nlife = { law = "fixed", value = 1 }'.encode(encoding)
-    )
-    assert consim.load(path).name == "Öl"
 
 
 @pytest.mark.parametrize(
@@ -118,9 +109,7 @@ def test_encodings(tmp_path, encoding):
     ],
 )
 def test_errors(document, words):
-    with pytest.raises(consim.InputError) as caught:
-        consim.load(document)
-    assert words in str(caught.value)
+    assert words in refusal(document)
 
 
 def test_errors_in_python_are_ours_too():

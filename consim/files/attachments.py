@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from consim.errors import InputError, Place, dotted, suggestion
+from consim.errors import InputError, Place, suggestion
 from consim.files.document import is_word
 from consim.files.drawn import Drawn
 from consim.files.expression import CONSTANTS, parse
@@ -49,7 +49,7 @@ def _observations(law: Table, place: Place, folder: Path) -> Attachment:
     with _reading(law, place, "file", folder, "values") as (name, reference):
         records = read_observations(reference, column)
     law["values"] = records.columns["values"]
-    return Attachment((*place, "file"), name, (reference.path,), "values", records.rows)
+    return Attachment((*place, "file"), name, (reference.path,), "values", *records[1:])
 
 
 def _units(group: Table, place: Place, folder: Path, parameters: Mapping[str, float]) -> Attachment:
@@ -64,7 +64,7 @@ def _units(group: Table, place: Place, folder: Path, parameters: Mapping[str, fl
     with _reading(group, place, "table", folder) as (name, reference):
         records = read_units(reference, [n for n in names if n not in defined], defined)
     group["table"] = records.columns
-    return Attachment((*place, "table"), name, (reference.path,), "table", records.rows)
+    return Attachment((*place, "table"), name, (reference.path,), "table", *records[1:])
 
 
 def _chain(diagram: Table, folder: Path, parameters: Mapping[str, float]) -> Attachment:
@@ -82,8 +82,7 @@ def _chain(diagram: Table, folder: Path, parameters: Mapping[str, float]) -> Att
     diagram["transitions"] = drawn.transitions
     _name_states(diagram, drawn, labels_path(path).name if prism else None)
     paths = (path, labels_path(path)) if prism else (path,)
-    remarks = tuple(f'{dotted(("diagram", "file"))} = "{name}": {r}' for r in drawn.remarks)
-    return Attachment(("diagram", "file"), name, paths, "transitions", drawn.rows, remarks)
+    return Attachment(("diagram", "file"), name, paths, "transitions", drawn.rows, drawn.remarks)
 
 
 def _name_states(diagram: Table, drawn: Drawn, labels_file: str | None) -> None:

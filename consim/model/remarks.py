@@ -11,8 +11,8 @@ def remarks_on(model: Model) -> Iterator[str]:
     """Keys that are valid but have no effect, which is more often a slip than a wish."""
     for place, why in _idle_keys(model):
         yield f"{dotted(place)} has no effect: {why}."
-    for attachment in model.source.attachments if model.has_source else ():
-        yield from attachment.remarks
+    for each in model.source.attachments if model.has_source else ():
+        yield from (f'{dotted(each.place)} = "{each.name}": {remark}' for remark in each.remarks)
 
 
 def _idle_keys(model: Model) -> Iterator[tuple[Place, str]]:

@@ -17,7 +17,7 @@ class Attachment(NamedTuple):
     paths: tuple[Path, ...]
     content: str  #: the key, beside that one, that holds what was read
     rows: Sequence[int]  #: where each entry stands in the file
-    remarks: tuple[str, ...] = ()
+    remarks: Sequence[str]
 
 
 class Source(NamedTuple):

@@ -17,7 +17,7 @@ from consim.results import Estimate, Finding, Study
 from consim.studies.evaluating import Evaluator, Options, finding
 from consim.studies.orders import Arrangements, Order
 from consim.studies.sensitivities import is_whole
-from consim.studies.sweeping import MAX_POINTS, grid, require_parameter
+from consim.studies.sweeping import MAX_POINTS, grid, parameter
 
 _CONSTRAINT = re.compile(r"\s*(.+?)\s*(>=|≥|<=|≤)\s*([-+0-9.eE]+)\s*")
 _SHOWN = 5
@@ -109,8 +109,8 @@ class _Search:
     ) -> bool:
         """Was every candidate tried?"""
         model, lists, ranges = self.evaluator.model, dict(vary), {}
-        for name, (low, high) in within.items():
-            require_parameter(model, name, "vary")
+        for given, (low, high) in within.items():
+            name = parameter(model, given, "vary")
             if not 0 < high - low < math.inf:
                 raise InputError(
                     "a range must run from a lower to a higher number.", ("vary",), name

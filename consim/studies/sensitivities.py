@@ -15,7 +15,7 @@ from consim.progress import Progress
 from consim.results import Study
 from consim.studies.differences import stencil
 from consim.studies.evaluating import Evaluator, Options, finding
-from consim.studies.sweeping import require_parameter
+from consim.studies.sweeping import parameter
 
 #: Near 1, a probability has no digits left to differentiate, but its complement has.
 _COMPLEMENTS = {"reliability": "unreliability", "steady_availability": "steady_unavailability"}
@@ -36,8 +36,8 @@ def sensitivity(
         raise InputError("the scenario has none. Name its numbers there.", ("parameters",))
     asked, rows = evaluator.questions(model), []
     with Progress(evaluator.progress) as bar:
-        for number, name in enumerate(names, 1):
-            require_parameter(model, name, "parameters")
+        for number, given in enumerate(names, 1):
+            name = parameter(model, given, "parameters")
             whole = is_whole(model, name)
             try:
                 slopes = _exact(evaluator, name, whole, asked)

@@ -19,6 +19,7 @@ from consim.model import Model
 from consim.model.fields import ANY, each_of, is_list
 from consim.progress import Progress
 from consim.results import Finding, Interrupted, Study
+from consim.spelling import known_as
 from consim.studies.evaluating import Evaluator, Options, finding, in_words
 
 MAX_POINTS = 100_000
@@ -148,8 +149,8 @@ def grid(model: Model, vary: Mapping[str, Sequence[float]]) -> list[dict[str, fl
     if not vary:
         raise InputError("name a parameter and its values, such as n=6,8,10.", ("vary",))
     axes = {}
-    for name, values in vary.items():
-        require_parameter(model, name, "vary")
+    for given, values in vary.items():
+        name = parameter(model, given, "vary")
         try:
             axes[name] = each_of(values if is_list(values) else [values], ANY.one)
         except InputError as error:
@@ -162,7 +163,9 @@ def grid(model: Model, vary: Mapping[str, Sequence[float]]) -> list[dict[str, fl
     return [dict(zip(axes, point, strict=True)) for point in product(*tidy)]
 
 
-def require_parameter(model: Model, name: str, option: str) -> None:
-    if name not in model.parameters:
+def parameter(model: Model, name: str, option: str) -> str:
+    """The name as the scenario spells it."""
+    if (name := known_as(name, model.parameters)) not in model.parameters:
         remedy = f"{suggestion(name, model.parameters)} To vary a key, name it under [parameters]."
         raise InputError(f"the scenario has no such parameter. {remedy}", (option,), name)
+    return name

@@ -29,7 +29,10 @@ def delimited_grid(text: str) -> Grid:
 
 
 def _likeliest(text: str) -> str:
-    """The delimiter that yields the most numbers, and then splits the most rows."""
+    """The delimiter that yields most numbers, and then splits most rows.
+
+    A cell that still holds a stronger delimiter counts against it.
+    """
     sample = "\n".join(line for line in text[:100_000].split("\n") if line.strip())
 
     def merit(delimiter: str) -> tuple[int, int]:
@@ -37,7 +40,12 @@ def _likeliest(text: str) -> str:
         with suppress(csv.Error):
             rows += csv.reader(sample.split("\n")[:300], delimiter=delimiter, skipinitialspace=True)
         split = [row for row in rows if len(row) > 1]
-        return sum(bool(readings(cell)) for row in split for cell in row[:50]), len(split)
+        stronger = set(_DELIMITERS.partition(delimiter)[0])
+        numbers = (
+            sum(bool(readings(cell)) - bool(stronger & set(cell)) for cell in row[:50])
+            for row in split
+        )
+        return sum(max(count, 0) for count in numbers), len(split)
 
     return max(_DELIMITERS, key=merit)
 

@@ -2,14 +2,13 @@
 
 import re
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from consim.errors import InputError
 from consim.files.drawn import Drawn, check_transitions
 from consim.files.tables.grid import Grid, Row
-from consim.files.tables.table import MAX_TITLE_ROWS
+from consim.files.tables.square import find_square
 from consim.model.fields import Floats
 
 Rate = Callable[[str], float | str]
@@ -21,12 +20,6 @@ _CORNER = (
 )
 
 
-class _Square(NamedTuple):
-    names: list[str]
-    rows: list[Row]  #: the rates alone, in the order of the names
-    corner: str = ""
-
-
 def read_matrix(
     grid: Grid,
     reader: Callable[[list[str]], Rate],
@@ -34,12 +27,10 @@ def read_matrix(
     named: set[str],
 ) -> Drawn:
     """`reader` gives the way to read a cell, having seen them all."""
-    names, rows, corner = _square(grid, named)
+    names, rows, corner = find_square(grid, named)
     rate = reader([cell for row in rows for cell in row.cells if cell != "0"])
     values, entries = np.zeros((len(names),) * 2), {}
     for i, row in enumerate(rows):
-        if any(row.cells[len(names) :]):
-            raise InputError(f"row {row.number} has more than {len(names)} rates. Make it square.")
         for j, name in enumerate(names):
             if (cell := row.cell(j)) == "0" or (i == j and cell in _NO_ENTRY):
                 continue
@@ -91,69 +82,3 @@ def _check_direction(values: Floats, rows: list[Row], turned: bool, declared: bo
         f"row {rows[0].number} is read as the rates out of a state, but nothing shows that the "
         f"matrix is not transposed. {_CORNER}"
     ]
-
-
-def _square(grid: Grid, named: set[str]) -> _Square:
-    """Names head the rows and the columns, or the columns alone, or neither."""
-    indent = min(next(i for i, cell in enumerate(row.cells) if cell) for row in grid.rows[-2:])
-    size = len(grid.rows)
-    for start, header in enumerate(grid.rows[:MAX_TITLE_ROWS]):
-        body, count = grid.rows[start + 1 :], size - start - 1
-        headings = _trimmed(header.cells)
-        if count < 2 or len(headings) < count:
-            continue
-        names, at = [str(cell) for cell in headings[-count:]], max(len(headings) - count - 1, 0)
-        by_label = {row.cell(at).casefold(): row for row in body}
-        if set(by_label) == {name.casefold() for name in names} and len(by_label) == count:
-            rows = [by_label[name.casefold()] for name in names]
-            return _Square(
-                [str(row.cell(at)) for row in rows],
-                [Row(row.number, row.cells[at + 1 :]) for row in rows],
-                header.cell(at) if len(headings) > count else "",
-            )
-        if len(headings) > count and all(names) and not any(headings[:at]):
-            _refuse_stray_label(header, names, body, at)
-    width = max(len(_trimmed(row.cells)) for row in grid.rows[-2:]) - indent
-    rows = [Row(number, cells[indent:]) for number, cells in grid.rows]
-    above = rows[-width - 1] if size > width else Row(0, [])
-    headings = [str(cell) for cell in _trimmed(above.cells)]
-    if (
-        width < 2
-        or size < width
-        or any(len(_trimmed(row.cells)) == width for row in rows[: -width - 1])
-    ):
-        raise InputError(
-            "is neither a list with the columns from, to and rate, nor a square matrix. "
-            f"Its last rows have {width} cells, and there are {size} rows."
-        )
-    if len(headings) < width:
-        return _Square(_numbered(width, named), rows[-width:])
-    if len(set(headings) - {""}) != width or not {h.casefold() for h in headings} & named:
-        problem = f"must name the {width} states of a square matrix, or be from, to and rate."
-        raise InputError(f"row {above.number} {problem}")
-    return _Square(headings, rows[-width:])
-
-
-def _refuse_stray_label(header: Row, names: list[str], body: list[Row], at: int) -> None:
-    """Where most rows are headed by the columns' names, the others are slips."""
-    left = {name.casefold() for name in names}
-    strays = []
-    for row in body:
-        strays += [] if row.cell(at).casefold() in left else [row]
-        left.discard(row.cell(at).casefold())
-    if strays and len(strays) <= len(body) / 2 and not all(name[:1].isdigit() for name in names):
-        problem = f'"{strays[0].cell(at)}" is repeated, or heads no column in row {header.number}.'
-        raise InputError(f"row {strays[0].number}: {problem} Give rows and columns the same names.")
-
-
-def _numbered(count: int, named: set[str]) -> list[str]:
-    if ("0" in named) == (str(count) in named):
-        raise InputError(
-            "does not name its states, and they may be numbered from 0 or from 1. "
-            "Add a header row with their names."
-        )
-    return [str(number + ("0" not in named)) for number in range(count)]
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    return cells[: max((index + 1 for index, cell in enumerate(cells) if cell), default=0)]

@@ -5,16 +5,18 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from consim.errors import InputError
-from consim.files.tables.grid import Reference, Row, quoted
+from consim.files.tables.grid import Grid, Reference, Row, quoted
 from consim.files.tables.notation import readings
-from consim.files.tables.table import MAX_TITLE_ROWS, Table, read_grid
+from consim.files.tables.table import Table, read_grid
 
+_MISSING = {"n/a", "na", "nan", "inf", "null", "none"}
 _SUMMARIES = {"total", "totals", "subtotal", "grand total", "sum", "mean", "average", "median"}
 
 
 class Records(NamedTuple):
     columns: dict[str, list[float]]
     rows: list[int]  #: the number of each in the file
+    remarks: tuple[str, ...] = ()
 
 
 def read_units(reference: Reference, needed: Collection[str], defined: Collection[str]) -> Records:
@@ -37,20 +39,23 @@ def read_units(reference: Reference, needed: Collection[str], defined: Collectio
 def read_observations(reference: Reference, name: str | None) -> Records:
     """Without a `name` the file must have one column, which then needs no heading."""
     grid = read_grid(reference, [name] if name else [])
-    if name:
-        table = Table(grid, [name])
-    else:
-        numeric = (i for i, row in enumerate(grid.rows[:MAX_TITLE_ROWS]) if _has_number(row))
-        first = next(numeric, 1)
-        _refuse_two_headings(grid.rows[:first])
-        header = grid.rows[first - 1] if first else Row(1, ["1"])
-        table = Table(grid._replace(rows=[header]), [])
-        table.rows = grid.rows[first:]
-        if any(any(row.cells[1:]) for row in (header, *table.rows)):
-            hint = table.hint("") if first else "Give them a header."
-            raise InputError(f"has several columns. Add the key column. {hint}")
+    table = Table(grid, [name]) if name else _single_column(grid)
     _refuse_summaries(table)
     return _records(table, {"values": table.column(name) if name else 0}, reference.decimal)
+
+
+def _single_column(grid: Grid) -> Table:
+    if any(any(row.cells[1:]) for row in grid.rows[-2:]):
+        raise InputError(f"has several columns. Add the key column. {Table(grid, []).hint('')}")
+    first = next((i for i, row in enumerate(grid.rows) if readings(row.cells[0])), 1)
+    *title, header = grid.rows[:first] or [Row(0, ["times"])]
+    # A first time such as ">100" or "n/a" must not pass for the heading.
+    crowded = title and title[-1].number + 1 == header.number
+    if crowded or not header.cells[0][:1].isalpha() or header.cells[0].lower() in _MISSING:
+        problem = f"{quoted(header.cells[0])} may be the heading, or a time that is no number."
+        raise InputError(f"row {header.number}: {problem} Add the key column, or correct it.")
+    rows = [header._replace(cells=header.cells[:1]), *grid.rows[first:]]
+    return Table(Grid(rows, grid.delimiter), header.cells[:1])
 
 
 def _records(table: Table, columns: dict[str, int], decimal: str | None) -> Records:
@@ -62,19 +67,14 @@ def _records(table: Table, columns: dict[str, int], decimal: str | None) -> Reco
         return number
 
     values = {name: table.read(column, finite) for name, column in columns.items()}
-    return Records(values, [row.number for row in table.rows])
-
-
-def _has_number(row: Row) -> bool:
-    return bool(readings(row.cells[0])) or (len(row.cells) > 2 and any(map(readings, row.cells)))
-
-
-def _refuse_two_headings(rows: list[Row]) -> None:
-    """A first time such as ">100" must not be taken for the heading."""
-    if rows and (cell := rows[-1].cells[0]) and not cell.lstrip("(['")[:1].isalpha():
-        raise InputError(
-            f"row {rows[-1].number}: {quoted(cell)} is neither a heading nor a number."
-        )
+    rows = [row.number for row in table.rows]
+    # In a single column, an empty row cannot be told from a value that is missing.
+    single = not any(table.header.cells[1:])
+    gaps = sorted(set(range(table.header.number + 1, max(rows))) - set(rows)) if single else []
+    remark = (
+        f"row {gaps and gaps[0]} is empty, and is skipped. If a value is missing there, add it."
+    )
+    return Records(values, rows, (remark,) if gaps else ())
 
 
 def _refuse_summaries(table: Table) -> None:
