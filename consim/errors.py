@@ -1,9 +1,12 @@
 """What consim raises and warns."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Callable, Iterable
 from difflib import get_close_matches
+from typing import Any, TypeVar
 
 Place = tuple[str | int, ...]
+T = TypeVar("T")
 
 
 class InputError(ValueError):
@@ -30,6 +33,20 @@ class ConsimWarning(UserWarning):
     """A result needs care before it is quoted."""
 
 
+def warn(remarks: Iterable[str], depth: int = 1) -> None:
+    """At the user's own line, which is `depth` calls above the caller."""
+    for remark in remarks:
+        warnings.warn(remark, ConsimWarning, stacklevel=2 + depth)
+
+
+def checked(check: Callable[[Any], T], value: Any, *place: str | int) -> T:
+    """What `check` makes of the value. Its refusal is given this place."""
+    try:
+        return check(value)
+    except InputError as error:
+        raise InputError(error.problem, place, value) from None
+
+
 def dotted(place: Place) -> str:
     """A key as users write it. List entries count from 1, like positions."""
     steps = (f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in place)
@@ -52,5 +69,8 @@ def _quoted(value: object) -> str:
     if isinstance(value, str):
         text = f'"{value}"'
     else:
-        text = str(value).lower() if isinstance(value, bool) else str(value)
+        try:
+            text = str(value).lower() if isinstance(value, bool) else str(value)
+        except ValueError:  # Python does not print a number of thousands of digits.
+            text = "..."
     return text if len(text) <= 70 else text[:67] + "..."

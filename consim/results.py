@@ -71,6 +71,8 @@ class Verdict:
     source: str
     model: str
     measure: str
+    derivative: str
+    difference: bool
     time: float | None
     at: str
     printed: str
@@ -133,8 +135,15 @@ class Table(Generic[Row]):
     def __iter__(self) -> Iterator[Row]:
         return iter(self.rows)
 
+    def __contains__(self, wanted: object) -> bool:
+        """A row, or the name of a measure."""
+        return any(wanted in (row, getattr(row, "measure", row)) for row in self.rows)
+
     def __len__(self) -> int:
         return len(self.rows)
+
+    def __getitem__(self, index: int) -> Row:
+        return self.rows[index]
 
     def columns(self) -> list[str]:
         return list(self._fields())
@@ -186,7 +195,9 @@ class Table(Generic[Row]):
 class Result(Table[Estimate]):
     """Index it by measure, and by time if there are several: `result["availability", 10]`."""
 
-    def __getitem__(self, key: str | tuple[str, float | None]) -> Estimate:
+    def __getitem__(self, key: int | str | tuple[str, float | None]) -> Estimate:
+        if not isinstance(key, str | tuple):
+            return self.rows[key]
         measure, time = (key, None) if isinstance(key, str) else key
         rows = [row for row in self.rows if row.measure == measure]
         if not rows:
@@ -202,23 +213,21 @@ class Result(Table[Estimate]):
         remedy = f'Index with ["{measure}", t] for t in: {times}.' if times else "It has no time."
         raise KeyError(f"No single {measure} there. {remedy}")
 
-    def __contains__(self, measure: object) -> bool:
-        return any(row.measure == measure for row in self.rows)
-
 
 class Trace(Table[Event]):
     """The events of one history, in order."""
 
-    def __getitem__(self, index: int) -> Event:
-        return self.rows[index]
-
 
 class Formulas(Table[Formula]):
-    def __getitem__(self, measure: str) -> Formula:
+    """Index it by measure."""
+
+    def __getitem__(self, key: int | str) -> Formula:
+        if not isinstance(key, str):
+            return self.rows[key]
         for row in self.rows:
-            if row.measure == measure:
+            if row.measure == key:
                 return row
-        raise KeyError(f"No {measure}. {suggestion(measure, (row.measure for row in self))}")
+        raise KeyError(f"No {key}. {suggestion(key, (row.measure for row in self))}")
 
 
 class Verdicts(Table[Verdict]):
@@ -235,9 +244,6 @@ class Verdicts(Table[Verdict]):
 class Study(Table[Finding]):
     """`run["study"]` says which kind."""
 
-    def __getitem__(self, index: int) -> Finding:
-        return self.rows[index]
-
     def columns(self) -> list[str]:
         return list(self.rows[0].record())
 
@@ -247,9 +253,6 @@ class Study(Table[Finding]):
 
 class Arrows(Table[Arrow]):
     """The transitions of a model. `run["initial"]` is the state at time 0."""
-
-    def __getitem__(self, index: int) -> Arrow:
-        return self.rows[index]
 
     def up(self) -> dict[str, bool]:
         """For each state, whether the system works in it."""

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection
 from functools import lru_cache
+from itertools import filterfalse
 
 # The soft hyphen is not dropped with the other invisible ones: in a PDF it may be a minus.
 _SIGNS = str.maketrans(
@@ -42,8 +43,11 @@ def spelt_out(name: str) -> str:
 
 def known_as(name: str, known: Collection[str]) -> str:
     """The one known name that this is another spelling of. Failing that, the name itself."""
-    for form in () if name in known else (typed, spelt_out):
-        if len(found := [other for other in known if form(str(other)) == form(name)]) == 1:
+    if name in known:
+        return name
+    others = list(filterfalse(str.isascii, map(str, known))) if name.isascii() else known
+    for form in (typed, spelt_out):
+        if len(found := [other for other in others if form(str(other)) == form(name)]) == 1:
             return found[0]
     return name
 

@@ -56,3 +56,31 @@ def test_values_of_formulas(name):
 def test_limits(model, words):
     with pytest.raises(consim.InputError, match=words):
         consim.formula(model)
+
+
+def test_a_formula_holds_at_other_values_of_every_parameter():
+    """A key that stayed a number would pass at the scenario's own values."""
+
+    def law(name):
+        return {"law": "exponential", "rate": name}
+
+    mixed = {"law": "mixture", "weights": ["p", "1 - p"], "laws": [law("a"), law("b")]}
+    unit = {"life": law("a"), "repair": law("b")}
+    pair = unit | {"n": 2, "structure": "parallel"}
+    for tables in (
+        {"groups": {"g": unit | {"crew": "c"}}, "crews": {"c": {"vacation": law("p")}}},
+        {"groups": {"g": pair | {"active": 1, "dormancy": "p", "switch_success": "p"}}},
+        {"groups": {"g": pair | {"load": [1, "1 + p"], "neighbour_load": [1, "b"]}}},
+        {"groups": {"g": unit | {"support": {"life": law("p"), "repair": law("a")}}}},
+        {"groups": {"g": unit | {"repair": mixed}}},
+        {"groups": {"g": pair}, "shocks": {"s": {"rate": "b", "probability": "p"}}},
+        {"groups": {"g": unit}, "shocks": {"s": {"interval": law("p"), "restore": law("a")}}},
+        {"groups": {"g": pair}, "system": {"restore": law("p * failed")}},
+    ):
+        costs = {"revenue": "a", "downtime": "b", "repair": {"g": "p"}}
+        model = consim.load({"parameters": {"a": 1, "b": 3, "p": 0.5}, "costs": costs, **tables})
+        other = {"a": 0.7, "b": 10, "p": 0.2}
+        truths = consim.solve(consim.load(model, other))
+        for row in consim.formula(model):
+            at = {symbol: other[symbol.name] for symbol in row.expression.free_symbols}
+            assert float(row.expression.subs(at)) == pytest.approx(truths[row.measure].value)

@@ -8,7 +8,7 @@ from consim import Verdict, Verdicts
 from consim.model.claim import printed_range
 from consim.report.digits import plain
 from consim.report.markdown import page_in_markdown
-from consim.report.sheet import Sheet
+from consim.report.sheet import Sheet, quantity
 
 FOLDER = Path(__file__).parent / "papers"
 PAGE = Path(__file__).parents[1] / "docs" / "papers.md"
@@ -44,7 +44,7 @@ def _findings(found: Verdicts) -> str:
         )
         count = f"{len(wrong)} of {len(cells)}"
         digits = 10 if worst.cause.startswith("rounding") else 6
-        claim = f"{first.source}: {first.measure}"
+        claim = f"{first.source}: {quantity(first)}"
         rows.append(
             [claim, model, count, where, worst.printed, plain(worst.exact, digits), first.note]
         )

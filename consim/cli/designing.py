@@ -69,12 +69,14 @@ def _study(*left_out: str) -> Callable[[Callable[..., Any]], Callable[..., None]
 
 
 def _varied(pairs: list[str] | None) -> dict[str, str]:
-    try:
-        return settings(pairs)
-    except InputError as error:
-        raise InputError(
-            "write it as NAME=VALUES, such as n=6,8,10.", ("vary",), error.value
-        ) from None
+    varied: dict[str, str] = {}
+    for pair in pairs or ():
+        name, equals, values = map(str.strip, pair.partition("="))
+        if not equals or name in varied:
+            problem = "write it as NAME=VALUES, such as n=6,8,10, and once for each name."
+            raise InputError(problem, ("vary",), pair)
+        varied[name] = values
+    return varied
 
 
 @_study()
@@ -128,7 +130,7 @@ def compare(
     designs = {name: load(file) for name, file in zip(names, files, strict=True)}
     for text in against or ():
         designs[text] = consim.load(designs[names[0]], settings(words([text])))
-    return partial(consim.compare, designs, exponential)
+    return partial(consim.compare, designs, exponential=exponential)
 
 
 @_study("measures")

@@ -11,6 +11,7 @@ import consim
 from consim.cli import options
 from consim.cli.output import announce, refusals
 from consim.errors import InputError, suggestion
+from consim.version import OUTPUT_FORMAT
 
 
 def example(
@@ -36,7 +37,7 @@ def _list(json: bool) -> None:
     titles = {name: consim.load(path).name for name, path in consim.examples().items()}
     if json:
         rows = [{"name": name, "title": title} for name, title in titles.items()]
-        print(json_format.dumps({"format": 1, "examples": rows}, indent=1))
+        print(json_format.dumps({"format": OUTPUT_FORMAT, "examples": rows}, indent=1))
         return
     width = max(map(len, titles)) + 2
     for name, title in titles.items():

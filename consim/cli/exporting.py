@@ -32,14 +32,15 @@ def export(
 ) -> None:
     """Write a model's chain for other tools, or the JSON Schema of scenarios."""
     with refusals(file, set=set), warnings_shown():
+        model = None if file is None else consim.load(file, settings(set))
         if schema or (out is not None and out.suffix.lower() == ".json"):
             _schema(out, json)
-        elif file is None or out is None:
+        elif model is None or out is None:
             raise InputError(
                 "give a scenario and --out, such as --out chain.tra, or give --schema."
             )
         else:
-            paths = consim.export(consim.load(file, settings(set)), out, no_repair=no_repair)
+            paths = consim.export(model, out, no_repair=no_repair)
             announce(paths, json)
 
 

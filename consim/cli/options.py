@@ -8,6 +8,8 @@ from typer import Argument, Option
 from consim.errors import InputError
 from consim.spelling import scientific
 
+MAX_VALUES = 100_000
+
 
 def _text(metavar: str, help: str, *names: str) -> Any:
     return Option(*names, metavar=metavar, help=help, show_default=False)
@@ -100,11 +102,13 @@ def numbers(texts: list[str] | None, option: str) -> list[Any] | None:
             case [value]:
                 values.append(value)
             case [int() | float() as low, int() | float() as high, int(count)] if (
-                1 < count <= 10**5
+                1 < count <= MAX_VALUES
             ):
                 steps = (low + (high - low) * step / (count - 1) for step in range(count))
                 values += [float(f"{value:.15g}") for value in steps]
             case _:
-                problem = "write a range as low:high:count, with a count from 2 to 100,000."
+                problem = f"write a range as low:high:count, with a count from 2 to {MAX_VALUES:,}."
                 raise InputError(problem, (option,), word)
+        if len(values) > MAX_VALUES:
+            raise InputError(f"has more than {MAX_VALUES:,} values. Give fewer.", (option,))
     return values

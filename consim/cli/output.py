@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from consim.errors import ConsimWarning, InputError, dotted
+from consim.version import OUTPUT_FORMAT
 
 if TYPE_CHECKING:
     from consim.results import Table
@@ -99,7 +100,7 @@ def announce(paths: list[Path], json: bool, advice: str = "") -> None:
     """Say which files were written."""
     names = list(map(str, paths))
     words = f"Wrote {' and '.join(names)}. {advice}".strip()
-    print(dumps({"format": 1, "files": names}) if json else words)
+    print(dumps({"format": OUTPUT_FORMAT, "files": names}) if json else words)
 
 
 def _as_options(message: str) -> str:

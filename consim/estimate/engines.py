@@ -1,9 +1,10 @@
 """The engines by name, and how much to ask of each."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
-from consim.errors import InputError
+from consim.errors import checked
 from consim.model import Model
 from consim.model.fields import keyword
 from consim.model.history import Engine
@@ -39,7 +40,4 @@ _KINDS = {
 
 
 def engine_kind(name: str) -> EngineKind:
-    try:
-        return _KINDS[keyword(name, list(_KINDS))]
-    except InputError as error:
-        raise InputError(error.problem, ("engine",), name) from None
+    return _KINDS[checked(partial(keyword, choices=list(_KINDS)), name, "engine")]

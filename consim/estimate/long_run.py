@@ -103,7 +103,9 @@ class LongRun(Experiment):
                 break
         reading, work = history.readings[0, 0], max(float(history.work[0]), 1.0)
         self._rate = work / time
-        self._unit = max(run.horizon or 0, *run.instants, 50 / self._rate)
+        horizon = max([run.horizon or 0, *run.instants])
+        in_reach = horizon * self._rate <= self.setting.history_budget
+        self._unit = max(horizon * in_reach, 50 / self._rate)
         self._settling = max(settling_time(model), shortest)
         if history.endings[0] == Ending.AT_REST:
             # Little more can happen, so further histories tell more than longer ones.

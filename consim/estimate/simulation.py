@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from typing import Any
 
-from consim.errors import ConsimWarning
+from consim.errors import ConsimWarning, warn
 from consim.estimate.checkpoint import Checkpoint
 from consim.estimate.cluster import connected
 from consim.estimate.engines import engine_kind
@@ -131,6 +131,7 @@ def simulate(
             seed=seed,
             engine=kind.name,
             confidence=run.confidence,
+            precision=run.precision,
             replications=experiments[0].replications if experiments else 0,
             events=sum(experiment.events for experiment in experiments),
             seconds=round(time.perf_counter() - started, 3),
@@ -140,8 +141,7 @@ def simulate(
     )
     if interrupted:
         raise Interrupted(result)
-    for remark in remarks:
-        warnings.warn(remark, ConsimWarning, stacklevel=2)
+    warn(remarks)
     return result
 
 

@@ -46,7 +46,7 @@ def longest_outage(model: Model) -> float:
         return sum(
             stays.get(s, np.inf) for s in model.diagram.states() if s not in model.diagram.up
         )
-    cut = model.gate.smallest_cut({name: g.smallest_cut for name, g in model.groups.items()})
+    cut = model.smallest_cut
     repairs = [
         _span(clocks.law) for clocks in model.clocks() if clocks.role in ("repair", "vacation")
     ]

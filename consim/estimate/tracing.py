@@ -1,14 +1,11 @@
 """One history, event by event, in the model's own names."""
 
-import warnings
 from bisect import bisect_right
-from collections.abc import Callable
 from itertools import accumulate
-from typing import Any
 
 import numpy as np
 
-from consim.errors import ConsimWarning, InputError
+from consim.errors import InputError, checked, warn
 from consim.estimate.engines import engine_kind
 from consim.estimate.simulation import chosen_seed
 from consim.model import Model
@@ -43,27 +40,19 @@ def trace(
     run = model.run.overridden(seed=seed)
     if until is None and not run.instants:
         raise InputError("the scenario has no horizon. Give an end time.", ("until",))
-    until = _checked("until", NON_NEGATIVE.one, max(run.instants) if until is None else until)
-    replication = _checked("replication", whole, replication)
-    max_events = _checked("max_events", lambda value: whole(value, most=10**7), max_events)
+    until = checked(NON_NEGATIVE.one, max(run.instants) if until is None else until, "until")
+    replication = checked(whole, replication, "replication")
+    max_events = checked(lambda value: whole(value, most=10**7), max_events, "max_events")
     seed, kind = chosen_seed(run), engine_kind(engine)
     with Progress(progress):
         log, ending = kind.start(model, seed).trace(replication - 1, until, max_events)
     if ending == Ending.ABANDONED:
         until = float(log["time"].max(initial=0))
         remarks.append(f"The trace stops at time {until:g}. Raise max_events to see more.")
-    for remark in remarks:
-        warnings.warn(remark, ConsimWarning, stacklevel=2)
+    warn(remarks)
     details = {"seed": seed, "engine": kind.name, "replication": replication, "until": until}
     about = provenance(model, no_repair=no_repair, **details)
     return Trace(_events(model, np.sort(log)), about, remarks, [model])
-
-
-def _checked(name: str, check: Callable[[Any], Any], value: Any) -> Any:
-    try:
-        return check(value)
-    except InputError as error:
-        raise InputError(error.problem, (name,), value) from None
 
 
 def _events(model: Model, log: Log) -> list[Event]:

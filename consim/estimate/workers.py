@@ -23,7 +23,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from consim.errors import InputError
+from consim.errors import InputError, checked
 from consim.estimate.cluster import Cluster, packed
 from consim.estimate.engines import EngineKind
 from consim.model import Model
@@ -145,10 +145,7 @@ def _worker_count(count: int | None, kind: EngineKind) -> int:
     if count is None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         return (cores or 1) if kind.threaded else 1
-    try:
-        return whole(count, most=MAX_WORKERS)
-    except InputError as error:
-        raise InputError(error.problem, ("workers",), count) from None
+    return checked(partial(whole, most=MAX_WORKERS), count, "workers")
 
 
 def _pickled(model: Model) -> bytes:

@@ -28,10 +28,14 @@ def in_the_long_run(model: Model, measure: str, rates: Floats, method: str) -> A
         return Answer(math.inf if share else None, method, note=note)
     if measure == "profit_rate":
         return Answer(float(profit_weights(model) @ rates[: columns(model)]), method)
+    return Answer(float(rates[column_of(model, measure)]), method)
+
+
+def column_of(model: Model, measure: str) -> int:
+    """For a measure that is the long-run rate of one column of a reading."""
     plain = {"steady_availability": UP_TIME, "steady_unavailability": DOWN_TIME}
     plain["failure_frequency"] = FAILURES
-    column = plain[measure] if measure in plain else TOTALS + model.totals().index(measure)
-    return Answer(float(rates[column]), method)
+    return plain[measure] if measure in plain else TOTALS + model.totals().index(measure)
 
 
 def at_time(model: Model, measure: str, time: float, rates: Floats, totals: Floats) -> float:

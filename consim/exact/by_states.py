@@ -38,6 +38,7 @@ class ByStates:
         self._listing = listing
         self._whole = named or any(question.measure not in FIRST_FAILURE for question in asked)
         self._times = sorted({question.time for question in asked if question.time is not None})
+        self._row = {time: row for row, time in enumerate(self._times)}
         self._done: dict[tuple[str, bool], Any] = {}
 
     def answer(self, question: Question) -> Answer:
@@ -60,7 +61,7 @@ class ByStates:
         """Their rates at a time or in the long run, or with `final` their sums until failure."""
         method = _method(self._once(self._graph, final))
         if time is not None:
-            return self._once(self._curves, final).rates[self._times.index(time)], method
+            return self._once(self._curves, final).rates[self._row[time]], method
         rates, on_the_way = self._once(self._limits, final)
         return on_the_way if final else rates, method
 
@@ -69,7 +70,7 @@ class ByStates:
 
     def _at_time(self, graph: Graph, measure: str, time: float, method: str) -> Answer:
         both = self._once(self._curves, measure in FIRST_FAILURE)
-        rates, totals = (part[self._times.index(time)].copy() for part in both)
+        rates, totals = (part[self._row[time]].copy() for part in both)
         totals[FAILURES] += not graph.up[0]
         if measure.startswith(STATE):
             value = float(rates[self._column(measure)])

@@ -1,13 +1,16 @@
 """Closed forms for a small Markov model, by eliminating its states one at a time."""
 
-import warnings
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 import numpy as np
+from scipy import special
 
-from consim.errors import ConsimWarning, InputError, suggestion
+from consim.errors import InputError, warn
+from consim.exact.answers import column_of
 from consim.exact.budget import Budget, OutOfReach
 from consim.exact.chain import matrix
 from consim.exact.exploring import graph_of
@@ -47,12 +50,10 @@ def formula(
         raise InputError("formulas need SymPy. Install it: pip install sympy.") from None
     refuse_processes(require_model(model), "the solver cannot look into")
     remarks = list(remarks_on(model))
-    for name in (symbols := [symbols] if isinstance(symbols, str) else symbols) or ():
-        if name not in model.parameters:
-            raise InputError(
-                f"no such parameter. {suggestion(name, model.parameters)}", ("symbols",), name
-            )
-    general, values = symbolic(model, None if symbols is None else set(symbols))
+    symbols = [symbols] if isinstance(symbols, str) else symbols
+    kept = None if symbols is None else {model.parameter(name, "symbols") for name in symbols}
+    with _shallow():
+        general, values = symbolic(model, kept)
     general = general.without_repair() if no_repair else general
     asked = [q.measure for q in questions(model, model.run.overridden(measures=measures))]
     if measures is not None and (timed := set(asked) & set(TIMED)):
@@ -66,7 +67,7 @@ def formula(
     limits = cache(
         lambda final: _limits(graph_of(general, Budget(MAX_STATES, 1e10), final, object))
     )
-    with Progress(progress):
+    with Progress(progress), _shallow():
         for measure in asked:
             try:
                 if measure == "mttf" or not (refusals and refusals[-1][0] != "mttf"):
@@ -81,9 +82,18 @@ def formula(
             raise InputError(f"no formula: {why.problem} {_REMEDY}", why.place, why.value)
         what = measure if measure == "mttf" else "the long run"
         remarks.append(f"No formula for {what}. Cause: {why} {_REMEDY}")
-    for remark in remarks:
-        warnings.warn(remark, ConsimWarning, stacklevel=2)
+    warn(remarks)
     return Formulas(rows, provenance(model, no_repair=no_repair), remarks, [model])
+
+
+@contextmanager
+def _shallow() -> Iterator[None]:
+    try:
+        yield
+    except RecursionError:
+        raise InputError(
+            "no formula: an expression is nested too deep. Use consim solve."
+        ) from None
 
 
 def _measure(model: Model, measure: str, limits: Callable[[bool], Any]) -> Any:
@@ -101,10 +111,7 @@ def _measure(model: Model, measure: str, limits: Callable[[bool], Any]) -> Any:
             (share / rates[FAILURES]).as_expr() if rates[FAILURES] else sympy.oo * int(bool(share))
         )
     else:
-        plain = {"steady_availability": UP_TIME, "steady_unavailability": DOWN_TIME}
-        plain["failure_frequency"] = FAILURES
-        column = plain[measure] if measure in plain else TOTALS + model.totals().index(measure)
-        form = rates[column].as_expr()
+        form = rates[column_of(model, measure)].as_expr()
     return sympy.factor(form) if form.is_finite is not False and form is not sympy.nan else form
 
 
@@ -120,6 +127,8 @@ def _limits(graph: Graph) -> tuple[list[Any], list[Any]]:
     if graph.size > MAX_STATES:
         raise OutOfReach(f"there are more than {MAX_STATES} states.")
     given = list(dict.fromkeys([1, *graph.rate, *graph.totals.ravel()]))
+    if max(_expanded(S(value)) for value in given) > 20 * MAX_TERMS:
+        raise OutOfReach("a rate has too many terms once it is multiplied out.")
     field, converted = sfield([S(value) for value in given])
     element, width = dict(zip(given, converted, strict=True)), TOTALS + graph.totals.shape[1]
     edges = matrix(np.ones(len(graph.rate)), graph.source, graph.target, (graph.size,) * 2)
@@ -148,6 +157,14 @@ def _limits(graph: Graph) -> tuple[list[Any], list[Any]]:
         scale = rows[-1][state] / (earned[UP_TIME] + earned[DOWN_TIME])
         rates = [_small(rate + scale * part) for rate, part in zip(rates, earned, strict=True)]
     return rates, [rows[-1].get(("reward", column), field.zero) for column in range(width)]
+
+
+def _expanded(expression: Any) -> float:
+    """A bound on the number of its terms, and on its degree."""
+    parts = [_expanded(part) for part in expression.args]
+    if expression.is_Pow and expression.exp.is_Rational:
+        return float(special.binom(parts[0] + abs(expression.exp.p), parts[0]))
+    return math.prod(parts) if expression.is_Mul else max(sum(parts), 1)
 
 
 def _eliminate(rows: dict[int, Row], state: int) -> None:

@@ -1,5 +1,6 @@
 """Which positions are critical, and what causes failures, from the states or by independence."""
 
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -33,12 +34,11 @@ class Importance:
 
     def shares(self, first: bool) -> tuple[Floats, str]:
         """Of the first failure, or of those in the long run."""
-        try:
-            if first:
-                raise OutOfReach("")
-            birnbaum, frequency = self.independent.birnbaum(None)
-            blame, method = birnbaum * frequency, "independent"
-        except OutOfReach:
+        blame = None
+        if not first:
+            with suppress(OutOfReach):
+                blame, method = np.multiply(*self.independent.birnbaum(None)), "independent"
+        if blame is None:
             rewards, method = self.by_states.rewards(first, None)
             blame = self._evened(rewards[columns(self.model) + self.model.positions :])
         if not blame.sum():

@@ -2,11 +2,10 @@
 
 import math
 import time
-import warnings
 from collections.abc import Sequence
 from functools import partial
 
-from consim.errors import ConsimWarning, InputError
+from consim.errors import InputError, warn
 from consim.exact.answers import ACCURACY, Answer
 from consim.exact.budget import Budget, OutOfReach
 from consim.exact.by_states import ByStates
@@ -66,10 +65,10 @@ def solve(
         f"No exact value for {listed(lost)}. Cause: {why} Use consim run."
         for why, lost in refused.items()
     ]
-    for remark in remarks:
-        warnings.warn(remark, ConsimWarning, stacklevel=2)
+    warn(remarks)
     seconds = round(time.perf_counter() - started, 3)
-    return Result(rows, provenance(model, no_repair=no_repair, seconds=seconds), remarks, [model])
+    about = provenance(model, no_repair=no_repair, lumped=lumped, seconds=seconds)
+    return Result(rows, about, remarks, [model])
 
 
 def cheap_values(model: Model, asked: list[Question]) -> dict[Question, float | None]:

@@ -16,7 +16,7 @@ def is_up(layout: Layout, cells: Array) -> Array:
 def critical(model: Model, good: Array) -> Array:
     """By position: whether the system would be up with it and down without it."""
     found = np.zeros_like(good)
-    cut = model.gate.smallest_cut({name: g.smallest_cut for name, g in model.groups.items()})
+    cut = model.smallest_cut
     near = np.flatnonzero(len(good) - good.sum(axis=0) >= cut - 1)
     ends = np.cumsum([group.n for group in model.groups.values()])
     parts = dict(zip(model.groups, np.split(good[:, near], ends[:-1]), strict=True))

@@ -15,10 +15,12 @@ from consim.spelling import spelt_out, typed
 MAX_BYTES = 16 * 2**20
 MAX_NESTING = 40
 
+# A string that is not closed is passed over whole, or each of its quotes would start a search.
 _PIECE = re.compile(
-    r'(?P<kept>"""(?:\\.|[^\\])*?"{3,5}' + r"|'''.*?'{3,5}"
-    r"""|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+'|\#[^\n]*+)"""
-    r"""|[“„](?P<curly>[^“”"\n]*+)[”“"]|\u2018(?P<single>[^\u2018\u2019\n]*+)\u2019"""
+    r'(?P<kept>"""(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z)'
+    r"|'''.*?(?:'{3,5}|\Z)"
+    r"""|"(?:\\.|[^"\\\n])*+"?|'[^'\n]*+'?|\#[^\n]*+)"""
+    r"""|[“„](?P<curly>[^“„”"\n]*+)[”“"]|\u2018(?P<single>[^\u2018\u2019\n]*+)\u2019"""
     r"""|(?P<bare>[^\[\]{}=,#"'“„\u2018\n]++)""",
     re.DOTALL,
 )

@@ -15,6 +15,7 @@ from consim.files.scope import Scope, resolve_parameters
 from consim.model import Group, Model, System
 from consim.model.fields import ANY, Floats, each_of, floats, is_list, whole
 from consim.model.group import MAX_UNITS
+from consim.model.model import check_parts
 from consim.model.source import Attachment, Source
 from consim.spelling import known_as
 
@@ -69,6 +70,7 @@ def _model(source: Source, parameters: dict[str, float]) -> Model:
     fields["groups"] = groups = {}
     tables = {each.place: each for each in source.attachments}
     positions = 0
+    check_parts("groups", len(_table(document, "groups")))
     for name in _table(document, "groups"):
         try:
             table = _table(document["groups"], name, named=False)
@@ -122,9 +124,9 @@ def _attach_restores(fields: dict[str, Any], scope: Scope) -> None:
     system = fields.get("system")
     if groups and isinstance(system, dict) and "restore" in system:
         structure = system.get("structure")
-        gate = System(structure=structure if isinstance(structure, str) else None).gate(groups)
+        rules = System(structure=structure if isinstance(structure, str) else None)
         # The system cannot fail with fewer out, so "1 / failed" need not make sense there.
-        fewest = gate.smallest_cut({name: group.smallest_cut for name, group in groups.items()})
+        fewest = rules.smallest_cut(groups)
         possible = Scope(scope.parameters, {"failed": np.maximum(counts, fewest)})
         system["restore"] = possible.attach(system["restore"])
 
@@ -141,7 +143,8 @@ def _located(error: InputError, source: Source) -> InputError:
     """With the value as it was written, and the row if that was in another file."""
     written = _written(source.document, error.place)
     shown = error.value if written is None or isinstance(written, Mapping) else written
-    shown = None if isinstance(shown, Mapping) else shown
+    tables = isinstance(shown, list) and any(isinstance(entry, Mapping) for entry in shown)
+    shown = None if tables or isinstance(shown, Mapping) else shown
     for each in source.attachments:
         content, depth = (*each.place[:-1], each.content), len(each.place)
         match error.place[:depth] == content and error.place[depth:]:

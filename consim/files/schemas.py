@@ -10,9 +10,10 @@ from typing import Annotated, Any, Union, get_args, get_origin
 
 from consim.files.scenario import FORMAT
 from consim.model import Model, laws
-from consim.model.fields import LISTED, Part, PerUnit
+from consim.model.fields import LISTED, PerUnit
 from consim.model.laws import Law
 from consim.model.laws.hazard import OfTime
+from consim.model.part import Part
 
 Schema = dict[str, Any]
 _NUMBER = {"type": ["number", "string"]}

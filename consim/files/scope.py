@@ -1,5 +1,6 @@
 """The names that an expression can see where it stands in a scenario."""
 
+from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
@@ -15,6 +16,7 @@ from consim.model.source import Attachment
 from consim.spelling import typed
 
 MAX_PARAMETERS = 10_000
+MAX_OPERATIONS = 200_000_000
 
 
 @dataclass(frozen=True)
@@ -35,11 +37,14 @@ class Scope:
             return {key: self.attach(entry) for key, entry in value.items()}
         return [self.attach(entry) for entry in value] if isinstance(value, list) else value
 
-    def values(self, expression: Expression, *also_local: str) -> dict[str, Any]:
+    def values(self, expression: Expression, *also_local: str) -> Mapping[str, Any]:
         for name in expression.uses(self.parameters):
             if name in (*self.varying, *also_local):
                 raise InputError(f'"{name}" has its own meaning here. Rename the parameter.')
-        return {**CONSTANTS, **self.parameters, **self.varying}
+        for name in expression.uses(self.varying)[:1]:
+            if len(expression.steps) * (n := len(self.varying[name])) > MAX_OPERATIONS:
+                raise InputError(f"is too long for {n:,} positions. Move parts into parameters.")
+        return ChainMap(self.varying, self.parameters, CONSTANTS)  # type: ignore[arg-type]
 
 
 class ScopedText(Deferred):
@@ -55,7 +60,7 @@ class ScopedText(Deferred):
         if "x" not in expression.names:
             return None
         values = self.scope.values(expression, "x")
-        expression.evaluate(values | {"x": 1.0})  # An undefined name is reported now.
+        expression.evaluate({**values, "x": 1.0})  # An undefined name is reported now.
         used = {name: values[name] for name in expression.uses(values) if name != "x"}
         if not used.keys() & self.scope.varying.keys():
             return _OfTime(expression, tuple(used.items()), str(self))

@@ -1,23 +1,50 @@
 """A model whose rates and costs are SymPy expressions in its parameters."""
 
+import math
 from collections.abc import Mapping
+from graphlib import TopologicalSorter
 from typing import Any
 
 import sympy
 
-from consim.files.expression import parse
+from consim.errors import InputError
+from consim.files.expression import NUMERIC, parse
 from consim.model import Model, laws
-from consim.model.fields import Each, Part
+from consim.model.fields import Each
+from consim.model.part import Part
+from consim.spelling import known_as
+
+MAX_WRITTEN_OUT = 1_000
+_MAX_BITS = 10_000
+
+
+def _number(word: str) -> Any:
+    return sympy.Rational(word) if 0 < float(word) < math.inf else sympy.nsimplify(float(word))
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    """Exact, unless that would take thousands of digits."""
+    if base == 0 and exponent.is_negative:
+        raise InputError("no formula: an expression divides by 0. Use consim solve.")
+    if not (exponent.is_number and exponent.is_finite):
+        return base**exponent
+    bits = sum(abs(number.p * number.q).bit_length() for number in base.atoms(sympy.Rational))
+    if abs(exponent) * max(bits, 10) <= _MAX_BITS:
+        return base**exponent
+    if base.is_number and 0 < abs(value := NUMERIC["^"](float(base), float(exponent))) < math.inf:
+        return sympy.Rational(repr(float(value)))
+    raise InputError("no formula: a power is too large to be written out. Use consim solve.")
+
 
 _OPERATIONS = {
-    "number": sympy.Rational,
+    "number": _number,
     "negate": lambda a: -a,
     "+": lambda a, b: a + b,
     "-": lambda a, b: a - b,
     "*": lambda a, b: a * b,
-    "/": lambda a, b: a / b,
-    "^": lambda a, b: a**b if not (b.is_number and abs(b) > 1000) else sympy.Float(a) ** b,
-    "exp": sympy.exp,
+    "/": lambda a, b: a * _power(b, sympy.S(-1)),
+    "^": _power,
+    "exp": lambda a: _power(sympy.E, a),
     "log": sympy.log,
     "sqrt": sympy.sqrt,
     "min": sympy.Min,
@@ -34,30 +61,39 @@ def symbolic(model: Model, keep: set[str] | None = None) -> tuple[Model, dict[st
     """
     document, changes = model.source.document, model.source.changes
     given = {**document.get("parameters", {}), **changes}
+    uses = {name: _uses(written, given) for name, written in given.items()}
+    order = list(TopologicalSorter(uses).static_order())
     numbers = _used_in_structure(document, given)
+    for name in reversed(order):
+        numbers.update(uses[name] if name in numbers else ())
     names: dict[str, Any] = {"e": sympy.E, "pi": sympy.pi}
-
-    def define(name: str) -> None:
-        written = given[name]
-        uses = parse(written).uses(given) if isinstance(written, str) else []
-        for other in uses:
-            define(other)
-        if name not in numbers and (name in keep if keep is not None else not uses):
-            names[name] = sympy.Symbol(name, positive=True)
+    lengths: dict[str, int] = {}
+    for name in order:
+        written, value = given[name], model.parameters[name]
+        steps = parse(written).steps if uses[name] else ()
+        lengths[name] = sum(lengths.get(known_as(step.word, uses[name]), 1) for step in steps) or 1
+        if name not in numbers and (name in keep if keep is not None else not uses[name]):
+            names[name], lengths[name] = sympy.Symbol(name, positive=True), 1
+        elif lengths[name] > MAX_WRITTEN_OUT:
+            problem = f"written out, it has more than {MAX_WRITTEN_OUT:,} terms."
+            raise InputError(f"{problem} Give it a number.", ("parameters", name), written)
         else:
-            names[name] = _expression(written, model.parameters[name], names)
-
-    for name in given:
-        define(name)
-    parts = ("groups", "shocks", "system", "diagram", "costs")
-    changed = {key: _convert(getattr(model, key), document.get(key), names) for key in parts}
+            names[name] = _expression(written, value, names)
+    changed = {
+        key: _convert(part, document.get(key), names)
+        for key, part in model
+        if key not in ("parameters", "run", "claims")
+    }
     return model.model_copy(update=changed), {name: names[name] for name in given}
+
+
+def _uses(written: Any, given: Mapping[str, Any]) -> list[str]:
+    return parse(written).uses(given) if isinstance(written, str) else []
 
 
 def _used_in_structure(written: Any, given: Mapping[str, Any], inside: bool = False) -> set[str]:
     if isinstance(written, str):
-        names = parse(written).uses(given) if inside else []
-        return set(names).union(*(_used_in_structure(given[name], given, True) for name in names))
+        return set(_uses(written, given) if inside else ())
     if isinstance(written, Mapping):
         entries = [
             (v, k in _STRUCTURAL) for k, v in written.items() if k not in ("parameters", "claims")

@@ -1,13 +1,14 @@
 """What a system is. Everything here is immutable and validated."""
 
 from consim.model.claim import Claim
+from consim.model.costs import Costs
 from consim.model.crew import Crew
 from consim.model.diagram import Diagram, Transition
 from consim.model.group import Group, Support
 from consim.model.model import Model
 from consim.model.run import Run
 from consim.model.shock import Shock
-from consim.model.system import Costs, System
+from consim.model.system import System
 
 __all__ = [
     "Claim",

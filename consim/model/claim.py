@@ -14,12 +14,12 @@ from consim.model.fields import (
     Count,
     NonNegative,
     Number,
-    Part,
     Text,
     each_of,
     is_list,
     one_of,
 )
+from consim.model.part import Part
 from consim.spelling import typed
 
 _PRINTED = re.compile(
@@ -52,7 +52,7 @@ def _setting(value: Any) -> float | str:
     return str(value) if isinstance(value, str) else ANY.one(value)
 
 
-Verdict = Annotated[str, one_of("reproduced", "differs", "inconclusive")]
+Expectation = Annotated[str, one_of("reproduced", "differs", "inconclusive")]
 
 
 class Variant(Part):
@@ -80,7 +80,7 @@ class Claim(Variant):
     digits: Count | None = None
     trend: Annotated[str, one_of("falls", "rises", "constant")] | None = None
     sign: Annotated[str, one_of("positive", "negative", "zero")] | None = None
-    expect: Annotated[Sequence[Verdict], LISTED] = ("reproduced",)
+    expect: Annotated[Sequence[Expectation], LISTED] = ("reproduced",)
     note: Text = ""
 
     @property

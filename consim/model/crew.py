@@ -3,8 +3,9 @@
 from typing import Annotated
 
 from consim.errors import InputError
-from consim.model.fields import Count, Part, one_of
+from consim.model.fields import Count, one_of
 from consim.model.laws import AnyLaw
+from consim.model.part import Part
 
 MAX_ON_VACATION = 10_000
 

@@ -9,8 +9,9 @@ import numpy as np
 from pydantic import BeforeValidator, StrictBool
 
 from consim.errors import InputError, Place, suggestion
-from consim.model.fields import LISTED, NonNegative, Number, Part, Text
+from consim.model.fields import LISTED, NonNegative, Number, Text
 from consim.model.laws import AnyLaw, Exponential, Law
+from consim.model.part import Part
 
 TIE = 1e-13  #: Fixed times that differ by this share are the same, but for rounding.
 

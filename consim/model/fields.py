@@ -1,21 +1,25 @@
-"""The kinds of value that a model holds, and the base class that validates them."""
+"""The kinds of value that a model holds, and their validators."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from numbers import Integral, Real
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
+from pydantic import BeforeValidator, PlainValidator
 
 from consim.errors import InputError, suggestion
 from consim.spelling import typed
 
 Floats = NDArray[np.float64]
 Curve = Callable[[Floats], Floats]
+
+#: Of any number but 0. Their squares, and products of three, still fit a float.
+SMALLEST, LARGEST = 1e-100, 1e100
+_SIZES = "of a size from 1e-100 to 1e100"
 
 
 class Each(tuple[Any, ...]):
@@ -42,74 +46,6 @@ class Deferred(str, ABC):
     @abstractmethod
     def entry(self, index: int) -> str:
         """What to call an entry of `evaluate()` in a message."""
-
-
-class Part(BaseModel):
-    """An immutable piece of a model, whose faults are reported as `InputError`."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
-    #: Further keys that a scenario may have here. `load` replaces them by what the file holds.
-    file_keys: ClassVar[tuple[str, ...]] = ()
-
-    def __init__(self, /, **fields: Any) -> None:
-        try:
-            super().__init__(**fields)
-        except ValidationError as error:
-            raise _translated(error, type(self)) from None
-        self._check()
-
-    def _check(self) -> None:
-        """Raise `InputError` if fields that are valid alone do not fit together."""
-
-    def replace(self, **changes: Any) -> Self:
-        """A validated copy with some fields changed."""
-        given = {key: value for key, value in self if key in self.model_fields_set}
-        return type(self)(**(given | changes))
-
-    def patched(self, **changes: Any) -> Self:
-        """Like `replace`, for changes that are known to be valid."""
-        patched = self.model_copy(update=changes)
-        patched.__pydantic_private__ = self.__pydantic_private__ and dict.fromkeys(
-            self.__pydantic_private__
-        )
-        return patched
-
-    def __iter__(self) -> Generator[tuple[str, Any], None, None]:
-        """The fields alone, without cached properties."""
-        yield from ((key, getattr(self, key)) for key in type(self).model_fields)
-
-    def __repr_args__(self) -> list[tuple[str, Any]]:
-        return [(key, value) for key, value in self if key in self.model_fields_set]
-
-
-_EXPECTED = {
-    "string_type": "must be text in quotes.",
-    "bool_type": "must be true or false, without quotes.",
-    "dict_type": "must be a table of keys and values.",
-    "model_type": "must be a table of keys and values.",
-    "callable_type": "must be a Python function. Give it as Model(processes=...).",
-    "tuple_type": "must be a list, in square brackets.",
-}
-
-
-def _translated(error: ValidationError, part: type[Part]) -> InputError:
-    # A misspelt key also shows up as a missing one, and the misspelling is the cause.
-    fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-    kind, place, value = fault["type"], fault["loc"], fault["input"]
-    cause = fault.get("ctx", {}).get("error")
-    if isinstance(cause, InputError):
-        if cause.place or cause.value is not None:
-            return cause.under(*place)
-        return InputError(cause.problem, place, value)
-    if kind == "extra_forbidden":
-        if place[-1] in part.file_keys:
-            problem = f"is for a file, which consim.load reads if {part.file_keys[0]} names one."
-            return InputError(f"{problem} Do that, or remove this key.", place, value)
-        remedy = suggestion(str(place[-1]), [*part.model_fields, *part.file_keys])
-        return InputError(f"unknown key. {remedy}", place, value)
-    if kind == "missing":
-        return InputError("this key is missing. Add it.", place)
-    return InputError(_EXPECTED.get(kind, f"{fault['msg']}."), place, value)
 
 
 def is_list(value: object) -> bool:
@@ -149,21 +85,29 @@ class Range:
             number = float(number)
         except OverflowError:
             number = math.inf
-        if not (math.isfinite(number) and self.holds(number)):
+        if not (is_sized(number) and self.holds(number)):
             found = f", but comes to {number:g}" if isinstance(value, Deferred) else ""
-            finite = "" if math.isfinite(number) else " and finite"
-            raise InputError(f"must be {self.wording}{finite}{found}.")
+            raise InputError(f"must be {self._wanted(number)}{found}.")
         return number
 
     def per_unit(self, value: Any) -> float | Each:
         if is_list(value):
             return Each(each_of(value, self.one))
         if isinstance(value, Deferred) and isinstance(numbers := value.evaluate(), np.ndarray):
-            for index in np.flatnonzero(~(np.isfinite(numbers) & self.holds(numbers)))[:1]:
+            for index in np.flatnonzero(~(is_sized(numbers) & self.holds(numbers)))[:1]:
                 found = f"{numbers[index]:g} at {value.entry(int(index))}"
-                raise InputError(f"must be {self.wording}, but comes to {found}.")
+                raise InputError(f"must be {self._wanted(numbers[index])}, but comes to {found}.")
             return Each(numbers.tolist())
         return self.one(value)
+
+    def _wanted(self, number: float) -> str:
+        if not math.isfinite(number):
+            return f"{self.wording} and finite"
+        return f"{self.wording}, {_SIZES}" if self.holds(number) else self.wording
+
+
+def is_sized(number: Any) -> Any:
+    return (number == 0) | ((abs(number) >= SMALLEST) & (abs(number) <= LARGEST))
 
 
 ANY = Range("a number", np.isfinite)

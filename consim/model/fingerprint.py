@@ -14,9 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from consim.model.fields import Part, is_list
+from consim.model.fields import is_list
 from consim.model.laws import Law, Scipy
 from consim.model.laws.hazard import RateLaw
+from consim.model.part import Part
 
 _CHANCES = (1 - 1e-6, 0.999, 0.97, 0.9, 0.7, 0.5, 0.3, 0.1, 0.03, 1e-3, 1e-6, 1e-12)
 

@@ -16,7 +16,6 @@ from consim.model.fields import (
     Each,
     NonNegatives,
     Numbers,
-    Part,
     Positive,
     Probability,
     Text,
@@ -25,6 +24,7 @@ from consim.model.fields import (
     whole,
 )
 from consim.model.laws import AnyLaw
+from consim.model.part import Part
 
 MAX_UNITS = 2_000_000
 STRUCTURES = (

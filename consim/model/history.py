@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from consim.model.costs import Costs
 from consim.model.fields import Floats, floats
 from consim.model.model import Model
-from consim.model.system import Costs
 
 # The columns of a reading. Those that `Model.totals` names follow.
 IS_DOWN, FAILURES, UP_TIME, DOWN_TIME, TOTALS = range(5)

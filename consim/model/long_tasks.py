@@ -67,9 +67,9 @@ def _durations(law: Law) -> Floats:
 
 
 def _most_needed(model: Model) -> int:
-    cuts = {name: group.smallest_cut for name, group in model.groups.items()}
+    cuts = [group.smallest_cut for group in model.groups.values()]
     shared = any(kind.crew is not None for _, _, kind in model.equipment())
-    return max(model.gate.smallest_cut(cuts), *cuts.values()) if shared else 1
+    return max(model.smallest_cut, *cuts) if shared else 1
 
 
 def _longest_life(model: Model) -> float:

@@ -7,16 +7,22 @@ import numpy as np
 
 from consim.errors import InputError, Place, suggestion
 from consim.model.claim import Claim
+from consim.model.costs import Costs
 from consim.model.crew import Crew
 from consim.model.diagram import Diagram
-from consim.model.fields import Number, Part, Text
+from consim.model.fields import Number, Text
 from consim.model.gate import Gate
 from consim.model.group import MAX_UNITS, Equipment, Group
 from consim.model.laws import Exponential, Law, Uniform
+from consim.model.part import Part
 from consim.model.run import Run
 from consim.model.shock import Shock
 from consim.model.source import Source
-from consim.model.system import Costs, System
+from consim.model.system import System
+from consim.spelling import known_as
+
+MAX_PARTS = 10_000
+MAX_VICTIMS = 10_000_000
 
 
 class Clocks(NamedTuple):
@@ -49,8 +55,19 @@ class Model(Part):
     claims: tuple[Claim, ...] = ()
     _source: Source | None = None
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and all(v == getattr(other, k) for k, v in self)
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed. It has numbers in place of expressions."""
+        if "parameters" in changes:
+            problem = "have been used by now. To change one, call consim.load(model, set={...})."
+            raise InputError(problem, ("parameters",))
+        return super().replace(**changes)
+
+    def parameter(self, name: str, *place: str) -> str:
+        """The name as the scenario spells it. `place` is where it was asked for."""
+        if (name := known_as(name, self.parameters)) not in self.parameters:
+            remedy = f"{suggestion(name, self.parameters)} New names go under [parameters]."
+            raise InputError(f"the scenario has no such parameter. {remedy}", place, name)
+        return name
 
     @property
     def has_source(self) -> bool:
@@ -64,8 +81,8 @@ class Model(Part):
     def source(self) -> Source:
         if self._source is None:
             raise InputError(
-                "this needs the model's expressions, which one built from classes does not have. "
-                "Give consim.load a file or a dict with [parameters]."
+                "this needs the model's expressions, which one made from classes or by replace "
+                "does not have. Give consim.load a file or a dict with [parameters]."
             )
         return self._source
 
@@ -83,6 +100,11 @@ class Model(Part):
     @property
     def gate(self) -> Gate:
         return self.system.gate(self.groups)
+
+    @property
+    def smallest_cut(self) -> int:
+        """The fewest positions whose loss stops the system."""
+        return self.system.smallest_cut(self.groups)
 
     @property
     def positions(self) -> int:
@@ -154,8 +176,12 @@ class Model(Part):
             raise InputError(problem, ("groups",))
         if self.positions > MAX_UNITS:
             raise InputError(f"hold more than {MAX_UNITS:,} positions. Lower n.", ("groups",))
+        for key in ("groups", "crews", "shocks"):
+            check_parts(key, len(getattr(self, key)))
         self._check_names()
-        self._check_clocks()
+        self._check_shocks()
+        self._check_restores()
+        self._check_loops()
 
     def _check_names(self) -> None:
         self.system.gate(self.groups)
@@ -164,11 +190,6 @@ class Model(Part):
                 remedy = f"{suggestion(equipment.crew, self.crews)} To add it, write"
                 problem = f"no such crew. {remedy} [crews.{equipment.crew}]."
                 raise InputError(problem, (*place, "crew"), equipment.crew)
-        for name, shock in self.shocks.items():
-            try:
-                shock.victims(self.groups)
-            except InputError as error:
-                raise error.under("shocks", name) from None
         rewards = self.diagram.rewards if self.diagram else self.processes
         priced: list[tuple[str, str, Mapping[str, Any]]]
         priced = [
@@ -182,7 +203,18 @@ class Model(Part):
                     problem = f"no such {noun}. {suggestion(name, known)}"
                     raise InputError(problem, ("costs", key, name))
 
-    def _check_clocks(self) -> None:
+    def _check_shocks(self) -> None:
+        victims = 0
+        for name, shock in self.shocks.items():
+            try:
+                victims += sum(map(len, shock.victims(self.groups).values()))
+            except InputError as error:
+                raise error.under("shocks", name) from None
+            if victims > MAX_VICTIMS:
+                problem = f"strike more than {MAX_VICTIMS:,} units between them."
+                raise InputError(f"{problem} Merge some, or narrow their targets.", ("shocks",))
+
+    def _check_restores(self) -> None:
         restores = [clocks for clocks in self.clocks() if clocks.role == "restore"]
         for place, law, _ in restores:
             if law.size not in (None, self.positions + 1):
@@ -191,6 +223,13 @@ class Model(Part):
                     f"failed positions from 0 to {self.positions}.",
                     place,
                 )
+
+    def _check_loops(self) -> None:
+        for name, group in self.groups.items():
+            if not group.switch_success and group.repair and np.any(group.repair.sf(0.0) == 0):
+                problem = "no standby starts, and a repair is always 0: time would never advance."
+                place: Place = ("groups", name, "switch_success")
+                raise InputError(f"{problem} Raise one of them.", place, 0)
         for place, _, equipment in self.equipment():
             if not np.any(stillborn := equipment.life.sf(0.0) == 0):
                 continue
@@ -200,6 +239,11 @@ class Model(Part):
             ):
                 problem = "is always 0, and so is its repair: time would never advance."
                 raise InputError(f"{problem} Raise one of them.", (*place, "life"))
+
+
+def check_parts(key: str, count: int) -> None:
+    if count > MAX_PARTS:
+        raise InputError(f"there are more than {MAX_PARTS:,}. Merge those that are alike.", (key,))
 
 
 def require_model(model: object) -> Model:

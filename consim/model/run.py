@@ -7,9 +7,11 @@ from typing import Annotated, Any, Self
 from pydantic import PlainValidator
 
 from consim.errors import InputError
-from consim.model.fields import LISTED, Count, Fraction, NonNegative, Part, Positive, Text, whole
+from consim.model.fields import LISTED, Count, Fraction, NonNegative, Positive, Text, whole
+from consim.model.part import Part
 
 MAX_TIMES = 10_000
+MAX_REPLICATIONS = 10**12
 
 
 class Run(Part):
@@ -18,7 +20,9 @@ class Run(Part):
     horizon: Positive | None = None
     times: Annotated[Sequence[NonNegative], LISTED] | None = None
     measures: Annotated[Sequence[Text], LISTED] | None = None
-    replications: Annotated[int, PlainValidator(partial(whole, least=2))] | None = None
+    replications: (
+        Annotated[int, PlainValidator(partial(whole, least=2, most=MAX_REPLICATIONS))] | None
+    ) = None
     precision: Fraction | None = None
     max_events: Count | None = None
     seed: Annotated[int, PlainValidator(partial(whole, least=0))] | None = None

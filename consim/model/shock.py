@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Annotated
 
 from consim.errors import InputError, suggestion
-from consim.model.fields import LISTED, Count, NonNegative, Part, Probability, Text
+from consim.model.fields import LISTED, Count, NonNegative, Probability, Text
 from consim.model.group import Group
 from consim.model.laws import AnyLaw, Exponential, Law
+from consim.model.part import Part
 
 
 class Shock(Part):

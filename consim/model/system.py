@@ -1,13 +1,14 @@
-"""What holds for the system as a whole."""
+"""The rules for the system as a whole."""
 
 from collections.abc import Mapping
 from typing import Annotated
 
 from consim.errors import InputError, suggestion
-from consim.model.fields import Number, Part, Text, one_of
+from consim.model.fields import Text, one_of
 from consim.model.gate import Gate, parse_gate
 from consim.model.group import Group
 from consim.model.laws import AnyLaw
+from consim.model.part import Part
 
 
 class System(Part):
@@ -29,13 +30,5 @@ class System(Part):
             raise InputError(error.problem, ("system", "structure"), self.structure) from None
         return gate
 
-
-class Costs(Part):
-    """Profit is `revenue` less the rest. `repair` is per finished repair, all else per time."""
-
-    revenue: Number = 0.0
-    downtime: Number = 0.0
-    service: Number = 0.0
-    busy: dict[Text, Number] = {}  # noqa: RUF012
-    repair: dict[Text, Number] = {}  # noqa: RUF012
-    reward: dict[Text, Number] = {}  # noqa: RUF012
+    def smallest_cut(self, groups: Mapping[str, Group]) -> int:
+        return self.gate(groups).smallest_cut({name: g.smallest_cut for name, g in groups.items()})

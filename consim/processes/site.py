@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import simpy
 
-from consim.errors import InputError, suggestion
+from consim.errors import InputError, checked, suggestion
 from consim.model.fields import ANY, NON_NEGATIVE, whole
 from consim.model.laws import Law
+from consim.model.laws.base import as_law
 from consim.processes.timeline import Process, Wait
 from consim.processes.world import Level
 
@@ -47,8 +48,9 @@ class Site:
 
     def wait(self, duration: float | Law) -> simpy.Event:
         """To be yielded. A law gives a draw. Unlike a life, the wait runs on while down."""
-        if isinstance(duration, Law):
-            duration = float(duration.upper_quantile(1 - self.random.random()))
+        if isinstance(duration, Law) or hasattr(duration, "ppf"):
+            law = self._checked(as_law, duration, "wait")
+            duration = float(law.upper_quantile(1 - self.random.random()))
         else:
             duration = self._checked(NON_NEGATIVE.one, duration, "wait")
         return Wait(self._world.time, duration, ages=False)
@@ -100,7 +102,4 @@ class Site:
             raise InputError(problem, ("processes", self._name))
 
     def _checked(self, check: Callable[[Any], Any], value: Any, what: str) -> Any:
-        try:
-            return check(value)
-        except InputError as error:
-            raise InputError(error.problem, ("processes", self._name, what), value) from None
+        return checked(check, value, "processes", self._name, what)

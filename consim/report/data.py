@@ -9,8 +9,8 @@ from types import SimpleNamespace
 from typing import Any
 
 from consim.results import Table, Trace
+from consim.version import OUTPUT_FORMAT
 
-FORMAT = 1
 _NUMBER = re.compile(r"[+-]?[0-9.]+(e[+-]?[0-9]+)?")
 _IN_EVERY_LINE = ("confidence", "seed", "version")
 
@@ -19,7 +19,7 @@ def as_json(table: Table[Any]) -> str:
     """Strict JSON, which has no infinity: such a value is null, and `infinite` is true."""
     rows = [_strict(record) for record in table.records()]
     key = "events" if isinstance(table, Trace) else "results"
-    document = {"format": FORMAT, key: rows, "run": table.run, "warnings": table.warnings}
+    document = {"format": OUTPUT_FORMAT, key: rows, "run": table.run, "warnings": table.warnings}
     return json.dumps(document, indent=1, allow_nan=False) + "\n"
 
 
@@ -28,14 +28,13 @@ def _strict(record: dict[str, Any]) -> dict[str, Any]:
         key: None if isinstance(value, float) and not math.isfinite(value) else value
         for key, value in record.items()
     }
-    return finite | (
-        {"infinite": True} if math.inf in (record.get("value"), record.get("exact")) else {}
-    )
+    flags = {"infinite": record.get("value"), "exact_infinite": record.get("exact")}
+    return finite | {flag: True for flag, value in flags.items() if value == math.inf}
 
 
 def as_csv(table: Table[Any]) -> str:
     shared = {key: table.run[key] for key in _IN_EVERY_LINE if key in table.run}
-    shared["format"] = FORMAT
+    shared["format"] = OUTPUT_FORMAT
     rows = ([*row.values(), *shared.values()] for row in table.records())
     return "".join(csv_lines([[*table.columns(), *shared], *rows]))
 

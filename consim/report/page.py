@@ -6,8 +6,8 @@ from html import escape
 from typing import Any
 
 from consim.errors import InputError
-from consim.model.words import assumptions, description
 from consim.report.notebook import as_html
+from consim.report.words import assumptions, description
 from consim.results import Table
 
 _STYLE = """

@@ -108,7 +108,7 @@ def _off(row: Estimate) -> str:
 def claim_sheet(rows: list[Verdict]) -> Sheet:
     """One claim, with its verdict in the footer."""
     first = rows[0]
-    title = f"{first.source or f'Claim {first.claim}'}: {first.measure}"
+    title = f"{first.source or f'Claim {first.claim}'}: {quantity(first)}"
     title += f" of {first.model}" if first.model else ""
     cells = [
         [plain(r.time), r.at, r.printed, plain(r.exact), _simulated(r), r.verdict] for r in rows
@@ -126,6 +126,11 @@ def claim_sheet(rows: list[Verdict]) -> Sheet:
     ]
     header = ["time", "at", "printed", "exact", "simulated", "verdict"]
     return Sheet(title, header, cells, {0, 2, 3}, footer)
+
+
+def quantity(row: Verdict) -> str:
+    measure = f"d {row.measure} / d {row.derivative}" if row.derivative else row.measure
+    return f"difference in {measure}" if row.difference else measure
 
 
 def _simulated(row: Verdict) -> str:

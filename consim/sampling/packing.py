@@ -10,7 +10,7 @@ from scipy import special
 from consim.model import laws
 from consim.model.fields import Floats, floats
 from consim.model.laws import Law
-from consim.model.laws.base import check_distinct
+from consim.model.laws.base import by_position, check_distinct
 from consim.sampling import samplers
 from consim.sampling.tables import tabulate
 
@@ -75,7 +75,7 @@ class Packer:
                 choices = law.finish == "last", law.joins == "survival"
                 return self._rows(samplers.COPULA, 1 / floats(law.theta), *pair, *choices)
             case _ if law.size:
-                return np.hstack([self.pack(law.at(index)) for index in range(law.size)])
+                return np.hstack([self.pack(own) for own in by_position(law).laws])
             case laws.Scipy() if law.has_atoms():
                 return self._atoms(law)
         return self._rows(samplers.TABLE, 1, self._table(law))
@@ -90,7 +90,7 @@ class Packer:
         if not isinstance(law, laws.Mixture | laws.GumbelHougaard | laws.LawList):
             return self.pack(law)
         if law.size:
-            return np.hstack([self.invertible(law.at(index)) for index in range(law.size)])
+            return np.hstack([self.invertible(own) for own in by_position(law).laws])
         return self._rows(samplers.TABLE, 1, self._table(law))
 
     def _rows(self, *columns: Any) -> Offsets:

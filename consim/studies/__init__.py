@@ -1,4 +1,4 @@
-"""Questions that take more than one solution or run."""
+"""What is built on the solver and on runs: design questions, claims and exports."""
 
 from consim.studies.checking import check
 from consim.studies.comparing import compare

@@ -42,6 +42,7 @@ class Term(NamedTuple):
 class Cases:
     def __init__(self) -> None:
         self.models: dict[str, Model] = {}
+        self.doubts: list[str] = []  #: about simulations that decide
         self._exact: dict[Case, dict[float | None, Answer]] = {}
         self._simulated: dict[Case, dict[float | None, Estimate]] = {}
 
@@ -88,6 +89,7 @@ class Cases:
                 no_repair=case.no_repair,
                 **options,
             )
+            self.doubts += [] if self.exact(case) else result.warnings
             self._simulated[case] = {row.time: row for row in result}
         return self._simulated[case]
 

@@ -6,14 +6,14 @@ from dataclasses import replace
 from itertools import pairwise, product
 from typing import NamedTuple
 
-from consim.errors import InputError
+from consim.errors import InputError, checked
 from consim.files import load
 from consim.files.expression import CONSTANTS, parse
 from consim.model import Claim, Model
 from consim.model.claim import printed_range
 from consim.studies.cases import Case, Cases, Term
-from consim.studies.differences import stencil
 from consim.studies.evaluating import in_words
+from consim.studies.parameters import stencil
 
 _RANGES = {"positive": (0, math.inf), "negative": (-math.inf, 0), "zero": (0, 0)}
 _RANGES |= {"rises": _RANGES["positive"], "falls": _RANGES["negative"], "constant": (0, 0)}
@@ -111,10 +111,7 @@ def _evaluate(claim: Claim, model: Model, time: float | None) -> tuple[str, floa
 
 def _formula_points(formula: str, model: Model) -> list[dict[str, float]]:
     """The scenario's own values, and then each of the formula's parameters moved alone."""
-    try:
-        names = parse(formula).uses(model.parameters)
-    except InputError as error:
-        raise InputError(error.problem, ("formula",), formula) from None
+    names = checked(parse, formula, "formula").uses(model.parameters)
     return [{}, *(point for name in names for point in _moved(model, name))]
 
 

@@ -3,13 +3,12 @@
 import math
 import os
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from consim.errors import ConsimWarning, InputError
+from consim.errors import InputError, warn
 from consim.estimate.simulation import chosen_seed
 from consim.files import load
 from consim.files.claims import load_claims
@@ -26,7 +25,7 @@ from consim.version import VERSION
 _CAUSES = {
     "no_repair": ("repair switched off", "repair switched on"),
     "lumped": ("the lumped approximation", "the exact model instead of the lumped one"),
-    "other_copula": ("the other reading of copula repair", ""),
+    "other_copula": ("the other reading of copula repair",),
 }
 
 
@@ -85,11 +84,9 @@ def check(
                     options | {"workers": workers, "cluster": cluster, "progress": False},
                 )
             bar.update(index + 1, len(tasks))
-    remarks = list(
-        dict.fromkeys(remark for model in cases.models.values() for remark in remarks_on(model))
-    )
-    for remark in remarks:
-        warnings.warn(remark, ConsimWarning, stacklevel=2)
+    slips = [remark for model in cases.models.values() for remark in remarks_on(model)]
+    remarks = list(dict.fromkeys(slips + cases.doubts))
+    warn(remarks)
     about = {"seed": options["seed"], "engine": engine, "confidence": run.confidence}
     seconds = round(time.perf_counter() - started, 3)
     return Verdicts(
@@ -168,29 +165,30 @@ def _judge(
     overall, claim = verdicts.overall(words), task.claim
     numeric = claim.printed or claim.formula
     cause = "; or ".join(_causes(task.cells, cases)) if overall == "differs" and numeric else ""
-    quantity = f"d {claim.measure} / d {claim.derivative}" if claim.derivative else claim.measure
     return [
         Verdict(
             file=task.file,
             claim=number,
             source=claim.source,
             model=task.model,
-            measure=f"difference in {quantity}" if claim.less else quantity,
+            measure=claim.measure,
+            derivative=claim.derivative or "",
+            difference=claim.less is not None,
             time=cell.time,
             at=cell.at,
             printed=cell.printed,
-            value=None if finding is None or finding.value != finding.value else finding.value,
+            value=None if evidence is None or evidence.value != evidence.value else evidence.value,
             exact=known and known.value,
             low=sample and sample.low,
             high=sample and sample.high,
-            method=finding.method if finding else "",
+            method=evidence.method if evidence else "",
             verdict=word,
             claim_verdict=overall,
             expected=task.expected,
             cause=cause,
             note=claim.note,
         )
-        for cell, known, sample, finding, word in zip(
+        for cell, known, sample, evidence, word in zip(
             task.cells, exact, sampled, decisive, words, strict=True
         )
     ]

@@ -22,6 +22,7 @@ from consim.studies.evaluating import Evaluator, Options, finding
 
 def compare(
     designs: Mapping[str, Model] | Sequence[Model] | Model,
+    *,
     exponential: bool = False,
     **options: Unpack[Options],
 ) -> Study:
@@ -34,6 +35,11 @@ def compare(
     models = list(named.values())
     evaluator = Evaluator(models[0], **options)
     evaluator.remarks += (remark for model in models for remark in remarks_on(model))
+    if len(units := {model.time_unit for model in models} - {""}) > 1:
+        named_units = ", ".join(sorted(units))
+        evaluator.remarks.append(
+            f"The designs' time units differ ({named_units}). None is converted."
+        )
     asked = [
         question
         for question in evaluator.questions(models[0])

@@ -2,11 +2,11 @@
 
 import math
 import time
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any, TypedDict, Unpack
 
-from consim.errors import ConsimWarning, InputError
+from consim.errors import InputError, checked, warn
 from consim.estimate.checkpoint import Checkpoint
 from consim.estimate.engines import engine_kind
 from consim.estimate.intervals import Interval
@@ -33,6 +33,7 @@ class Options(TypedDict, total=False):
 
     measures: Sequence[str] | str | None
     times: Sequence[float] | float | None
+    horizon: float | None
     no_repair: bool
     rare: bool
     method: str
@@ -58,28 +59,28 @@ class Evaluator:
         self.engine = engine_kind(given.pop("engine", "fast"))
         self.workers, self.cluster = given.pop("workers", None), given.pop("cluster", None)
         self.checkpoint: Checkpoint | None = None
-        try:
-            self.method = keyword(
-                method := given.pop("method", "auto"), ["auto", "exact", "simulation"]
-            )
-        except InputError as error:
-            raise InputError(error.problem, ("method",), method) from None
+        method = partial(keyword, choices=["auto", "exact", "simulation"])
+        self.method = checked(method, given.pop("method", "auto"), "method")
         self.run = model.run.overridden(**given)
-        self._timing = {"times": given.get("times"), "measures": self.run.measures}
+        self._timing = {key: given.get(key) for key in ("times", "horizon")}
         self.seed, self.alpha = chosen_seed(self.run), 1 - self.run.confidence
         self.remarks = list(remarks_on(model))
         self.events, self.simulated, self.spent = 0, False, 0.0
 
     def questions(self, model: Model) -> list[Question]:
         """The model's own times count, since a parameter may set them."""
-        run = model.run.overridden(**self._timing)
+        run = model.run.overridden(**self._timing, measures=self.run.measures)
         return covered(model, run, self.engine.name) if self.rare else questions(model, run)
+
+    def instants(self, model: Model) -> list[float]:
+        return model.run.overridden(**self._timing).instants
 
     def budget(self) -> Budget:
         return Budget.full() if self.method == "exact" else Budget(300_000, 1e10)
 
     def exact(self, model: Model, asked: list[Question]) -> dict[Question, Answer]:
         """Those that can be had. If the user insists on them, any other is an error."""
+        self._note_times(model, asked)
         if self.method == "simulation" or (model.processes and self.method == "auto"):
             return {}
         budget = self.budget()
@@ -148,18 +149,26 @@ class Evaluator:
         self, kind: str, rows: list[Finding], models: Iterable[Model] = (), **more: Any
     ) -> Study:
         remarks = list(dict.fromkeys(self.remarks))
-        for remark in remarks:
-            warnings.warn(remark, ConsimWarning, stacklevel=3)
+        warn(remarks, depth=2)
         if self.simulated:
             more |= {
                 "seed": self.seed,
                 "engine": self.engine.name,
                 "confidence": self.run.confidence,
                 "rare": self.rare,
+                "precision": self.run.precision,
             }
         seconds = round(time.perf_counter() - self.started, 3)
         run = provenance(self.model, study=kind, no_repair=self.no_repair, **more, seconds=seconds)
         return Study(rows, run, remarks, [self._switched(m) for m in models or [self.model]])
+
+    def _note_times(self, model: Model, asked: list[Question]) -> None:
+        own = set(self.instants(model))
+        if own and any(q.time not in own for q in asked if q.time is not None):
+            self.remarks.append(
+                "A parameter or a design sets other times. They are not used: all values are at "
+                "the times shown."
+            )
 
     def _switched(self, model: Model) -> Model:
         return model.without_repair() if self.no_repair else model
@@ -167,6 +176,7 @@ class Evaluator:
     def _simulate(
         self, model: Model, asked: list[Question], seed: int, where: str | None, **effort: Any
     ) -> dict[Question, Estimate]:
+        self._note_times(model, asked)
         result = simulate_within(
             self._switched(model),
             measures=[question.measure for question in asked],
@@ -191,6 +201,12 @@ class Evaluator:
         if where is not None:
             self.remarks += sorted(f"{where}: {doubt}" if where else doubt for doubt in doubts)
         return {Question(row.measure, row.time): row for row in result}
+
+
+def refuse_options(options: Options, study: str, *idle: str) -> None:
+    for option in idle:
+        if options.get(option):
+            raise InputError(f"does not apply to {study}. Leave it out.", (option,))
 
 
 def _width(interval: Interval) -> float:

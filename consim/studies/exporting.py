@@ -1,7 +1,6 @@
 """A model's chain in files that other tools read."""
 
 import os
-import warnings
 from collections.abc import Iterable, Iterator
 from itertools import chain, groupby, islice
 from operator import itemgetter
@@ -9,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from consim.errors import ConsimWarning, InputError
+from consim.errors import InputError, warn
 from consim.exact.budget import Budget
 from consim.exact.chain import Matrix, matrix
 from consim.exact.graph import Graph
@@ -20,7 +19,7 @@ from consim.model.model import require_model
 from consim.model.remarks import remarks_on
 from consim.report.data import csv_lines
 from consim.report.graphviz import as_dot
-from consim.studies.listing import distinct_names, listed, states
+from consim.studies.listing import arrows, distinct_names, graph_to_list
 
 _PIECE = 100_000
 Lines = Iterable[str]
@@ -37,20 +36,19 @@ def export(model: Model, out: str | os.PathLike[str], *, no_repair: bool = False
     paths = [out, prism.labels_path(out)] if extension == ".tra" else [out]
     for path in paths:
         check_writable(path, [require_model(model)])
-    for remark in remarks_on(model):
-        warnings.warn(remark, ConsimWarning, stacklevel=2)
+    warn(remarks_on(model))
     model = model.without_repair() if no_repair else model
     texts = (
         writers[extension](_markov_graph(model))
         if extension in writers
-        else [[as_dot(states(model))]]
+        else [[as_dot(arrows(model))]]
     )
     write_together({path: _encoded(lines) for path, lines in zip(paths, texts, strict=True)})
     return paths
 
 
 def _markov_graph(model: Model) -> Graph:
-    graph = listed(model, Budget.full())
+    graph = graph_to_list(model, Budget.full())
     places = [timed.place for timed in graph.timed]
     for place in places + [place for place, _ in (graph.jobs.laws if graph.jobs else ())]:
         problem = "has no rate, so the model is no Markov chain."

@@ -14,7 +14,7 @@ from consim.model.fate import ends_down
 from consim.model.measures import Question
 from consim.progress import Progress
 from consim.results import Study
-from consim.studies.evaluating import Evaluator, Options, finding
+from consim.studies.evaluating import Evaluator, Options, finding, refuse_options
 
 _SHARE = Question("failure_share")
 
@@ -28,14 +28,13 @@ def importance(model: Model, **options: Unpack[Options]) -> Study:
     evaluator = Evaluator(model, **options)
     if model.diagram:
         raise InputError("has no units to rank. Describe the system as groups.", ("diagram",))
-    for option in ("measures", "precision", "rare"):
-        if options.get(option):
-            raise InputError("does not apply to importance. Leave it out.", (option,))
+    idle = ("measures", "precision", "rare", "max_events", "workers", "cluster")
+    refuse_options(options, "importance", *idle)
     model = model.without_repair() if evaluator.no_repair else model
     first = ends_down(model)
     if first:  # Birnbaum's definition has every unit age, whatever the others do.
         model = model.patched(system=model.system.patched(while_down="continue"))
-    if options.get("times") and not first:
+    if (options.get("times") or options.get("horizon")) and not first:
         raise InputError(
             "importance of a repaired system is for the long run. Leave it out.", ("times",)
         )

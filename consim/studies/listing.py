@@ -1,15 +1,16 @@
 """A small model's states and transitions, to be read or drawn."""
 
 from collections import Counter
+from dataclasses import replace
 
-from consim.errors import InputError
+from consim.errors import InputError, warn
 from consim.exact.budget import Budget, OutOfReach
 from consim.exact.exploring import graph_of
 from consim.exact.graph import Graph, drawn
 from consim.model import Model
 from consim.model.model import refuse_processes, require_model
 from consim.model.remarks import remarks_on
-from consim.model.words import law_in_words
+from consim.report.words import law_in_words
 from consim.results import Arrow, Arrows, provenance
 
 MAX_STATES = 1_000
@@ -18,8 +19,14 @@ MAX_STATES = 1_000
 def states(model: Model, *, no_repair: bool = False) -> Arrows:
     """One row for each transition. States that would share a name are numbered."""
     remarks = list(remarks_on(require_model(model)))
-    model = model.without_repair() if no_repair else model
-    graph = drawn(model.diagram) if model.diagram else listed(model, Budget(MAX_STATES, 1e10))
+    table = arrows(model.without_repair() if no_repair else model)
+    warn(remarks)
+    return replace(table, run=table.run | {"no_repair": no_repair}, warnings=remarks)
+
+
+def arrows(model: Model) -> Arrows:
+    budget = Budget(MAX_STATES, 1e10)
+    graph = drawn(model.diagram) if model.diagram else graph_to_list(model, budget)
     if graph.size > MAX_STATES:
         problem = f"has more than {MAX_STATES:,} states to list. Export it as CSV."
         raise InputError(problem, ("diagram",))
@@ -37,10 +44,10 @@ def states(model: Model, *, no_repair: bool = False) -> Arrows:
         Arrow(names[a], names[b], None if law else rate, law, bool(graph.up[a]), bool(graph.up[b]))
         for (a, b, law), rate in sorted(rates.items())
     ]
-    return Arrows(rows, provenance(model, no_repair=no_repair, initial=names[0]), remarks, [model])
+    return Arrows(rows, provenance(model, initial=names[0]), [], [model])
 
 
-def listed(model: Model, budget: Budget) -> Graph:
+def graph_to_list(model: Model, budget: Budget) -> Graph:
     refuse_processes(model, "the solver cannot look into")
     try:
         return graph_of(model, budget, until_failure=False)

@@ -14,10 +14,9 @@ from consim.model import Model
 from consim.model.measures import Question, questions
 from consim.progress import Progress
 from consim.results import Estimate, Finding, Study
-from consim.studies.evaluating import Evaluator, Options, finding
+from consim.studies.evaluating import Evaluator, Options, finding, refuse_options
 from consim.studies.orders import Arrangements, Order
-from consim.studies.sensitivities import is_whole
-from consim.studies.sweeping import MAX_POINTS, grid, parameter
+from consim.studies.parameters import MAX_POINTS, grid, is_whole
 
 _CONSTRAINT = re.compile(r"\s*(.+?)\s*(>=|≥|<=|≤)\s*([-+0-9.eE]+)\s*")
 _SHOWN = 5
@@ -60,6 +59,7 @@ def optimize(
         raise InputError("name exactly one measure, to maximize or to minimize.")
     if (order is None) == (not vary and not within):
         raise InputError("say what may change: either parameters, or the order of a group.")
+    refuse_options(options, "optimize", "measures")
     evaluator = Evaluator(model, **options)
     limits = [subject_to] if isinstance(subject_to, str) else subject_to
     with Progress(evaluator.progress) as bar:
@@ -67,9 +67,7 @@ def optimize(
         complete = search.orders(order) if order else search.parameters(vary or {}, within or {})
         ranked = search.ranked()
         if evaluator.simulated:  # The winner's own estimate is too good, because it was chosen.
-            ranked = [
-                ranked[0]._replace(rows=evaluator.values(ranked[0].model, search.asked, fresh=True))
-            ]
+            ranked = [ranked[0]._replace(rows=search.values(ranked[0].model, "", fresh=True))]
     for question, side, bound in search.limits:
         row = ranked[0].rows[question]
         if row.method == "simulation" and _Limit(question, side, bound).excess(
@@ -84,9 +82,9 @@ def optimize(
         else "best found"
     )
     rows: list[Finding] = [
-        finding(each.labels, question, row, rank=rank)
+        finding(each.labels, Question(row.measure, row.time), row, rank=rank)
         for rank, each in enumerate(ranked, 1)
-        for question, row in each.rows.items()
+        for row in each.rows.values()
     ]
     return evaluator.study(
         "optimize", rows, [ranked[0].model], optimality=optimality, candidates=search.count
@@ -110,7 +108,7 @@ class _Search:
         """Was every candidate tried?"""
         model, lists, ranges = self.evaluator.model, dict(vary), {}
         for given, (low, high) in within.items():
-            name = parameter(model, given, "vary")
+            name = model.parameter(given, "vary")
             if not 0 < high - low < math.inf:
                 raise InputError(
                     "a range must run from a lower to a higher number.", ("vary",), name
@@ -139,12 +137,21 @@ class _Search:
         self.expected = 60 if self.evaluator.simulated else _WORK / (self.evaluator.spent + 1e6)
         self.best, self.count = [], 0
         if (every := ways.all(self.expected)) is None:
-            ways.search(score, self.expected / (1 if self.evaluator.simulated else 3), seed=0)
+            ways.search(score, self.expected / (1 if self.evaluator.simulated else 3))
             return False
         self.expected = len(every)
         for order in every:
             score(order)
         return True
+
+    def values(
+        self, model: Model, where: str | None, fresh: bool = False
+    ) -> dict[Question, Estimate]:
+        """At the candidate's own time, which a parameter may set."""
+        times = self.evaluator.instants(model)
+        own = [q if q.time is None else q._replace(time=times[0]) for q in self.asked]
+        rows = self.evaluator.values(model, own, where, fresh)
+        return dict(zip(self.asked, rows.values(), strict=True))
 
     def ranked(self) -> list[_Candidate]:
         if not self.best:
@@ -185,7 +192,7 @@ class _Search:
     def _try(
         self, labels: dict[str, Any], model: Model, alone: bool = False
     ) -> tuple[float, float]:
-        rows = self.evaluator.values(model, self.asked, where=None)
+        rows = self.values(model, None)
         self.count += 1
         self.bar.update(self.count, self.expected)
         if (value := rows[self.goal].value) is None:

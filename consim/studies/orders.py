@@ -50,7 +50,6 @@ class Arrangements:
             weight=_moved(self.group.weight, order),
             support=self.group.support and moved(self.group.support),
         )
-        vars(group).pop("scales", None)
         return self.model.patched(groups=self.model.groups | {self.name: group})
 
     def signature(self, order: Order) -> Order:
@@ -71,9 +70,9 @@ class Arrangements:
                 return None
         return list(found.values())
 
-    def search(self, score: Callable[[Order], Any], tries: float, seed: int) -> None:
+    def search(self, score: Callable[[Order], Any], tries: float) -> None:
         """Descend by swaps and reversals, from the given order and then from random ones."""
-        random, scores = np.random.default_rng(seed), {}
+        random, scores = np.random.default_rng(0), {}
 
         def rated(order: Order) -> Any:
             if (key := self.signature(order)) not in scores:

@@ -13,9 +13,8 @@ from consim.model import Model
 from consim.model.measures import Question
 from consim.progress import Progress
 from consim.results import Study
-from consim.studies.differences import stencil
 from consim.studies.evaluating import Evaluator, Options, finding
-from consim.studies.sweeping import parameter
+from consim.studies.parameters import is_whole, stencil
 
 #: Near 1, a probability has no digits left to differentiate, but its complement has.
 _COMPLEMENTS = {"reliability": "unreliability", "steady_availability": "steady_unavailability"}
@@ -37,7 +36,7 @@ def sensitivity(
     asked, rows = evaluator.questions(model), []
     with Progress(evaluator.progress) as bar:
         for number, given in enumerate(names, 1):
-            name = parameter(model, given, "parameters")
+            name = model.parameter(given, "parameters")
             whole = is_whole(model, name)
             try:
                 slopes = _exact(evaluator, name, whole, asked)
@@ -60,14 +59,6 @@ def sensitivity(
             bar.update(number, len(names))
     rows.sort(key=lambda row: asked.index(Question(row.measure, row.time)))
     return evaluator.study("sensitivity", rows)
-
-
-def is_whole(model: Model, name: str) -> bool:
-    try:
-        stencil(model, name, 0.00137, 2)
-    except InputError:
-        return True
-    return False
 
 
 class _StuckError(Exception):

@@ -1,28 +1,25 @@
 """Measures over a grid of parameters."""
 
-import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from copy import copy
 from dataclasses import asdict, replace
 from functools import partial
-from itertools import product
 from typing import Any, TypedDict, Unpack
 
-from consim.errors import InputError, suggestion
+from consim.errors import InputError
 from consim.estimate.checkpoint import Checkpoint
 from consim.estimate.cluster import connected
 from consim.estimate.intervals import Interval
 from consim.files import load
 from consim.model import Model
-from consim.model.fields import ANY, each_of, is_list
 from consim.progress import Progress
 from consim.results import Finding, Interrupted, Study
-from consim.spelling import known_as
 from consim.studies.evaluating import Evaluator, Options, finding, in_words
+from consim.studies.parameters import grid
 
-MAX_POINTS = 100_000
+MAX_ROWS = 2_000_000
 
 
 class Point(TypedDict):
@@ -46,6 +43,9 @@ def sweep(
     All simulated points share one seed. A point that fails gets rows without a value.
     """
     evaluator, points = Evaluator(model, **options), grid(model, vary)
+    if len(points) * len(evaluator.questions(evaluator.model)) > MAX_ROWS:
+        problem = f"makes more than {MAX_ROWS:,} rows. Give fewer values, measures or times."
+        raise InputError(problem, ("vary",))
     done: list[Point] = []
     try:
         with ExitStack() as stack:
@@ -143,29 +143,3 @@ def _rows(evaluator: Evaluator, points: list[dict[str, float]], done: list[Point
             f"No values at {first}{f' and {len(others)} more' * bool(others)}. {why}"
         )
     return rows
-
-
-def grid(model: Model, vary: Mapping[str, Sequence[float]]) -> list[dict[str, float]]:
-    if not vary:
-        raise InputError("name a parameter and its values, such as n=6,8,10.", ("vary",))
-    axes = {}
-    for given, values in vary.items():
-        name = parameter(model, given, "vary")
-        try:
-            axes[name] = each_of(values if is_list(values) else [values], ANY.one)
-        except InputError as error:
-            raise error.under("vary", name) from None
-    if math.prod(map(len, axes.values())) > MAX_POINTS:
-        raise InputError(f"makes more than {MAX_POINTS:,} points. Give fewer values.", ("vary",))
-    tidy = (
-        [int(x) if x.is_integer() and abs(x) < 1e15 else x for x in axis] for axis in axes.values()
-    )
-    return [dict(zip(axes, point, strict=True)) for point in product(*tidy)]
-
-
-def parameter(model: Model, name: str, option: str) -> str:
-    """The name as the scenario spells it."""
-    if (name := known_as(name, model.parameters)) not in model.parameters:
-        remedy = f"{suggestion(name, model.parameters)} To vary a key, name it under [parameters]."
-        raise InputError(f"the scenario has no such parameter. {remedy}", (option,), name)
-    return name

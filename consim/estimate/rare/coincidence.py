@@ -23,13 +23,13 @@ class Coincidence(NamedTuple):
 
 
 def hardest_coincidence(model: Model) -> Coincidence:
-    cuts = {name: group.smallest_cut for name, group in model.groups.items()}
+    cut = model.smallest_cut
     found = [Coincidence(1, ())]
     for place, group, equipment in model.equipment():
         if equipment.repair is not None:
             excess = _bunching(equipment.life, equipment.repair) - 1
             choice = 1 if group.adjacent else group.smallest_cut / group.n
-            others = max(group.smallest_cut, model.gate.smallest_cut(cuts)) - 1
+            others = max(group.smallest_cut, cut) - 1
             steps = np.exp(min(others * np.log1p(max(excess, 0) * choice), 100))
             found.append(Coincidence(float(steps), (*place, "life")))
     return max(found, key=lambda each: each.steps)

@@ -69,8 +69,8 @@ def _unlabelled(grid: Grid, named: set[str]) -> Square:
     stray = any(len(row.cells) >= width or all(map(readings, row.cells)) for row in title)
     if width < 2 or len(body) < width or stray or any(len(row.cells) > width for row in body):
         raise InputError(
-            f"has {len(rows)} rows, the last with {len(rows[-1].cells)} cells. Give it the columns "
-            "from, to and rate, or make it a square matrix."
+            f"is {len(rows)} by {len(rows[-1].cells)} cells. Give it the columns from, to and "
+            "rate, or make it a square matrix."
         )
     if header is None:
         return Square(_numbered(width, named), body)

@@ -3,15 +3,17 @@
 import sys
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import PlainValidator
 
-from consim.errors import InputError, Place
-from consim.model.fields import Curve, Each, Floats, Part, each_of, floats, is_list, keyword
+from consim.errors import InputError, Place, checked
+from consim.model.fields import Curve, Each, Floats, each_of, floats, is_list, keyword
 from consim.model.laws.quadrature import integrate
+from consim.model.part import Part
 
 MAX_DISTINCT = 2_000
 _TAIL_EDGES = floats(0.5 * 4.0 ** np.arange(-66, 1))
@@ -37,12 +39,16 @@ class Law(Part):
         """P(T <= t) and P(T > t) for t >= 0, neither computed as one less the other."""
 
     def cdf(self, t: ArrayLike) -> Floats:
-        with np.errstate(all="ignore"):
-            return self.tails(floats(t))[0]
+        return self._tail(0, floats(t))
 
     def sf(self, t: ArrayLike) -> Floats:
+        return self._tail(1, floats(t))
+
+    def _tail(self, side: int, t: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            return self.tails(floats(t))[1]
+            if (early := t < 0).any():
+                return np.where(early, side, self.tails(np.maximum(t, 0))[side])
+            return self.tails(t)[side]
 
     def quantile(self, p: ArrayLike) -> Floats:
         """The least t with P(T <= t) >= p."""
@@ -96,8 +102,7 @@ class Law(Part):
         return next((size for _, size in self.sizes()), None)
 
     def sizes(self) -> Iterator[tuple[Place, int]]:
-        for key, value in self:
-            yield from _sizes(value, (key,))
+        return ((place, len(entries)) for place, entries in _lists(self, ()))
 
     def at(self, index: int) -> "Law":
         """The law of one position, counted from 0."""
@@ -142,9 +147,6 @@ class LawList(Law):
         means = {law: law.average() for law in set(self.laws)}
         return floats([means[law] for law in self.laws])
 
-    def sizes(self) -> Iterator[tuple[Place, int]]:
-        yield (), len(self.laws)
-
     def at(self, index: int) -> Law:
         return self.laws[index]
 
@@ -168,9 +170,15 @@ def check_distinct(count: int) -> None:
         )
 
 
-def by_position(law: Law) -> Law:
+def by_position(law: Law) -> LawList:
     """For laws whose parameters cannot be handled as arrays."""
-    return LawList(laws=tuple(law.at(index) for index in range(law.size or 1)))
+    if isinstance(law, LawList):
+        return law
+    rows = list(zip(*(column for _, column in _lists(law, ())), strict=True)) or [()]
+    distinct = {row: index for index, row in enumerate(rows)}
+    check_distinct(len(distinct))
+    laws = {row: law.at(index) for row, index in distinct.items()}
+    return LawList.model_construct(laws=tuple(laws[row] for row in rows))
 
 
 def as_law(value: Any) -> Law:
@@ -183,10 +191,7 @@ def as_law(value: Any) -> Law:
             raise InputError(
                 f"this key is missing. Name one of: {', '.join(_BY_KEYWORD)}.", ("law",)
             )
-        try:
-            name = keyword(value["law"], list(_BY_KEYWORD))
-        except InputError as error:
-            raise InputError(error.problem, ("law",), value["law"]) from None
+        name = checked(partial(keyword, choices=list(_BY_KEYWORD)), value["law"], "law")
         return _BY_KEYWORD[name](**parameters)
     if hasattr(value, "ppf"):
         return _BY_KEYWORD["scipy"](**{"name": value})
@@ -203,14 +208,16 @@ def as_law(value: Any) -> Law:
 AnyLaw = Annotated[Law, PlainValidator(as_law)]
 
 
-def _sizes(value: Any, place: Place) -> Iterator[tuple[Place, int]]:
-    if isinstance(value, Each):
-        yield place, len(value)
+def _lists(value: Any, place: Place) -> Iterator[tuple[Place, tuple[Any, ...]]]:
+    """All that has an entry for each position."""
+    if isinstance(value, Each | LawList):
+        yield place, value if isinstance(value, Each) else value.laws
     elif isinstance(value, Law):
-        yield from (((*place, *inner), size) for inner, size in value.sizes())
+        for key, entry in value:
+            yield from _lists(entry, (*place, key))
     elif isinstance(value, tuple):
         for index, entry in enumerate(value):
-            yield from _sizes(entry, (*place, index))
+            yield from _lists(entry, (*place, index))
 
 
 def _at(value: Any, index: int) -> Any:

@@ -2,7 +2,7 @@
 
 import warnings
 from functools import lru_cache
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,6 +41,9 @@ class Scipy(Law):
                 raise
             key = list(fields)[int(error.place[1])]
             raise InputError(error.problem, (key, *error.place[3:]), error.value) from None
+
+    def replace(self, **changes: Any) -> Self:
+        return type(self)(**{"name": self.name, **dict(self.arguments), **changes})
 
     def _check(self) -> None:
         super()._check()

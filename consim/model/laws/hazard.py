@@ -25,6 +25,7 @@ from consim.model.fields import (
     each_of,
     floats,
     is_list,
+    is_sized,
 )
 from consim.model.laws.base import Law, by_position
 from consim.model.laws.standard import Exponential, tails_of_hazard
@@ -129,8 +130,8 @@ class CopulaRate(RateLaw):
         if self.x is not None and _varies(self.phi):
             problem = "depends on the elapsed time, but x is fixed. Remove x, or give a number."
             raise InputError(problem, ("phi",))
-        if self.x is not None and not np.all(np.isfinite(self.rate_at(floats(self.x)))):
-            raise InputError("gives a rate too large for a float. Lower x or phi.", ("x",), self.x)
+        if self.x is not None and not np.all(is_sized(self.rate_at(floats(self.x)))):
+            raise InputError("gives a rate beyond 1e100. Lower x or phi.", ("x",), self.x)
         super()._check()
 
     def rate_at(self, x: Floats) -> Floats:

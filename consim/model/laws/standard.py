@@ -1,5 +1,6 @@
 """Laws with a distribution function in closed form."""
 
+from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
@@ -104,7 +105,7 @@ class Lognormal(Law):
                 f"(of the time). Give one pair instead of: {', '.join(given) or 'nothing'}."
             )
         if self.mu is not None:
-            _require(self, "mu", abs(floats(self.mu)) < 500, "between -500 and 500: a logarithm")
+            _require(self, "mu", abs(floats(self.mu)) < 230, "between -230 and 230: a logarithm")
             _require(self, "sigma", floats(self.sigma) < 20, "below 20: it is of the logarithm")
 
     def log_parameters(self) -> tuple[Floats, Floats]:
@@ -272,16 +273,24 @@ class Empirical(Law):
     file_keys = ("file", "column", "sheet", "decimal")
     values: Annotated[tuple[NonNegative, ...], LISTED]
 
+    @cached_property
+    def ordered(self) -> Floats:
+        return np.sort(self.values)
+
+    @property
+    def size(self) -> None:
+        """All positions share the values, which may be too many to search for lists."""
+
     def tails(self, t: Floats) -> tuple[Floats, Floats]:
         count = len(self.values)
-        reached = np.searchsorted(np.sort(self.values), t, side="right")
+        reached = np.searchsorted(self.ordered, t, side="right")
         return floats(reached / count), floats((count - reached) / count)
 
     def points(self, probe: Curve = floats) -> tuple[Floats, Floats]:
         return floats(self.values), np.full(len(self.values), 1 / len(self.values))
 
     def atoms(self) -> Floats:
-        return np.unique(floats(self.values))
+        return np.unique(self.ordered)
 
 
 def _require(law: Law, key: str, holds: Any, wording: str) -> None:

@@ -1,0 +1,86 @@
+"""The base class of everything in a model."""
+
+from collections.abc import Generator
+from typing import Any, ClassVar, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from consim.errors import InputError, suggestion
+
+
+class Part(BaseModel):
+    """An immutable piece of a model, whose faults are reported as `InputError`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    #: Further keys that a scenario may have here. `load` replaces them by what the file holds.
+    file_keys: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, /, **fields: Any) -> None:
+        try:
+            super().__init__(**fields)
+        except ValidationError as error:
+            raise _translated(error, type(self)) from None
+        self._check()
+
+    def _check(self) -> None:
+        """Raise `InputError` if fields that are valid alone do not fit together."""
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed."""
+        given = {key: value for key, value in self if key in self.model_fields_set}
+        return type(self)(**(given | changes))
+
+    def patched(self, **changes: Any) -> Self:
+        """Like `replace`, for changes that are known to be valid."""
+        patched = self.model_copy(update=changes)
+        patched.__pydantic_private__ = self.__pydantic_private__ and dict.fromkeys(
+            self.__pydantic_private__
+        )
+        return patched
+
+    def __copy__(self) -> Self:
+        """Without cached properties, since a copy is made to be changed."""
+        copy = super().__copy__()
+        object.__setattr__(copy, "__dict__", dict(self))
+        return copy
+
+    def __iter__(self) -> Generator[tuple[str, Any], None, None]:
+        """The fields alone, without cached properties."""
+        yield from ((key, getattr(self, key)) for key in type(self).model_fields)
+
+    def __eq__(self, other: object) -> bool:
+        """By the fields alone, whatever is cached and wherever it was read from."""
+        return type(other) is type(self) and list(self) == list(other)
+
+    def __repr_args__(self) -> list[tuple[str, Any]]:
+        return [(key, value) for key, value in self if key in self.model_fields_set]
+
+
+_EXPECTED = {
+    "string_type": "must be text in quotes.",
+    "bool_type": "must be true or false, without quotes.",
+    "dict_type": "must be a table of keys and values.",
+    "model_type": "must be a table of keys and values.",
+    "callable_type": "must be a Python function. Give it as Model(processes=...).",
+    "tuple_type": "must be a list, in square brackets.",
+}
+
+
+def _translated(error: ValidationError, part: type[Part]) -> InputError:
+    # A misspelt key also shows up as a missing one, and the misspelling is the cause.
+    fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    kind, place, value = fault["type"], fault["loc"], fault["input"]
+    cause = fault.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        if cause.place or cause.value is not None:
+            return cause.under(*place)
+        return InputError(cause.problem, place, value)
+    if kind == "extra_forbidden":
+        if place[-1] in part.file_keys:
+            problem = f"is for a file, which consim.load reads if {part.file_keys[0]} names one."
+            return InputError(f"{problem} Do that, or remove this key.", place, value)
+        remedy = suggestion(str(place[-1]), [*part.model_fields, *part.file_keys])
+        return InputError(f"unknown key. {remedy}", place, value)
+    if kind == "missing":
+        return InputError("this key is missing. Add it.", place)
+    return InputError(_EXPECTED.get(kind, f"{fault['msg']}."), place, value)
