@@ -88,6 +88,13 @@ def test_an_outage_too_rare_for_the_pilots_is_found_with_every_seed():
     assert found.held == found.runs
 
 
+def test_the_life_of_an_idle_spare_does_not_mark_a_whole_history():
+    """If it did, one history with a short one would stand out however long the run."""
+    options = {"measures": "mttf", "precision": 0.1, "max_events": 30_000_000, "workers": 1}
+    for seed in range(10):
+        assert not simulate(MODELS["cold standby that wears"], seed=seed, **options).warnings
+
+
 def test_units_that_are_never_repaired():
     model = parallel(4, {"law": "weibull", "shape": 2, "scale": 1e3}, None)
     options = {"measures": "unreliability", "replications": 500, "confidence": SURE}

@@ -33,7 +33,9 @@ def part_ways(plant: Plant, kit: Kit) -> None:
             component = plant.components[timer]
             if component.failed:
                 continue
-            if clock.table != NONE and kit.risks[component.position] < _SURELY * roll(kit):
+            # A spare's life may lie unused for ages, and would mark all of a history's copies.
+            slow = clock.table != NONE and speed >= 1 and old > 0
+            if slow and kit.risks[component.position] < _SURELY * roll(kit):
                 continue
         chance, duration = end_between(kit, clock, old + max(speed, 1.0) * allowance, math.inf)
         if chance > 0:
