@@ -31,7 +31,7 @@ TASKS = {
 
 def requirements(task: str) -> list[str]:
     if task == "consim":
-        return ["--editable", "."]
+        return ["--editable", ".[formula,xlsx]"]
     import tomllib
 
     groups = tomllib.loads((ROOT / "pyproject.toml").read_text())["dependency-groups"]

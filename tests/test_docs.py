@@ -27,9 +27,12 @@ def test_examples_run(page, tmp_path, monkeypatch):
         if language == "toml":
             (tmp_path / (file or "example.toml")).write_text(code, "utf-8")
             consim.load(file or "example.toml")
+        elif language == "csv":
+            (tmp_path / file).write_text(code, "utf-8")
         elif language == "python":
             exec(code, names)
-        elif language == "sh":
+        else:
+            assert language == "sh"
             for arguments in re.findall(r"^(?:python dev.py )?consim (.*)", code, re.MULTILINE):
                 done = CliRunner().invoke(app, shlex.split(arguments, comments=True))
                 assert done.exit_code == 0, (arguments, done.output)
@@ -44,10 +47,12 @@ def test_all_that_is_public_is_documented():
 
 def test_every_key_is_in_the_reference():
     text = "".join(
-        (ROOT / "docs" / page).read_text("utf-8") for page in ("scenario.md", "checking.md")
+        (ROOT / "docs" / page).read_text("utf-8")
+        for page in ("scenario.md", "checking.md", "files.md")
     )
     parts = [getattr(module, name) for module in (consim, laws) for name in module.__all__]
     keys = {key for part in parts for key in getattr(part, "model_fields", ())}
+    keys |= {key for part in parts for key in getattr(part, "file_keys", ())}
     assert not [
         key
         for key in keys - {"arguments", "from_", "processes"}
@@ -57,5 +62,8 @@ def test_every_key_is_in_the_reference():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
-        assert (page.parent / target).exists(), target
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        assert (path := page.parent / (target or page.name)).exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]

@@ -75,7 +75,7 @@ def symbolic(model: Model, keep: set[str] | None = None) -> tuple[Model, dict[st
         if name not in numbers and (name in keep if keep is not None else not uses[name]):
             names[name], lengths[name] = sympy.Symbol(name, positive=True), 1
         elif lengths[name] > MAX_WRITTEN_OUT:
-            problem = f"written out, it has more than {MAX_WRITTEN_OUT:,} terms."
+            problem = f"written out, it is more than {MAX_WRITTEN_OUT:,} steps long."
             raise InputError(f"{problem} Give it a number.", ("parameters", name), written)
         else:
             names[name] = _expression(written, value, names)
