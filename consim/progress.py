@@ -8,7 +8,11 @@ from typing import Any, Self
 from consim.compiling import announced
 
 _PATIENCE = 1.0  # seconds before a bar is worth showing
-_COMPILING = "Compiling for this machine. This happens once and takes about half a minute."
+
+
+def _announce(cached: bool) -> None:
+    again = "This happens once." if cached else "To keep it, set NUMBA_CACHE_DIR to a folder."
+    print(f"Compiling for this machine takes about half a minute. {again}", file=sys.stderr)
 
 
 class Progress:
@@ -22,7 +26,7 @@ class Progress:
 
     def __enter__(self) -> Self:
         if self._show is not False:
-            self._stack.enter_context(announced(lambda: print(_COMPILING, file=sys.stderr)))
+            self._stack.enter_context(announced(_announce))
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -3,7 +3,9 @@
 import json
 import math
 
+import matplotlib
 import pytest
+from matplotlib import pyplot
 from scipy import stats
 
 import consim
@@ -99,3 +101,20 @@ def test_a_verdict_by_simulation_comes_with_its_doubts():
     model = consim.load({"groups": {"a": group}, "claims": [claim]})
     verdicts = consim.check(model, replications=100, seed=1)
     assert any("very heavy tail" in warning for warning in verdicts.warnings)
+
+
+def test_measures_may_be_written_as_on_the_command_line():
+    result = consim.solve(unit(), measures="mttf, steady_availability")
+    assert [row.value for row in result] == pytest.approx([1, 0.5])
+
+
+def test_a_plot_restores_its_style_and_keeps_what_a_notebook_sets(monkeypatch):
+    def first_in_a_notebook(**options):
+        matplotlib.interactive(True)
+        return None, matplotlib.figure.Figure(**options).add_subplot()
+
+    monkeypatch.setattr(pyplot, "subplots", first_in_a_notebook)
+    with matplotlib.rc_context({"font.size": 14, "interactive": False}):
+        consim.solve(unit(), times=[1, 2]).plot()
+        assert matplotlib.is_interactive()
+        assert matplotlib.rcParams["font.size"] == 14

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -15,6 +15,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Compiled code allocates nothing, so it needs no reference counts (`_nrt`), which are slow.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_UNCACHED: list[Callable[..., Any]] = []
 
 
 def inlined(function: F) -> F:
@@ -45,9 +46,11 @@ def entry(function: F) -> F:
     # Numba names cache files after the function, and misses edits to callees in other files.
     function.__qualname__ += f"_{_digest()}"
     compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
-    with suppress(RuntimeError):  # No folder is writable: compile in every process.
+    try:
         compiled.enable_caching()
         compiled._cache.load_overload = partial(_load, compiled._cache.load_overload)
+    except RuntimeError:  # No folder is writable: compile in every process.
+        _UNCACHED.append(function)
     return cast(F, compiled)
 
 
@@ -74,8 +77,8 @@ def _digest() -> str:
 
 
 @contextmanager
-def announced(announce: Callable[[], None]) -> Iterator[None]:
-    """Call `announce` if, and when, something first has to be compiled."""
+def announced(announce: Callable[[bool], None]) -> Iterator[None]:
+    """Call `announce` if, and when, something first has to be compiled: will it be cached?"""
 
     class Listener(event.Listener):
         pending = True
@@ -83,7 +86,7 @@ def announced(announce: Callable[[], None]) -> Iterator[None]:
         def on_start(self, _: Any) -> None:
             if self.pending:
                 self.pending = False
-                announce()
+                announce(not _UNCACHED)
 
         def on_end(self, _: Any) -> None:
             pass

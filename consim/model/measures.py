@@ -1,6 +1,7 @@
 """The measures' names, and which of them a run asks for."""
 
 from collections.abc import Iterable
+from itertools import chain
 from typing import NamedTuple
 
 from consim.errors import InputError
@@ -44,7 +45,8 @@ def questions(model: Model, run: Run) -> list[Question]:
         measures = [name for name in known if not (_lack(name, model, run) or name in reported)]
     else:
         measures = []
-        for asked in run.measures:
+        words = ([text] if text in known else text.split(",") for text in run.measures)
+        for asked in chain.from_iterable(words):
             try:
                 if asked.lower() == "mtbf":
                     raise InputError(

@@ -51,6 +51,8 @@ def _of_time(value: Any, allowed: Range, seen: dict[int, _Given] | None = None) 
         return Each(e[i % len(e)] if isinstance(e, Each) else e for i, e in enumerate(entries))
     if isinstance(value, Deferred) and (function := value.function()) is not None:
         return function
+    if type(value) is str:
+        raise InputError("must be a number or a function here. Give expressions to consim.load.")
     if not callable(value):
         return allowed.per_unit(value)
     if isinstance(value, _Given) or getattr(value, "pure", False):

@@ -43,9 +43,15 @@ _SETTINGS: Any = {
 
 @contextmanager
 def styled() -> Iterator[None]:
-    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
-        yield
+    """Unlike `rc_context`, this keeps what a notebook sets on its first plot to show the next."""
+    before = {key: matplotlib.rcParams[key] for key in _SETTINGS}
+    matplotlib.rcParams.update(_SETTINGS)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
+            yield
+    finally:
+        matplotlib.rcParams.update(before)
 
 
 def literal(text: str, width: int = 40) -> str:
