@@ -49,7 +49,7 @@ def solved(document):
         EDGES,
         "Chain\n\n" + EDGES.upper().replace(",", " ; ").replace(".", ","),
         EDGES.replace("from,to", "source,target").replace("2\n", "μ\n"),
-        "rate;to;from\n0,625 × mu;B;A\nmu;A;B\n0,25;F;B\n0,25;F;B\n2,5;A;F\n",
+        "rate;to;from\n0,625 × mu;B;A\nmu;A;B\n0,125;F;B\n0,375;F;B\n2,5;A;F\n",
         MATRIX,
         "Rates per hour\n" + MATRIX.replace(",", "\t").replace(".", ",").replace("-", "−"),
         MATRIX.replace(",A,B,F", "state,a,b,f").replace("B,2,-2.5", "B,mu,-mu - 0.5"),
@@ -210,3 +210,26 @@ def test_the_schema_takes_every_shipped_scenario_and_finds_slips():
         {"repair": [exponential(1) | {"shape": 2}]},
     ):
         assert not checker.is_valid({"groups": {"g": {"life": exponential(1)} | slip}}), slip
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ("new,worn,2\nwron,failed,1\nfailed,new,1", 'no way leads from "new" to "wron" or to 1'),
+        ("new,worn,2\nworn,failed,1\nfailed,nwe,1", 'leaves "nwe". Did you mean "new"?'),
+        ("new,worn,2\nworn,failed,1\nnew,worn,2", "row 4 repeats row 2"),
+    ],
+)
+def test_slips_in_a_list_of_edges_get_a_warning(rows, words):
+    document = diagram(f"from,to,rate\n{rows}", initial="new", up=["new", "worn"])
+    assert any(words in warning for warning in consim.solve(consim.load(document)).warnings)
+
+
+def test_a_numbered_state_that_became_a_float():
+    assert "one state or two" in refusal(diagram("from,to,rate\n0,1.0,2\n1,0.0,1", initial=0, up=0))
+
+
+@pytest.mark.parametrize("corner", ["From (columns) / To (rows)", "From → / To ↓"])
+def test_a_corner_with_more_to_say_is_not_taken_at_its_first_word(corner):
+    assert "may be transposed" in refusal(diagram(corner + TURNED))
+    assert "not transposed" in solved(diagram(corner + HOLLOW))[0]

@@ -188,3 +188,10 @@ def test_the_cost_of_endless_fixed_repairs_while_down():
     options = {"horizon": 500.0001, "replications": 640, "confidence": SURE, "seed": 1}
     (row,) = consim.simulate(model, measures="profit_rate", **options)
     assert row.low <= -12 <= row.high
+
+
+def test_repairs_that_take_no_time():
+    model = one_unit(1, consim.laws.Fixed(value=0))
+    row = consim.simulate(model, replications=100, seed=1)["mean_down_time"]
+    assert row.low == row.value == 0
+    assert row.high < 1e-9

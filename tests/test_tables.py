@@ -187,3 +187,46 @@ def test_columns_serve_every_value_that_a_position_has():
     # Only the second unit matters, and its life is Weibull with shape 2 and scale 1/2.
     mttf = consim.solve(consim.load({"groups": {"g": group}}), measures="mttf")["mttf"]
     assert mttf.value == pytest.approx(math.pi**0.5 / 4)
+
+
+def lives(content):
+    life = {"law": "exponential", "mean": "mtbf"}
+    return {"groups": {"g": {"table": written(content), "life": life}}}
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("Position,MTBF\n2,10\n1,30\n,20", 'row 4, column "Position": expected a whole number'),
+        ("Position,MTBF\n2,10\n1,30\n3a,20", "expected a whole number"),
+        ("Tag,MTBF\nP1,10\n# P2,20\nP3,40", "row 3 starts with #"),
+        ("Tag,MTBF\nP1,10\nP3,40\n# checked, 2024", "row 4 starts with #"),
+        ("Tag,MTBF\nP1,10\nP3,40\n\n,25", "row 5 stands apart"),
+        *(
+            (f"Tag,MTBF\nP1,10\nP3,40\n{label},25", "row 4: .* looks like a summary")
+            for label in ("Average MTBF", "Avg.", "Total (2 pumps)", "Min", "Std dev", "Summe")
+        ),
+        ('Tag,MTBF,beta\nP1,1.000,"1,4"\nP3,4.000,"1,5"', '"1.000" is ambiguous'),
+        ("Tag,MTBF,Notes\nP1,1000,ok\nP3,4,000", '"4,000" may be one number'),
+        ('Tag,Maker,MTBF\nP1,KSB,10\nP2,",20\nP3,",40', "row 3: a cell runs on"),
+    ],
+)
+def test_rows_that_may_not_mean_what_they_say(content, words):
+    with pytest.raises(consim.InputError, match=words):
+        consim.load(lives(content))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Position,MTBF\n2.0,20\n1.0,10\n3.0,30",
+        "Position,MTBF\n0,10\n12.5,20\n7,30",
+        "Position,MTBF\ninlet,10\nmiddle,20\noutlet,30",
+        "Tag,MTBF\n# 1,10\n# 2,20\n# 3,30",
+        "Tag,MTBF\nMax 1,10\nMax 2,20\nMax 3,30",
+        "Tag,MTBF\nFeed,10\nMin flow pump,20\nSump pump,30",
+        "Tag,MTBF,Year\nP1,10,2019\nP2,20,2020\nP3,30,",
+    ],
+)
+def test_rows_that_only_look_like_those(content):
+    assert consim.load(lives(content)).groups["g"].life.mean == (10, 20, 30)

@@ -62,6 +62,8 @@ def positive_mean(value: float, error: float, freedom: float, alpha: float) -> I
     plain = mean(value, error, freedom, alpha)
     if plain.std_error is None:
         return plain
+    if not value:
+        return plain._replace(low=0.0)
     factor = _factor(error / value, freedom, alpha)
     return plain._replace(low=value / factor, high=value * factor)
 

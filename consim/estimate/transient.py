@@ -18,6 +18,7 @@ from consim.model.measures import Question
 
 # Tallied after the readings' own first four columns.
 _HAS_FAILED, _PROFIT = 4, 5
+_USUAL_READINGS = 10**8  # They take longer than the events, where times are many.
 
 
 def _summarise(weights: Floats, histories: Histories) -> Tally:
@@ -43,6 +44,9 @@ class Transient(Experiment):
         self._deterministic = is_deterministic(setting.model)
         self._tally: Tally | None = None
         self._missing = "The run was stopped before a history was complete."
+
+    def usual(self) -> int:
+        return min(super().usual(), _USUAL_READINGS // self._times.size)
 
     def plan(self, replications: int) -> Round:
         return self.plain_round(replications, self._times)

@@ -110,6 +110,9 @@ def _name_states(diagram: Table, drawn: Drawn, labels_file: str | None) -> None:
             diagram[key] = [s for name in _listed(diagram, key) for s in members(key, name)]
         elif drawn.labels.get(usual):
             diagram[key] = drawn.labels[usual]
+        elif labels_file and not drawn.labels:
+            problem = f"this key is missing, and so is {labels_file}. Add one of them."
+            raise InputError(problem, ("diagram", key))
         elif key == "up" and drawn.labels:
             problem = f"this key is missing. Name a label. {suggestion('', drawn.labels)}"
             raise InputError(problem, ("diagram", key))

@@ -47,10 +47,13 @@ def read_document(path: Path) -> dict[str, Any]:
         problem = str(error) if isinstance(error, ValueError) else "nested too deep"
         number = problem.partition("(at line ")[2].partition(",")[0]
         line = text.split("\n")[int(number) - 1].strip()[:100] if number.isdigit() else ""
-        raise InputError(
-            f"is not valid TOML: {problem}{line and ': ' + line}. Text and expressions need "
-            'quotes ("2 * mu"), decimals a point, and a key may appear only once.'
-        ) from None
+        remedy = (
+            "Write a path with /, or in single quotes."
+            if "\\" in line
+            else 'Text and expressions need quotes ("2 * mu"), decimals a point, and a key may '
+            "appear only once."
+        )
+        raise InputError(f"is not valid TOML: {problem}{line and ': ' + line}. {remedy}") from None
 
 
 def _parsed(text: str) -> dict[str, Any]:

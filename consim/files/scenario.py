@@ -105,6 +105,8 @@ def _group(table: Mapping[str, Any], scope: Scope, origin: Attachment | None) ->
 
 def _column(name: str, values: Any, scope: Scope) -> Floats:
     try:
+        if isinstance(values, str) and name in ("file", *Group.file_keys):
+            raise InputError('write the keys side by side: table = "pumps.xlsx", sheet = "2024".')
         if not is_list(values) or name in ("i", "n") or not isinstance(name, str):
             raise InputError("must be a list with a number for each position, not named i or n.")
         if isinstance(values, list) and {*map(type, values)} == {float}:

@@ -103,8 +103,9 @@ class Diagram(Part):
 
     def without_repair(self) -> Self:
         if not any(each.repair for each in self.transitions):
-            problem = "to switch repair off, mark the transitions that are repairs: repair = true."
-            raise InputError(problem, ("diagram", "transitions"))
+            problem = "to switch repair off, mark the transitions that are repairs"
+            remedy = "repair = true, or a column repair in a list of edges"
+            raise InputError(f"{problem}: {remedy}.", ("diagram", "transitions"))
         kept = [
             each.patched(rate=0.0, time=None) if each.repair else each for each in self.transitions
         ]

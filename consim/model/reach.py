@@ -37,8 +37,20 @@ def destinies(diagram: Diagram) -> tuple[set[str], set[str]]:
     unsure = [name for name in left if name not in sure]
     pairs += [(states[name], len(states) + copy) for copy, name in enumerate(unsure)]
     names = [*states, *unsure]
-    ends = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
-    edges = sparse.csr_array((np.ones(len(pairs)), ends), (len(names),) * 2)
+    edges = _edges(pairs, len(names))
     classes, reached = closed_classes(edges), reachable(edges)
     passing = {names[state] for state in reached if classes[state] < 0}
     return passing, {names[state] for state in reached if classes[state] >= 0}
+
+
+def unconnected(diagram: Diagram) -> list[str]:
+    """The states that cannot be reached, whatever the rates are."""
+    states = diagram.states()
+    pairs = [(states[t.from_], states[t.to]) for t in diagram.transitions]
+    reached = set(reachable(_edges(pairs, len(states))).tolist())
+    return [name for name, number in states.items() if number not in reached]
+
+
+def _edges(pairs: list[tuple[int, int]], size: int) -> Any:
+    ends = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+    return sparse.csr_array((np.ones(len(pairs)), ends), (size, size))

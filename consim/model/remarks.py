@@ -1,9 +1,12 @@
 """What is allowed in a model but looks like a slip."""
 
 from collections.abc import Iterator
+from difflib import get_close_matches
 
 from consim.errors import Place, dotted
+from consim.model.diagram import Diagram
 from consim.model.model import Model
+from consim.model.reach import unconnected
 from consim.spelling import spelt_out
 
 
@@ -11,8 +14,22 @@ def remarks_on(model: Model) -> Iterator[str]:
     """Keys that are valid but have no effect, which is more often a slip than a wish."""
     for place, why in _idle_keys(model):
         yield f"{dotted(place)} has no effect: {why}."
+    yield from _stray_states(model.diagram) if model.diagram else ()
     for each in model.source.attachments if model.has_source else ():
         yield from (f'{dotted(each.place)} = "{each.name}": {remark}' for remark in each.remarks)
+
+
+def _stray_states(diagram: Diagram) -> Iterator[str]:
+    """A misspelt name makes a state of its own, with no way in or no way out."""
+    if lost := unconnected(diagram):
+        more = f" or to {len(lost) - 1} more" * (len(lost) > 1)
+        yield f'diagram: no way leads from "{diagram.initial}" to "{lost[0]}"{more}. Check names.'
+    left = {each.from_ for each in diagram.transitions}
+    ends = [name for name in diagram.states() if name not in left and name not in diagram.up]
+    for name in ends[:10]:
+        numbered = any(map(str.isdigit, name))  # Such names are alike on purpose.
+        for other in () if numbered else get_close_matches(name, left, n=1, cutoff=0.65):
+            yield f'diagram: no transition leaves "{name}". Did you mean "{other}"?'
 
 
 def _idle_keys(model: Model) -> Iterator[tuple[Place, str]]:

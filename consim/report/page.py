@@ -45,6 +45,8 @@ def as_page(table: Table[Any]) -> str:
     facts["parameters"] = ", ".join(
         f"{k} = {v:.15g}" for k, v in facts.get("parameters", {}).items()
     )
+    sources = [model.source for model in table.models if model.has_source]
+    facts["data"] = ", ".join(dict.fromkeys(a.name for each in sources for a in each.attachments))
     parts.append(
         _list(f"{key.replace('_', ' ')}: {value}" for key, value in facts.items() if value != "")
     )

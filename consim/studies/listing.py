@@ -52,7 +52,7 @@ def graph_to_list(model: Model, budget: Budget) -> Graph:
     try:
         return graph_of(model, budget, until_failure=False)
     except OutOfReach as refusal:
-        problem = f"no list of states: {refusal.problem} Try a smaller version of the model."
+        problem = f"no list of states: {refusal.problem} Try fewer units or exponential laws."
         raise InputError(problem, refusal.place, refusal.value) from None
 
 

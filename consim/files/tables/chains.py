@@ -10,11 +10,14 @@ from consim.files.drawn import Drawn, check_transitions
 from consim.files.tables.grid import Reference, quoted
 from consim.files.tables.matrix import read_matrix
 from consim.files.tables.notation import Notation, is_date, readings
+from consim.files.tables.rows import refuse_comments
 from consim.files.tables.table import Table, has_columns, read_grid
 
 _HEADERS = (("from", "to", "rate"), ("source", "target", "rate"))
-_FLAGS = dict.fromkeys(["true", "yes", "1"], True) | dict.fromkeys(["false", "no", "0"], False)
+_FLAGS = dict.fromkeys(["true", "yes", "y", "1"], True)
+_FLAGS |= dict.fromkeys(["false", "no", "n", "0"], False)
 _MARKED_NUMBER = re.compile(r"(?<![\w.,])\d+(?:[.,]\d+)+(?:[eE][+-]?\d+)?")
+_WHOLE = re.compile(r"^([0-9]+)\.0$")
 _GUARD = re.compile(r"^'(?= *[=+@-])")  # what keeps a spreadsheet from running a name
 
 
@@ -35,6 +38,7 @@ def read_chain(reference: Reference, value_of: Callable[[str], float], named: se
 
 def _edges(table: Table, header: tuple[str, ...], decimal: str | None) -> Drawn:
     check_transitions(len(table.rows))
+    refuse_comments(table, "# ")
     source, target, rate = map(table.column, header)
     notation = _notation(table.read(rate, lambda cell: cell), table.delimiter, decimal)
     state = partial(_state, {})
@@ -54,14 +58,23 @@ def _edges(table: Table, header: tuple[str, ...], decimal: str | None) -> Drawn:
         dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
     ]
     labels = {"up": list(dict.fromkeys(up))} if up else {}
-    return Drawn(transitions, [row.number for row in table.rows], labels, [])
+    return Drawn(transitions, [row.number for row in table.rows], labels, _repeats(table))
+
+
+def _repeats(table: Table) -> list[str]:
+    first: dict[tuple[str, ...], int] = {}
+    for number, cells in table.rows:
+        if (earlier := first.setdefault(tuple(cells), number)) != number:
+            return [f"row {number} repeats row {earlier}, and their rates add up."]
+    return []
 
 
 def _state(seen: dict[str, str], cell: str) -> str:
     if not cell:
         raise InputError("the cell is empty. Name a state in every row.")
     name = _GUARD.sub("", str(cell))
-    if (first := seen.setdefault(" ".join(name.casefold().split()), name)) != name:
+    plain = _WHOLE.sub(r"\1", " ".join(name.casefold().split()))
+    if (first := seen.setdefault(plain, name)) != name:
         problem = f"{quoted(name)} and {quoted(first)} may be one state or two."
         raise InputError(f"{problem} Spell them alike, or more differently.")
     return first

@@ -64,13 +64,19 @@ def _rows(text: str, delimiter: str) -> list[Row]:
                 rows.append(Row(number, cells))
             number = reader.line_num + 1
     except csv.Error:
-        problem = "a cell runs on over the next rows, or is too long. Close its quotation mark."
+        problem = "a cell runs on over the next rows, or is too long. Close or remove its quote."
         raise InputError(f"row {number}: {problem}") from None
     return rows[:-1]
 
 
 def _holds_rows(cells: list[str], delimiter: str) -> bool:
-    lines = (line for cell in cells for line in cell.split("\n")[1:])
+    """As after a quote that is not closed, or between two ditto marks."""
+    lines = (
+        line
+        for cell in cells
+        for line in cell.split("\n")[not cell.startswith(delimiter) :]
+        if "\n" in cell
+    )
     return any(readings(part) for line in lines for part in line.split(delimiter))
 
 

@@ -14,6 +14,8 @@ from consim.model.fields import Floats
 Rate = Callable[[str], float | str]
 _NO_ENTRY = ("", "-", "\u2013", "\u2014", "\u2212", "*")  # on the diagonal
 _ROUNDING = 1e-3  # of a printed diagonal, which serves only as a check
+# Further words or arrows may say the opposite, as in "from (columns)".
+_PLAIN_CORNER = re.compile(r"from(?:[ \\/|_-]+to)?|(?P<turned>to[ \\/|_-]+from)", re.IGNORECASE)
 _CORNER = (
     "Head the rows with the states' names, and write in the corner from\\to if each row has the "
     "rates out of a state, or to\\from if each column has."
@@ -46,9 +48,9 @@ def read_matrix(
             if i != j and entry:
                 entries[i, j] = entry
     check_transitions(len(entries))
-    order = re.findall(r"\b(?:from|to)\b", corner.lower())
-    turned = order == ["to", "from"]
-    remarks = _check_direction(values, rows, turned, declared="from" in order)
+    order = _PLAIN_CORNER.fullmatch(corner)
+    turned = bool(order and order["turned"])
+    remarks = _check_direction(values, rows, turned, declared=bool(order))
     ends = [(j, i) if turned else (i, j) for i, j in entries]
     transitions = [
         {"from": names[i], "to": names[j], "rate": entry}

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from consim.errors import InputError
 from consim.files.tables.grid import Grid, Reference, Row, quoted
 from consim.files.tables.notation import readings
+from consim.files.tables.rows import order_by_position, refuse_strays
 from consim.files.tables.table import Table, read_grid
 
 _MISSING = {"n/a", "na", "nan", "inf", "null", "none"}
-_SUMMARIES = {"total", "totals", "subtotal", "grand total", "sum", "mean", "average", "median"}
 
 
 class Records(NamedTuple):
@@ -29,10 +29,11 @@ def read_units(reference: Reference, needed: Collection[str], defined: Collectio
             )
             raise table.header.fault(table.header.cells[column], problem)
     if not needed:
-        raise InputError(f"no expression of the group uses a column. {table.hint('')}")
+        problem = "no expression of the group uses a column. Write its name as in this list."
+        raise InputError(f"{problem} {table.hint('')}")
     columns = {name: table.column(name) for name in needed}
-    _refuse_summaries(table)
-    _order_by_position(table)
+    refuse_strays(table)
+    order_by_position(table)
     return _records(table, columns, reference.decimal)
 
 
@@ -40,7 +41,7 @@ def read_observations(reference: Reference, name: str | None) -> Records:
     """Without a `name` the file must have one column, which then needs no heading."""
     grid = read_grid(reference, [name] if name else [])
     table = Table(grid, [name]) if name else _single_column(grid)
-    _refuse_summaries(table)
+    refuse_strays(table)
     return _records(table, {"values": table.column(name) if name else 0}, reference.decimal)
 
 
@@ -75,25 +76,3 @@ def _records(table: Table, columns: dict[str, int], decimal: str | None) -> Reco
         f"row {gaps and gaps[0]} is empty, and is skipped. If a value is missing there, add it."
     )
     return Records(values, rows, (remark,) if gaps else ())
-
-
-def _refuse_summaries(table: Table) -> None:
-    labels = [next(filter(None, row.cells)).rstrip(": ").lower() for row in table.rows]
-    for row, label in zip(table.rows, labels, strict=True):
-        if label in _SUMMARIES and (labels.count(label) == 1 or label == "subtotal"):
-            problem = f'"{label}" looks like a summary of other rows. Remove the row, or rename it.'
-            raise InputError(f"row {row.number}: {problem}")
-
-
-def _order_by_position(table: Table) -> None:
-    """A spreadsheet is easily sorted by something else."""
-    for column in (table.find("position"), table.find("i")):
-        if column is None or not all(row.cell(column).isdecimal() for row in table.rows):
-            continue
-        table.rows.sort(key=lambda row: float(row.cell(column)))
-        first = 0 if table.rows and not float(table.rows[0].cell(column)) else 1
-        for position, row in enumerate(table.rows, first):
-            if float(row.cell(column)) != position:
-                problem = f"expected position {position}, but found {quoted(row.cell(column))}."
-                remedy = "Give each position one row, or rename the column."
-                raise row.fault(table.header.cells[column], f"{problem} {remedy}")

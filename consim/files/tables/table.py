@@ -101,9 +101,11 @@ class Table:
         return suggestion(name, (as_name(cell[:400]) for cell in self.header.cells if cell))
 
     def notation(self, columns: Collection[int], decimal: str | None) -> Notation:
-        """Other columns are no evidence: 1.2 may be the number of an item."""
+        """Other columns are no evidence, as 1.2 may be an item's number, but they raise doubt."""
         cells = (row.cell(column) for column in columns for row in self.rows)
-        return Notation(cells, self.delimiter, decimal)
+        commas = (cell for row in self.rows for cell in row.cells if "," in cell)
+        doubtful = any(readings(cell).keys() == {","} for cell in commas)
+        return Notation(cells, None if doubtful else self.delimiter, decimal)
 
     def read(self, column: int, convert: Callable[[str], T]) -> list[T]:
         if not self.rows:
@@ -118,5 +120,19 @@ class Table:
             try:
                 values.append(convert(row.cell(column)))
             except InputError as error:
-                raise row.fault(self.header.cells[column], error.problem) from None
+                unsaved = self.delimiter is None and not row.cell(column)
+                hint = " If it has a formula, save the workbook from a spreadsheet." * unsaved
+                raise row.fault(self.header.cells[column], error.problem + hint) from None
+        if self.delimiter == "," and column == width - 2:
+            self._refuse_spills(column)
         return values
+
+    def _refuse_spills(self, column: int) -> None:
+        """Where a last column of notes is left out, a comma in a number seems to fill it."""
+        digits = [row for row in self.rows if row.cell(column + 1).isdecimal()]
+        for row in digits if len(digits) == 1 < len(self.rows) else ():
+            others = (other.cell(column + 1) for other in self.rows if other is not row)
+            if row.cell(column).isdecimal() and not any(map(readings, others)):
+                both = quoted(f"{row.cell(column)},{row.cell(column + 1)}")
+                problem = f"{both} may be one number. If so remove its comma, and else add a word."
+                raise row.fault(self.header.cells[column], problem)
