@@ -174,7 +174,8 @@ def test_a_failure_that_no_trial_reaches_gets_no_number():
     assert row.value is None
 
 
-def test_lives_that_would_have_to_coincide_get_no_interval():
+@pytest.mark.parametrize("seed", range(4))  # The pilots end in different ways.
+def test_lives_that_would_have_to_coincide_get_no_interval(seed):
     model = parallel(4, {"law": "empirical", "values": [700, 1111, 1301]}, exponential(1))
     row = doubted(
         model,
@@ -182,6 +183,7 @@ def test_lives_that_would_have_to_coincide_get_no_interval():
         measures=UNAVAILABILITY,
         replications=1000,
         max_events=10**7,
+        seed=seed,
     )
     assert row.low is row.high is None
 

@@ -53,7 +53,8 @@ class Census(NamedTuple):
         Beyond failure they rise for long outages, seen or not: one too rare for a pilot can
         still make much of the down time.
         """
-        known = GRADES if self.reach > CERTAIN else max(self.reach, 1)
+        failing = self.reach > CERTAIN and self.probes[GRADES] >= _PROBES
+        known = GRADES if failing else max(self.reach, 1)
         grades = np.minimum(np.arange(GRADES), known - 1)
         least = self.failures * 0.5 ** (np.maximum(grades - CERTAIN, 0) * (outage < math.inf))
         arrivals = np.maximum(self.arrivals[grades], np.maximum(least, 1e-300))

@@ -80,12 +80,12 @@ class Splitting(Experiment):
 
     def doubts(self) -> Iterator[str]:
         yield from misgivings({question: self.evidence(question) for question in self.questions})
-        if 0 < self.replications < self._for_coincidences:
+        if self.replications < (needed := self._for_coincidences):
+            effort = f"about {needed:.1g}" if self._ladder else "many"
             yield (
                 f"{dotted(self._coincidence.place)} ends at nearly fixed ages, and rare cannot "
-                f"make those coincide. An interval for {listed(self.questions)} takes about "
-                f"{self._for_coincidences:.1g} replications. Raise replications, or fit a smooth "
-                "law, or try consim solve."
+                f"make those coincide. An interval for {listed(self.questions)} takes {effort} "
+                "replications. Raise replications, or fit a smooth law, or try consim solve."
             )
 
     @property
