@@ -191,3 +191,12 @@ def test_an_interrupted_write_leaves_the_old_files_whole(fault, raised, tmp_path
         write_together({first: [b"new"], second: cut_short()})
     assert first.read_bytes() == second.read_bytes() == b"old"
     assert sorted(os.listdir(tmp_path)) == ["chain.lab", "chain.tra"]  # noqa: PTH208
+
+
+def test_a_matrix_is_not_read_beyond_the_limit_of_transitions(tmp_path, monkeypatch):
+    monkeypatch.setattr("consim.files.drawn.MAX_TRANSITIONS", 3)
+    (tmp_path / "rates.csv").write_text("from\\to,A,B,C\nA,0,1,1\nB,1,0,1\nC,-1,1,0\n")
+    scenario = tmp_path / "chain.toml"
+    scenario.write_text('[diagram]\ninitial = "A"\nup = ["A"]\nfile = "rates.csv"\n')
+    with pytest.raises(consim.InputError, match="more than 3 transitions"):
+        consim.load(scenario)

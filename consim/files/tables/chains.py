@@ -11,9 +11,10 @@ from consim.files.tables.grid import Reference, quoted
 from consim.files.tables.matrix import read_matrix
 from consim.files.tables.notation import Notation, is_date, readings
 from consim.files.tables.rows import refuse_comments
-from consim.files.tables.table import Table, has_columns, read_grid
+from consim.files.tables.table import Table, headers_in, read_grid
 
 _HEADERS = (("from", "to", "rate"), ("source", "target", "rate"))
+_PARTIAL_HEADERS = (("rate",), ("from", "to"))  # of edges that lack a column, and so of no matrix
 _FLAGS = dict.fromkeys(["true", "yes", "y", "1"], True)
 _FLAGS |= dict.fromkeys(["false", "no", "n", "0"], False)
 _MARKED_NUMBER = re.compile(r"(?<![\w.,])\d+(?:[.,]\d+)+(?:[eE][+-]?\d+)?")
@@ -24,11 +25,9 @@ _GUARD = re.compile(r"^'(?= *[=+@-])")  # what keeps a spreadsheet from running 
 def read_chain(reference: Reference, value_of: Callable[[str], float], named: set[str]) -> Drawn:
     """`value_of` evaluates an expression, and `named` has the states that the scenario names."""
     grid = read_grid(reference, _HEADERS[0])
-    for header in _HEADERS:
-        if has_columns(grid, header):
-            return _edges(Table(grid, header), header, reference.decimal)
-    if has_columns(grid, ["rate"]) or has_columns(grid, ["from", "to"]):
-        return _edges(Table(grid, _HEADERS[0]), _HEADERS[0], reference.decimal)
+    if found := headers_in(grid, _HEADERS + _PARTIAL_HEADERS):
+        header = next((header for header in _HEADERS if header in found), _HEADERS[0])
+        return _edges(Table(grid, header), header, reference.decimal)
 
     def rates(cells: list[str]) -> Callable[[str], float | str]:
         return partial(_rate, _notation(cells, grid.delimiter, reference.decimal))

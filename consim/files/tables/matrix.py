@@ -47,7 +47,7 @@ def read_matrix(
                 raise row.fault(name, error.problem) from None
             if i != j and entry:
                 entries[i, j] = entry
-    check_transitions(len(entries))
+        check_transitions(len(entries))
     order = _PLAIN_CORNER.fullmatch(corner)
     turned = bool(order and order["turned"])
     remarks = _check_direction(values, rows, turned, declared=bool(order))

@@ -1,7 +1,7 @@
 """A grid with a header, whose columns are found by name."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from typing import TypeVar
 
 from consim.errors import InputError, suggestion
@@ -31,15 +31,17 @@ def read_grid(reference: Reference, wanted: Collection[str]) -> Grid:
         grids = {"": grid} if (grid := delimited_grid(decoded(data))).rows else {}
     if not grids:
         raise InputError("is empty. Give it a header and rows.")
-    fitting = [grid for grid in grids.values() if len(grids) == 1 or has_columns(grid, wanted)]
+    fitting = [grid for grid in grids.values() if len(grids) == 1 or headers_in(grid, [wanted])]
     if len(fitting) != 1:
         sheets = ", ".join(map(quoted, grids))
         raise InputError(f'has the sheets {sheets}. Name one, as in sheet = "{next(iter(grids))}".')
     return fitting[0]
 
 
-def has_columns(grid: Grid, wanted: Collection[str]) -> bool:
-    return any(_found(row, wanted) == len(wanted) for row in grid.rows[:MAX_TITLE_ROWS])
+def headers_in(grid: Grid, headers: Iterable[Collection[str]]) -> list[Collection[str]]:
+    """Those whose names all stand in one row."""
+    rows = [_headings(row) for row in grid.rows[:MAX_TITLE_ROWS]]
+    return [names for names in headers if any({*map(folded, names)} <= row for row in rows)]
 
 
 def as_name(heading: str) -> str:
@@ -59,9 +61,8 @@ def _forms(heading: str) -> set[str]:
     return {folded(heading), folded(as_name(heading))} - {""} if len(heading) < 400 else set()
 
 
-def _found(row: Row, wanted: Collection[str]) -> int:
-    forms = set().union(*map(_forms, row.cells[:2_000]))
-    return sum(folded(name) in forms for name in wanted)
+def _headings(row: Row) -> set[str]:
+    return set().union(*map(_forms, row.cells[:2_000]))
 
 
 class Table:
@@ -71,7 +72,8 @@ class Table:
         def merit(index: int) -> tuple[int, int]:
             row = grid.rows[index]
             words = sum(bool(cell) and not readings(cell) for cell in row.cells[:2_000])
-            return _found(row, wanted), words
+            headings = _headings(row)
+            return sum(folded(name) in headings for name in wanted), words
 
         start = max(range(min(len(grid.rows), MAX_TITLE_ROWS)), key=merit)
         self.header, self.rows = grid.rows[start], grid.rows[start + 1 :]
