@@ -10,9 +10,8 @@ from consim.compiling import announced
 _PATIENCE = 1.0  # seconds before a bar is worth showing
 
 
-def _announce(cached: bool) -> None:
-    again = "This happens once." if cached else "To keep it, set NUMBA_CACHE_DIR to a folder."
-    print(f"Compiling for this machine takes about half a minute. {again}", file=sys.stderr)
+def _announce(notice: str) -> None:
+    print(notice, file=sys.stderr)
 
 
 class Progress:

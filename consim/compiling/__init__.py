@@ -1,7 +1,16 @@
 """The dealings with Numba that all compiled code shares."""
 
-from consim.compiling.choice import pick
-from consim.compiling.decorators import announced, entry, inlined, subroutine
-from consim.compiling.reference import by_reference, copy_words
+from consim.compiling.decorators import entry, inlined, is_interpreted, subroutine
+from consim.compiling.notices import announced
+from consim.compiling.primitives import by_reference, copy_words, pick
 
-__all__ = ["announced", "by_reference", "copy_words", "entry", "inlined", "pick", "subroutine"]
+__all__ = [
+    "announced",
+    "by_reference",
+    "copy_words",
+    "entry",
+    "inlined",
+    "is_interpreted",
+    "pick",
+    "subroutine",
+]

@@ -1,21 +1,27 @@
-"""How functions are compiled with Numba, and how the machine code is cached."""
+"""Marking functions for Numba. Where it is switched off or fails, they run as plain Python."""
 
-import hashlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache, partial
-from pathlib import Path
+from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.core import event, types
-from numba.core.runtime import rtsys
+from consim.compiling import notices
+from consim.compiling.interpreter import interpret
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Compiled code allocates nothing, so it needs no reference counts (`_nrt`), which are slow.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_UNCACHED: list[Callable[..., Any]] = []
+_failures: list[Exception] = []
+try:
+    from consim.compiling import dispatchers
+
+    _COMPILING = not dispatchers.DISABLED
+except Exception as error:  # Numba does not load, or lacks something that we build on.
+    _failures.append(error)
+    _COMPILING = False
+
+
+def is_interpreted() -> bool:
+    """Whether code that should be compiled runs as Python, as far as is known by now."""
+    return not _COMPILING or bool(_failures)
 
 
 def inlined(function: F) -> F:
@@ -29,67 +35,37 @@ def subroutine(function: F) -> F:
 
 
 def _step(function: F, inline: bool) -> F:
-    step: Any = numba.njit(forceinline=inline, no_cpython_wrapper=True, **_OPTIONS)(function)
-    # Numba would compile the step again for every constant and every width of integer.
-    resolve = step.get_call_template
-    step.get_call_template = lambda kinds, named: resolve(tuple(map(_widened, kinds)), named)
+    step: Any = dispatchers.for_step(function, inline) if _COMPILING else function
+    step.py_func = function
     return cast(F, step)
 
 
-def _widened(kind: Any) -> Any:
-    kind = types.unliteral(kind)
-    return types.int64 if kind in types.signed_domain else kind
-
-
 def entry(function: F) -> F:
-    """For compiled code that Python calls. It is cached on disk and releases the GIL."""
-    # Numba names cache files after the function, and misses edits to callees in other files.
-    function.__qualname__ += f"_{_digest()}"
-    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
-    try:
-        compiled.enable_caching()
-        compiled._cache.load_overload = partial(_load, compiled._cache.load_overload)
-    except RuntimeError:  # No folder is writable: compile in every process.
-        _UNCACHED.append(function)
-    return cast(F, compiled)
+    """For compiled code that only Python calls. It is cached on disk and releases the GIL."""
+    compiled = dispatchers.Compiled(function) if _COMPILING else None
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        if (attempt := compiled) is not None:
+            try:
+                return attempt(*arguments)
+            except Exception as error:
+                if attempt.has_code_for(arguments):  # The code itself raised this.
+                    raise
+                _failures.append(error)
+                _explain()
+                compiled = None
+        elif not _COMPILING:
+            _explain()
+        return interpret(function, arguments)
+
+    return cast(F, call)
 
 
-def _load(load: Callable[[Any, Any], Any], signature: Any, context: Any) -> Any:
-    """Numba would first import its whole compiler, of which cached code needs the runtime only."""
-    rtsys.initialize(context)
-    context.refresh = lambda: None
-    try:
-        return load(signature, context)
-    finally:
-        del context.refresh
-
-
-@cache
-def _digest() -> str:
-    """Of every module with compiled code, and of those that define its constants."""
-    digest = hashlib.sha256(str(numba.config.BOUNDSCHECK).encode())
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        source = path.read_bytes()
-        defines = path.parent.name == "compiling" or path.stem in ("history", "layout")
-        if defines or b"consim.compiling" in source:
-            digest.update(source)
-    return digest.hexdigest()[:12]
-
-
-@contextmanager
-def announced(announce: Callable[[bool], None]) -> Iterator[None]:
-    """Call `announce` if, and when, something first has to be compiled: will it be cached?"""
-
-    class Listener(event.Listener):
-        pending = True
-
-        def on_start(self, _: Any) -> None:
-            if self.pending:
-                self.pending = False
-                announce(not _UNCACHED)
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
-        yield
+def _explain() -> None:
+    if not _failures:
+        notices.note_disabled()
+        return
+    cause = f"{type(_failures[0]).__name__}: {_failures[0]}".splitlines()[0][:200]
+    notices.warn_of_failure(cause)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+from consim.compiling import is_interpreted
 from consim.errors import checked
 from consim.model import Model
 from consim.model.fields import keyword
@@ -15,10 +16,23 @@ class EngineKind(NamedTuple):
 
     name: str
     start: Callable[[Model, int], Engine]
-    threaded: bool
+    for_numba: bool
     batch: int
-    usual: int  #: for one experiment, if neither replications nor precision is given
-    budget: int  #: the default of `max_events`
+
+    @property
+    def compiled(self) -> bool:
+        """Whether it runs as machine code, which is fast and lets threads run side by side."""
+        return self.for_numba and not is_interpreted()
+
+    @property
+    def usual(self) -> int:
+        """The events of one experiment, if neither replications nor precision is given."""
+        return 30_000_000 if self.compiled else 150_000
+
+    @property
+    def budget(self) -> int:
+        """The default of `max_events`."""
+        return 2 * 10**9 if self.compiled else 20_000_000
 
 
 def _fast(model: Model, seed: int) -> Engine:
@@ -34,8 +48,8 @@ def _simpy(model: Model, seed: int) -> Engine:
 
 
 _KINDS = {
-    "fast": EngineKind("fast", _fast, True, batch=250_000, usual=30_000_000, budget=2 * 10**9),
-    "simpy": EngineKind("simpy", _simpy, False, batch=5_000, usual=150_000, budget=20_000_000),
+    "fast": EngineKind("fast", _fast, for_numba=True, batch=250_000),
+    "simpy": EngineKind("simpy", _simpy, for_numba=False, batch=5_000),
 }
 
 

@@ -64,7 +64,7 @@ class Workers:
         self._executor: Executor
         self._task: Callable[[Batch, Summarise], Outcome]
         engine = kind.start(model, seed)
-        if kind.threaded or self._count == 1:
+        if kind.compiled or self._count == 1:
             self._cancel = np.zeros(1, dtype=np.bool_)
             self._executor = ThreadPoolExecutor(self._count)
             self._task = partial(run_batch, engine, self._cancel)
@@ -144,7 +144,7 @@ def _engine(recipe: bytes) -> Engine:
 def _worker_count(count: int | None, kind: EngineKind) -> int:
     if count is None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return (cores or 1) if kind.threaded else 1
+        return (cores or 1) if kind.compiled else 1
     return checked(partial(whole, most=MAX_WORKERS), count, "workers")
 
 

@@ -1,8 +1,8 @@
-"""Passing a named tuple of one-dimensional arrays as one pointer.
+"""Machine code for the `primitives`.
 
 Numba passes tuples by value, seven words to an array, and allows for negative indices at every
 access. In a kernel with some twenty arrays, that takes most of the compile time and much of
-the run time. The fields of a reference offer `len` and indexing from 0, and nothing else.
+the run time. A `Reference` is one pointer instead.
 """
 
 import operator
@@ -12,13 +12,14 @@ from typing import Any
 from numba.core import cgutils, types
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import (
-    intrinsic,
     lower_builtin,
     lower_getattr_generic,
     models,
     register_model,
     type_callable,
 )
+
+from consim.compiling.primitives import by_reference, copy_words, pick
 
 
 class Reference(types.Type):
@@ -41,29 +42,48 @@ class _Pointer(models.PrimitiveModel):
         super().__init__(manager, reference, pointer)
 
 
-@intrinsic
-def by_reference(_: Any, target: Any) -> Any:
-    """Valid until the calling function returns."""
+@type_callable(pick)
+def _type_pick(_: Any) -> Any:
+    def signature(condition: Any, chosen: Any, other: Any) -> Any:
+        return chosen(condition, chosen, chosen)
 
-    def store(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        return cgutils.alloca_once_value(builder, arguments[0])
-
-    return Reference(target)(target), store
+    return signature
 
 
-@intrinsic
-def copy_words(_: Any, target: Any, at: Any, source: Any, start: Any, count: Any) -> Any:
-    """`target[at : at + count] = source[start : start + count]`, for fields that do not overlap."""
+@lower_builtin(pick, types.Boolean, types.Any, types.Any)
+def _pick(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+    """A branch would be mispredicted half the time, and LLVM makes one unless it is told so."""
+    choice = builder.select(*arguments)
+    choice.set_metadata("unpredictable", builder.module.add_metadata([]))
+    return choice
 
-    def copy(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        ends = [
-            _address(context, builder, types.none(*signature.args[i : i + 2]), arguments[i : i + 2])
-            for i in (0, 2)
-        ]
-        cgutils.raw_memcpy(builder, ends[0], ends[1], arguments[4], 8)
-        return context.get_dummy_value()
 
-    return types.none(target, types.intp, source, types.intp, types.intp), copy
+@type_callable(by_reference)
+def _type_reference(_: Any) -> Any:
+    return lambda arrays: Reference(arrays)
+
+
+@lower_builtin(by_reference, types.Any)
+def _reference(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+    return cgutils.alloca_once_value(builder, arguments[0])
+
+
+@type_callable(copy_words)
+def _type_copy(_: Any) -> Any:
+    def signature(target: Any, at: Any, source: Any, start: Any, count: Any) -> Any:
+        return types.none(target, types.intp, source, types.intp, types.intp)
+
+    return signature
+
+
+@lower_builtin(copy_words, Reference, types.intp, Reference, types.intp, types.intp)
+def _copy(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    ends = [
+        _address(context, builder, types.none(*signature.args[i : i + 2]), arguments[i : i + 2])
+        for i in (0, 2)
+    ]
+    cgutils.raw_memcpy(builder, ends[0], ends[1], arguments[4], 8)
+    return context.get_dummy_value()
 
 
 @infer_getattr
