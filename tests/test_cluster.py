@@ -63,16 +63,61 @@ def test_a_run(client, options):
     assert sum(tasks_run(client).values()) > before
 
 
-def test_a_worker_killed_in_mid_run(client, monkeypatch):
+@pytest.mark.parametrize("deaths", [1, 2])
+def test_workers_killed_in_mid_run(client, monkeypatch, deaths):
+    """If both die, every copy of the model on the workers is lost."""
     model, options = consim.load(SCENARIO), {"seed": 2, "replications": 1_000_000}
     options["measures"] = ["failures", "interval_availability"]
-    victim, killed = next(iter(client.run(os.getpid).values())), []
-    after_batches(monkeypatch, 40, lambda: killed.append(os.kill(victim, signal.SIGKILL)))
+    victims = list(client.run(os.getpid).values())[:deaths]
+    after_batches(monkeypatch, 40, lambda: [os.kill(pid, signal.SIGKILL) for pid in victims])
     remote = consim.simulate(model, cluster=client, **options)
-    assert killed
+    assert digits(remote) == digits(consim.simulate(model, **options))
+    client.wait_for_workers(2)
+    assert not set(victims) & set(client.run(os.getpid).values())
+
+
+def test_a_worker_that_dies_during_the_version_check(client, monkeypatch):
+    victim, envoy = min(client.run(os.getpid).values()), cluster._envoy()
+
+    def fatal(wanted, *arguments):
+        if wanted is None and os.getpid() == victim:
+            os.kill(victim, signal.SIGKILL)
+        return envoy(wanted, *arguments)
+
+    monkeypatch.setattr(cluster, "_envoy", lambda: fatal)
+    model, options = consim.load(SCENARIO), {"seed": 1, "measures": "mttf", "replications": 500}
+    remote = consim.simulate(model, cluster=client, **options)
     assert digits(remote) == digits(consim.simulate(model, **options))
     client.wait_for_workers(2)
     assert victim not in client.run(os.getpid).values()
+
+
+@pytest.mark.parametrize("kind", [FileNotFoundError, TimeoutError, ConnectionResetError])
+def test_an_error_in_a_process_is_not_the_networks(client, kind):
+    def weather(site):
+        yield site.wait(1)
+        raise kind("no forecast")
+
+    model = consim.load(SCENARIO).replace(processes={"weather": weather})
+    with pytest.raises(kind, match="no forecast"):
+        consim.simulate(model, engine="simpy", measures="failures", cluster=client)
+
+
+def test_the_model_is_sent_once_and_all_workers_use_it(client, monkeypatch):
+    lives = consim.laws.Empirical(values=[1 + number / 1000 for number in range(5000)])
+    model = consim.Model(groups={"g": consim.Group(life=lives, repair=Exponential(rate=3))})
+    submit, sent, before = client.submit, [], tasks_run(client)
+
+    def weighed(*call, **options):
+        sent.append(sum(len(part) for part in call if isinstance(part, bytes)))
+        return submit(*call, **options)
+
+    monkeypatch.setattr(client, "submit", weighed)
+    options = {"measures": "failures", "times": 100, "replications": 100_000, "exact": False}
+    consim.simulate(model, cluster=client, **options)
+    assert len(sent) > 10
+    assert sum(size > 5000 * 8 for size in sent) == 1
+    assert all(tasks > before[worker] + 1 for worker, tasks in tasks_run(client).items())
 
 
 @pytest.mark.parametrize("values", [[4], [1, 3, 4, 5, 6]])

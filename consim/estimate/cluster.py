@@ -5,12 +5,13 @@ The calls are pure, so Dask may repeat those of a worker that dies, and each is 
 
 import logging
 import sys
-from collections import deque
+import warnings
+from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from consim.errors import InputError
 from consim.version import VERSION
@@ -20,12 +21,25 @@ PATIENCE = 10  # seconds
 _AHEAD = 4  # calls for each thread
 
 
+class _Task(NamedTuple):
+    future: Any
+    worker: str | None  #: the one that was asked for
+
+
+def _least_busy(threads: dict[str, int], tasks: Iterable[_Task]) -> str | None:
+    """Left to itself, Dask would queue all calls at the worker that holds their shared input."""
+    busy = Counter(task.worker for task in tasks if not task.future.done())
+    return min(threads, key=lambda worker: (busy[worker] + 1) / threads[worker], default=None)
+
+
 class Cluster:
     def __init__(self, client: Any) -> None:
         self._client, self._told = client, False
         with self._reachable():
-            for worker, (version, _) in client.run(_envoy(), None, b"").items():
-                self._require_same(version, f"the worker at {worker}")
+            # A worker that gives no answer here is no obstacle, since every call checks again.
+            answers = client.run(_envoy(), None, b"", on_error="ignore")
+        for worker, (version, _) in answers.items():
+            self._require_same(version, f"the worker at {worker}")
 
     @property
     def threads(self) -> int:
@@ -38,38 +52,65 @@ class Cluster:
         """How many calls keep all threads busy."""
         return _AHEAD * self.threads
 
-    def map(self, calls: Iterable[Callable[[], T]]) -> Generator[T, None, None]:
-        """Closing the generator drops the calls that have not started."""
-        envoy = _envoy()
-        futures = (
-            self._client.submit(envoy, VERSION, packed(call), pure=False, retries=0)
-            for call in calls
-        )
-        running: deque[Any] = deque()
+    def share(self, content: bytes) -> Any:
+        """Send what many calls need. It stays there for as long as the result is kept.
+
+        It goes as a task, which the scheduler can run again. Scattered data would be lost with
+        the worker that holds it.
+        """
+        with self._reachable(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(bytes, content, pure=False)
+
+    def map(self, calls: Iterable[Callable[..., T]], *shared: Any) -> Generator[T, None, None]:
+        """Each call gets the content of what is `shared` as its arguments.
+
+        Closing the generator drops the calls that have not started.
+        """
+        envoy, calls = _envoy(), iter(calls)
+        running: deque[_Task] = deque()
         try:
             while True:
                 with self._reachable():
-                    running.extend(islice(futures, max(self.width - len(running), 0)))
-                    if not running:
-                        return
-                    version, answer = self._await(running[0])
+                    threads = self._client.nthreads()
+                room = _AHEAD * max(sum(threads.values()), 1) - len(running)
+                for call in map(packed, islice(calls, max(room, 0))):
+                    worker = _least_busy(threads, running) if shared else None
+                    running.append(self._submit(worker, envoy, VERSION, call, *shared))
+                if not running:
+                    return
+                with self._reachable():
+                    outcome = self._await(running[0].future)
+                if isinstance(outcome, Exception):
+                    raise outcome
+                version, answer = outcome
                 self._require_same(version, "a worker that joined")
-                running.popleft().release()
+                running.popleft().future.release()
                 yield answer
         finally:
-            for future in running:
-                future.release()
+            for task in running:
+                task.future.release()
+
+    def _submit(self, worker: str | None, *call: Any) -> _Task:
+        wish = {"workers": [worker], "allow_other_workers": True} if worker else {}
+        with self._reachable():
+            return _Task(self._client.submit(*call, pure=False, retries=0, **wish), worker)
 
     def _await(self, future: Any) -> Any:
+        """Return the result, or the error that the call raised, which is not the network's."""
+        from distributed import KilledWorker
+
         while True:
             try:
                 return future.result(timeout=PATIENCE)
-            except TimeoutError:
-                if future.status == "error":
+            except Exception as error:
+                if future.status == "error" and not isinstance(error, KilledWorker):
+                    return error
+                if not isinstance(error, TimeoutError):
                     raise
-                if not self._told and not self._client.nthreads():
-                    self._told = True
-                    print("The cluster has no workers. Waiting for one.", file=sys.stderr)
+            if not self._told and not self._client.nthreads():
+                self._told = True
+                print("The cluster has no workers. Waiting for one.", file=sys.stderr)
 
     @contextmanager
     def _reachable(self) -> Iterator[None]:
@@ -152,16 +193,16 @@ def packed(value: Any) -> bytes:
         raise InputError(problem, ("cluster",)) from None
 
 
-def _envoy() -> Callable[[str | None, bytes], tuple[str | None, Any]]:
+def _envoy() -> Callable[..., tuple[str | None, Any]]:
     """A local function travels whole, so it runs where consim is missing or is another version."""
 
-    def consim_call(wanted: str | None, call: bytes) -> tuple[str | None, Any]:
+    def consim_call(wanted: str | None, call: bytes, *shared: bytes) -> tuple[str | None, Any]:
         import pickle
 
         try:
             from consim.version import VERSION as FOUND
         except ImportError:
             return None, None
-        return FOUND, pickle.loads(call)() if wanted == FOUND else None
+        return FOUND, pickle.loads(call)(*shared) if wanted == FOUND else None
 
     return consim_call

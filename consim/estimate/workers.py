@@ -2,9 +2,9 @@
 
 import math
 import multiprocessing
-import os
 import pickle
 import signal
+import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import (
@@ -16,7 +16,7 @@ from concurrent.futures import (
     wait,
 )
 from contextlib import closing
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from itertools import islice
 from typing import Any, NamedTuple, Self
 
@@ -25,12 +25,14 @@ from numpy.typing import NDArray
 
 from consim.errors import InputError, checked
 from consim.estimate.cluster import Cluster, packed
+from consim.estimate.cores import usable_cores
 from consim.estimate.engines import EngineKind
 from consim.model import Model
 from consim.model.fields import whole
 from consim.model.history import Batch, Ending, Engine, Histories
 
 MAX_WORKERS = 1024
+_WINDOWS_PROCESSES = 61  # the most that a pool can wait for there
 _BUNDLE = 32  # batches, at most
 Summarise = Callable[[Histories], Any]
 
@@ -112,9 +114,13 @@ class RemoteWorkers:
     def __init__(self, model: Model, seed: int, kind: EngineKind, cluster: Cluster) -> None:
         self._recipe, self._cluster = packed((model, seed, kind)), cluster
 
+    @cached_property
+    def _shared_recipe(self) -> Any:
+        return self._cluster.share(self._recipe)
+
     def map(self, batches: Iterable[Batch], summarise: Summarise) -> Generator[Outcome, None, None]:
-        calls = (partial(_run_bundle, self._recipe, b, summarise) for b in self._bundles(batches))
-        with closing(self._cluster.map(calls)) as bundles:
+        calls = (partial(_run_bundle, bundle, summarise) for bundle in self._bundles(batches))
+        with closing(self._cluster.map(calls, self._shared_recipe)) as bundles:
             for outcomes in bundles:
                 yield from outcomes
 
@@ -125,7 +131,7 @@ class RemoteWorkers:
             yield from (ahead[start : start + size] for start in range(0, len(ahead), size))
 
 
-def _run_bundle(recipe: bytes, batches: list[Batch], summarise: Summarise) -> list[Outcome]:
+def _run_bundle(batches: list[Batch], summarise: Summarise, recipe: bytes) -> list[Outcome]:
     engine, never, outcomes = _engine(recipe), np.zeros(1, dtype=np.bool_), []
     for batch in batches:
         outcomes.append(run_batch(engine, never, batch, summarise))
@@ -143,9 +149,11 @@ def _engine(recipe: bytes) -> Engine:
 
 def _worker_count(count: int | None, kind: EngineKind) -> int:
     if count is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return (cores or 1) if kind.compiled else 1
-    return checked(partial(whole, most=MAX_WORKERS), count, "workers")
+        return usable_cores() if kind.compiled else 1
+    wanted = checked(partial(whole, most=MAX_WORKERS), count, "workers")
+    if sys.platform == "win32" and not kind.compiled:
+        return min(wanted, _WINDOWS_PROCESSES)
+    return wanted
 
 
 def _pickled(model: Model) -> bytes:
