@@ -16,6 +16,7 @@ _SIGNS = str.maketrans(
 _RAISED = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 # A pasted exponent often comes down to the line. Only its minus then tells it from other digits.
 _POWER_OF_TEN = re.compile(r"[*x] ?10 ?(?:\^ ?\(?([+-]?[0-9]+)\)?|(-[0-9]+))$")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _GREEK = re.compile("GREEK (SMALL|CAPITAL) LETTER ([A-Z]+)")
 
 
@@ -32,6 +33,17 @@ def scientific(text: str) -> str:
     text = f"1*{text}" if text.startswith("10^") else text
     power = _POWER_OF_TEN.search(text)
     return f"{text[: power.start()].rstrip()}e{power[1] or power[2]}" if power else text
+
+
+def printable_line(text: str) -> str:
+    """The text on one line, with the code of each control character in its place."""
+    return _CONTROL.sub(lambda found: f"\\x{ord(found[0]):02x}", " ".join(text.split()))
+
+
+def as_keyword(text: str) -> str:
+    """In lower case and with hyphens between its words: k-out-of-n:g for "K out of n : G"."""
+    parts = typed(text).lower().split(":")
+    return ":".join("-".join(re.findall(r"[^\s_-]+", part)) for part in parts)
 
 
 @lru_cache(maxsize=65_536)

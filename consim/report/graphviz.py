@@ -2,9 +2,10 @@
 
 from consim.report.digits import plain
 from consim.results import Arrows
+from consim.spelling import printable_line
 
 _LOOKS = {True: 'shape=ellipse, fillcolor="#DCEEF8"', False: 'shape=box, fillcolor="#FBE3D3"'}
-_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;", "\n": "\\n"})
+_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;"})
 
 
 def as_dot(table: Arrows) -> str:
@@ -22,4 +23,5 @@ def as_dot(table: Arrows) -> str:
 
 
 def _quoted(text: str) -> str:
-    return f'"{text.translate(_ESCAPES)}"'
+    lines = (printable_line(line).translate(_ESCAPES) for line in text.splitlines())
+    return '"' + r"\n".join(lines) + '"'

@@ -6,6 +6,9 @@ from typing import Any
 from consim.report.sheet import sheet
 from consim.results import Table
 
+#: A notebook would otherwise typeset whatever stands between two dollar signs in a name.
+_NO_MATHEMATICS = 'class="tex2jax_ignore mathjax_ignore"'
+
 
 def as_html(table: Table[Any], most: int = 200) -> str:
     page = sheet(table).trimmed()
@@ -21,10 +24,10 @@ def as_html(table: Table[Any], most: int = 200) -> str:
     more = [f"The first {most} of {len(table):,} rows."] if len(table) > most else []
     return "\n".join(
         [
-            f"<table><caption>{escape(page.title)}</caption>",
+            f"<table {_NO_MATHEMATICS}><caption>{escape(page.title)}</caption>",
             f"<thead>{row('th', page.header)}</thead><tbody>",
             *(row("td", cells) for cells in page.cells[:most]),
             "</tbody></table>",
-            *(f"<p>{escape(line)}</p>" for line in (*more, *page.footer)),
+            *(f"<p {_NO_MATHEMATICS}>{escape(line)}</p>" for line in (*more, *page.footer)),
         ]
     )
