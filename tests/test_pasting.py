@@ -45,6 +45,7 @@ def loaded(tmp_path, content):
         CLEAN.replace('"exponential"', "“Exponential”").replace(" = ", "\u00a0=\u00a0"),
         CLEAN.replace("groups", "Groups").replace("k =", "K =").replace("law", "LAW"),
         CLEAN.replace("true", "TRUE").replace("consecutive:F", " Consecutive:f"),
+        *(CLEAN.replace("consecutive:F", x) for x in ("Consecutive: f", "CONSECUTIVE : F")),
     ],
 )
 def test_an_ordinary_scenario_gives_the_clean_ones_model(tmp_path, content):

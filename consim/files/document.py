@@ -10,7 +10,7 @@ from typing import Any
 from consim.errors import InputError, Place
 from consim.files.shipped import examples
 from consim.files.text import decoded, read_bytes
-from consim.spelling import spelt_out, typed
+from consim.spelling import as_keyword, spelt_out, typed
 
 MAX_BYTES = 16 * 2**20
 MAX_NESTING = 40
@@ -105,4 +105,4 @@ def standard_keys(value: Any, place: Place = (), named: int = 0) -> Any:
 
 
 def is_word(value: Any, word: str) -> bool:
-    return isinstance(value, str) and typed(value).strip().lower() == word
+    return isinstance(value, str) and as_keyword(value) == word

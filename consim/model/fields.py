@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pydantic import BeforeValidator, PlainValidator
 
 from consim.errors import InputError, suggestion
-from consim.spelling import typed
+from consim.spelling import as_keyword
 
 Floats = NDArray[np.float64]
 Curve = Callable[[Floats], Floats]
@@ -137,7 +137,7 @@ def whole(value: Any, least: int = 1, most: int = 2**63 - 1) -> int:
 
 def keyword(value: Any, choices: Sequence[str]) -> str:
     for choice in choices:
-        if isinstance(value, str) and typed(value).strip().lower() == choice.lower():
+        if isinstance(value, str) and as_keyword(value) == as_keyword(choice):
             return choice
     raise InputError(f"not known. {suggestion(str(value), choices)}")
 
