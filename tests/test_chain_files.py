@@ -58,6 +58,12 @@ def solved(document):
         "A,B,F\n" + BARE,
         "to\\from" + TURNED,
         "from / to" + HOLLOW,
+        EDGES.replace("A,B,", "Wear,,\nA,B,").replace("F,A", "from,to,rate\nF,A") + "Source: p. 4",
+        ",A,B,F,Remarks\nA,-1.25,1.25,0,as new\nB,2,-2.5,0.5\nF,2.5,0,-2.5,2019\n",
+        ",Meaning,A,B,F\nA,new,-1.25,1.25,0\nB,worn,2,-2.5,0.5\nF,failed,2.5,0,-2.5,see text\n",
+        ",A,B,F,Sum\nUp states\nA,-1.25,1.25,0,0\nB,2,-2.5,0.5,0\nF,2.5,0,-2.5,0\nSource: x, 2020",
+        "A,B,F,Why\n" + BARE.replace("\n", ",some text\n", 1) + "\nFrom the paper\n",
+        "Rate" + MATRIX,
     ],
 )
 def test_lists_and_matrices(content):
@@ -68,6 +74,8 @@ def test_numbered_states():
     assert not solved(diagram(BARE, initial=0, up=[0, 1]))
     labelled = MATRIX.replace("A", "1").replace("B", "2").replace("F", "3")
     assert not solved(diagram(labelled, initial=1, up=[1, 2]))
+    remarks = labelled.replace("3\n", "3,Why\n", 1).replace("0.5\n", "0.5,worn\n") + "From p. 4"
+    assert not solved(diagram(remarks, initial=1, up=[1, 2]))
     assert "from 0 or from 1" in refusal(diagram(BARE, initial=1, up=[1, 2]))
     assert "row 4" in refusal(diagram(labelled.replace("\n3", "\n4"), initial=1, up=[1, 2]))
 
@@ -95,6 +103,8 @@ def test_a_matrix_without_a_diagonal_is_read_by_rows_with_a_warning():
         (EDGES.replace("0.5", "1×103"), "is ambiguous"),
         (EDGES.replace("\nF", "\nf"), "may be one state or two"),
         (EDGES.replace("\nF", "\n"), 'row 5, column "from": the cell is empty'),
+        (EDGES + "Total,,6.25", "looks like a summary"),
+        (EDGES + "F,,", "the cell is empty"),
         (EDGES.replace("rate", "rates"), 'Did you mean "rates"?'),
     ],
 )
@@ -137,6 +147,16 @@ def test_doubts_about_prism(changes, words):
     assert words in refusal(prism(**changes))
 
 
+def test_prism_may_name_the_initial_state_among_the_transitions():
+    tra = TRA.replace("3 5\n", "3 5\n- 2 -\n")
+    assert not solved(prism(tra))
+    assert not solved(prism(tra, LAB.replace("2: 0 2", "2: 2")))
+    assert "init in d.lab differs" in refusal(prism(tra.replace("- 2", "- 1")))
+    document = prism(tra, up=[0, 2])
+    Path("d.lab").unlink()
+    assert not solved(document)
+
+
 def test_what_may_be_a_discrete_chain_is_pointed_out():
     model = consim.load(prism("3 4\n0 1 0.5\n0 2 0.5\n1 2 1\n2 0 1\n"))
     assert any("DTMC" in warning for warning in consim.solve(model).warnings)
@@ -146,7 +166,10 @@ def test_the_exported_files_are_those_of_the_textbook_chain():
     pair = {"n": 2, "structure": "parallel", "life": exponential(0.5), "repair": exponential(3)}
     model = consim.load({"groups": {"g": pair}})
     assert consim.export(model, "c.tra") == [Path("c.tra"), Path("c.lab")]
-    assert Path("c.tra").read_text() == "3 4\n0 1 1.0\n1 0 3.0\n1 2 0.5\n2 1 6.0\n"
+    assert (
+        Path("c.tra").read_text()
+        == "# Transitions (CTMC)\n3 4\n0 1 1.0\n1 0 3.0\n1 2 0.5\n2 1 6.0\n"
+    )
     labels = '0="init" 1="deadlock" 2="up" 3="down"\n0: 0 2\n1: 2\n2: 3\n'
     assert Path("c.lab").read_text() == labels
     consim.export(model, "c.drn")

@@ -134,7 +134,11 @@ def test_workbooks():
     assert consim.load(units(twice, sheet="new")).groups["g"] == BY_HAND
     assert 'Did you mean "New"?' in refusal(units(twice, sheet="News"))
     assert consim.load(observed(workbook(A=[["t"], [1.234]]))).groups["g"].life.values == (1.234,)
-    for cell, words in [(datetime.time(1, 30), "time of day"), ("=1+1", "empty"), (True, "not a")]:
+    for cell, words in [
+        (datetime.time(1, 30), "time of day"),
+        ("=1+1", "never calc"),
+        (True, "not a"),
+    ]:
         content = workbook(A=[["unit", "t"], ["a", cell]])
         assert words in refusal(observed(content, column="t"))
 

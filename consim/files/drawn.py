@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from consim.errors import InputError
+from consim.files.tables.reading import Reading
 
 MAX_TRANSITIONS = 1_000_000
 
@@ -11,7 +12,7 @@ class Drawn(NamedTuple):
     transitions: list[dict[str, Any]]  #: with a scenario's keys
     rows: list[int]  #: where each stands in the file
     labels: dict[str, list[str]]  #: named sets of states
-    remarks: list[str]
+    reading: Reading
 
 
 def check_transitions(count: int) -> None:

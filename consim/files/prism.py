@@ -8,6 +8,7 @@ from pathlib import Path
 from consim.errors import InputError
 from consim.files.drawn import Drawn, check_transitions
 from consim.files.tables.grid import quoted
+from consim.files.tables.reading import Reading, counted
 from consim.files.text import decoded, read_bytes
 from consim.spelling import typed
 
@@ -15,6 +16,7 @@ _STATE = "([0-9]{1,12})"
 _NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _SIZES = re.compile(rf"{_STATE} {_STATE}")
 _TRANSITION = re.compile(rf"{_STATE} {_STATE} ({_NUMBER})(?:/([1-9][0-9]*))?(?: [^\W\d]\S*)?")
+_INITIAL = re.compile(rf"- {_STATE}(?: -)?")  # a transition from nowhere, since PRISM 4.10
 _KIND = re.compile(r"^# *Transitions *\((\w+)\)", re.IGNORECASE | re.MULTILINE)
 _DECLARATION = re.compile(rf'{_STATE} ?= ?"([^"]+)" ?')
 _MEMBERSHIP = re.compile(rf"{_STATE} ?:((?: ?[0-9]{{1,12}}\b)*+)")
@@ -39,7 +41,11 @@ def read_prism(path: Path) -> Drawn:
     states, promised = int(sizes[1]), int(sizes[2])
     check_transitions(promised)
     transitions, rows, leaving = [], [], defaultdict[int, float](float)
+    initial = []
     for number, line in lines:
+        if start := _INITIAL.fullmatch(line):
+            initial.append(str(_state(start[1], number, states)))
+            continue
         source, target, rate = _transition(number, line, states)
         leaving[source] += rate
         # A self-loop changes nothing, but may be a state's only mention.
@@ -52,19 +58,28 @@ def read_prism(path: Path) -> Drawn:
         problem = f"promises {promised:,} transitions, but has {len(rows):,}."
         raise InputError(f"{problem} It may be cut off: export it again.")
     labels = _labels(labels_path(path), states) if labels_path(path).exists() else {}
+    if initial and labels.get("init") and set(labels["init"]) != set(initial):
+        problem = f"starts in state {initial[0]}, but init in {labels_path(path).name} differs."
+        raise InputError(f"{problem} Export the two files together.")
+    if initial:
+        labels["init"] = initial
     mentioned = {each[end] for each in transitions for end in ("from", "to")}
     for state in sorted(set().union(*labels.values()) - mentioned):
         transitions.append({"from": state, "to": state, "rate": 0.0})
         rows.append(1)
     chances = not kind and leaving and all(abs(total - 1) < 1e-6 for total in leaving.values())
     remark = "each state's numbers add up to 1, as in a DTMC. They are read as rates."
-    return Drawn(transitions, rows, labels, [remark] if chances else [])
+    amount = f"{counted(states, 'state')} and {counted(promised, 'transition')}"
+    details = [f"labels {', '.join(map(quoted, list(labels)[:10]))}"] if labels else []
+    reading = Reading(amount, details=details, remarks=[remark] if chances else [])
+    return Drawn(transitions, rows, labels, reading)
 
 
 def transition_lines(
     states: int, count: int, transitions: Iterable[tuple[int, int, float]]
 ) -> Iterator[str]:
-    yield f"{states} {count}\n"
+    # Without this comment PRISM guesses the kind, and takes small rates for a DTMC's chances.
+    yield f"# Transitions (CTMC)\n{states} {count}\n"
     yield from (f"{source} {target} {rate!r}\n" for source, target, rate in transitions)
 
 

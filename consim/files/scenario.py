@@ -11,6 +11,7 @@ import numpy as np
 from consim.errors import InputError, Place, dotted
 from consim.files.attachments import attach_files
 from consim.files.document import read_document, standard_keys
+from consim.files.notes import logger
 from consim.files.scope import Scope, resolve_parameters
 from consim.model import Group, Model, System
 from consim.model.fields import ANY, Floats, each_of, floats, is_list, whole
@@ -30,6 +31,9 @@ def load(
 
     `set` gives other values to some of the scenario's parameters. For that, `source` may also
     be a model that was loaded before.
+
+    What is read from each table goes to stderr, through the logger `consim.notes`, and is kept
+    in the model's `notes`.
     """
     if not isinstance(source, str | os.PathLike | Mapping | Model):
         raise InputError(f"expected a path, a dict or a Model, but got {type(source).__name__}.")
@@ -47,6 +51,9 @@ def load(
     except InputError as error:
         raise _located(error, written) from None
     model._source = written
+    if not isinstance(source, Model):
+        for note in model.notes:
+            logger.info(note)
     return model
 
 

@@ -22,6 +22,7 @@ _STATE = {"type": ["string", "integer"]}
 _FILE_KEYS: dict[str, Schema] = {
     "table": {"type": ["string", "object"]},
     "decimal": {"enum": [".", ","]},
+    "convert_units": {"type": "boolean"},
 }
 _STAND_INS = {"Empirical": {"values"}, "Diagram": {"transitions", "initial", "up"}}  # a file's
 

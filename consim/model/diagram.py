@@ -73,7 +73,7 @@ def _contenders(race: list[Transition]) -> list[Transition]:
 class Diagram(Part):
     """Transitions race, and all their clocks start afresh on entering a state."""
 
-    file_keys = ("file", "sheet", "decimal")
+    file_keys = ("file", "sheet", "decimal", "convert_units")
     initial: State
     up: Annotated[Sequence[State], LISTED]
     transitions: Annotated[Sequence[Transition], LISTED]

@@ -68,7 +68,7 @@ class Support(Equipment):
 class Group(Equipment):
     """`n` units in a line or ring, with the `structure` that says when they are enough."""
 
-    file_keys = ("table", "sheet", "decimal")
+    file_keys = ("table", "sheet", "decimal", "convert_units")
     n: Annotated[int, PlainValidator(partial(whole, most=MAX_UNITS))] = 1
     structure: Annotated[str, one_of(*STRUCTURES)] = "series"
     k: Annotated[Any, PlainValidator(_threshold)] | None = None

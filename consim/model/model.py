@@ -78,6 +78,11 @@ class Model(Part):
         return self._source.file if self._source else None
 
     @property
+    def notes(self) -> list[str]:
+        """One line for each table or chain that was read: its rows, columns and units."""
+        return [each.note for each in self._source.attachments] if self._source else []
+
+    @property
     def source(self) -> Source:
         if self._source is None:
             raise InputError(

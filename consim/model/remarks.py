@@ -1,10 +1,13 @@
 """What is allowed in a model but looks like a slip."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
+from typing import Any
 
 from consim.errors import Place, dotted
 from consim.model.diagram import Diagram
+from consim.model.fields import is_list
 from consim.model.model import Model
 from consim.model.reach import unconnected
 from consim.spelling import spelt_out
@@ -15,8 +18,47 @@ def remarks_on(model: Model) -> Iterator[str]:
     for place, why in _idle_keys(model):
         yield f"{dotted(place)} has no effect: {why}."
     yield from _stray_states(model.diagram) if model.diagram else ()
+    yield from _groups_left_out(model)
     for each in model.source.attachments if model.has_source else ():
-        yield from (f'{dotted(each.place)} = "{each.name}": {remark}' for remark in each.remarks)
+        remarks = list(each.remarks)
+        if each.order_remark and _order_matters(model, str(each.place[1])):
+            remarks.append(each.order_remark)
+        yield from (f'{dotted(each.place)} = "{each.name}": {remark}' for remark in remarks)
+
+
+def _groups_left_out(model: Model) -> Iterator[str]:
+    combined = set(model.gate.names())
+    names = [name for name in model.groups if name not in combined]
+    if not names:
+        return
+    crewed = any(kind.crew for name in names for _, kind in model.groups[name].equipment())
+    keys = ", ".join(f"groups.{name}" for name in names[:10]) + (", ..." if names[10:] else "")
+    has, it = ("has", "it") if len(names) == 1 else ("have", "them")
+    effect = "no effect but to keep a crew busy" if crewed else "no effect"
+    yield f"{keys} {has} {effect}: system.structure leaves {it} out."
+
+
+def _order_matters(model: Model, name: str) -> bool:
+    """Whether the group would be another one with the rows of its table in another order."""
+    group = model.groups[name]
+    if group.adjacent or group.neighbour_load or (group.active or group.n) < group.n:
+        return True
+    if any(
+        shock.positions and name in (shock.targets or [name]) for shock in model.shocks.values()
+    ):
+        return True
+    return _depends_on_position(model.source.document["groups"][name])
+
+
+def _depends_on_position(written: Any, key: str = "") -> bool:
+    """Whether a group as it was written uses `i`, or has a list with an entry for each unit."""
+    if key in ("table", "values", "load"):
+        return False
+    if isinstance(written, Mapping):
+        return any(_depends_on_position(value, inner) for inner, value in written.items())
+    if is_list(written):
+        return key not in ("laws", "weights") or any(map(_depends_on_position, written))
+    return isinstance(written, str) and bool(re.search(r"\bi\b", written))
 
 
 def _stray_states(diagram: Diagram) -> Iterator[str]:
@@ -40,10 +82,7 @@ def _idle_keys(model: Model) -> Iterator[tuple[Place, str]]:
     for name in model.costs.repair if model.costs else ():
         if not any(kind.repair for _, kind in model.groups[name].equipment()):
             yield ("costs", "repair", name), "the group is never repaired"
-    combined = set(model.gate.names())
     for name, group in model.groups.items():
-        if name not in combined and group.crew is None:
-            yield ("groups", name), "system.structure leaves it out"
         if group.circular and not (group.adjacent or group.neighbour_load):
             yield ("groups", name, "circular"), "nothing in the group depends on neighbours"
         if group.dormancy and group.active is None:

@@ -18,6 +18,8 @@ class Attachment(NamedTuple):
     content: str  #: the key, beside that one, that holds what was read
     rows: Sequence[int]  #: where each entry stands in the file
     remarks: Sequence[str]
+    note: str = ""  #: what was read, in one line
+    order_remark: str = ""  #: a doubt about the order of the units, which may not matter
 
 
 class Source(NamedTuple):

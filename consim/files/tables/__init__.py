@@ -1,11 +1,6 @@
 """One reader for CSV files and workbooks, and the three things that are read with it.
 
 A file becomes a `Grid` of cells, a grid with a header a `Table`, and a cell a number through the
-table's `Notation`.
+table's `Notation`. A `Conversion` brings it to the scenario's unit of time. A `Reading` gives
+account of all this.
 """
-
-from consim.files.tables.chains import read_chain
-from consim.files.tables.grid import Reference
-from consim.files.tables.records import read_observations, read_units
-
-__all__ = ["Reference", "read_chain", "read_observations", "read_units"]

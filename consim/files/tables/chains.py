@@ -1,63 +1,112 @@
 """A diagram's transitions from a list of edges or from a matrix."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Iterable, Mapping
 from functools import partial
+from itertools import islice
 from typing import Any
 
 from consim.errors import InputError
 from consim.files.drawn import Drawn, check_transitions
+from consim.files.tables.conversion import Conversion
 from consim.files.tables.grid import Reference, quoted
+from consim.files.tables.labels import Labels, is_note
 from consim.files.tables.matrix import read_matrix
-from consim.files.tables.notation import Notation, is_date, readings
-from consim.files.tables.rows import refuse_comments
+from consim.files.tables.notation import is_number
+from consim.files.tables.rates import Rates
+from consim.files.tables.reading import Reading, row_count
+from consim.files.tables.sections import keep_records, refuse_comments
+from consim.files.tables.summaries import is_summary, summary_error
 from consim.files.tables.table import Table, headers_in, read_grid
 
 _HEADERS = (("from", "to", "rate"), ("source", "target", "rate"))
 _PARTIAL_HEADERS = (("rate",), ("from", "to"))  # of edges that lack a column, and so of no matrix
 _FLAGS = dict.fromkeys(["true", "yes", "y", "1"], True)
 _FLAGS |= dict.fromkeys(["false", "no", "n", "0"], False)
-_MARKED_NUMBER = re.compile(r"(?<![\w.,])\d+(?:[.,]\d+)+(?:[eE][+-]?\d+)?")
 _WHOLE = re.compile(r"^([0-9]+)\.0$")
 _GUARD = re.compile(r"^'(?= *[=+@-])")  # what keeps a spreadsheet from running a name
 
 
-def read_chain(reference: Reference, value_of: Callable[[str], float], named: set[str]) -> Drawn:
-    """`value_of` evaluates an expression, and `named` has the states that the scenario names."""
+class _States(Labels):
+    """A text in the first column of edges belongs to a record only if it is a state's name."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self._known = set(map(str.casefold, names))
+        super().__init__(islice(self._known, 1_000))
+
+    def include_like(self, text: str) -> bool:
+        return text.casefold() in self._known
+
+    def exclude(self, text: str) -> bool:
+        return not self.include_like(text)
+
+
+def read_chain(reference: Reference, parameters: Mapping[str, float], named: set[str]) -> Drawn:
+    """`named` has the states that the scenario names, in lower case."""
     grid = read_grid(reference, _HEADERS[0])
-    if found := headers_in(grid, _HEADERS + _PARTIAL_HEADERS):
-        header = next((header for header in _HEADERS if header in found), _HEADERS[0])
-        return _edges(Table(grid, header), header, reference.decimal)
+    found = headers_in(grid, _HEADERS + _PARTIAL_HEADERS)
+    header = next((header for header in _HEADERS if header in found), None)
+    if header is None:
+        try:
+            return read_matrix(grid, reference, parameters, named)
+        except InputError:
+            if not found:
+                raise
+    header = header or _HEADERS[0]
+    return _edges(Table(grid, header), header, reference, parameters)
 
-    def rates(cells: list[str]) -> Callable[[str], float | str]:
-        return partial(_rate, _notation(cells, grid.delimiter, reference.decimal))
 
-    return read_matrix(grid, rates, value_of, named)
-
-
-def _edges(table: Table, header: tuple[str, ...], decimal: str | None) -> Drawn:
+def _edges(
+    table: Table, header: tuple[str, ...], reference: Reference, parameters: Mapping[str, float]
+) -> Drawn:
     check_transitions(len(table.rows))
-    refuse_comments(table, "# ")
-    source, target, rate = map(table.column, header)
-    notation = _notation(table.read(rate, lambda cell: cell), table.delimiter, decimal)
+    source, target, rate = used = list(map(table.column, header))
+    reading = Reading()
+    _keep_edges(table, source, target, rate)
+    rates = Rates(table.cells(rate), table.delimiter, reference.decimal, parameters)
     state = partial(_state, {})
     columns: dict[str, list[Any]] = {
         "from": table.read(source, state),
         "to": table.read(target, state),
-        "rate": table.read(rate, partial(_rate, notation)),
     }
+    conversion = Conversion(reference, reading)
+    cells = table.read(rate, rates.read)
+    columns["rate"] = conversion.column(table, rate, cells, ["rate"])
+    conversion.finish(table.text, table)
     if (repair := table.find("repair")) is not None:
         columns["repair"] = table.read(repair, _flag)
+        used.append(repair)
     up: list[str] = []
     for end in ("from", "to"):
         if (column := table.find(f"{end}_up")) is not None:
             flags = zip(columns[end], table.read(column, _flag), strict=True)
             up += [name for name, works in flags if works]
+            used.append(column)
     transitions = [
         dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
     ]
     labels = {"up": list(dict.fromkeys(up))} if up else {}
-    return Drawn(transitions, [row.number for row in table.rows], labels, _repeats(table))
+    rows = [row.number for row in table.rows]
+    reading.amount = row_count(rows)
+    others = [quoted(table.header.cells[column]) for column in used if column != rate]
+    reading.columns[:0] = others
+    table.give_account(used, reading)
+    reading.remarks += _repeats(table)
+    return Drawn(transitions, rows, labels, reading)
+
+
+def _keep_edges(table: Table, source: int, target: int, rate: int) -> None:
+    edges = (
+        row
+        for row in table.rows
+        if row.cell(target) and (is_number(row.cell(rate)) or not is_note(row.first(), True))
+    )
+    states = _States(filter(None, (row.cell(end) for row in edges for end in (source, target))))
+    keep_records(table, [rate], source, states)
+    refuse_comments(table, "# ")
+    for row in table.rows:
+        if not row.cell(target) and is_summary(row.first()):
+            raise summary_error(row)
 
 
 def _repeats(table: Table) -> list[str]:
@@ -84,25 +133,3 @@ def _flag(cell: str) -> bool:
         problem = f"{quoted(cell)} is not known." if cell else "the cell is empty."
         raise InputError(f"{problem} Write true or false.")
     return _FLAGS[cell.lower()]
-
-
-def _notation(cells: list[str], delimiter: str | None, decimal: str | None) -> Notation:
-    numbers = ([cell] if not cell or cell[-1].isdigit() else _literals(cell) for cell in cells)
-    return Notation((number for each in numbers for number in each), delimiter, decimal)
-
-
-def _literals(expression: str) -> list[str]:
-    """Those with a mark. Between the arguments of a function, a comma is no decimal one."""
-    return [] if re.search("min|max", expression) else _MARKED_NUMBER.findall(expression)
-
-
-def _rate(notation: Notation, cell: str) -> float | str:
-    """A number, or an expression with decimal points."""
-    try:
-        return notation.number(cell)
-    except InputError:
-        if not cell or is_date(cell) or readings(cell):
-            raise
-    if not _literals(cell):
-        return cell
-    return _MARKED_NUMBER.sub(lambda number: repr(notation.number(number[0])), cell)

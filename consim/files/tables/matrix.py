@@ -1,17 +1,24 @@
 """A square matrix of rates, and the question of which way round it is."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
 from consim.errors import InputError
 from consim.files.drawn import Drawn, check_transitions
-from consim.files.tables.grid import Grid, Row
-from consim.files.tables.square import find_square
+from consim.files.tables.conversion import Conversion
+from consim.files.tables.grid import Grid, Reference, Row, calculated, quoted
+from consim.files.tables.headings import unit_in
+from consim.files.tables.rates import Rates, is_rate
+from consim.files.tables.reading import Reading, counted, row_numbers
+from consim.files.tables.square import Square, find_square
 from consim.model.fields import Floats
+from consim.model.time_units import Unit, read_unit
 
-Rate = Callable[[str], float | str]
+_UNIT = re.compile(r" *[(\[][^()\[\]]*[)\]]$")
+_OF_RATES = re.compile(r"\b(?:rates|intensities|generator|matrix|units?)\b", re.IGNORECASE)
 _NO_ENTRY = ("", "-", "\u2013", "\u2014", "\u2212", "*")  # on the diagonal
 _ROUNDING = 1e-3  # of a printed diagonal, which serves only as a check
 # Further words or arrows may say the opposite, as in "from (columns)".
@@ -23,40 +30,78 @@ _CORNER = (
 
 
 def read_matrix(
-    grid: Grid,
-    reader: Callable[[list[str]], Rate],
-    value_of: Callable[[str], float],
-    named: set[str],
+    grid: Grid, reference: Reference, parameters: Mapping[str, float], named: set[str]
 ) -> Drawn:
-    """`reader` gives the way to read a cell, having seen them all."""
-    names, rows, corner = find_square(grid, named)
-    rate = reader([cell for row in rows for cell in row.cells if cell != "0"])
+    """`named` has the states that the scenario names, in lower case."""
+    square = find_square(grid, named, partial(is_rate, parameters))
+    names, rows, reading = square.names, square.rows, Reading()
+    written = [cell for row in rows for cell in row.cells if cell != "0"]
+    rates = Rates(written, grid.delimiter, reference.decimal, parameters)
+    cells = _cells(square, rates)
+    unit = _unit(square)
+    conversion = Conversion(reference, reading)
+    in_rows = [rows[i] for i, _ in cells]
+    converted = conversion.convert(
+        "rates", in_rows, [*cells.values()], [unit] * len(cells), ["rate"]
+    )
+    conversion.finish([*square.text, Row(square.header, [square.corner])])
     values, entries = np.zeros((len(names),) * 2), {}
-    for i, row in enumerate(rows):
-        for j, name in enumerate(names):
-            if (cell := row.cell(j)) == "0" or (i == j and cell in _NO_ENTRY):
-                continue
-            try:
-                if not cell:
-                    raise InputError("the cell is empty. Write 0 where there is no transition.")
-                entry = rate(cell)
-                values[i, j] = value_of(entry) if isinstance(entry, str) else entry
-                if not np.isfinite(values[i, j]) or (i != j and values[i, j] < 0):
-                    raise InputError(f"the rate is {values[i, j]:g}. Make it finite, 0 or more.")
-            except InputError as error:
-                raise row.fault(name, error.problem) from None
-            if i != j and entry:
-                entries[i, j] = entry
-        check_transitions(len(entries))
+    for (i, j), entry in zip(cells, converted, strict=True):
+        values[i, j] = rates.value(entry)
+        if i != j and entry:
+            entries[i, j] = entry
+    corner = _UNIT.sub("", square.corner) if unit_in(square.corner) else square.corner
     order = _PLAIN_CORNER.fullmatch(corner)
     turned = bool(order and order["turned"])
-    remarks = _check_direction(values, rows, turned, declared=bool(order))
+    reading.remarks += _check_direction(values, rows, turned, declared=bool(order))
+    numbers = row_numbers([row.number for row in rows])
+    reading.amount = f"a matrix of {counted(len(names), 'state')} in {numbers}"
+    reading.details.append(f"from {'column to row' if turned else 'row to column'}")
+    reading.leave_out(square.other_columns, [*square.text, *grid.comments])
+    in_file = {row.number for row in rows}
+    whole_rows = [row for row in grid.rows if row.number in in_file]
+    reading.check_sheet(grid.sheet, whole_rows, dict(zip(square.columns, names, strict=True)))
     ends = [(j, i) if turned else (i, j) for i, j in entries]
     transitions = [
         {"from": names[i], "to": names[j], "rate": entry}
         for (i, j), entry in zip(ends, entries.values(), strict=True)
     ]
-    return Drawn(transitions, [rows[i].number for i, _ in entries], {}, remarks)
+    return Drawn(transitions, [rows[i].number for i, _ in entries], {}, reading)
+
+
+def _cells(square: Square, rates: Rates) -> dict[tuple[int, int], tuple[float | str, Unit | None]]:
+    """The entries other than 0, by row and column, each with the unit that it has itself."""
+    cells, count = {}, 0
+    for i, row in enumerate(square.rows):
+        for j, name in enumerate(square.names):
+            if (cell := row.cell(j)) == "0" or (i == j and cell in _NO_ENTRY):
+                continue
+            try:
+                if not cell:
+                    raise InputError("the cell is empty. Write 0 where there is no transition.")
+                entry, unit = rates.read(calculated(cell))
+                value = rates.value(entry)
+                if not np.isfinite(value) or (i != j and value < 0):
+                    raise InputError(f"the rate is {value:g}. Make it finite, 0 or more.")
+            except InputError as error:
+                raise row.fault(name, error.problem) from None
+            if entry:
+                cells[i, j] = entry, unit
+                count += i != j
+        check_transitions(count)
+    return cells
+
+
+def _unit(square: Square) -> Unit | None:
+    """That in the corner, or in a title or a note that speaks of the rates."""
+    texts = (cell for row in square.text for cell in row.cells if cell)
+    about_rates = [text.rstrip(".") for text in texts if _OF_RATES.search(text) or read_unit(text)]
+    units = [unit for text in [square.corner, *about_rates] if (unit := unit_in(text))]
+    units = [unit for unit in units if unit.is_rate]
+    if len({unit.hours for unit in units}) > 1:
+        both = " and ".join(dict.fromkeys(quoted(unit.text) for unit in units))
+        raise InputError(f"states the units {both} for one matrix. Keep one.")
+    return units[0] if units else None
 
 
 def _check_direction(values: Floats, rows: list[Row], turned: bool, declared: bool) -> list[str]:

@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterable
 
 from consim.errors import InputError
-from consim.files.tables.grid import Stored, quoted
+from consim.files.tables.grid import Stored, Uncalculated, quoted
+from consim.model.time_units import Unit, split_quantity
 from consim.spelling import scientific
 
 _OTHER = {".": ",", ",": "."}
@@ -17,6 +18,7 @@ _PATTERNS = {
     for mark, other in _OTHER.items()
 }
 _DATE = re.compile(r"\d+([-/.])\d+\1\d+\b.*|\d+:\d\d.*")
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|[A-Z/0]+[!?])")
 _BEYOND_DOUBT = re.compile(r"\d{1,15}|0\.\d+|\d+\.(?:\d\d?|\d{4,})", re.ASCII)
 
 
@@ -30,6 +32,22 @@ def readings(cell: str) -> dict[str, float]:
             power = int(exponent[1:] or 0) - 2 * bool(percent)
             found[mark] = float(f"{sign}{digits}.{fraction or rest}e{power}")
     return found
+
+
+def without_unit(cell: str) -> tuple[str, Unit | None]:
+    """The number and the unit in a cell such as "2 yr". Any other cell is returned whole."""
+    if cell[-1:].isdigit() and not cell.endswith(("-1", "\u22121", "\u00b9")):
+        return cell, None
+    return split_quantity(cell) or (cell, None)
+
+
+def is_number(cell: str) -> bool:
+    return bool(_BEYOND_DOUBT.fullmatch(cell) or readings(cell))
+
+
+def is_value(cell: str) -> bool:
+    """Whether it is a number, with or without a unit, or a formula that may give one."""
+    return isinstance(cell, Uncalculated) or is_number(without_unit(cell)[0])
 
 
 def is_date(cell: str) -> bool:
@@ -81,4 +99,8 @@ def _why_not(cell: str) -> str:
         return "the cell is empty. Fill it in, or remove the row."
     if is_date(cell):
         return f"{quoted(cell)} is a date or a time of day. Give a plain number."
-    return f"{quoted(cell)} is not a number. Write it like 1200, 0.5 or 1.5e-3, without a unit."
+    if _SPREADSHEET_ERROR.fullmatch(cell):
+        return f"{quoted(cell)} is the error of a formula. Correct that in the spreadsheet."
+    if readings(cell.lstrip(">\u2265").rstrip("+")):
+        return f"{quoted(cell)} is only a lower bound, as of a suspension. Give the time itself."
+    return f"{quoted(cell)} is not a number. Write it like 1200, 0.5, 1.5e-3 or 2 yr."

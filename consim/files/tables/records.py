@@ -1,25 +1,34 @@
 """Tables with a row for each unit, or for each observed time."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from consim.errors import InputError
-from consim.files.tables.grid import Grid, Reference, Row, quoted
-from consim.files.tables.notation import readings
-from consim.files.tables.rows import order_by_position, refuse_strays
-from consim.files.tables.table import Table, read_grid
+import numpy as np
 
-_MISSING = {"n/a", "na", "nan", "inf", "null", "none"}
+from consim.errors import InputError
+from consim.files.tables.conversion import Conversion, Uses
+from consim.files.tables.grid import Grid, Reference, Row, quoted
+from consim.files.tables.labels import is_note
+from consim.files.tables.notation import is_value, without_unit
+from consim.files.tables.order import doubt_about_order, order_by, position_column
+from consim.files.tables.reading import Reading, row_count
+from consim.files.tables.sections import MISSING, keep_records, label_column, refuse_comments
+from consim.files.tables.summaries import check_summaries, refuse_labelled_summaries
+from consim.files.tables.table import Table, read_grid
+from consim.files.tables.unused import doubts_about_times, doubts_about_units
+from consim.model.time_units import Unit, read_unit
 
 
 class Records(NamedTuple):
     columns: dict[str, list[float]]
     rows: list[int]  #: the number of each in the file
-    remarks: tuple[str, ...] = ()
+    reading: Reading
 
 
-def read_units(reference: Reference, needed: Collection[str], defined: Collection[str]) -> Records:
+def read_units(
+    reference: Reference, needed: Mapping[str, Uses], defined: Collection[str]
+) -> Records:
     """The columns that a group needs. It also uses names that are `defined` elsewhere."""
     table = Table(read_grid(reference, needed), needed or defined)
     for name in defined:
@@ -32,47 +41,105 @@ def read_units(reference: Reference, needed: Collection[str], defined: Collectio
         problem = "no expression of the group uses a column. Write its name as in this list."
         raise InputError(f"{problem} {table.hint('')}")
     columns = {name: table.column(name) for name in needed}
-    refuse_strays(table)
-    order_by_position(table)
-    return _records(table, columns, reference.decimal)
+    uses: dict[int, set[str]] = {}
+    for name, column in columns.items():  # Two spellings may name one column.
+        uses.setdefault(column, set()).update(needed[name])
+    reading = Reading()
+    label = _find_records(table, uses, reading)
+    position = position_column(table)
+    order = range(len(table.rows)) if position is None else order_by(table, position)
+    values = _read(table, uses, label, reference, reading)
+    if position is None:
+        reading.order_remark = doubt_about_order(table, uses)
+    else:
+        reading.details.append(f"in the order of {quoted(table.header.cells[position])}")
+    reading.remarks += doubts_about_units(table, uses, label)
+    _give_account(table, [*uses] if position is None else [*uses, position], reading)
+    ordered = {name: [values[column][i] for i in order] for name, column in columns.items()}
+    return Records(ordered, [table.rows[i].number for i in order], reading)
 
 
 def read_observations(reference: Reference, name: str | None) -> Records:
     """Without a `name` the file must have one column, which then needs no heading."""
     grid = read_grid(reference, [name] if name else [])
     table = Table(grid, [name]) if name else _single_column(grid)
-    refuse_strays(table)
-    return _records(table, {"values": table.column(name) if name else 0}, reference.decimal)
+    column, reading = table.column(name) if name else 0, Reading()
+    label = _find_records(table, [column], reading)
+    values = _read(table, {column: ["time"]}, label, reference, reading)
+    reading.remarks += doubts_about_times(table, [column])
+    _give_account(table, [column], reading)
+    return Records({"values": values[column]}, [row.number for row in table.rows], reading)
 
 
 def _single_column(grid: Grid) -> Table:
-    if any(any(row.cells[1:]) for row in grid.rows[-2:]):
+    last = [row for row in grid.rows[-20:] if not is_note(row.first())][-2:]
+    if any(any(row.cells[1:]) for row in last):
         raise InputError(f"has several columns. Add the key column. {Table(grid, []).hint('')}")
-    first = next((i for i, row in enumerate(grid.rows) if readings(row.cells[0])), 1)
+    first = next((index for index, row in enumerate(grid.rows) if is_value(row.cells[0])), 1)
+    if first > 1 and read_unit(grid.rows[first - 1].cells[0]):
+        above, below = grid.rows[first - 2 : first]
+        if above.number + 1 == below.number:  # A heading, and a row of units.
+            first -= 1
     *title, header = grid.rows[:first] or [Row(0, ["times"])]
     # A first time such as ">100" or "n/a" must not pass for the heading.
     crowded = title and title[-1].number + 1 == header.number
-    if crowded or not header.cells[0][:1].isalpha() or header.cells[0].lower() in _MISSING:
+    if crowded or not header.cells[0][:1].isalpha() or header.cells[0].lower() in MISSING:
         problem = f"{quoted(header.cells[0])} may be the heading, or a time that is no number."
         raise InputError(f"row {header.number}: {problem} Add the key column, or correct it.")
     rows = [header._replace(cells=header.cells[:1]), *grid.rows[first:]]
-    return Table(Grid(rows, grid.delimiter), header.cells[:1])
+    table = Table(grid._replace(rows=rows), header.cells[:1])
+    table.text += title
+    return table
 
 
-def _records(table: Table, columns: dict[str, int], decimal: str | None) -> Records:
-    notation = table.notation(columns.values(), decimal)
+def _find_records(table: Table, used: Collection[int], reading: Reading) -> int | None:
+    """Leave only the records in the table, and return the column that names them."""
+    label = label_column(table, used)
+    reading.remarks += keep_records(table, used, label)
+    refuse_labelled_summaries(table.rows)
+    refuse_comments(table, "#")
+    return label
 
-    def finite(cell: str) -> float:
-        if not math.isfinite(number := notation.number(cell)):
+
+def _read(
+    table: Table,
+    uses: Mapping[int, Uses],
+    label: int | None,
+    reference: Reference,
+    reading: Reading,
+) -> dict[int, list[float]]:
+    """The numbers of the records in the scenario's unit of time, in the order of the file."""
+    notation = table.notation(uses, reference.decimal)
+
+    def quantity(cell: str) -> tuple[float, Unit | None]:
+        if not cell:  # It is refused below, unless its row turns out to be a summary.
+            return math.nan, None
+        text, unit = without_unit(cell)
+        if not math.isfinite(number := notation.number(text)):
             raise InputError(f"{quoted(cell)} is too large. Keep numbers below 1e308.")
-        return number
+        return number, unit
 
-    values = {name: table.read(column, finite) for name, column in columns.items()}
-    rows = [row.number for row in table.rows]
+    cells = {column: table.read(column, quantity) for column in uses}
+    written = [np.array([number for number, _ in each]) for each in cells.values()]
+    reading.remarks += check_summaries(table, written, label)
+    for column, numbers in zip(uses, written, strict=True):
+        if np.isnan(numbers).any():
+            table.read(column, lambda cell: cell or notation.number(cell))
+    conversion = Conversion(reference, reading)
+    values = {c: conversion.column(table, c, cells[c], uses[c]) for c in uses}
+    conversion.finish(table.text, table)
+    return values
+
+
+def _give_account(table: Table, used: list[int], reading: Reading) -> None:
+    numbers = [row.number for row in table.rows]
+    reading.amount = row_count(numbers)
+    table.give_account(used, reading)
+    if any(table.header.cells[1:]):
+        return
     # In a single column, an empty row cannot be told from a value that is missing.
-    single = not any(table.header.cells[1:])
-    gaps = sorted(set(range(table.header.number + 1, max(rows))) - set(rows)) if single else []
-    remark = (
-        f"row {gaps and gaps[0]} is empty, and is skipped. If a value is missing there, add it."
-    )
-    return Records(values, rows, (remark,) if gaps else ())
+    texts = {row.number for row in [*table.text, *table.subheaders]}
+    gaps = set(range(table.header.number + 1, max(numbers))) - set(numbers) - texts
+    if gaps := {gap for gap in gaps if gap + 1 not in texts}:
+        remark = f"row {min(gaps)} is empty, and is skipped. If a value is missing there, add it."
+        reading.remarks.append(remark)

@@ -1,20 +1,19 @@
 """A grid with a header, whose columns are found by name."""
 
-import re
 from collections.abc import Callable, Collection, Iterable
 from typing import TypeVar
 
 from consim.errors import InputError, suggestion
 from consim.files.tables.delimited import delimited_grid
-from consim.files.tables.grid import Grid, Reference, Row, quoted
-from consim.files.tables.notation import Notation, readings
+from consim.files.tables.grid import Grid, Reference, Row, calculated, quoted
+from consim.files.tables.headings import as_name, folded, forms
+from consim.files.tables.notation import Notation, is_value, readings, without_unit
+from consim.files.tables.reading import Reading, row_numbers
 from consim.files.tables.workbook import workbook_grids
 from consim.files.text import decoded, read_bytes
-from consim.spelling import spelt_out
 
 T = TypeVar("T")
 MAX_TITLE_ROWS = 200
-_UNIT = re.compile(r"[(\[][^(\[]*[)\]]$")
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
@@ -28,7 +27,7 @@ def read_grid(reference: Reference, wanted: Collection[str]) -> Grid:
     elif reference.sheet is not None:
         raise InputError("is not a workbook, so it has no sheets. Remove the key sheet.")
     else:
-        grids = {"": grid} if (grid := delimited_grid(decoded(data))).rows else {}
+        grids = {"": grid} if (grid := delimited_grid(decoded(data), wanted)).rows else {}
     if not grids:
         raise InputError("is empty. Give it a header and rows.")
     fitting = [grid for grid in grids.values() if len(grids) == 1 or headers_in(grid, [wanted])]
@@ -44,46 +43,53 @@ def headers_in(grid: Grid, headers: Iterable[Collection[str]]) -> list[Collectio
     return [names for names in headers if any({*map(folded, names)} <= row for row in rows)]
 
 
-def as_name(heading: str) -> str:
-    """What an expression calls a column: `mean_life` for "Mean life (h)"."""
-    return _joined(_UNIT.sub("", heading) or heading)
-
-
-def folded(name: str) -> str:
-    return _joined(spelt_out(name)).casefold()
-
-
-def _joined(text: str) -> str:
-    return "_".join(re.findall(r"[^\W_]+", text))
-
-
-def _forms(heading: str) -> set[str]:
-    return {folded(heading), folded(as_name(heading))} - {""} if len(heading) < 400 else set()
-
-
 def _headings(row: Row) -> set[str]:
-    return set().union(*map(_forms, row.cells[:2_000]))
+    return set().union(*map(forms, row.cells[:2_000]))
+
+
+def _header_index(rows: list[Row], wanted: Collection[str]) -> int:
+    """The row with most of the `wanted` names, and then with most words.
+
+    A later section may have a fuller header, so words no longer count once numbers have begun.
+    """
+    names = set(map(folded, wanted))
+    best, most, columns, begun = 0, (-1, 0), list[int](), False
+    for index, row in enumerate(rows[:MAX_TITLE_ROWS]):
+        cells = row.cells[:2_000]
+        merit = len(names & _headings(row)), sum(bool(c) and not readings(c) for c in cells)
+        if merit[0] > most[0] or (merit > most and not begun):
+            best, most, begun = index, merit, False
+            columns = [column for column, cell in enumerate(cells) if names & forms(cell)]
+        begun = begun or any(readings(row.cell(column)) for column in columns)
+    return best
 
 
 class Table:
-    """The header is the row with most of the `wanted` names. What stands above it is a title."""
+    """A header and the rows below it. What stands above the header is a title."""
 
     def __init__(self, grid: Grid, wanted: Collection[str]) -> None:
-        def merit(index: int) -> tuple[int, int]:
-            row = grid.rows[index]
-            words = sum(bool(cell) and not readings(cell) for cell in row.cells[:2_000])
-            headings = _headings(row)
-            return sum(folded(name) in headings for name in wanted), words
-
-        start = max(range(min(len(grid.rows), MAX_TITLE_ROWS)), key=merit)
+        start = _header_index(grid.rows, wanted)
         self.header, self.rows = grid.rows[start], grid.rows[start + 1 :]
-        self.delimiter = grid.delimiter
+        self.delimiter, self.sheet = grid.delimiter, grid.sheet
+        #: The rows that hold no data: the title, comments, headings of sections and notes.
+        self.text = [*grid.rows[:start], *grid.comments]
+        #: Rows of units, and repeats of the header. Each holds for the rows below it.
+        self.subheaders: list[Row] = []
+
+    def unused(self, used: Collection[int]) -> list[int]:
+        """The other columns that have a heading, or a cell in one of the first rows."""
+        rows = [self.header, *self.rows[:100]]
+        filled = {index for row in rows for index, cell in enumerate(row.cells[:2_000]) if cell}
+        return sorted(filled.difference(used))
+
+    def cells(self, column: int) -> list[str]:
+        return [row.cell(column) for row in self.rows]
 
     def find(self, name: str) -> int | None:
         headings = self.header.cells
         for same in (
             lambda heading: name in (heading, as_name(heading[:400])),
-            lambda heading: folded(name) in _forms(heading),
+            lambda heading: folded(name) in forms(heading),
         ):
             columns = [index for index, heading in enumerate(headings) if same(heading)]  # type: ignore[no-untyped-call]
             if len(columns) > 1:
@@ -104,7 +110,7 @@ class Table:
 
     def notation(self, columns: Collection[int], decimal: str | None) -> Notation:
         """Other columns are no evidence, as 1.2 may be an item's number, but they raise doubt."""
-        cells = (row.cell(column) for column in columns for row in self.rows)
+        cells = (without_unit(row.cell(column))[0] for column in columns for row in self.rows)
         commas = (cell for row in self.rows for cell in row.cells if "," in cell)
         doubtful = any(readings(cell).keys() == {","} for cell in commas)
         return Notation(cells, None if doubtful else self.delimiter, decimal)
@@ -120,21 +126,28 @@ class Table:
                     f"quotes around a cell that holds {self.delimiter!r}, such as a decimal comma."
                 )
             try:
-                values.append(convert(row.cell(column)))
+                values.append(convert(calculated(row.cell(column))))
             except InputError as error:
-                unsaved = self.delimiter is None and not row.cell(column)
-                hint = " If it has a formula, save the workbook from a spreadsheet." * unsaved
-                raise row.fault(self.header.cells[column], error.problem + hint) from None
+                raise row.fault(self.header.cells[column], error.problem) from None
         if self.delimiter == "," and column == width - 2:
             self._refuse_spills(column)
         return values
+
+    def give_account(self, used: Collection[int], reading: Reading) -> None:
+        """Say what was left out, and remark on what a spreadsheet would not show."""
+        unused = [self.header.cell(column) for column in self.unused(used)]
+        reading.leave_out(unused, self.text)
+        if self.subheaders:
+            numbers = [row.number for row in self.subheaders]
+            reading.details.append(f"units or headings in {row_numbers(numbers)}")
+        reading.check_sheet(self.sheet, self.rows, {c: self.header.cells[c] for c in used})
 
     def _refuse_spills(self, column: int) -> None:
         """Where a last column of notes is left out, a comma in a number seems to fill it."""
         digits = [row for row in self.rows if row.cell(column + 1).isdecimal()]
         for row in digits if len(digits) == 1 < len(self.rows) else ():
             others = (other.cell(column + 1) for other in self.rows if other is not row)
-            if row.cell(column).isdecimal() and not any(map(readings, others)):
+            if row.cell(column).isdecimal() and not any(map(is_value, others)):
                 both = quoted(f"{row.cell(column)},{row.cell(column + 1)}")
                 problem = f"{both} may be one number. If so remove its comma, and else add a word."
                 raise row.fault(self.header.cells[column], problem)

@@ -1,12 +1,19 @@
 """The sheets of an xlsx workbook."""
 
 import io
+import re
 import warnings
 import zipfile
-from typing import Any
+from bisect import bisect_left
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
 
 from consim.errors import InputError, suggestion
-from consim.files.tables.grid import Grid, Row, Stored, check_cells
+from consim.files.tables.grid import Grid, Row, Sheet, Stored, Uncalculated, check_cells, quoted
+from consim.model.time_units import read_unit
+
+if TYPE_CHECKING:
+    from consim.files.tables.sheet_xml import Markup
 
 MAX_UNPACKED = 256 * 2**20
 
@@ -15,6 +22,8 @@ def workbook_grids(data: bytes, sheet: str | None) -> dict[str, Grid]:
     """The sheet with this name, or else all that are visible and not empty."""
     try:
         import openpyxl
+
+        from consim.files.tables.sheet_xml import read_markup
     except ImportError:
         raise InputError("reading a workbook needs openpyxl. Run: pip install openpyxl") from None
     try:
@@ -22,14 +31,20 @@ def workbook_grids(data: bytes, sheet: str | None) -> dict[str, Grid]:
             if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED:
                 problem = f"unpacks to more than {MAX_UNPACKED // 2**20} MB."
                 raise InputError(f"{problem} Save the one sheet as CSV.")
-        with warnings.catch_warnings(action="ignore"):  # They are about styles.
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            grids = {page.title: _grid(page) for page in _chosen(book.worksheets, sheet)}
+            with warnings.catch_warnings(action="ignore"):  # They are about styles.
+                book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+                pages = _chosen(book.worksheets, sheet)
+                grids = [_grid(page, read_markup(archive, page.title)) for page in pages]
     except (InputError, MemoryError):
         raise
     except Exception:  # A damaged file can raise anything, from zip, XML or openpyxl.
         raise InputError("is not a whole xlsx workbook. Save it again as xlsx or CSV.") from None
-    return {title: grid for title, grid in grids.items() if grid.rows}
+    filled = {grid.sheet.title: grid for grid in grids if grid.rows}
+    hidden = [page.title for page in book.worksheets if page not in pages]
+    if hidden and not filled and sheet is None:
+        problem = "has nothing in its visible sheets."
+        raise InputError(f"{problem} To read a hidden one, add sheet = {quoted(hidden[0])}.")
+    return filled
 
 
 def _chosen(pages: list[Any], sheet: str | None) -> list[Any]:
@@ -40,17 +55,56 @@ def _chosen(pages: list[Any], sheet: str | None) -> list[Any]:
     raise InputError(f'has no sheet "{sheet}". {suggestion(sheet, (p.title for p in pages))}')
 
 
-def _grid(page: Any) -> Grid:
-    page.reset_dimensions()  # Some programs state them wrongly.
-    rows, count = [], 0
-    for number, values in enumerate(page.iter_rows(values_only=True), 1):
-        check_cells(count := count + max(len(values), 1))
-        if any(cells := [_text(value) for value in values]):
+def _grid(page: Any, markup: "Markup") -> Grid:
+    if not markup.widths:
+        return Grid([])
+    rows, struck_out = [], set()
+    extent = {"max_row": max(markup.widths), "max_col": max(markup.widths.values())}
+    for number, found in enumerate(page.iter_rows(**extent), 1):
+        cells: list[str] = []
+        for column, cell in enumerate(found[: markup.widths.get(number, 0)]):
+            formula = markup.uncalculated.get((number, column))
+            cells.append(Uncalculated(formula) if formula else _text(cell))
+            if cells[-1] and cell.has_style and cell.font.strike:
+                struck_out.add((number, column))
+        if any(cells):
             rows.append(Row(number, cells))
-    return Grid(rows)
+    _fill_merged(rows, markup.merged)
+    hidden = (markup.hidden_rows, markup.hidden_columns, markup.filtered)
+    return Grid(rows, None, Sheet(page.title, *hidden, struck_out, markup.stale))
 
 
-def _text(value: Any) -> str:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return Stored(repr(value).removesuffix(".0"))
-    return "" if value is None else str(value).strip()
+def _text(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return "" if value is None else str(value).strip()
+    number = Stored(repr(value).removesuffix(".0"))
+    if cell.has_style and (unit := _unit_in_format(cell.number_format)):
+        number.unit = unit
+    return number
+
+
+@lru_cache(maxsize=256)
+def _unit_in_format(number_format: str) -> str:
+    """A format such as `0.0 "yr"` shows a unit that the cell's value does not have."""
+    literals = re.findall(r'"([^"]*)"|\\(.)', number_format.partition(";")[0])
+    text = "".join(map("".join, literals)).strip()
+    return text if read_unit(text) else ""
+
+
+def _fill_merged(rows: list[Row], merged: list[tuple[range, range]]) -> None:
+    """A merged cell counts in each of its rows that has other cells.
+
+    It counts in its further columns only if it is a unit, since a title is often merged too.
+    """
+    numbers, count = [row.number for row in rows], 0
+    for down, across in merged:
+        spanned = rows[bisect_left(numbers, down.start) : bisect_left(numbers, down.stop)]
+        if not spanned or spanned[0].number != down.start:
+            continue
+        value = spanned[0].cell(across.start)
+        columns = across if read_unit(value) else across[:1]
+        check_cells(count := count + len(spanned) * columns.stop)
+        for row in spanned:
+            row.cells.extend([""] * (columns.stop - len(row.cells)))
+            row.cells[columns.start : columns.stop] = [value] * len(columns)

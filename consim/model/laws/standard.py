@@ -270,7 +270,7 @@ class Empirical(Law):
     """One of the observed `values`, each equally likely."""
 
     keyword = "empirical"
-    file_keys = ("file", "column", "sheet", "decimal")
+    file_keys = ("file", "column", "sheet", "decimal", "convert_units")
     values: Annotated[tuple[NonNegative, ...], LISTED]
 
     @cached_property

@@ -1,0 +1,197 @@
+"""From the units that a table states to the scenario's unit of time."""
+
+import re
+from bisect import bisect
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any
+
+from consim.errors import InputError
+from consim.files.tables.grid import Reference, Row, Stored, quoted
+from consim.files.tables.headings import forms, hints_at_unit, unit_in, without_minimum, words
+from consim.files.tables.reading import Reading, Unconverted, counted
+from consim.files.tables.sections import NO_UNIT
+from consim.files.tables.table import Table
+from consim.model.time_units import HOURS, Unit, known_time_unit, read_unit
+
+#: How expressions use a column: alone as a "time" or a "rate", or in the "arithmetic" of a law.
+Uses = Collection[str]
+Units = Sequence[Unit | None]
+NAME_A_UNIT = 'Give the scenario a time_unit, such as "h", "day" or "year"'
+
+
+class Conversion:
+    """Converts the columns of one file, and gives account of it in `reading`."""
+
+    def __init__(self, reference: Reference, reading: Reading) -> None:
+        self._wish, self._reading = reference.convert_units, reading
+        self._target = known_time_unit(reference.time_unit)
+        self._unstated = False  # whether a column of times or rates has no unit
+        self._left: list[str] = []
+        if self._wish and self._target is None:
+            raise InputError(f"convert_units needs a unit to convert to. {NAME_A_UNIT}.")
+
+    def column(self, table: Table, column: int, cells: list[Any], uses: Uses) -> list[Any]:
+        """`cells` has each row's value, and the unit that is written after it or None."""
+        heading = without_minimum(table.header.cells[column], table.header.cells)
+        stated = _stated(table, column, heading)
+        subject = f"column {quoted(table.header.cells[column])}"
+        if not any(stated) and {"time", "rate"}.intersection(uses) and self._wish is not False:
+            below = [f"({row.cell(column)})" for row in table.subheaders if row.cell(column)]
+            self._check_unread(subject, [heading, *below])
+        return self.convert(subject, table.rows, cells, stated, uses)
+
+    def convert(
+        self, subject: str, rows: Sequence[Row], cells: list[Any], stated: Units, uses: Uses
+    ) -> list[Any]:
+        """`stated` is the unit that the table gives for each cell, unless that has its own."""
+        alone = bool({"time", "rate"}.intersection(uses))
+        wanted = alone if self._wish is None else self._wish and bool(uses)
+        first = next(filter(None, stated), None)
+        target = self._target if wanted and self._target else first or self._target
+        if self._wish is False or not uses:
+            stated = [None] * len(cells)
+        units = [own or unit for (_, own), unit in zip(cells, stated, strict=True)]
+        distinct = _checked(subject, rows, units, uses, target)
+        self._unstated |= bool(uses) and None in units and self._wish is not False
+        self._give_account(subject, units, distinct, target, first)
+        if first and uses and self._wish is None:
+            if self._target is None:
+                self._reading.unconverted.append(Unconverted(subject, first, alone))
+            elif not alone and first.hours != self._target.hours:
+                self._left.append(f"{subject} ({first.text})")
+        if wanted and first and target and first.hours != target.hours and self._wish is None:
+            self._check_expressions(subject, cells, first)
+        return [
+            _converted(value, unit, target) if unit and target else value
+            for (value, _), unit in zip(cells, units, strict=True)
+        ]
+
+    def finish(self, texts: Iterable[Row], table: Table | None = None) -> None:
+        """Remark on what was left as it is, and on units that only a title or a note states."""
+        if self._left and self._target:
+            self._reading.remarks.append(
+                f"{' and '.join(self._left)}: not converted to {self._target.text}, since "
+                "arithmetic in the scenario may do that already. If it does, add convert_units = "
+                "false beside the file, and if not, convert_units = true."
+            )
+        if not self._unstated:
+            return
+        remedy = "Write it in the heading or in the cells, as in MTBF (years) or 2 yr."
+        for row in texts:
+            if unit := self._other(_mentioned(cell) for cell in row.cells[:50] if cell):
+                problem = f"row {row.number} names the unit {quoted(unit.text)}"
+                self._reading.remarks.append(f"{problem}, which is not applied. {remedy}")
+                break
+        for column, heading in enumerate(table.header.cells if table else ()):
+            if table and re.search(r"\b(?:units?|uom|einheit)\b|^$", words(heading)):
+                units = [read_unit(cell) for cell in set(table.cells(column)) if cell]
+                if all(units) and (self._other(units) or len({u.hours for u in units if u}) > 1):
+                    problem = f"column {quoted(heading)} holds units, which are not applied."
+                    self._reading.remarks.append(f"{problem} {remedy.replace(' it ', ' them ')}")
+
+    def _other(self, units: Iterable[Unit | None]) -> Unit | None:
+        """The first unit that is not the scenario's. If that has none, any plain one may be it."""
+        own = [self._target.hours] if self._target else HOURS.values()
+        return next((unit for unit in units if unit and unit.hours not in own), None)
+
+    def _check_unread(self, subject: str, texts: list[str]) -> None:
+        if any(hints_at_unit(text, self._target) for text in texts):
+            self._unstated = True
+            self._reading.remarks.append(
+                f"{subject} seems to have a unit that consim does not know, and is not converted. "
+                "Write it like (years), (minutes) or (per 10^6 h), or add convert_units = false "
+                "beside the file."
+            )
+
+    def _check_expressions(self, subject: str, cells: list[Any], unit: Unit) -> None:
+        if text := next((value for value, _ in cells if isinstance(value, str)), ""):
+            self._reading.remarks.append(
+                f"{subject} is converted with its expressions, so {quoted(text)} is taken to be "
+                f"{_in(unit)} too. If that is right, add convert_units = true beside the file."
+            )
+
+    def _give_account(
+        self, subject: str, units: Units, distinct: list[Unit], to: Unit | None, first: Unit | None
+    ) -> None:
+        changed = [unit for unit in distinct if to and unit.hours != to.hours]
+        if changed and to:
+            count = sum(unit in changed for unit in units)
+            some = f"with {counted(count, 'cell')} " if count < len(units) else ""
+            sources = " and ".join(unit.text for unit in changed[:3])
+            goal = f"per {to.text}" if changed[0].is_rate and not to.is_rate else to.text
+            subject += f" {some}converted from {sources} to {goal}"
+        elif unit := first or next(iter(distinct), None):
+            kept = self._target and unit.hours != self._target.hours
+            if kept or unit.text not in subject:  # The heading may say it already.
+                subject += f" {'left ' if kept else ''}{_in(unit)}"
+        if subject.startswith("column "):
+            self._reading.columns.append(subject.removeprefix("column "))
+        else:
+            self._reading.details.append(subject)
+
+
+def _in(unit: Unit) -> str:
+    return unit.text if unit.text.lower().startswith(("per ", "in ")) else f"in {unit.text}"
+
+
+def _converted(value: float | str, unit: Unit, target: Unit) -> float | str:
+    if not isinstance(value, str):
+        return unit.convert(value, target)
+    factor = unit.factor(target)
+    return value if factor == 1 else f"({value}) * {factor.numerator} / {factor.denominator}"
+
+
+def _stated(table: Table, column: int, heading: str) -> Units:
+    """Each row's unit: from its cell's format, a row of units above it, or the heading."""
+    starts, units = [table.header.number], [unit_in(heading)]
+    top = min(row.number for row in table.rows)
+    for row in table.subheaders:
+        if (cell := row.cell(column)) in NO_UNIT:
+            continue
+        repeated = forms(cell) & forms(table.header.cells[column])
+        unit = unit_in(without_minimum(cell, row.cells)) if repeated else read_unit(cell)
+        if unit is None and not repeated and any(units) and row.number > top:
+            raise row.fault(heading, f"{quoted(cell)} is no unit that consim knows. Correct it.")
+        if unit and row.number < top and units[0] and unit[:2] != units[0][:2]:
+            problem = f"the unit {quoted(unit.text)} contradicts the heading. Correct one of them."
+            raise row.fault(heading, problem)
+        starts.append(row.number)
+        units.append(unit or units[-1])
+    return [
+        read_unit(cell.unit)
+        if isinstance(cell := row.cell(column), Stored) and cell.unit
+        else units[bisect(starts, row.number) - 1]
+        for row in table.rows
+    ]
+
+
+def _checked(
+    subject: str, rows: Sequence[Row], units: Units, uses: Uses, target: Unit | None
+) -> list[Unit]:
+    """The distinct units, once they are seen to fit the column's uses and each other."""
+    distinct = list({unit.text: unit for unit in units if unit}.values())
+    for unit in distinct:
+        where = f"row {rows[units.index(unit)].number}, {subject}: {quoted(unit.text)}"
+        other = "time" if unit.is_rate else "rate"
+        if other in uses:
+            key = "rate" if unit.is_rate else "mean"
+            problem = f"is the unit of a {unit.kind}, but a {other} belongs here."
+            raise InputError(f"{where} {problem} Correct the unit, or use it as a law's {key}.")
+        if unit.is_rate != distinct[0].is_rate:
+            problem = f"is the unit of a {unit.kind}, but the column has a {other} too."
+            raise InputError(f"{where} {problem} Give it only one kind.")
+        if target is None:
+            problem = "cannot be converted, as the scenario has no known unit of time."
+            raise InputError(f"{where} {problem} {NAME_A_UNIT}.")
+    return distinct
+
+
+def _mentioned(text: str) -> Unit | None:
+    """The unit in a sentence such as "All times are in years"."""
+    starts = re.finditer(r"\b(?=(?:in|per) )|[(\[:]", text[:400])
+    for phrase in (re.split(r"[,;)\]]", text[start.end() : 400])[0] for start in starts):
+        parts = phrase.strip(" .").split()
+        for length in range(min(len(parts), 4), 0, -1):
+            if len(start := " ".join(parts[:length])) > 1 and (unit := read_unit(start)):
+                return unit
+    return read_unit(text) if len(text) > 1 and text.lower().endswith(("s", "h", "yr")) else None

@@ -1,0 +1,87 @@
+"""The order of a table's units, which sorting a spreadsheet easily upsets."""
+
+import re
+from collections.abc import Collection
+
+from consim.files.tables.grid import calculated, quoted
+from consim.files.tables.headings import words
+from consim.files.tables.notation import readings
+from consim.files.tables.sections import PLACE
+from consim.files.tables.table import Table
+
+_WHOLE = re.compile(r"([0-9]{1,9})(?:[.,]0{1,2})?")
+_NUMBERED = re.compile(r"(\D*)([0-9]{1,9})(?:[.,]0{1,2})?")
+#: Such columns hold small whole numbers for reasons of their own.
+_NO_PLACE = re.compile(
+    r"\b(?:qty|quantity|count|spares|priority|rank|criticality|class|crew|failures|repairs|age"
+    r"|cost|weight|mt[bt][fr]|shape|beta|rev|revision)\b"
+)
+
+
+def position_column(table: Table) -> int | None:
+    """A column `i` or `position` of whole numbers, which sets the order."""
+    for column in (table.find("i"), table.find("position")):
+        if column is not None and _counts(table.read(column, calculated)):
+            return column
+    return None
+
+
+def order_by(table: Table, column: int) -> list[int]:
+    """The index of each position's row. Positions count from 0 or from 1."""
+    places = [_WHOLE.fullmatch(cell) for cell in table.cells(column)]
+    numbers = [int(place[1]) if place else -1 for place in places]
+    order = sorted(range(len(numbers)), key=numbers.__getitem__)
+    for position, index in enumerate(order, int(numbers[order[0]] != 0)):
+        if numbers[index] != position:
+            row = table.rows[index]
+            wanted = f"position {position}" if places[index] else "a whole number"
+            problem = f"expected {wanted}, but found {quoted(row.cell(column))}."
+            remedy = "Give each position one row and remove any summary, or rename the column."
+            raise row.fault(table.header.cells[column], f"{problem} {remedy}")
+    return order
+
+
+def doubt_about_order(table: Table, used: Collection[int]) -> str:
+    """A remark if a column seems to number the units in another order than the rows have."""
+    in_order, shuffled = False, []
+    for column in table.unused(used):
+        heading = words(table.header.cell(column))
+        is_place = bool(PLACE.fullmatch(heading))
+        numbers = [] if _NO_PLACE.search(heading) else _numbers(table, column, is_place)
+        if numbers != sorted(numbers):
+            shuffled.append((not is_place, column))
+        elif numbers:
+            in_order |= is_place
+    if not shuffled or (in_order and min(shuffled)[0]):
+        return ""
+    return (
+        f"column {quoted(table.header.cell(min(shuffled)[1]))} numbers the units in another order "
+        "than the rows have, and the rows' order is used. To settle it, give the places from 1 in "
+        "a column named position."
+    )
+
+
+def _counts(cells: list[str]) -> bool:
+    """As opposed to names of places, or distances along a line."""
+    others = [cell for cell in cells if not _WHOLE.fullmatch(cell)]
+    return len(others) < len(cells) and not (others and all(map(readings, others)))
+
+
+def _numbers(table: Table, column: int, is_place: bool) -> list[float]:
+    """Those of a column that counts the rows, as 3, 1, 2 or P-102, P-101 do. Else none."""
+    cells, stems, numbers = table.cells(column), set(), []
+    for cell in cells:
+        if match := _NUMBERED.fullmatch(cell):
+            stems.add(match[1])
+            numbers.append(float(match[2]))
+        elif is_place and (found := readings(cell)):
+            stems.add("")
+            numbers.append(min(found.values()))
+        else:
+            return []
+    if len(stems) > 1 or len(set(numbers)) < len(cells):
+        return []
+    consecutive = max(numbers) - min(numbers) == len(cells) - 1
+    # Years can be consecutive too.
+    counting = consecutive and (min(numbers) <= 1 or stems != {""})
+    return numbers if is_place or counting else []

@@ -1,0 +1,133 @@
+"""Columns that nothing uses, but that would change what the rows mean."""
+
+import re
+from collections.abc import Collection, Iterator
+
+from consim.files.tables.grid import Row, quoted
+from consim.files.tables.headings import words
+from consim.files.tables.labels import pattern
+from consim.files.tables.notation import is_number
+from consim.files.tables.sections import TAG
+from consim.files.tables.table import Table
+
+_YES = {"1", "1.0", "true", "t", "yes", "y", "x", "ja", "oui", "wahr", "\u2713"}
+_NO = {"0", "0.0", "false", "no", "n", "nein", "non", "falsch", "", "-"}
+_FAILED = re.compile(r"f|fail(?:ed|ure)?|broken?|dead|died|event|exact|complete|uncensored")
+_SUSPENDED = re.compile(
+    r"(?:(?:right|left|interval)[ -])?(?:censor(?:ed)?|cens\.?)\b.*|susp(?:\.|ended\b.*|ension)?"
+    r"|surviv(?:ed|or|ing)|still \w+.*|(?:not|no|un)[ -]?fail(?:ed|ure)|did not fail|run-?out"
+)
+#: These mean a suspension only in a column of statuses.
+_UNFINISHED = re.compile(
+    r"[sc+]|rc|running|working|operating|in service|alive|ok|open|ongoing|in progress|removed"
+    r"|withdrawn|preventive|pm"
+)
+_MARKS_SUSPENSIONS = re.compile(r"\b(?:cens|susp|surviv|running|alive|in service|zensiert)")
+_MARKS_FAILURES = re.compile(
+    r"(?:is |has )?(?:failed|failure|fail|event|observed|delta|dead|died|death|uncensored|ausfall"
+    r"|complete|completed)(?: (?:flag|indicator|observed|occurred|y n|yes no|1 0|0 1))?"
+)
+_STATUS = re.compile(
+    r"\b(?:status|state|outcome|result|condition|indicator|f (?:or )?s|s (?:or )?f)\b"
+)
+_COUNT = re.compile(
+    r"qty|quantity|count|freq|frequency|anzahl|no off|number in (?:state|group)"
+    r"|(?:no|number) of (?:units|items)"
+)
+_RETIRED = re.compile(
+    r"retired|removed|decommissioned|scrapped|deleted|obsolete|mothballed|inactive|excluded"
+    r"|out of service|not (?:installed|in use|in service)"
+)
+_MARKS_MEMBERS = re.compile(r"included?|active|in (?:service|use|scope)|installed|used?|enabled")
+_MARKS_OUTSIDERS = re.compile(r"excluded?|ignored?|skip|" + _RETIRED.pattern)
+_KINDS = re.compile(r"\b(?:type|model|make|maker|class|train|line|area|system|group|crew|date)\b")
+
+
+def doubts_about_times(table: Table, used: Collection[int]) -> Iterator[str]:
+    """Each row counts as one time that was seen to its end."""
+    for column in table.unused(used):
+        if _marks_suspensions(words(table.header.cell(column)), _values(table, column)):
+            yield (
+                f"column {quoted(table.header.cell(column))} seems to mark suspensions (censored "
+                "times), but every row is taken for a completed time, so the law is too short. "
+                "Fit a law that allows for them, or remove the column if there are none."
+            )
+            break
+    yield from _counts(table, used, "time", "Repeat each row that often")
+
+
+def doubts_about_units(table: Table, used: Collection[int], label: int | None) -> Iterator[str]:
+    """Each row counts as one unit of the group."""
+    if label is not None and (rows := _repeated_tag(table, used, label)):
+        yield (
+            f"rows {rows[0].number} and {rows[1].number} have the same tag "
+            f"{quoted(rows[0].cell(label))}, and count as two units. Remove or rename one."
+        )
+    for column in table.unused(used):
+        heading = table.header.cell(column)
+        outside = _outsiders(words(heading), _values(table, column))
+        if row := next((row for row in table.rows if row.cell(column).lower() in outside), None):
+            yield (
+                f"row {row.number} has {quoted(row.cell(column))} in column {quoted(heading)}, "
+                "but every row counts as a unit. Remove the rows that do not belong to the group."
+            )
+    yield from _counts(table, used, "unit", "Give each unit a row")
+
+
+def _values(table: Table, column: int) -> set[str]:
+    return set(map(str.lower, set(table.cells(column))))
+
+
+def _marks_suspensions(heading: str, values: set[str]) -> bool:
+    if any(map(_SUSPENDED.fullmatch, values)):
+        return True
+    failed = set(filter(_FAILED.fullmatch, values))
+    others = values - failed
+    flags = others <= _YES | _NO | {"2", "-1"}
+    unfinished = any(map(_UNFINISHED.fullmatch, others))
+    if _MARKS_FAILURES.fullmatch(heading):
+        return unfinished or (flags and bool(others - _YES) and values != {""})
+    if _MARKS_SUSPENSIONS.search(heading):
+        return unfinished or (flags and bool(others - _NO))
+    if _STATUS.search(heading):
+        return unfinished or (len(values) > 1 and (flags or bool(failed)))
+    # Under any other heading, letters such as C and F may name machines.
+    return bool(failed) and unfinished and len(others - {""}) == 1
+
+
+def _outsiders(heading: str, values: set[str]) -> set[str]:
+    """The values that put a row outside the group."""
+    if _MARKS_MEMBERS.fullmatch(heading) and values <= _YES | _NO and values != {""}:
+        return values & _NO
+    if _MARKS_OUTSIDERS.fullmatch(heading):
+        return values & _YES
+    return set(filter(_RETIRED.fullmatch, values))
+
+
+def _counts(table: Table, used: Collection[int], noun: str, remedy: str) -> Iterator[str]:
+    for column in table.unused(used):
+        heading = table.header.cell(column)
+        if _COUNT.fullmatch(words(heading)):
+            counts = {value.removesuffix(".0") for value in _values(table, column)} - {"", "1"}
+            if counts and all(map(str.isdecimal, counts)):
+                problem = f"column {quoted(heading)} has counts, but each row is one {noun}."
+                yield f"{problem} {remedy}, or rename the column."
+
+
+def _repeated_tag(table: Table, used: Collection[int], label: int) -> list[Row]:
+    """The first two rows with one tag. Plain names such as "Pump" may well repeat."""
+    heading = words(table.header.cell(label))
+    is_tag = TAG.fullmatch(heading)
+    if not is_tag and _KINDS.search(heading):
+        return []
+    # A tag may be unique only within its train.
+    scope = [
+        c for c in table.unused(used) if c < label and _KINDS.search(words(table.header.cell(c)))
+    ]
+    seen: dict[tuple[str, ...], Row] = {}
+    for row in table.rows:
+        tag = re.sub(r"[\s_-]+", " ", row.cell(label).casefold())
+        first = seen.setdefault((tag, *map(row.cell, scope)), row)
+        if first is not row and tag.strip() and (is_tag or (pattern(tag) and not is_number(tag))):
+            return [first, row]
+    return []

@@ -1,0 +1,50 @@
+"""The names in a group's expressions, and whether each stands for a time or a rate."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from consim.errors import InputError
+from consim.files.document import is_word
+from consim.files.expression import parse
+
+_PER_UNIT = ("life", "repair", "priority", "weight", "support")
+_WORDS = ("law", "name", "finish", "joins", "crew", "file", "column", "sheet", "decimal")
+_TIMES = ("mean", "sd", "scale", "loc", "value", "values", "low", "mode", "high")
+_UNITLESS = ("priority", "weight", "weights", "shape", "theta")
+
+
+def names_used(group: Mapping[str, Any]) -> dict[str, set[str]]:
+    """For each name, its uses: alone as a "time" or a "rate", or in a law's "arithmetic".
+
+    A name that serves only as a weight, a shape or the like has none of these.
+    """
+    found: dict[str, set[str]] = {}
+    for key in _PER_UNIT:
+        for name, use in _uses(group.get(key), key):
+            found.setdefault(name, set()).update([use] if use else [])
+    return found
+
+
+def _uses(value: Any, key: str) -> Iterator[tuple[str, str]]:
+    if isinstance(value, str):
+        yield from _in_expression(value, key)
+    elif isinstance(value, dict):
+        for inner, entry in value.items():
+            # SciPy's other arguments are shapes, whatever their names.
+            is_shape = is_word(value.get("law"), "scipy") and inner not in ("loc", "scale")
+            if inner not in _WORDS:
+                yield from _uses(entry, "" if is_shape else inner)
+    elif isinstance(value, list | tuple):
+        for entry in value:
+            yield from _uses(entry, key)
+
+
+def _in_expression(text: str, key: str) -> Iterator[tuple[str, str]]:
+    try:
+        expression = parse(text)
+    except InputError:  # It is reported where it stands.
+        return
+    use = "" if key in _UNITLESS else "arithmetic"
+    if len(expression.steps) == 1 and key in (*_TIMES, "rate"):
+        use = "rate" if key == "rate" else "time"
+    yield from ((name, use) for name in expression.names)

@@ -1,0 +1,133 @@
+"""Units of time and of rates, as people write them."""
+
+import re
+from fractions import Fraction
+from functools import lru_cache
+from typing import NamedTuple
+
+from consim.spelling import typed
+
+#: The hours in each unit that `time_unit` may name. A month is a twelfth of a year.
+HOURS = {
+    "s": Fraction(1, 3600),
+    "min": Fraction(1, 60),
+    "h": Fraction(1),
+    "day": Fraction(24),
+    "week": Fraction(168),
+    "month": Fraction(730),
+    "year": Fraction(8760),
+}
+# "m" is missing on purpose: it may be minutes, months or metres.
+_SPELLINGS = {
+    "s": "sec secs second seconds sekunden secondes segundos",
+    "min": "mins minute minutes minuten minutos",
+    "h": "hr hrs hour hours stunde stunden heure heures hora horas",
+    "day": "d days tage jour jours día días dias",
+    "week": "wk wks weeks woche wochen semaine semaines semana semanas",
+    "month": "mo mos mth mths months monat monate mois meses",
+    "year": "y yr yrs years annum jahr jahre ans année années año años anos",
+}
+_WORDS = {
+    word: HOURS[name] for name, words in _SPELLINGS.items() for word in [name, *words.split()]
+}
+_MULTIPLES = {"ms": HOURS["s"] / 1000} | dict.fromkeys(["kh", "khr", "khrs"], Fraction(1000))
+_NAMED_RATES = {"fit": 10**9, "fits": 10**9, "fpmh": 10**6, "p.a": 8760}  # hours for one event
+_POWERS = {"%": -2, "hundred": 2, "k": 3, "thousand": 3, "million": 6, "mio": 6, "billion": 9}
+
+# "10E6" is left out, because people write it for a million although it is ten million.
+_SCALE = (
+    rf"(?:[x*] ?)?(?P<scale>(?:1 ?[x*] ?)?10 ?\^ ?[+-]?\d\d?|10-\d\d?|(?:1(?:\.0+)?)?e[+-]?\d\d?"
+    rf"|10{{0,12}}(?:[ ,]000){{0,4}}|(?:{'|'.join(_POWERS)})s?)(?: of)?"
+)
+_WORD = r"(?:(?:operating|operational|op\.?|running|run|service|calendar) )?(?P<word>[^\W\d]+)\.?"
+_EVENTS = r"(?:f|fails?|failures?|faults?|events?|repairs?|transitions?|occurrences?|1)"
+_TIME = re.compile(rf"(?:{_SCALE} ?\*? ?)??{_WORD}")
+_PER = re.compile(rf"(?:{_SCALE} ?)?{_EVENTS}? ?(?:/|per) ?(?P<time>.+)")
+_INVERSE = re.compile(rf"(?:{_SCALE} ?\*? ?)??{_WORD} ?\^? ?-1")
+_QUANTITY = re.compile(
+    r"(?P<number>[+-]?[.,]?\d(?:[\d.,']| (?=\d{3}))*+(?:e[+-]?\d+)?+"
+    r"(?:(?: ?[x*] ?10 ?)?\^ ?\(?[+-]?\d+\)?| ?[x*] ?10-\d+)?+(?: ?%)?+) ?(?P<unit>\D.*)",
+    re.IGNORECASE,
+)
+
+
+class Unit(NamedTuple):
+    """A unit of time, or a rate of one event in such a time."""
+
+    hours: Fraction
+    is_rate: bool
+    text: str  #: as it was written
+
+    @property
+    def kind(self) -> str:
+        return "rate" if self.is_rate else "time"
+
+    def factor(self, target: "Unit") -> Fraction:
+        """What turns a number in this unit into one whose time is measured as in `target`."""
+        return target.hours / self.hours if self.is_rate else self.hours / target.hours
+
+    def convert(self, number: float, target: "Unit") -> float:
+        if self.hours == target.hours:
+            return number
+        factor = self.factor(target)
+        return number * factor.numerator / factor.denominator
+
+
+def known_time_unit(text: str) -> Unit | None:
+    """The unit that a scenario's `time_unit` names, or None if that is only a label."""
+    hours = _WORDS.get(_plain(text).removesuffix("."))
+    return None if hours is None else Unit(hours, False, text.strip())
+
+
+@lru_cache(maxsize=1024)
+def read_unit(text: str) -> Unit | None:
+    """The unit in a text such as "years", "1000 h", "per 10^6 h", "1/yr" or "FIT"."""
+    if len(text) > 80:
+        return None
+    plain, written = _plain(text).removeprefix("in "), text.strip()
+    if hours := _hours_per_event(plain):
+        return Unit(hours, True, written)
+    time = _TIME.fullmatch(plain)
+    # Small multiples, as in "10 h", are times and not units.
+    if time and (not time["scale"] or _scale(time) >= 1000) and (hours := _hours(time)):
+        return Unit(hours * _scale(time), False, written)
+    return None
+
+
+def split_quantity(text: str) -> tuple[str, Unit] | None:
+    """The number, still as text, and the unit in "2 yr", "0.3 / yr" or "120 FIT"."""
+    match = _QUANTITY.fullmatch(typed(text).strip()) if len(text) < 100 else None
+    unit = read_unit(match["unit"]) if match else None
+    return (match["number"], unit) if match and unit else None
+
+
+def _plain(text: str) -> str:
+    text = typed(text).casefold().replace("(s)", "s")
+    return " ".join(re.sub(r"[()\[\]{}]", "", text).replace("**", "^").replace("_", " ").split())
+
+
+def _hours_per_event(plain: str) -> Fraction | None:
+    if (name := plain.removesuffix(".")) in _NAMED_RATES:
+        return Fraction(_NAMED_RATES[name])
+    hours = None
+    if rate := _INVERSE.fullmatch(plain):
+        hours = _hours(rate)
+    elif rate := _PER.fullmatch(plain):
+        # Only after "per" is "a" sure to be a year.
+        time = _TIME.fullmatch("year" if rate["time"] == "a" else rate["time"])
+        if time and (hours := _hours(time)):
+            hours *= _scale(time)
+    # In "x 10^6 / h" the numbers may have been multiplied already, or may still need it.
+    return hours / _scale(rate) if rate and hours and _scale(rate) <= 1 else None
+
+
+def _hours(match: re.Match[str]) -> Fraction | None:
+    return _WORDS.get(match["word"]) or _MULTIPLES.get(match["word"])
+
+
+def _scale(match: re.Match[str]) -> Fraction:
+    scale = (match["scale"] or "1").removesuffix("s")
+    if scale in _POWERS:
+        return Fraction(10) ** _POWERS[scale]
+    exponent = re.search(r"(?:\^ ?|e|(?=-))([+-]?\d+)$", scale)
+    return Fraction(10) ** (int(exponent[1]) if exponent else scale.count("0"))
