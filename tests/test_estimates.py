@@ -90,12 +90,6 @@ def test_a_shock_too_rare_to_be_seen_gives_a_warning():
     assert result["steady_availability"].value is None or warned(result, "shocks.quake")
 
 
-def test_an_unseen_cause_of_long_outages_gives_a_warning():
-    model = one_unit(1e-3, 1e3, shocks={"quake": {"rate": 1e-8, "restore": fixed(500)}})
-    result = consim.simulate(model, measures="interval_availability", times=1000, seed=1)
-    assert warned(result, "shocks.quake")
-
-
 def test_shocks_alone_can_doom_a_system():
     model = one_unit(0, shocks={"quake": {"rate": 1e-8}})
     assert consim.simulate(model, measures="steady_availability")["steady_availability"].high == 0

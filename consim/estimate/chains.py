@@ -7,6 +7,7 @@ import numpy as np
 
 from consim.estimate import intervals
 from consim.estimate.intervals import Interval
+from consim.estimate.starts import differ
 from consim.estimate.time_scales import longest_outage
 from consim.model import Model
 from consim.model.fields import Floats, floats
@@ -30,6 +31,11 @@ class Chains:
     @property
     def observed(self) -> float:
         return float(self._sums[[UP_TIME, DOWN_TIME]].sum())
+
+    @property
+    def rates(self) -> Floats:
+        """Of each column, per unit of time."""
+        return floats(self._sums.sum(axis=1) / self.observed)
 
     @property
     def failures(self) -> int:
@@ -74,6 +80,20 @@ class Chains:
         limit = intervals.student(len(changes) - 1, _DRIFT_ALARM) * error + rounding
         return bool(np.any(abs(changes.mean(axis=0)) > limit))
 
+    def differs_from(self, others: "Chains", measures: list[str], comparisons: int) -> bool:
+        """Whether other histories, half as long, are unlike the first halves of these."""
+        totals, ours, theirs = self.model.totals(), np.array(self.halves)[:, 0].T, others._sums
+        columns = [
+            DOWN_TIME,
+            FAILURES,
+            *(TOTALS + totals.index(m) for m in measures if m in totals),
+        ]
+        pairs = [(ours[column], theirs[column]) for column in columns]
+        if "profit_rate" in measures:
+            weights = profit_weights(self.model)
+            pairs.append((weights @ ours, weights @ theirs))
+        return any(differ(*pair, comparisons * len(pairs)) for pair in pairs)
+
     def _ratio(self, top: Floats, bottom: Floats) -> tuple[float, float, float]:
         """The ratio of the sums, its standard error, and that error's degrees of freedom."""
         ratio, count = float(top.sum() / bottom.sum()), len(top)
@@ -95,7 +115,7 @@ class Chains:
             high = (self.failures + intervals.unseen_count(self.alpha)) * outage / self.observed
             high = min(high, intervals.proportion(0, len(down), self.alpha).high or 1)
             note = "No down time was seen: the interval is only a bound."
-            if outage < np.inf:
+            if 0 < outage < np.inf:
                 note += f" It assumes a mean down time below {outage:.2g}."
             return Interval(0.0, 0.0, high, None, note, seen=0)
         share, error, freedom = self._ratio(down, up + down)

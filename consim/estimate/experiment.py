@@ -9,21 +9,24 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from copy import copy
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any, ClassVar, NamedTuple
 
 from consim.estimate.checkpoint import Checkpoint
 from consim.estimate.engines import EngineKind
-from consim.estimate.intervals import Interval, student
+from consim.estimate.failure_modes import Analysis, Exposure, Unseen
+from consim.estimate.intervals import Interval, student, widened
 from consim.estimate.workers import Outcome, RemoteWorkers, Summarise, Workers
 from consim.model import Model, Run
 from consim.model.fields import Floats
 from consim.model.history import Batch, columns
-from consim.model.measures import Question
+from consim.model.measures import SHARES, Question
 
 FEWEST = 16
 USUAL = 100_000
 GROWTH = 8
 HISTORY_SHARE = 32  # One history may use this fraction of the budget.
+_UNASKED = 10  # A run of no set length may take so many times the usual effort for a rare mode.
 _BATCH_FLOATS = 500_000
 
 
@@ -31,10 +34,15 @@ _BATCH_FLOATS = 500_000
 class Setting:
     model: Model
     run: Run
+    seed: int
     engine: EngineKind
     workers: Workers | RemoteWorkers
     on_batch: Callable[[], None]
     checkpoint: Checkpoint | None = None
+
+    @cached_property
+    def analysis(self) -> Analysis:
+        return Analysis(self.model)
 
     @property
     def alpha(self) -> float:
@@ -82,6 +90,7 @@ class Experiment(ABC):
         self.warnings: list[str] = []
         self._goal = FEWEST
         self._round: Round | None = None
+        self._unseen: dict[tuple[int, int, Question], tuple[Unseen, Unseen]] = {}
 
     @abstractmethod
     def plan(self, replications: int) -> Round:
@@ -92,7 +101,47 @@ class Experiment(ABC):
         """Run what is left of the round, or set `finished`."""
 
     @abstractmethod
-    def answer(self, question: Question) -> Interval: ...
+    def answer(self, question: Question) -> Interval:
+        """The interval that the sample alone gives."""
+
+    def exposure(self, question: Question) -> Exposure | None:
+        """What was observed, or None where the interval holds whatever the run has missed."""
+        return None
+
+    def final_answer(self, question: Question) -> Interval:
+        """The sample's interval, widened for the ways of failing that it may have missed."""
+        below, above = self.unseen(question)
+        signed = question.measure.startswith(("profit", "reward"))
+        bounds = -math.inf if signed else 0, 1 if question.measure in SHARES else math.inf
+        return widened(self.answer(question), below.shift, above.shift, *bounds)
+
+    def unseen(self, question: Question) -> tuple[Unseen, Unseen]:
+        """What may be missing below the estimate, and above it."""
+        if (key := (self.replications, self.histories, question)) not in self._unseen:
+            interval, exposure = self.answer(question), self.exposure(question)
+            below = above = Unseen(0.0)
+            if exposure and interval.value is not None and math.isfinite(interval.value):
+                judge = partial(self.setting.analysis.unseen, question.measure, exposure)
+                lower, upper = _margins(interval)
+                below, above = judge(-1, lower), judge(1, upper)
+            self._unseen[key] = below, above
+        return self._unseen[key]
+
+    def worst_unseen(self, question: Question) -> Unseen | None:
+        """A way of failing that could move the estimate out of the sample's interval."""
+        serious = [mode for mode in self.unseen(question) if mode.cause]
+        return max(serious, key=lambda mode: mode.shift, default=None)
+
+    def failures_per_event(self, question: Question) -> float | None:
+        """Roughly, from the model, if that can tell."""
+        if (exposure := self.exposure(question)) is None:
+            return None
+        rate = self.setting.analysis.failure_rate(exposure.horizon)
+        return rate and rate * exposure.histories * exposure.length / max(self.work, 1)
+
+    def conclude(self) -> None:
+        """Make the checks that need no repeating after each round."""
+        return
 
     def doubts(self) -> Iterable[str]:
         """Warnings that depend on how the experiment stands."""
@@ -119,6 +168,8 @@ class Experiment(ABC):
         if self._round:
             self.extend(self._round)
         else:
+            if not self.finished:
+                self.conclude()
             self.finished = True
         self._round = None
         self._keep()
@@ -126,7 +177,7 @@ class Experiment(ABC):
     def resume(self, checkpoint: Checkpoint) -> None:
         if state := checkpoint.experiments.get(self.name):
             for attribute, read in self.STATE.items():
-                value = state[attribute.lstrip("_")]
+                value = state.get(attribute.lstrip("_"))  # Earlier versions stored fewer.
                 setattr(self, attribute, None if value is None else read(value))
 
     def _keep(self) -> None:
@@ -173,17 +224,28 @@ class Experiment(ABC):
         if self.replications > 0.8 * usual and usual < USUAL:
             usual = self.replications
         if run.precision is None:
-            return run.replications or usual
+            return run.replications or max(usual, self._for_unseen_modes(usual))
         needs = [self.need(question, run.precision) for question in self.questions]
         # A measure that is far out of reach gets the usual effort, not the whole budget.
         needs = [need if need < 4 * self._affordable() else usual for need in needs]
-        return min(
-            math.ceil(max(min(usual, self.before_stopping()), *needs)), run.replications or 2**62
-        )
+        least = min(usual, self.before_stopping())
+        needs.append(self._for_unseen_modes(least))
+        return min(math.ceil(max(least, *needs)), run.replications or 2**62)
+
+    def _for_unseen_modes(self, least: int) -> int:
+        """Replications that would show the modes that matter, as far as they are affordable."""
+        if self.replications < least:
+            return 0
+        run, most = self.setting.run, float(self._affordable())
+        if not (run.precision or run.max_events):
+            most = min(most, _UNASKED * self.setting.engine.usual / self.cost)
+        modes = (self.worst_unseen(question) for question in self.questions)
+        needs = (self.replications * mode.longer for mode in modes if mode)
+        return int(max((need for need in needs if need <= most), default=0))
 
     def need(self, question: Question, precision: float) -> float:
         """Replications after which the interval should be narrow enough."""
-        interval, z = self.answer(question), student(math.inf, self.setting.alpha)
+        interval, z = self.final_answer(question), student(math.inf, self.setting.alpha)
         if relative_width(interval) <= precision:
             return 0
         if not interval.std_error or not _scale(interval):
@@ -225,6 +287,14 @@ def relative_width(interval: Interval) -> float:
     if interval.low == interval.high:
         return 0.0
     return (interval.high - interval.low) / 2 / _scale(interval) if _scale(interval) else math.inf
+
+
+def _margins(interval: Interval) -> tuple[float, float]:
+    """A value without limits is taken to claim three digits."""
+    value, low, high = interval.value or 0, interval.low, interval.high
+    if low is None or high is None:
+        return 1e-3 * _scale(interval), 1e-3 * _scale(interval)
+    return value - low, high - value
 
 
 def _scale(interval: Interval) -> float:

@@ -7,12 +7,13 @@ from scipy import special
 
 from consim.estimate import intervals
 from consim.estimate.experiment import Experiment, Round, Setting
+from consim.estimate.failure_modes import Exposure
 from consim.estimate.intervals import Interval
 from consim.estimate.rare import would_help
 from consim.estimate.tally import Tally
 from consim.estimate.workers import Outcome
 from consim.model.fate import is_deterministic
-from consim.model.history import UP_TIME, Histories
+from consim.model.history import UP_TIME, Histories, columns
 from consim.model.measures import Question
 
 _FOR_EVER = np.array([[math.inf]])
@@ -70,3 +71,9 @@ class FirstFailure(Experiment):
         if is_deterministic(self.setting.model):
             return intervals.without_chance(interval)
         return interval._replace(seen=tally.count)
+
+    def exposure(self, question: Question) -> Exposure | None:
+        model = self.setting.model
+        if self._tally is None or is_deterministic(model):
+            return None
+        return Exposure(self._tally.count, self._tally.mean, np.zeros(columns(model)), None, True)

@@ -4,7 +4,7 @@ import math
 
 from consim.estimate.intervals import Interval, certain
 from consim.model import Model
-from consim.model.fate import cannot_fail, ends_down, starts_up
+from consim.model.fate import cannot_fail, ends_down, recovers_at_once, starts_up
 from consim.model.history import DOWN_TIME, TOTALS, profit_weights
 from consim.model.measures import Question
 
@@ -20,6 +20,12 @@ _ALWAYS_UP = {
     "failure_frequency": 0.0,
     "mean_up_time": math.inf,
     "mean_down_time": None,
+}
+_NEVER_DOWN_FOR_LONG: dict[str, float | None] = {
+    "availability": 1.0,
+    "interval_availability": 1.0,
+    "steady_availability": 1.0,
+    "steady_unavailability": 0.0,
 }
 _ENDS_DOWN = {
     "steady_availability": 0.0,
@@ -43,6 +49,8 @@ def foregone(model: Model, questions: list[Question]) -> dict[Question, Interval
         known |= _all(
             _ENDS_DOWN | _at_rest(model), "For want of repair, the system ends down for good."
         )
+    elif recovers_at_once(model):
+        known |= _all(_NEVER_DOWN_FOR_LONG, "Outages take no time.")
     at_start = _all(_ALWAYS_UP | {"profit": 0.0}, "") if starts_up(model) else {}
     answers = {q: (at_start if q.time == 0 else known).get(q.measure) for q in questions}
     return {question: answer for question, answer in answers.items() if answer}

@@ -78,6 +78,19 @@ def share(part: float, rest: float, error: float, freedom: float, alpha: float) 
     return plain._replace(low=low, high=high, scale=min(part, rest))
 
 
+def widened(interval: Interval, below: float, above: float, least: float, most: float) -> Interval:
+    """Allow for what the sample may lack on each side, as Fay and Feuer do for sums of counts.
+
+    A shift below a quarter of the margin costs little coverage, and is let pass.
+    """
+    value, low, high = interval[:3]
+    if value is None or low is None or high is None or not (below or above):
+        return interval
+    low = min(low, max(low + (value - low) / 4 - below, least))
+    high = max(high, min(high - (high - value) / 4 + above, most))
+    return interval._replace(low=low, high=high)
+
+
 def student(freedom: float, alpha: float) -> float:
     return -float(special.stdtrit(max(freedom, 1.0), alpha / 2))
 

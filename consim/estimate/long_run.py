@@ -9,9 +9,12 @@ import numpy as np
 from consim.errors import dotted
 from consim.estimate.chains import Chains
 from consim.estimate.experiment import HISTORY_SHARE, Experiment, Round, Setting
+from consim.estimate.failure_modes import Exposure
 from consim.estimate.intervals import Interval
-from consim.estimate.time_scales import ENOUGH, settling_time, slow_clocks
+from consim.estimate.starts import StartKind, Starts
+from consim.estimate.time_scales import ENOUGH, settling_time, slowest_transition
 from consim.estimate.workers import Outcome
+from consim.model.fate import is_deterministic
 from consim.model.fields import Floats, floats
 from consim.model.history import (
     DOWN_TIME,
@@ -24,6 +27,7 @@ from consim.model.history import (
 from consim.model.measures import Question
 
 CHAINS, MAX_CHAINS = 64, 4096
+_CHECKS = 6  # histories from each other start
 _PILOT = 2**62  # a replication that no estimate uses
 _RESOLUTION = 2.0**38  # At this many times the shortest duration, a float still resolves it.
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -49,7 +53,7 @@ class LongRun(Experiment):
         Experiment.STATE
         | dict.fromkeys(("_rate", "_unit", "_settling", "_longest", "_length"), float)
         | dict.fromkeys(("_rows", "_shown"), _each_as_array)
-        | {"_missing": str}
+        | {"_missing": str, "_strays": dict}
     )
 
     def __init__(self, setting: Setting, questions: list[Question]) -> None:
@@ -57,6 +61,9 @@ class LongRun(Experiment):
         self._rate = self._unit = self._settling = self._longest = self._length = 0.0
         self._rows: list[Floats] = []
         self._shown: list[Floats] = []  # those of the round before, until there are enough new ones
+        #: By the start of histories that disagree with the others: their value of each measure.
+        self._strays: dict[str, dict[str, float | None]] | None = None
+        self._starts = Starts(setting.model, setting.seed)
         self._missing = "The run was stopped before enough histories were complete."
 
     @property
@@ -148,19 +155,29 @@ class LongRun(Experiment):
         return Round(replications, min(wanted, MAX_CHAINS), size)
 
     def extend(self, round: Round) -> None:
-        self.gather(self._batches(round), _halves, self._absorb)
+        numbers = range(len(self._rows), round.histories)
+        batches = self._batches(numbers, round.batch, self._starts.usual, self._length)
+        self.gather(batches, _halves, self._absorb)
         observed = int(len(self._rows) * self._length / self._unit)
         self.replications = max(round.replications, observed)
-        self.finished |= round.histories == MAX_CHAINS
 
-    def _batches(self, round: Round) -> Iterator[Batch]:
-        warm_up = max(self._settling, self._length / 10)
-        for first in range(len(self._rows), round.histories, round.batch):
-            numbers = np.arange(first, min(first + round.batch, round.histories))
+    def _next(self) -> Round | None:
+        return None if len(self._rows) >= MAX_CHAINS else super()._next()
+
+    @property
+    def _warm_up(self) -> float:
+        return max(self._settling, self._length / 10)
+
+    def _batches(
+        self, numbers: range, size: int, kind: StartKind, length: float
+    ) -> Iterator[Batch]:
+        for offset in range(0, len(numbers), size):
+            own = numbers[offset : offset + size]
             # Staggered starts keep fixed times from showing every history in the same phase.
-            starts = warm_up * (1 + (numbers * _GOLDEN) % 1 / 2)
-            times = starts[:, None] + self._length * np.array([0, 0.5, 1])
-            yield Batch(first, len(numbers), times, self.setting.history_budget)
+            starts = self._warm_up * (1 + (np.array(own) * _GOLDEN) % 1 / 2)
+            times = starts[:, None] + length * np.array([0, 0.5, 1])
+            start = self._starts.start(kind, own)
+            yield Batch(own.start, len(own), times, self.setting.history_budget, start=start)
 
     def _absorb(self, outcome: Outcome) -> None:
         if outcome.abandoned:
@@ -182,10 +199,53 @@ class LongRun(Experiment):
             return Interval(None, note=self._missing)
         return chains.estimate(question.measure)
 
+    def exposure(self, question: Question) -> Exposure | None:
+        if (chains := self._chains) is None or is_deterministic(self.setting.model):
+            return None
+        length = chains.observed / self.histories
+        return Exposure(self.histories, length, chains.rates, self._warm_up)
+
+    def final_answer(self, question: Question) -> Interval:
+        """Where starts disagree, the long run lies somewhere between their results."""
+        interval = super().final_answer(question)
+        strays = (values.get(question.measure) for values in (self._strays or {}).values())
+        found = [value for value in strays if value is not None]
+        if not found or interval.low is None or interval.high is None:
+            return interval
+        return interval._replace(low=min(interval.low, *found), high=max(interval.high, *found))
+
+    def conclude(self) -> None:
+        """Run a few histories from each other start, and hold them against the first halves."""
+        if (chains := self._chains) is None:
+            return
+        measures = [question.measure for question in self.questions]
+        strays: dict[str, dict[str, float | None]] = {}
+        for number, kind in enumerate(self._starts.others):
+            first, outcomes = MAX_CHAINS + number * _CHECKS, list[Outcome]()
+            batches = self._batches(range(first, first + _CHECKS), 2, kind, self._length / 2)
+            self.gather(batches, _halves, outcomes.append)
+            if any(outcome.abandoned for outcome in outcomes):
+                strays[kind.value] = {}
+                continue
+            rows = [row for outcome in outcomes for row in outcome.summary]
+            others = Chains(self.setting.model, rows, self.setting.alpha)
+            if chains.differs_from(others, measures, len(self._starts.others)):
+                strays[kind.value] = {name: others.estimate(name).value for name in measures}
+        self._strays = strays
+
     def doubts(self) -> Iterator[str]:
-        yield from self._drift()
-        if (chains := self._chains) and chains.failures:
-            yield from slow_clocks(self.setting.model, chains.observed)
+        yield from self._other_starts() if self._strays else self._drift()
+        diagram, chains = self.setting.model.diagram, self._chains
+        if diagram and chains and not self.setting.analysis.complete:
+            yield from slowest_transition(diagram, chains.observed)
+
+    def _other_starts(self) -> Iterator[str]:
+        yield (
+            f"Long-run histories that start {' or '.join(self._strays or ())} disagree with those "
+            f"that start {self._starts.usual}, so the system remembers its start for longer than "
+            "this run lasts. The long-run intervals were widened to span both, and may still "
+            "miss. For a system that starts as new, ask for interval_availability over its life."
+        )
 
     def _drift(self) -> Iterator[str]:
         if (chains := self._chains) and chains.drifts():

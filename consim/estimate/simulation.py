@@ -4,15 +4,16 @@ import os
 import secrets
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Any
 
 from consim.errors import ConsimWarning, warn
 from consim.estimate.checkpoint import Checkpoint
 from consim.estimate.cluster import connected
+from consim.estimate.doubts import Doubts
 from consim.estimate.engines import engine_kind
-from consim.estimate.experiment import Experiment, Setting, relative_width
+from consim.estimate.experiment import Experiment, Setting
 from consim.estimate.first_failure import FirstFailure
 from consim.estimate.foregone import foregone
 from consim.estimate.intervals import Interval
@@ -24,14 +25,13 @@ from consim.estimate.rare import (
     bands,
     covered,
     restarted,
-    would_help,
 )
-from consim.estimate.time_scales import ENOUGH, heavy_tails
 from consim.estimate.transient import Transient
 from consim.estimate.workers import RemoteWorkers, Workers
-from consim.exact.solving import cheap_values
+from consim.exact.answers import Answer
+from consim.exact.solving import cheap_answers, right_digits
 from consim.model import Model, Run
-from consim.model.measures import Question, listed, questions
+from consim.model.measures import Question, questions
 from consim.model.model import require_model
 from consim.model.remarks import remarks_on
 from consim.progress import Progress
@@ -109,16 +109,16 @@ def simulate(
                 if remote
                 else stack.enter_context(Workers(model, seed, kind, workers))
             )
-            return Setting(model, run, kind, pool, show, checkpoint)
+            return Setting(model, run, seed, kind, pool, show, checkpoint)
 
         experiments += _experiments(
             model, [q for q in asked if q not in answers], rare, setting_for
         )
-        known = cheap_values(model, asked) if exact and not model.processes else {}
+        known = cheap_answers(model, asked) if exact and not model.processes else {}
         interrupted = _conduct(experiments)
-    answers |= {q: experiment.answer(q) for experiment in experiments for q in experiment.questions}
+    answers |= {q: each.final_answer(q) for each in experiments for q in each.questions}
     histories = {q: e.histories for e in experiments for q in e.questions}
-    remarks += _doubts(model, run, experiments, answers, interrupted, rare)
+    remarks += Doubts(model, run, experiments, answers, known, rare).warnings(interrupted)
     result = Result(
         [
             _estimate(question, answers[question], histories.get(question), known.get(question))
@@ -188,47 +188,10 @@ def _conduct(experiments: list[Experiment]) -> bool:
 
 
 def _estimate(
-    question: Question, interval: Interval, histories: int | None, exact: float | None
+    question: Question, interval: Interval, histories: int | None, exact: Answer | None
 ) -> Estimate:
     value, low, high, error = (None if x is None else float(x) for x in interval[:4])
+    shown = None if exact is None else right_digits(exact)
     return Estimate(
-        *question, value, low, high, error, interval.method, histories, interval.note, exact
+        *question, value, low, high, error, interval.method, histories, interval.note, shown
     )
-
-
-def _doubts(
-    model: Model,
-    run: Run,
-    experiments: list[Experiment],
-    answers: dict[Question, Interval],
-    interrupted: bool,
-    rare: bool,
-) -> Iterator[str]:
-    def more(wanting: Iterable[Question], limit: str = "replications") -> str:
-        return f"Raise {limit}{', or use rare' * (not rare and would_help(model, wanting))}."
-
-    if interrupted:
-        yield "The run was interrupted. These are the estimates so far."
-    for experiment in experiments:
-        yield from experiment.warnings
-        yield from experiment.doubts()
-    if any(not isinstance(experiment, Transient) for experiment in experiments):
-        yield from heavy_tails(model)
-    if unseen := [q for q, answer in answers.items() if answer.seen == 0]:
-        yield f"No failure or outage was seen for {listed(unseen)}. {more(unseen)}"
-    if few := {q: answer.seen for q, answer in answers.items() if 0 < (answer.seen or 0) < ENOUGH}:
-        yield (
-            f"Few failures ({_extent(list(few.values()))}) were seen for {listed(few)}, so the "
-            f"estimate is rough. {more(few)}"
-        )
-    if run.precision and not interrupted:
-        simulated = (q for experiment in experiments for q in experiment.questions)
-        if wide := [q for q in simulated if relative_width(answers[q]) > run.precision]:
-            limit = "replications or max_events" if run.replications else "max_events"
-            remedy = more([q for q in wide if (answers[q].seen or 0) < 1e4], limit)
-            yield f"Precision {run.precision:g} is out of reach for {listed(wide)}. {remedy}"
-
-
-def _extent(counts: list[int | None]) -> str:
-    ordered = sorted({count or 0 for count in counts})
-    return f"{ordered[0]} to {ordered[-1]}" if len(ordered) > 1 else str(ordered[0])

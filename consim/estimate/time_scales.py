@@ -4,12 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from consim.errors import Place, dotted
+from consim.errors import dotted
 from consim.model import Diagram, Model
 from consim.model.fields import Floats
-from consim.model.laws import Exponential, Law
+from consim.model.laws import Exponential, Law, LawList
 
 ENOUGH = 30  # occurrences, for an effect to show in an interval
+
+
+def is_memoryless(law: Law) -> bool:
+    """Whether the law is exponential at every position."""
+    laws = law.laws if isinstance(law, LawList) else [law]
+    return all(isinstance(each.simplest(), Exponential) for each in laws)
 
 
 def settling_time(model: Model) -> float:
@@ -22,7 +28,7 @@ def settling_time(model: Model) -> float:
     for _, group, equipment in model.equipment():
         life, repair = equipment.life, equipment.repair
         # An exponential life has no age to forget, unless it decides who operates.
-        ageless = repair and not group.active and isinstance(life.simplest(), Exponential)
+        ageless = repair and not group.active and is_memoryless(life)
         slowest = min(group.load or [1]) * min(group.neighbour_load or [1])
         cycle = _span(life) / slowest + (_span(repair) if repair else 0)
         spans.append(_span(repair) if repair and ageless else cycle)
@@ -33,7 +39,7 @@ def settling_time(model: Model) -> float:
             backlog[equipment.crew] += group.n * _span(repair, 0.5)
     spans += [work / model.crews[name].size for name, work in backlog.items()]
     for clocks in model.clocks():
-        poisson = clocks.role == "interval" and isinstance(clocks.law.simplest(), Exponential)
+        poisson = clocks.role == "interval" and is_memoryless(clocks.law)
         if clocks.role in ("interval", "restore", "vacation") and not poisson:
             spans.append(_span(clocks.law) / (clocks.law.never().max() or 1))
     return 5 * max(spans)
@@ -54,40 +60,35 @@ def longest_outage(model: Model) -> float:
     return max([cut * span for span in repairs] + restores, default=np.inf)
 
 
-def slow_clocks(model: Model, observed: float) -> Iterator[str]:
-    """Warnings about causes of failure that a run of this length can have missed."""
-    rates = [each.rate for each in model.diagram.transitions if each.rate] if model.diagram else []
-    if rates and min(rates) * observed < ENOUGH:
-        yield (
-            f"The rate {min(rates):g} is too slow for the time simulated, so the long-run "
-            "intervals may miss its effect. Raise replications."
-        )
-    for clocks in model.clocks():
-        if clocks.role in ("life", "interval"):
-            with np.errstate(divide="ignore"):
-                paces = 1 / clocks.law.upper_quantile(np.exp(-1)) + np.zeros(clocks.number)
-            if 0 < (expected := observed * float(paces.sum())) < ENOUGH:
-                yield too_slow(clocks.place, expected, "the long-run intervals")
-
-
-def too_slow(place: Place, expected: float, intervals: str) -> str:
-    return (
-        f"{dotted(place)} ends only about {expected:.2g} times in the time simulated, so "
-        f"{intervals} may miss its effect. Raise replications."
+def slowest_transition(diagram: Diagram, observed: float) -> Iterator[str]:
+    """A warning for a diagram that is too large for its ways of failing to be worked out."""
+    slowest = max(
+        diagram.possible(), key=lambda each: 1 / each.rate if each.rate else _span(each.law, 0.5)
     )
+    if observed * (slowest.rate or 1 / (_span(slowest.law, 0.5) or 1e-300)) < ENOUGH:
+        yield (
+            f'The transition from "{slowest.from_}" to "{slowest.to}" is too slow for the time '
+            "simulated, so the long-run intervals may miss its effect. Try consim solve."
+        )
 
 
 def heavy_tails(model: Model) -> Iterator[str]:
-    """Warnings about laws whose variance lies mostly in draws rarer than one in a million."""
-    chances = 10.0 ** -np.arange(1.0, 13)[:, None]
+    """A warning about laws whose variance lies mostly in draws rarer than one in a million."""
+    chances, heavy, endless = 10.0 ** -np.arange(1.0, 13)[:, None], [], False
     for place, law, _ in model.clocks():
         with np.errstate(all="ignore"):
             weight = np.sqrt(chances) * _finite(law.upper_quantile(chances))
         if np.any(weight.argmax(axis=0) >= 5):
-            yield (
-                f"{dotted(place)} has a very heavy tail. Intervals for mttf and the long-run "
-                "measures may be too narrow, and a true mean may be infinite."
-            )
+            heavy.append(dotted(place))
+            # A tail that falls no faster than 1 / t has no mean.
+            endless |= bool(np.any(weight[-1] > 3 * weight[-2]))
+    if heavy:
+        others = f", and so have {len(heavy) - 1} more laws" if len(heavy) > 1 else ""
+        infinite = ", and a true mean may be infinite" if endless else ""
+        yield (
+            f"{heavy[0]} has a very heavy tail{others}. Intervals for mttf and the long-run "
+            f"measures may be too narrow{infinite}."
+        )
 
 
 def _stays(diagram: Diagram) -> dict[str, float]:

@@ -1,15 +1,15 @@
 """Measures at given times, from independent histories that start as new."""
 
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from consim.estimate import intervals
 from consim.estimate.experiment import Experiment, Round, Setting
+from consim.estimate.failure_modes import Exposure, Unseen
 from consim.estimate.intervals import Interval
 from consim.estimate.tally import Tally
-from consim.estimate.time_scales import ENOUGH, too_slow
+from consim.estimate.time_scales import ENOUGH
 from consim.estimate.workers import Outcome
 from consim.model.fate import is_deterministic
 from consim.model.fields import Floats
@@ -18,6 +18,8 @@ from consim.model.measures import Question
 
 # Tallied after the readings' own first four columns.
 _HAS_FAILED, _PROFIT = 4, 5
+_MEANS = ("interval_availability", "failures", "profit")  # The others are shares of histories.
+_FEW_TIMES = 12
 _USUAL_READINGS = 10**8  # They take longer than the events, where times are many.
 
 
@@ -30,6 +32,16 @@ def _summarise(weights: Floats, histories: Histories) -> Tally:
     return Tally.of(values)
 
 
+def _analysed(times: list[float]) -> dict[float, float]:
+    """For each time, the one at which the ways of failing are worked out. Of many, few are."""
+    analysed, latest = {}, 0.0
+    for time in times:
+        if len(times) <= _FEW_TIMES or time >= 2 * latest or time == times[-1]:
+            latest = time
+        analysed[time] = latest
+    return analysed
+
+
 class Transient(Experiment):
     name, title = "transient", "the measures at given times"
     STATE = Experiment.STATE | {"_tally": Tally.read, "_missing": str}
@@ -39,6 +51,7 @@ class Transient(Experiment):
         times = sorted({question.time or 0.0 for question in questions})
         self._times = np.array([times])
         self._column = {time: column for column, time in enumerate(times)}
+        self._analysed = _analysed(times)
         self._survival = all(question.measure.endswith("reliability") for question in questions)
         self._weights = profit_weights(setting.model)
         self._deterministic = is_deterministic(setting.model)
@@ -78,17 +91,16 @@ class Transient(Experiment):
         interval = self._estimate(question.measure, time, self._tally[:, self._column[time]])
         return intervals.without_chance(interval) if self._deterministic else interval
 
-    def doubts(self) -> Iterator[str]:
-        """One long outage from a cause that no history met could outweigh all that were seen."""
-        asked = [q for q in self.questions if q.measure in ("interval_availability", "profit")]
-        if self._tally is None or not asked or not (time := max(q.time or 0 for q in asked)):
-            return
-        down = self._tally[DOWN_TIME, self._column[time]]
-        for place, law, number in self.setting.model.clocks() if down.mean else ():
-            chance = float(np.sum(law.cdf(time) + np.zeros(number)))
-            cause = place[-1] in ("life", "interval")
-            if cause and chance * time > down.std_error and chance * down.count < ENOUGH:
-                yield too_slow(place, chance * down.count, "the intervals of down time and profit")
+    def exposure(self, question: Question) -> Exposure | None:
+        time = question.time
+        if self._tally is None or self._deterministic or question.measure not in _MEANS or not time:
+            return None
+        rates = np.zeros(len(self._weights))
+        rates[:4] = self._tally.total[:4, self._column[time]] / self._tally.count / time
+        return Exposure(self._tally.count, time, rates)
+
+    def unseen(self, question: Question) -> tuple[Unseen, Unseen]:
+        return super().unseen(question._replace(time=self._analysed[question.time or 0.0]))
 
     def _estimate(self, measure: str, time: float, tally: Tally) -> Interval:
         alpha, count = self.setting.alpha, tally.count
@@ -118,7 +130,15 @@ class Transient(Experiment):
                 return intervals.profit(plain, down, loss, alpha)
             case "interval_availability" if time > 0:
                 return self._down_share(tally, unreliability, freedom).complement()
-        return intervals.proportion(round(float(tally.total[IS_DOWN])), count, alpha).complement()
+        return self._availability(round(float(tally.total[IS_DOWN])), failed, count)
+
+    def _availability(self, down: int, failed: int, count: int) -> Interval:
+        interval = intervals.proportion(down, count, self.setting.alpha).complement()
+        if down >= ENOUGH or failed < ENOUGH or self.setting.run.measures is not None:
+            return interval
+        # Outages are short, not rare. The interval holds, and nobody asked for this measure.
+        note = f"Few histories ({down}) were down at that very time, so the interval is wide."
+        return interval._replace(seen=None, note=note)
 
     def _down_share(self, tally: Tally, unreliability: Interval, freedom: int) -> Interval:
         down, up = tally[DOWN_TIME], tally[UP_TIME]

@@ -71,16 +71,19 @@ def solve(
     return Result(rows, about, remarks, [model])
 
 
-def cheap_values(model: Model, asked: list[Question]) -> dict[Question, float | None]:
-    """What can be had in about a second, to the digits that are right."""
-    answers = exact_answers(model, asked, Budget.cheap()).items()
+def cheap_answers(model: Model, asked: list[Question]) -> dict[Question, Answer]:
+    """What can be had in about a second, and is right to two digits or more."""
     return {
-        question: round(a.value, -math.ceil(math.log10(a.error)))
-        if a.value and a.error > ACCURACY * abs(a.value)
-        else a.value
-        for question, a in answers
+        question: a
+        for question, a in exact_answers(model, asked, Budget.cheap()).items()
         if isinstance(a, Answer) and (a.error <= 0.01 * abs(a.value or 0) or not a.error)
     }
+
+
+def right_digits(answer: Answer) -> float | None:
+    if answer.value and answer.error > ACCURACY * abs(answer.value):
+        return round(answer.value, -math.ceil(math.log10(answer.error)))
+    return answer.value
 
 
 def exact_answers(

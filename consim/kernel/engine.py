@@ -57,5 +57,6 @@ class FastEngine:
     def _run(self, arrays: Any, batch: Batch, cancel: NDArray[np.bool_]) -> Histories:
         out = Histories.blank(batch, columns(self._model))
         stops = batch.max_events, batch.until_failure, cancel
-        self._kernel(arrays, batch.first, batch.times, *stops, out)
+        start = batch.start.state if self._model.diagram else batch.start.delays
+        self._kernel(arrays, batch.first, start, batch.times, *stops, out)
         return out

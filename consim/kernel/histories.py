@@ -6,6 +6,7 @@ from consim.compiling import by_reference, entry, inlined, subroutine
 from consim.kernel.instants import advance, next_instant, renew, stop
 from consim.kernel.layout import Array, Plant
 from consim.kernel.spells import close_of, read_spells, reset
+from consim.kernel.timers import due_of, set_timer
 from consim.model.history import TOTALS, Ending, Histories
 from consim.sampling.streams import rewind
 
@@ -14,6 +15,7 @@ from consim.sampling.streams import rewind
 def run_histories(
     arrays: Plant,
     first: int,
+    delays: Array,
     times: Array,
     max_events: int,
     until_failure: bool,
@@ -24,6 +26,8 @@ def run_histories(
     system = plant.system[0]
     for row in range(len(out.endings)):
         begin(plant, first + row)
+        if delays.shape[1]:
+            _delay(plant, delays[row % len(delays)])
         ending = Ending.DONE
         for column in range(times.shape[1]):
             time = times[row % len(times), column]
@@ -66,6 +70,18 @@ def begin(plant: Plant, replication: int) -> None:
         plant.groups[group].repairs = 0
     rewind(plant.streams, replication)
     renew(plant)
+
+
+@subroutine
+def _delay(plant: Plant, delays: Array) -> None:
+    """At time 0, lengthen or shorten the lives and the waits for shocks."""
+    for index in range(len(plant.components)):
+        component = plant.components[index]
+        component.left = max(component.left + delays[index], 0.0)
+        if component.speed > 0:
+            set_timer(plant.wear, index, component.left / component.speed)
+    for index in range(len(plant.components), len(delays)):
+        set_timer(plant.wear, index, max(due_of(plant.wear, index) + delays[index], 0.0))
 
 
 @inlined

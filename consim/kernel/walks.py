@@ -61,6 +61,7 @@ def build_map(model: Model, catalog: Catalog) -> Map:
 def run_walks(
     arrays: Map,
     first: int,
+    initial: int,
     times: Array,
     max_events: int,
     until_failure: bool,
@@ -73,7 +74,7 @@ def run_walks(
         reset(walk)
         rewind(walk.streams, first + row)
         arrays.totals[:] = 0
-        state, ending = 0, Ending.DONE
+        state, ending = initial, Ending.DONE
         due, target = _enter(walk, state)
         for column in range(times.shape[1]):
             time = times[row % len(times), column]

@@ -17,6 +17,18 @@ def cannot_fail(model: Model) -> bool:
     return _survives(model, lambda law: law.never() == 1)
 
 
+def recovers_at_once(model: Model) -> bool:
+    """Whether every outage is sure to end in the instant in which it begins."""
+    if diagram := model.diagram:
+        instant = {t.from_ for t in diagram.transitions if t.time and t.time.sf(0.0) == 0}
+        return set.union(*destinies(diagram)) <= instant.union(diagram.up)
+    tasks = ["restore"] if model.system.restore else ["restore", "repair", "vacation"]
+    if any(np.any(clocks.law.sf(0.0)) for clocks in model.clocks() if clocks.role in tasks):
+        return False
+    repaired = all(kind.repair and group.switch_success for _, group, kind in model.equipment())
+    return repaired or model.system.restore is not None
+
+
 def starts_up(model: Model) -> bool:
     """Whether the system is sure to be up at time 0."""
     if diagram := model.diagram:

@@ -1,6 +1,7 @@
 """How groups combine: nested gates, and the notation for them."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -25,6 +26,15 @@ class Gate:
     def names(self) -> Iterator[str]:
         for part in self.inputs:
             yield from [part] if isinstance(part, str) else part.names()
+
+    def single_points(self) -> set[str]:
+        """The groups whose loss alone stops the gate."""
+        stops = Counter(
+            name
+            for part in self.inputs
+            for name in ([part] if isinstance(part, str) else part.single_points())
+        )
+        return {name for name, count in stops.items() if len(self.inputs) - count < self.need}
 
     def smallest_cut(self, cuts: Mapping[str, int]) -> int:
         """The fewest lost positions that stop the gate; a lower bound if a name repeats."""

@@ -1,7 +1,7 @@
 """What an engine is asked for and what it returns. Both engines keep to this."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, NamedTuple, Protocol
 
@@ -18,6 +18,8 @@ FIRST_FAILURES = TOTALS  # in their stead, where histories split
 
 #: A grade of danger is its binary exponent, counted so that a danger of 1 has grade CERTAIN.
 GRADES, CERTAIN = 400, 376
+
+_NO_DELAYS = np.zeros((1, 0))
 
 
 def columns(model: Model) -> int:
@@ -75,6 +77,15 @@ class Ladder(NamedTuple):
     start: float = 0.0  #: before this time nothing splits, and no failure or down time counts
 
 
+class Start(NamedTuple):
+    """How histories start, if not as new. After a restore, all is as new in any case."""
+
+    #: What is added to the first life of each component, and then to the first interval of each
+    #: shock: one row for all histories, or one for each. No duration goes below 0.
+    delays: Floats = _NO_DELAYS
+    state: int = 0  #: of a diagram
+
+
 @dataclass(frozen=True)
 class Batch:
     """Consecutive replications, each read at `times`: one row for all, or one for each."""
@@ -88,6 +99,7 @@ class Batch:
     #: If set, the batch has one reading in all, of pairs. For each grade, and then for failure:
     #: the steps that lead there, and the probes that this rests on. Last, the down time.
     census: bool = False
+    start: Start = field(default_factory=Start)
 
 
 class Histories(NamedTuple):

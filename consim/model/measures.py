@@ -25,6 +25,8 @@ LONG_RUN = (
     "mean_down_time",
     "profit_rate",
 )
+#: The measures that lie between 0 and 1.
+SHARES = (*TIMED[:4], *LONG_RUN[:2])
 FIRST_FAILURE = ("reliability", "unreliability", "mttf")
 STATE = "state:"
 

@@ -43,6 +43,21 @@ def destinies(diagram: Diagram) -> tuple[set[str], set[str]]:
     return passing, {names[state] for state in reached if classes[state] >= 0}
 
 
+def farthest_state(diagram: Diagram) -> int:
+    """The last state that a search from the initial one reaches, among those that recur.
+
+    It is the initial state, 0, if where a history ends up depends on chance.
+    """
+    if any(each.time and each.time.never() > 0 for each in diagram.possible()):
+        return 0
+    states = diagram.states()
+    edges = _edges([(states[t.from_], states[t.to]) for t in diagram.possible()], len(states))
+    reached = reachable(edges)
+    classes = closed_classes(edges)[reached]
+    recurring = classes >= 0
+    return int(reached[recurring][-1]) if len(set(classes[recurring])) == 1 else 0
+
+
 def unconnected(diagram: Diagram) -> list[str]:
     """The states that cannot be reached, whatever the rates are."""
     states = diagram.states()

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from consim.model import Model
-from consim.model.history import ENTRY, Batch, Ending, Histories, Log, Ties, columns
+from consim.model.history import ENTRY, Batch, Ending, Histories, Log, Start, Ties, columns
 from consim.model.reach import destinies
 from consim.processes.history import History
 from consim.processes.walk import Walk
@@ -20,16 +20,17 @@ class SimpyEngine:
         self._catalog, self._ties = Catalog(model, seed), Ties.of(model)
         self._passing = destinies(model.diagram)[0] if model.diagram else set()
 
-    def _begin(self, world: World) -> History | Walk:
+    def _begin(self, world: World, start: Start, row: int = 0) -> History | Walk:
         if self._model.diagram:
-            return Walk(world, self._model.diagram, self._passing)
-        return History(world, self._model, self._gate)
+            return Walk(world, self._model.diagram, self._passing, start.state)
+        delays = start.delays[row % len(start.delays)].tolist()
+        return History(world, self._model, self._gate, delays)
 
     def run(self, batch: Batch, cancel: NDArray[np.bool_]) -> Histories:
         out = Histories.blank(batch, columns(self._model))
         for row in range(batch.count):
             world = World(self._model, self._catalog, self._ties, batch.first + row)
-            history = self._begin(world)
+            history = self._begin(world, batch.start, row)
             for column, time in enumerate(batch.times[row % len(batch.times)].tolist()):
                 ending = _run_until(history, time, batch.max_events, batch.until_failure, cancel)
                 stopped = ending == Ending.ABANDONED or (batch.until_failure and history.failures)
@@ -44,7 +45,7 @@ class SimpyEngine:
     def trace(self, replication: int, until: float, max_events: int) -> tuple[Log, Ending]:
         world = World(self._model, self._catalog, self._ties, replication)
         world.log = []
-        history = self._begin(world)
+        history = self._begin(world, Start())
         ending = _run_until(history, until, max_events, False, np.zeros(1, dtype=np.bool_))
         return np.array(world.log, ENTRY), ending
 

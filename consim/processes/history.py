@@ -12,13 +12,15 @@ from consim.processes.world import Level, World
 
 
 class History:
-    def __init__(self, world: World, model: Model, gate: Gate) -> None:
+    def __init__(self, world: World, model: Model, gate: Gate, delays: list[float]) -> None:
         self.world, self.model, self.gate = world, model, gate
         self.restore_law, self.suspends = model.system.restore, model.system.while_down == "suspend"
         self.up, self.down = Level(), Level()
         self.up.set(True, 0.0)
         self.failures = 0
         self.plant: Plant | None = Plant(world, model, gate)
+        if delays:
+            self.plant.delay(delays)
         self.sites = [Site(self, name, behaviour) for name, behaviour in model.processes.items()]
         world.time.finish_instant()
 

@@ -34,6 +34,15 @@ class Plant:
         self.each_group, self.each_crew = list(self.groups.values()), list(self.crews.values())
         self.settle_work()
 
+    def delay(self, delays: list[float]) -> None:
+        """At time 0, lengthen or shorten the lives and the waits for shocks."""
+        countdowns = [unit.life for unit in self.units] + [shock.wait for shock in self.shocks]
+        for countdown, delay in zip(countdowns, delays, strict=True):
+            left, speed = countdown.left, countdown.speed
+            countdown.set_speed(0)
+            countdown.left = max(left + delay, 0.0)
+            countdown.set_speed(speed)
+
     @property
     def positions_out(self) -> int:
         return sum(group.good.count(False) for group in self.groups.values())

@@ -14,14 +14,18 @@ class ShockSource:
         self.world, self.number, self.name = world, number, name
         self.rules, self.victims = rules, victims
         self.took_system_down = False
+        self.interval = world.clock(("shocks", name, "interval"))
+        self.wait = self.next_wait()
         world.time.process(self.strike())
+
+    def next_wait(self) -> Countdown:
+        return Countdown(self.world.time, self.world.draw(self.interval), ages=True)
 
     def strike(self) -> Process:
         world = self.world
-        interval = world.clock(("shocks", self.name, "interval"))
         lots = world.clock(("shocks", self.name, "probability"))
         while True:
-            yield Countdown(world.time, world.draw(interval), ages=True)
+            yield self.wait
             # A unit whose repair ends in this instant is back in time to be hit.
             yield world.time.last_in_instant()
             world.note(Happening.SHOCK, self.number)
@@ -30,3 +34,4 @@ class ShockSource:
             for unit in self.victims:
                 if world.draw(lots) < self.rules.probability:
                     unit.strike()
+            self.wait = self.next_wait()

@@ -7,22 +7,22 @@ from consim.processes.world import Level, World
 
 
 class Walk:
-    def __init__(self, world: World, diagram: Diagram, passing: set[str]) -> None:
+    def __init__(self, world: World, diagram: Diagram, passing: set[str], initial: int) -> None:
         self.world, self.diagram = world, diagram
         self.up, self.down = Level(), Level()
         self.failures = 0
         rates = [*diagram.rewards.values(), dict.fromkeys(passing, 1.0)]
         self.totals = [(Level(), by_state) for by_state in rates]
-        world.time.process(self.walk())
+        world.time.process(self.walk(initial))
         world.time.finish_instant()
 
-    def walk(self) -> Process:
+    def walk(self, initial: int) -> Process:
         world, time, diagram = self.world, self.world.time, self.diagram
         numbers = diagram.states()
         exits: dict[str, list[tuple[int, str]]] = {state: [] for state in numbers}
         for each, clock in zip(diagram.transitions, diagram.clock_of(), strict=True):
             exits[each.from_].append((world.clock(*clock), each.to))
-        state = diagram.initial
+        state = list(numbers)[initial]
         while True:
             self.enter(state)
             race = {Countdown(time, world.draw(c), ages=False): to for c, to in exits[state]}

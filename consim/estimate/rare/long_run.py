@@ -52,6 +52,9 @@ class RareLongRun(Splitting, LongRun):
         self._rate = census.work / time
         self._check_warm_up()
 
+    def conclude(self) -> None:
+        pass
+
     def _survey_start(self, time: float) -> None:
         """The start as new has no bearing on the long run."""
 

@@ -1,0 +1,141 @@
+"""A model's ways of failing, held against how much of them a run has observed."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from consim.estimate.failure_modes.first_failure import first_failures, long_up_times
+from consim.estimate.failure_modes.grid import Grid
+from consim.estimate.failure_modes.of_diagrams import MAX_STATES, diagram_modes
+from consim.estimate.failure_modes.of_groups import GroupModes
+from consim.estimate.failure_modes.restores import restores
+from consim.estimate.failure_modes.unseen import Mode, Occurrences, Unseen
+from consim.model import Model
+from consim.model.fields import Floats
+from consim.model.history import (
+    DOWN_TIME,
+    FAILURES,
+    TOTALS,
+    UP_TIME,
+    columns,
+    profit_weights,
+    shortest_duration,
+)
+
+
+class Exposure(NamedTuple):
+    """What a run has observed."""
+
+    histories: int
+    length: float  #: of the time observed in each; for mttf, the mean
+    rates: Floats  #: of the columns of a reading, per unit of time
+    warm_up: float | None = None  #: before the observed time, in the long run only
+    until_failure: bool = False
+
+    @property
+    def horizon(self) -> float:
+        return self.length if self.warm_up is None and not self.until_failure else math.inf
+
+
+class Analysis:
+    """It keeps what it has worked out, since a run asks again after each round."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._shortest = model, shortest_duration(model)
+        self._groups: dict[float, GroupModes] = {}
+        self._occurrences: dict[tuple[float, ...], Occurrences] = {}
+
+    @property
+    def complete(self) -> bool:
+        """Whether the model is small enough to be analysed."""
+        diagram = self._model.diagram
+        return diagram is None or len(diagram.states()) <= MAX_STATES
+
+    def unseen(self, measure: str, exposure: Exposure, side: int, margin: float) -> Unseen:
+        """What the run may have missed below the estimate (`side` -1) or above it (1)."""
+        if not self.complete or not exposure.length:
+            return Unseen(0.0)
+        observed, elapsed = exposure.histories * exposure.length, math.inf
+        gradient = side * _gradient(self._model, measure, exposure)
+        if exposure.until_failure:
+            observed = exposure.histories
+        elif self._model.groups and self._model.system.while_down == "suspend":
+            # Nothing ages while the system is down, so nothing else is repaired either.
+            gradient[DOWN_TIME] -= gradient[TOTALS:] @ exposure.rates[TOTALS:]
+            observed, gradient = (x * exposure.rates[UP_TIME] for x in (observed, gradient))
+        if exposure.warm_up is not None:
+            elapsed = exposure.warm_up + exposure.length / 2
+        with np.errstate(all="ignore"):
+            occurrences = self._listed(exposure)
+            effects = occurrences.effects(gradient)
+            if measure == "failures" and side < 0:  # A history cannot lose more than it has.
+                effects = np.minimum(effects, exposure.rates[FAILURES] * exposure.length**2)
+            return occurrences.unseen(effects, observed, min(elapsed, 1e200), margin)
+
+    def failure_rate(self, horizon: float) -> float | None:
+        """A rough rate of system failures, for a system of groups."""
+        if self._model.diagram:
+            return None
+        with np.errstate(all="ignore"):
+            return self._of_groups(horizon).failure_rate
+
+    def _listed(self, exposure: Exposure) -> Occurrences:
+        key = exposure.length, exposure.horizon, exposure.until_failure, exposure.rates[FAILURES]
+        if key not in self._occurrences:
+            self._occurrences[key] = Occurrences(self._modes(exposure), columns(self._model))
+        return self._occurrences[key]
+
+    def _modes(self, exposure: Exposure) -> Iterator[Mode]:
+        model, grid = self._model, Grid(self._shortest, exposure.horizon)
+        if model.diagram:
+            yield from diagram_modes(model.diagram, grid, exposure.length, exposure.until_failure)
+            return
+        if exposure.until_failure:
+            yield from first_failures(self._of_groups(math.inf), exposure.length)
+            return
+        # A restore makes all as new, so nothing lasts longer than the time between restores.
+        failure_rate, renewal = float(exposure.rates[FAILURES]), exposure.horizon
+        if model.system.restore and failure_rate and 1 / failure_rate < renewal:
+            renewal = 2.0 ** math.ceil(-math.log2(failure_rate))
+        # Under suspend no shock comes while the system is down, so none cuts an outage short.
+        repaired = all(kind.repair for _, _, kind in model.equipment())
+        for shock in model.shocks.values():
+            if shock.restore and (model.system.while_down == "continue" or not repaired):
+                renewal = min(renewal, float(shock.spacing.upper_quantile(0.1)) or math.inf)
+        groups = self._of_groups(renewal)
+        yield from groups.modes
+        yield from restores(groups, grid, failure_rate)
+        if model.system.restore and failure_rate and exposure.horizon == math.inf:
+            yield long_up_times(self._of_groups(math.inf), exposure.rates)
+
+    def _of_groups(self, horizon: float) -> GroupModes:
+        if horizon not in self._groups:
+            self._groups[horizon] = GroupModes(self._model, Grid(self._shortest, horizon))
+        return self._groups[horizon]
+
+
+def _gradient(model: Model, measure: str, exposure: Exposure) -> Floats:
+    """How the measure changes with the rate of each column. Up time falls as down time grows."""
+    gradient = np.zeros(columns(model))
+    up, down, failures = exposure.rates[[UP_TIME, DOWN_TIME, FAILURES]]
+    match measure:
+        case "mttf":
+            gradient[UP_TIME] = 1
+        case "steady_unavailability":
+            gradient[DOWN_TIME] = 1
+        case "steady_availability" | "interval_availability":
+            gradient[DOWN_TIME] = -1
+        case "failure_frequency" | "failures":
+            gradient[FAILURES] = 1
+        case "mean_up_time" if failures:
+            gradient[[DOWN_TIME, FAILURES]] = -1 / failures, -up / failures / failures
+        case "mean_down_time" if failures:
+            gradient[[DOWN_TIME, FAILURES]] = 1 / failures, -down / failures / failures
+        case "profit_rate" | "profit":
+            gradient = profit_weights(model).copy()
+            gradient[[UP_TIME, DOWN_TIME]] = 0, gradient[DOWN_TIME] - gradient[UP_TIME]
+        case _ if measure in model.totals():
+            gradient[TOTALS + model.totals().index(measure)] = 1
+    return gradient * exposure.length if measure in ("failures", "profit") else gradient

@@ -1,0 +1,245 @@
+"""The ways in which a system of groups fails, with rates and effects right to a small factor."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from consim.errors import dotted
+from consim.estimate.failure_modes.cut_sets import (
+    MOST_APART,
+    Chances,
+    at_least_out,
+    group_out,
+    part_importances,
+    position_importances,
+    system_out,
+)
+from consim.estimate.failure_modes.grid import COARSE, Grid, histogram
+from consim.estimate.failure_modes.overload import overload
+from consim.estimate.failure_modes.positions import (
+    Components,
+    Positions,
+    complex_step,
+    positions_of,
+)
+from consim.estimate.failure_modes.unseen import Mode
+from consim.estimate.time_scales import is_memoryless
+from consim.model import Crew, Model
+from consim.model.fields import Floats, floats
+from consim.model.gate import Gate
+from consim.model.history import DOWN_TIME, FAILURES, TOTALS
+
+
+class GroupModes:
+    """Positions are taken to be independent. Shocks and crews, which bind them, add modes."""
+
+    def __init__(self, model: Model, grid: Grid) -> None:
+        self.model, self.grid, self.gate = model, grid, model.gate
+        self._times, self._step = grid.times[COARSE], complex_step(grid)
+        self._column = {name: TOTALS + index for index, name in enumerate(model.totals())}
+        self.shock_rates = {
+            name: grid.rate(shock.spacing, grid.survival(shock.spacing)).item()
+            for name, shock in model.shocks.items()
+        }
+        self.groups = list(positions_of(model, grid, self.shock_rates))
+        self._curves = {each.name: each.out(each.staying_out) for each in self.groups}
+        self._usual = {name: curve[:1] for name, curve in self._curves.items()}
+        self._system = complex(system_out(self.gate, self._usual)[0])
+
+    @property
+    def failure_rate(self) -> float:
+        """The system's, from its cut sets and its shocks."""
+        fatal = (rate * self.chance_down(shock) for shock, rate in self.shock_rates.items())
+        return self._system.imag / self._step + sum(fatal)
+
+    @cached_property
+    def modes(self) -> list[Mode]:
+        return list(self._modes())
+
+    def _modes(self) -> Iterator[Mode]:
+        importances = part_importances(self.gate, self._usual)
+        for positions in self.groups:
+            yield from self._of_group(positions, importances.get(positions.name, 0))
+        for gate, importance in importances.items():
+            if isinstance(gate, Gate) and gate.need < len(gate.inputs):
+                names = list(dict.fromkeys(gate.names()))
+                listed = ", ".join(names[:4]) + (", ..." if len(names) > 4 else "")
+                curve = system_out(gate, self._curves)
+                yield self._cut(f"a long joint outage among {listed}", curve, importance)
+        for name in list(self.model.shocks)[:MOST_APART]:
+            yield from self._of_shock(name)
+        for name, crew in list(self.model.crews.items())[:MOST_APART]:
+            yield from self._of_crew(name, crew)
+
+    def _of_group(self, positions: Positions, importance: complex) -> Iterator[Mode]:
+        group, name = positions.group, positions.name
+        own = importance * position_importances(group, positions.staying_out[0], positions.classes)
+        for kind in positions.kinds:
+            yield from self._of_components(positions, kind, own)
+        if group.smallest_cut > 1:
+            yield self._cut(f"a long outage of groups.{name}", self._curves[name], importance)
+        if collapse := overload(positions, self.model.system.while_down == "suspend"):
+            rate, down = collapse
+            effects = self._effects(floats(down), importance, self._usual[name].imag / self._step)
+            yield Mode(f"an overload of groups.{name}", rate, effects)
+
+    def _of_components(
+        self, positions: Positions, kind: Components, importance: Chances
+    ) -> Iterator[Mode]:
+        """One component's repairs and lives, while all else goes on as usual."""
+        place, rate = dotted(kind.place), positions.failure_rate(kind, positions.speed)
+        outages = positions.outages(kind, positions.speed)
+        busy = self._column.get(f"busy:{kind.rules.crew}")
+        repairs = self._column[f"repair:{positions.name}"]
+        # A restore drops the repair of a component whose failure stops the system.
+        kept = 1 - importance.real if self.model.system.restore else 1.0
+        if kind.rules.repair is None:
+            kept = 0.0
+        starts = positions.counts * outages
+
+        def work(time: Floats, finished: Floats) -> dict[int, Floats]:
+            return {repairs: kept * finished} | ({} if busy is None else {busy: kept * time})
+
+        durations, chances = histogram(self.grid.times, kind.repair)
+        effects = self._effects(durations, importance, rate) | work(durations, -rate * durations)
+        what = "long repair" if kind.rules.repair else "failure"
+        yield Mode(f"a {what} in {place}", starts * chances, effects, durations)
+        yield Mode(f"a finished repair in {place}", starts * kept * kind.finishes, {repairs: 1})
+        if not is_memoryless(kind.rules.life):
+            durations, chances = histogram(self.grid.times, self.grid.cut_off(kind.lasts))
+            # Shocks end a life too, so a long one has to escape them.
+            chances = chances * np.exp(-kind.struck * durations)
+            spared = -durations * outages
+            effects = self._on_system(spared * (kind.excess[0] + 1j * self._step) * importance)
+            effects |= work(spared * kind.excess[0], spared * kind.finishes)
+            yield Mode(f"a long life in {place}", starts * chances, effects, durations)
+
+    def _cut(self, cause: str, curve: Chances, importance: complex) -> Mode:
+        """The outages of a group or gate, from the chance that it stays out for each time."""
+        durations, rates = histogram(self._times[:, 0], curve.imag / self._step)
+        rate = curve[0].imag / self._step / max(1 - curve[0].real, 1e-9)
+        return Mode(cause, rates, self._effects(durations, importance, rate), durations)
+
+    def _effects(
+        self, durations: Floats, importance: Chances | complex, rate: Floats | float
+    ) -> dict[int, Floats]:
+        """Of an outage of a part that would otherwise have gone on failing at this rate."""
+        return self._on_system(importance * (durations + 1j * self._step * (1 - rate * durations)))
+
+    def _on_system(self, change: Chances) -> dict[int, Floats]:
+        if self.model.system.restore:
+            return {}  # Each failure starts afresh, and the restore decides the down time.
+        return {DOWN_TIME: change.real, FAILURES: change.imag / self._step}
+
+    def _system_with(self, further: Mapping[str, Floats]) -> Floats:
+        """The chance, above the usual, of being down while positions have further chances."""
+        curves = dict(self._usual)
+        for each in self.groups:
+            if each.name in further:
+                usual = each.staying_out[0].real
+                curves[each.name] = each.out(usual + (1 - usual) * further[each.name])
+        return floats(np.maximum(system_out(self.gate, curves).real - self._system.real, 0))
+
+    def chance_down(self, shock: str) -> float:
+        """The chance that the shock stops the system."""
+        if self.model.shocks[shock].restore:
+            return 1.0
+        hits = {
+            each.name: floats(each.hits[shock][None]) for each in self.groups if shock in each.hits
+        }
+        return float(self._system_with(hits)[0])
+
+    def units_hit(self, shock: str) -> float:
+        return sum(float(each.counts @ each.hits[shock]) for each in self._struck(shock))
+
+    def _struck(self, shock: str) -> list[Positions]:
+        return [each for each in self.groups if shock in each.hits]
+
+    def _of_shock(self, name: str) -> Iterator[Mode]:
+        """Units that fail together, and then wait for one another's repairs."""
+        if self.units_hit(name) == 0 or sum(each.group.n for each in self._struck(name)) == 1:
+            return
+        work: dict[int, float] = {}
+        further = {}
+        for each in self._struck(name):
+            units, hit = each.kinds[0], each.hits[name]
+            jobs = float(each.counts @ (hit * units.excess[0]))
+            still_out = units.repair[COARSE]
+            if units.rules.repair and units.rules.crew:
+                column = self._column[f"busy:{units.rules.crew}"]
+                work[column] = work.get(column, 0) + jobs
+                if (backlog := work[column] / each.crew_size - units.excess[0].max()) > 0:
+                    waiting = self.grid.cut_off(1 - self.grid.times / backlog)[COARSE]
+                    still_out = np.maximum(still_out, waiting)
+            if units.rules.repair:
+                work[self._column[f"repair:{each.name}"]] = float(each.counts @ hit)
+            further[each.name] = hit * still_out
+        cause, rate = f"a long outage after shocks.{name}", self.shock_rates[name]
+        durations, chances = histogram(self._times[:, 0], self._system_with(further))
+        usual_rate = self._system.imag / self._step
+        yield Mode(cause, rate * chances, self._effects(durations, 1, usual_rate), durations)
+        yield Mode(f"shocks.{name}", rate, work)
+
+    def _of_crew(self, name: str, crew: Crew) -> Iterator[Mode]:
+        """While long tasks hold up all repairers, the crew's other units fail and stay out."""
+        served = self._served.get(name, [])
+        jobs = sum(each.group.n for each, _ in served)
+        holdups = {}
+        if crew.size < jobs and (blockers := _blockers(crew, served)):
+            step = 1j * self._step
+            curves = [
+                each.outages(kind, each.speed) * (kind.excess + step * kind.repair)[COARSE] * mask
+                for each, kind, mask in blockers
+            ]
+            counts = np.concatenate([each.counts for each, _, _ in blockers])
+            if counts.sum() >= crew.size:
+                classes = np.repeat(np.arange(len(counts)), counts)
+                all_busy = at_least_out(crew.size, len(classes))
+                rates = group_out(all_busy, np.hstack(curves), classes).imag / self._step
+                holdups[f"a long wait for crews.{name}"] = rates
+        if crew.vacation is not None and served:
+            away = self.grid.cut_off(self.grid.survival(crew.vacation))
+            excess = self.grid.excess(away)
+            # A repairer who waits after one vacation leaves only once for each repair.
+            rate = 1 / max(excess[0, 0], self._step)
+            if crew.vacation_policy == "single":
+                done = sum(float(e.counts @ e.outages(kind, e.speed)) for e, kind in served)
+                rate = min(rate, done / crew.size)
+            all_away = (rate * (excess + 1j * self._step * away)[COARSE, 0]) ** crew.size
+            holdups[f"a long vacation of crews.{name}"] = all_away.imag / self._step
+        if not holdups:
+            return
+        rates_of: dict[str, Floats] = {}
+        for each, kind in served:
+            rates_of[each.name] = rates_of.get(each.name, 0) + each.failure_rate(kind, each.speed)
+        down = self._system_with({g: -np.expm1(-r * self._times) for g, r in rates_of.items()})
+        steps = np.diff(self._times[:, 0]) * (down[1:] + down[:-1]) / 2
+        lost = np.cumsum(steps) - steps / 2
+        for cause, rates in holdups.items():
+            durations, chances = histogram(self._times[:, 0], rates)
+            effects = self._on_system(lost * (1 - 1j * self._system.imag))
+            yield Mode(cause, chances, effects, durations)
+
+    @cached_property
+    def _served(self) -> dict[str, list[tuple[Positions, Components]]]:
+        served: dict[str, list[tuple[Positions, Components]]] = {}
+        for each in self.groups:
+            for kind in each.kinds:
+                if kind.rules.crew and kind.rules.repair:
+                    served.setdefault(kind.rules.crew, []).append((each, kind))
+        return served
+
+
+def _blockers(
+    crew: Crew, served: list[tuple[Positions, Components]]
+) -> list[tuple[Positions, Components, float]]:
+    """The components whose repairs others have to wait for, each with the share that do."""
+    if crew.preempt == "none" or crew.discipline == "fifo":
+        return [(each, kind, 1.0) for each, kind in served]
+    if crew.discipline != "priority":
+        return []
+    ranks = [floats(kind.rules.priority) for _, kind in served]
+    best, worst = min(rank.min() for rank in ranks), max(rank.max() for rank in ranks)
+    shares = [1.0 if best == worst else float(np.mean(rank < worst)) for rank in ranks]
+    return [(each, kind, share) for (each, kind), share in zip(served, shares, strict=True)]

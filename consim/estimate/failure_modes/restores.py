@@ -1,0 +1,42 @@
+"""The outages that last as long as a restore."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from consim.estimate.failure_modes.grid import Grid, histogram
+from consim.estimate.failure_modes.of_groups import GroupModes
+from consim.estimate.failure_modes.unseen import Mode
+from consim.model.history import DOWN_TIME, FAILURES
+from consim.model.laws import Law
+
+_SPREAD = 12  # how many numbers of failed positions are followed
+
+
+def restores(groups: GroupModes, grid: Grid, failure_rate: float) -> Iterator[Mode]:
+    """`failure_rate` is the one that the run saw."""
+    model = groups.model
+    out = sum(float(each.counts @ each.staying_out[0].real) for each in groups.groups)
+
+    def outages(cause: str, law: Law, rate: float, least: int, further: float) -> Iterator[Mode]:
+        """The number of failed positions is `least` and a Poisson number with mean `further`."""
+        extra = np.arange(_SPREAD) + max(int(further) - _SPREAD // 2, 0)
+        weights = np.exp(special.xlogy(extra, further) - further - special.gammaln(extra + 1))
+        for count, weight in zip(least + extra, weights, strict=True) if law.size else [(0, 1.0)]:
+            if count <= model.positions:
+                survival = grid.cut_off(grid.survival(law.at(int(count))))
+                durations, chances = histogram(grid.times, survival)
+                effects = {DOWN_TIME: durations, FAILURES: 1 - failure_rate * durations}
+                yield Mode(cause, rate * weight * chances, effects, durations)
+
+    restore, cut = model.system.restore, model.smallest_cut
+    if restore is not None:
+        yield from outages("a long system.restore", restore, failure_rate, cut, out)
+    for name, shock in model.shocks.items():
+        cause, rate = f"the restore after shocks.{name}", groups.shock_rates[name]
+        if shock.restore is not None:
+            yield from outages(cause, shock.restore, rate, 0, out)
+        elif restore is not None and restore.size:
+            hit = max(round(groups.units_hit(name)), cut)
+            yield from outages(cause, restore, rate * groups.chance_down(name), hit, out)

@@ -1,0 +1,94 @@
+"""How far the ways of failing that a run can have missed would move an estimate."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from consim.model.fields import Floats, floats
+
+_SIGHTINGS = 15  # that a longer run should expect
+_SAFETY = 1.25  # The rates and effects are rough.
+
+
+class Mode(NamedTuple):
+    """One way of failing. Its arrays broadcast, with an entry for each size of occurrence."""
+
+    cause: str  #: a noun phrase for a warning, such as "a long repair of groups.pumps"
+    rates: ArrayLike  #: occurrences per unit of time
+    effects: Mapping[int, ArrayLike]  #: what one occurrence adds, by column of a reading
+    durations: ArrayLike = 0.0
+
+
+class Unseen(NamedTuple):
+    """On one side of an estimate."""
+
+    shift: float  #: how far the estimate may fall short for want of these occurrences
+    cause: str = ""  #: the mode that makes most of the shift
+    expected: float = 0.0  #: how often the run can expect to see that
+    longer: float = 1.0  #: how many times as long a run would have to be; may be infinite
+
+
+class Occurrences:
+    """All sizes of all modes, in flat arrays."""
+
+    def __init__(self, modes: Iterable[Mode], columns: int) -> None:
+        self._causes: list[str] = []
+        rates, durations, entries, count = [floats([])], [floats([])], [np.zeros((3, 0))], 0
+        for mode in modes:
+            arrays = np.broadcast_arrays(mode.rates, mode.durations, *mode.effects.values())
+            rate, duration, *effects = (floats(array)[arrays[0] > 0] for array in arrays)
+            rows = count + np.arange(len(rate))
+            for column, effect in zip(mode.effects, effects, strict=True):
+                entries.append(floats([effect, rows, np.full(len(rate), column)]))
+            self._causes += [mode.cause] * len(rate)
+            rates.append(rate)
+            durations.append(duration)
+            count += len(rate)
+        self._rates, self._durations = np.concatenate(rates), np.concatenate(durations)
+        values, *where = np.hstack(entries)
+        cells = np.array(where, dtype=np.int64)
+        self._effects = sparse.csr_array((np.nan_to_num(values), cells), (count, columns))
+
+    def effects(self, gradient: Floats) -> Floats:
+        """On the measure that has this gradient by the columns' rates."""
+        return floats(self._effects @ gradient)
+
+    def unseen(self, effects: Floats, exposure: float, elapsed: float, margin: float) -> Unseen:
+        """What the occurrences with positive `effects` would add.
+
+        `exposure` is the time observed in all, and `elapsed` the mean time from a history's start
+        at which it was observed. `margin` is the interval's, on this side.
+        """
+        order = np.argsort(-effects, kind="stable")[: np.count_nonzero(effects > 0)]
+        if not len(order):
+            return Unseen(0.0)
+        effects, rates, durations = effects[order], self._rates[order], self._durations[order]
+        # Each size is judged by how many occurrences at least as large the run can expect.
+        counts = exposure * np.cumsum(rates)[np.searchsorted(-effects, -effects, "right") - 1]
+
+        def shifts(longer: float) -> Floats:
+            missed = np.exp(-longer * counts / 2)
+            # A history that starts as new cannot be further into an occurrence than it is old.
+            unreached = 1 - longer * elapsed / np.maximum(durations, longer * elapsed)
+            return floats(_SAFETY * rates * effects * np.maximum(missed, unreached))
+
+        def suffices(longer: float) -> bool:
+            """Whether the shift is then small beside the margin, which grows with what is seen."""
+            newly_seen = np.exp(-counts / 2) - np.exp(-longer * counts / 2)
+            variance = float(np.sum(rates * effects**2 * newly_seen)) / exposure
+            wider = math.sqrt((margin**2 + 4 * variance) / longer)
+            return bool(
+                longer * counts[typical] >= _SIGHTINGS and shifts(longer).sum() <= wider / 2
+            )
+
+        parts, longer = shifts(1), 2.0
+        if not (shift := float(parts.sum())) > margin:
+            return Unseen(shift if shift > 0 else 0.0)
+        typical = min(int(np.searchsorted(np.cumsum(parts), shift / 2)), len(parts) - 1)
+        while longer < math.inf and not suffices(longer):
+            longer = 2 * longer if longer < 1e15 else math.inf
+        return Unseen(shift, self._causes[order[typical]], float(counts[typical]), longer)
