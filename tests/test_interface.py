@@ -84,7 +84,7 @@ def test_an_option_that_a_study_would_ignore_is_refused():
     with pytest.raises(consim.InputError, match="does not apply to optimize"):
         consim.optimize(unit(), maximize="mttf", vary={"λ": [1]}, measures="mttf")
     with pytest.raises(consim.InputError, match="does not apply to importance"):
-        consim.importance(unit(), workers=2)
+        consim.importance(unit(), precision=0.1)
 
 
 def test_json_says_which_value_is_infinite():

@@ -1,6 +1,8 @@
 """Which positions are critical, and what causes failures, read from the logs of histories."""
 
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,7 +16,11 @@ from consim.model.fields import Floats, floats
 from consim.model.history import Ending, Engine, Happening, Log, shortest_duration
 
 MAX_POSITIONS = 400
+EVENTS_PER_REPLICATION = 100
 _LONG_HISTORIES = 64
+_MOST_CELLS = 2e7  # events times positions, in the log of one history
+_BATCH = 1_000  # histories that are handed to the workers at once
+T = TypeVar("T")
 
 
 class _Replay(NamedTuple):
@@ -27,46 +33,73 @@ class _Replay(NamedTuple):
 
 
 def in_the_long_run(
-    model: Model, engine: Engine, events: float, alpha: float
+    model: Model, engine: Engine, events: float, alpha: float, workers: int = 1
 ) -> tuple[list[Interval], list[Interval]]:
     """Each position's share of time as critical, and each cause's share of failures."""
-    each = min(events / _LONG_HISTORIES, 2e7 / model.positions)
-    pilot, ending = engine.trace(2**62, np.finfo(float).max, int(max(each / 4, 1000)))
-    end = float(pilot["time"].max(initial=0)) * each / max(each / 4, 1000) or shortest_duration(
-        model
-    )
-    warm_up = max(settling_time(model), end / 10)
-    if ending != Ending.ABANDONED or warm_up > 5 * end:
-        raise InputError("the long run of this model is too slow to simulate for importance.")
-    shares, blames = [], []
-    for number in range(_LONG_HISTORIES):
-        until = warm_up + max(end, warm_up)
+    each = min(events / _LONG_HISTORIES, _MOST_CELLS / model.positions)
+    warm_up, until = _span(model, engine, each)
+
+    def history(number: int) -> tuple[Floats, Floats]:
         replay = _replay(model, _log(engine, number, until, 100 * each + 1e6))
         spells = np.diff(np.clip(np.append(replay.times, until), warm_up, until))
-        shares.append(replay.critical @ spells / (until - warm_up))
-        blames.append(replay.blame[:, replay.failing > warm_up].sum(axis=1))
+        blame = replay.blame[:, replay.failing > warm_up].sum(axis=1)
+        return replay.critical @ spells / (until - warm_up), blame
+
+    shares, blames = zip(*_side_by_side(history, _LONG_HISTORIES, workers), strict=True)
     return _shares(floats(shares), np.ones(len(shares)), alpha), _blames(floats(blames), alpha)
 
 
 def until_failure(
-    model: Model, engine: Engine, times: list[float], histories: int, alpha: float
+    model: Model, engine: Engine, times: list[float], histories: int, alpha: float, workers: int = 1
 ) -> tuple[list[list[Interval]], list[Interval]]:
     """By time, each position's chance to be critical; and each cause's of the first failure."""
-    counts, blames = np.zeros((len(times), model.positions)), []
-    for number in range(histories):
+
+    def history(number: int) -> tuple[Floats, Floats]:
         until = max([*times, 1e-300])
-        while True:
-            log = _log(engine, number, until, 1e6)
-            if Happening.SYSTEM_DOWN in log["happening"]:
-                break
+        while Happening.SYSTEM_DOWN not in (log := _log(engine, number, until, 1e6))["happening"]:
             until = max(4 * until, shortest_duration(model))
             if until > 1e300:
                 raise InputError("the system can stay up for ever, so failures have no shares.")
         replay = _replay(model, log)
-        counts += replay.critical[:, np.searchsorted(replay.times, times, side="right") - 1].T
-        blames.append(replay.blame[:, 0])
+        steps = np.searchsorted(replay.times, times, side="right") - 1
+        return replay.critical[:, steps].T, replay.blame[:, 0]
+
+    counts, blames = np.zeros((len(times), model.positions)), []
+    for is_critical, blame in _side_by_side(history, histories, workers):
+        counts += is_critical
+        blames.append(blame)
     chances = [[intervals.proportion(int(c), histories, alpha) for c in row] for row in counts]
     return chances, _blames(floats(blames), alpha)
+
+
+def _span(model: Model, engine: Engine, events: float) -> tuple[float, float]:
+    """When a history of about so many events has settled, and when it ends."""
+    tried = int(max(events / 4, 1000))
+    pilot, ending = engine.trace(2**62, np.finfo(float).max, tried)
+    if ending != Ending.ABANDONED:
+        problem = "a history can come to rest for good, so its long run has no failures to rank by."
+        raise InputError(f"{problem} Try no repair (--no-repair), with times.")
+    end = float(pilot["time"].max(initial=0)) * events / tried or shortest_duration(model)
+    warm_up = max(settling_time(model), end / 10)
+    if warm_up <= 5 * end:
+        return warm_up, warm_up + max(end, warm_up)
+    problem = f"a history needs about {events * warm_up / end:.1g} events to forget its start"
+    fewest = events * warm_up / (5 * end)
+    if fewest > _MOST_CELLS / model.positions:
+        raise InputError(f"{problem}, too many for importance. Try consim sensitivity.")
+    # The pilot's pace is rough, and so is a number of one digit, so there is a margin.
+    enough = float(f"{2 * fewest * _LONG_HISTORIES / EVENTS_PER_REPLICATION:.1g}")
+    raise InputError(f"{problem}. Raise replications to {enough:.0f}.")
+
+
+def _side_by_side(history: Callable[[int], T], count: int, workers: int) -> Iterator[T]:
+    """The histories in order, so that the number of workers changes no digit."""
+    if workers == 1:
+        yield from map(history, range(count))
+        return
+    with ThreadPoolExecutor(workers) as threads:
+        for first in range(0, count, _BATCH):
+            yield from threads.map(history, range(first, min(first + _BATCH, count)))
 
 
 def _log(engine: Engine, number: int, until: float, most: float) -> Log:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from decimal import Decimal
+from fractions import Fraction
 from typing import Annotated, Any
 
 from pydantic import PlainValidator, StrictBool
@@ -27,15 +28,15 @@ _PRINTED = re.compile(
 )
 
 
-def printed_range(text: str) -> tuple[float, float, float]:
+def printed_range(text: str) -> tuple[float, Fraction, Fraction]:
     """The number, and the true values that would print so if rounded or cut."""
     match = _PRINTED.fullmatch("".join(typed(text).lower().split()))
     if match is None:
         raise InputError('must be a number as printed, such as "0.6632" or "1.53e-5".')
     number = Decimal(f"{match[1]}e{match[2] or 0}")
-    unit = Decimal(1).scaleb(int(number.as_tuple().exponent))
+    unit = Fraction(10) ** int(number.as_tuple().exponent)
     below, above = (unit, unit / 2) if number.is_signed() else (unit / 2, unit)
-    return float(number), float(number - below), float(number + above)
+    return float(number), Fraction(number) - below, Fraction(number) + above
 
 
 def _cells(value: Any, depth: int = 0) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from consim.errors import InputError
 from consim.report.notebook import as_html
+from consim.report.study_sheet import label_of
 from consim.report.words import assumptions, description
 from consim.results import Table
 
@@ -24,36 +25,79 @@ tbody tr:nth-child(even) { background: #f3f5f7 } img { max-width: 100% }
 
 def as_page(table: Table[Any]) -> str:
     title = escape(table.run.get("name") or "consim report")
-    parts = [f"<h1>{title}</h1>", "<h2>The system</h2>"]
-    names = list(dict.fromkeys(getattr(row, "labels", {}).get("design") for row in table))
-    for number, model in enumerate(table.models):
-        if len(table.models) > 1:
-            name = names[number] if len(names) == len(table.models) else model.name or model.file
-            parts.append(f"<h3>{escape(name or '')}</h3>")
-        parts.append(_list(description(model)))
+    parts = [f"<h1>{title}</h1>", "<h2>The system</h2>", *_systems(table)]
     assumed = dict.fromkeys(line for model in table.models for line in assumptions(model))
     parts += ["<h2>Assumptions</h2>", _list(assumed), "<h2>Results</h2>"]
     parts += [_list(table.warnings, "warnings"), _picture(table)]
     parts += [f'<div class="wide">{as_html(table, 5_000)}</div>', "<h2>To reproduce</h2>"]
     if command := table.run.get("command"):
         parts.append(f"<pre>{escape(command)}</pre>")
-    facts = {
-        key: value
-        for key, value in table.run.items()
-        if key not in ("command", "name") and (value or key == "seed")
-    }
-    facts["parameters"] = ", ".join(
-        f"{k} = {v:.15g}" for k, v in facts.get("parameters", {}).items()
-    )
-    sources = [model.source for model in table.models if model.has_source]
-    facts["data"] = ", ".join(dict.fromkeys(a.name for each in sources for a in each.attachments))
-    parts.append(
-        _list(f"{key.replace('_', ' ')}: {value}" for key, value in facts.items() if value != "")
-    )
+    parts.append(_list(_facts(table)))
     head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
     head += f"<title>{title}</title><style>{_STYLE}</style>"
     start = ["<!DOCTYPE html>", '<html lang="en">', f"<head>{head}</head>", "<body>"]
     return "\n".join([*start, *parts, "</body>", "</html>", ""])
+
+
+def _systems(table: Table[Any]) -> list[str]:
+    kind = table.run.get("study")
+    if kind == "sweep":
+        return _swept_systems(table)
+    if kind == "optimize":
+        return [_heading(f"The best: {label_of(table[0])}"), _list(description(table.models[0]))]
+    parts = []
+    names = list(dict.fromkeys(getattr(row, "labels", {}).get("design") for row in table))
+    for number, model in enumerate(table.models):
+        if len(table.models) > 1:
+            name = names[number] if len(names) == len(table.models) else model.name or model.file
+            parts.append(_heading(name or ""))
+        parts.append(_list(description(model)))
+    return parts
+
+
+def _swept_systems(table: Table[Any]) -> list[str]:
+    """The system at the first point, and what is different at the last."""
+    varied = table.run["varied"]
+    parts = [_list(f"{name} is varied over {_values(each)}." for name, each in varied.items())]
+    said: list[str] = []
+    for model in table.models:
+        point = ", ".join(f"{name} = {model.parameters[name]:.15g}" for name in varied)
+        if lines := [line for line in description(model) if line not in said]:
+            parts += [_heading(f"At {point}, instead" if said else f"At {point}"), _list(lines)]
+        said += lines
+    return parts
+
+
+def _values(values: list[float]) -> str:
+    words = [f"{value:.15g}" for value in values]
+    if len(words) > 12:
+        return f"{len(words):,} values: {', '.join(words[:3])}, ..., {words[-1]}"
+    return ", ".join(words)
+
+
+def _facts(table: Table[Any]) -> list[str]:
+    facts = {
+        key: value
+        for key, value in table.run.items()
+        if key not in ("command", "name", "varied", "at_end") and (value or key == "seed")
+    }
+    parameters = facts.get("parameters", {})
+    if table.run.get("study") == "optimize" and table.models[0].parameters:
+        parameters = table.models[0].parameters
+    elif "varied" in table.run:  # Those that follow a varied one have no single value either.
+        parameters = {
+            name: value
+            for name, value in table.models[0].parameters.items()
+            if name not in table.run["varied"] and table.models[-1].parameters[name] == value
+        }
+    facts["parameters"] = ", ".join(f"{name} = {value:.15g}" for name, value in parameters.items())
+    sources = [model.source for model in table.models if model.has_source]
+    facts["data"] = ", ".join(dict.fromkeys(a.name for each in sources for a in each.attachments))
+    return [f"{key.replace('_', ' ')}: {value}" for key, value in facts.items() if value != ""]
+
+
+def _heading(text: str) -> str:
+    return f"<h3>{escape(text)}</h3>"
 
 
 def _list(lines: Iterable[str], kind: str = "facts") -> str:

@@ -1,11 +1,23 @@
 """The cells of a study's table."""
 
+import math
 from typing import Any
 
-from consim.report.digits import plain, rounded, solved
+from consim.report.digits import plain, rounded
 from consim.results import Estimate, Finding, Study
 
 _SAMPLED = ("simulation", "structure", "none")
+
+
+def significant(number: float | None, digits: int) -> int:
+    """So many digits, or more if the number would look like 1 and so hide its complement."""
+    if number is None or not 0 < 1 - number < 10.0 ** (3 - digits):
+        return digits
+    return min(3 - math.floor(math.log10(1 - number)), 16)
+
+
+def short(number: float) -> str:
+    return f"{number:.{significant(number, 6)}g}"
 
 
 def label_of(row: Finding) -> str:
@@ -17,7 +29,8 @@ def label_of(row: Finding) -> str:
             else f"{labels['name']} {labels['position']}"
         )
     return ", ".join(
-        x if isinstance(x, str) else f"{name} = {plain(x, 6)}" for name, x in labels.items()
+        x if isinstance(x, str) else f"{name} = {plain(x, significant(x, 6))}"
+        for name, x in labels.items()
     )
 
 
@@ -31,8 +44,12 @@ def study_columns(study: Study, time: str) -> tuple[dict[str, list[str]], set[st
     else:
         for name in rows[0].labels:
             values = (row.labels[name] for row in rows)
-            columns[f"{name} "] = [x if isinstance(x, str) else plain(x, 7) for x in values]
+            columns[f"{name} "] = [
+                x if isinstance(x, str) else plain(x, significant(x, 7)) for x in values
+            ]
     numbers = [_number(row.value, row.low, row.high, row.method) for row in rows]
+    if kind != "sensitivity":
+        numbers = [_near_one(row) or shown for row, shown in zip(rows, numbers, strict=True)]
     heading = "slope" if kind == "sensitivity" else "value"
     columns |= {"measure": [row.measure for row in rows], time: [plain(row.time) for row in rows]}
     columns[heading] = [value for value, _ in numbers]
@@ -46,8 +63,7 @@ def study_columns(study: Study, time: str) -> tuple[dict[str, list[str]], set[st
         ]
         columns[interval] = [limits for _, limits in changes]
         columns["relative"] = [
-            "" if r["relative"] is None else f"{plain(round(100 * r['relative'], 6), 2)}%"
-            for r in rows
+            "" if r["relative"] is None else f"{plain(100 * r['relative'], 2)}%" for r in rows
         ]
     else:
         columns[interval] = [limits for _, limits in numbers]
@@ -63,7 +79,7 @@ def study_columns(study: Study, time: str) -> tuple[dict[str, list[str]], set[st
 def study_footer(study: Study) -> list[str]:
     methods = dict.fromkeys(row.method for row in study if row.method != "none")
     exact = [method for method in methods if method != "simulation"]
-    lines = [f"Exact: {', '.join(exact)}."] * bool(exact)
+    lines = [f"Exact: {', '.join(exact)}."] if exact else []
     if "seed" in study.run:
         sampled = dict.fromkeys(row.measure for row in study if row.method == "simulation")
         what = f" ({', '.join(sampled)})" if exact and sampled else ""
@@ -78,14 +94,29 @@ def study_footer(study: Study) -> list[str]:
         lines.append(
             f"Rank 1 is the {study.run['optimality']}, of {study.run['candidates']:,} tried.{again}"
         )
+    for name, end in study.run.get("at_end", {}).items():
+        lines.append(f"Its {name} is the {end} end of the range.")
     return [" ".join(lines)]
+
+
+def _near_one(row: Finding) -> tuple[str, str] | None:
+    """The solver's probabilities are as precise near 1 as a float allows, but on a lattice."""
+    digits = significant(row.value, 10)
+    lattice = row.method == "semi-markov" and row.time is not None
+    if digits == 10 or lattice or row.method in _SAMPLED:
+        return None
+    return (plain(row.value, digits), "") if row.measure.endswith("ability") else None
 
 
 def _number(value: Any, low: Any, high: Any, method: str, digits: int = 10) -> tuple[str, str]:
     row = Estimate("", None, value, low, high, None, method)
     if method not in _SAMPLED:
-        precise = value and high - low < 2 * 10.0**-digits * abs(value)
-        return plain(value, digits) if precise else solved(row), ""
+        if value and math.isfinite(value) and low < high:
+            right = math.floor(math.log10(abs(value))) - math.ceil(
+                math.log10((high - low) / 2) - 0.01
+            )
+            digits = digits if high - low < 2e-9 * abs(value) else min(max(right + 1, 1), digits)
+        return plain(value, digits) or "-", ""
     shown, lowest, highest = rounded(row)
     return (
         shown or "-",

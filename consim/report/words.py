@@ -7,6 +7,7 @@ from consim.model.crew import Crew
 from consim.model.group import Equipment, Group
 from consim.model.laws import Law, LawList, Scipy
 from consim.model.model import Model
+from consim.report.study_sheet import short
 
 _STRUCTURES = {
     "series": "works while all are good",
@@ -47,7 +48,7 @@ def _value(value: Any) -> str:
         return f"[{', '.join(map(_value, shown))}]"
     if callable(value):
         return str(getattr(value, "text", "a function of x"))
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+    return short(value) if isinstance(value, float) else str(value)
 
 
 def description(model: Model) -> Iterator[str]:
@@ -66,7 +67,7 @@ def description(model: Model) -> Iterator[str]:
     yield from (_crew(name, crew) for name, crew in model.crews.items())
     for name, shock in model.shocks.items():
         targets = _value(tuple(shock.targets or model.groups))
-        effect = f"fails each unit of {targets} with chance {shock.probability:g}"
+        effect = f"fails each unit of {targets} with chance {short(shock.probability)}"
         effect += f", at positions {_value(tuple(shock.positions))}" if shock.positions else ""
         if shock.restore:
             effect = f"takes the system down, to be restored in {law_in_words(shock.restore)}"
@@ -109,7 +110,7 @@ def _group(name: str, group: Group) -> Iterator[str]:
         yield f"Each needs its own support device, which {_equipment(group.support)}."
     if group.active:
         yield f"{group.active} operate. The others stand by, age at speed {group.dormancy:g},"
-        yield f"and start with chance {group.switch_success:g}."
+        yield f"and start with chance {short(group.switch_success)}."
     if group.load:
         yield f"Ageing speeds by the number out are {_value(tuple(group.load))}."
     if group.neighbour_load:

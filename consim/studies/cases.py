@@ -2,17 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
 
 from consim.errors import InputError, suggestion
-from consim.estimate.simulation import simulate_within
-from consim.exact.answers import Answer
+from consim.estimate.intervals import Interval
 from consim.exact.budget import Budget
-from consim.exact.solving import exact_answers
 from consim.files import load
 from consim.model import Model
 from consim.model.measures import STATE, Question, questions
-from consim.results import Estimate
+from consim.studies.doubts import Doubts
+from consim.studies.evaluating import Evaluator, in_words
+from consim.studies.precise import Precise, precise_answers
+from consim.studies.slopes import Slope, neighbours, simulated_slopes, solved_slope
 
 _GLANCE = {"replications": 20_000, "max_events": 30_000_000}
 
@@ -28,70 +31,98 @@ class Case:
     no_repair: bool = False
     lumped: bool = False
     other_copula: bool = False
+    moved: tuple[str, float] | None = None  #: a last change, for a derivative
 
     def at(self, changes: Mapping[str, float | str]) -> "Case":
         return replace(self, changes=tuple(sorted({**dict(self.changes), **changes}.items())))
 
 
-class Term(NamedTuple):
-    weight: float
-    case: Case
-    time: float | None
-
-
 class Cases:
+    """Values by time. A derivative is by the parameter `name`, which is None for the measure."""
+
     def __init__(self) -> None:
         self.models: dict[str, Model] = {}
-        self.doubts: list[str] = []  #: about simulations that decide
-        self._exact: dict[Case, dict[float | None, Answer]] = {}
-        self._simulated: dict[Case, dict[float | None, Estimate]] = {}
+        self.options: dict[str, Any] = {}  #: of the simulations
+        self.doubts = Doubts()  #: about simulations that decide
+        self.exact = cache(self._exact)
+        self.solved_slope = cache(self._solved_slope)
+        self.simulated = cache(self._simulated)
 
     def model(self, case: Case) -> Model:
         """With repair still on, so that it can be loaded again."""
         model = self.models[case.model]
         if case.other_copula:
             model = load(_other_reading(model.source.document), model.source.changes)
-        return load(model, dict(case.changes)) if case.changes else model
+        changes = [*case.changes, case.moved] if case.moved else case.changes
+        return load(model, dict(changes)) if changes else model
 
-    def exact(self, case: Case) -> dict[float | None, Answer]:
-        if case not in self._exact:
-            model, named = self.model(case), case.measure.startswith(STATE)
-            model = model.without_repair() if case.no_repair else model
-            run = model.run.patched(measures=[case.measure], times=case.times, horizon=None)
-            asked = [] if named else questions(model, run)
-            times = list(case.times) if named else None
-            answers = exact_answers(model, asked, Budget.full(), times, case.lumped)
-            wanted = asked or [Question(case.measure, time) for time in case.times or [None]]
-            if named and wanted[0] not in answers:
-                known = suggestion(case.measure, (question.measure for question in answers))
-                raise InputError(f"no such state. {known}", ("measure",), case.measure)
-            for answer in answers.values() if case.lumped else ():
-                if isinstance(answer, InputError):
-                    raise InputError(str(answer), ("lumped",))
-            self._exact[case] = {
-                q.time: a
-                for q in wanted
-                if isinstance(a := answers.get(q), Answer) and a.value is not None
-            }
-        return self._exact[case]
+    def _exact(self, case: Case) -> dict[float | None, Precise]:
+        model, named = self.model(case), case.measure.startswith(STATE)
+        model = model.without_repair() if case.no_repair else model
+        asked = [] if named else _questions(model, case)
+        times = list(case.times) if named else None
+        answers = precise_answers(model, asked, Budget.full(), times, case.lumped)
+        wanted = asked or [Question(case.measure, time) for time in case.times or [None]]
+        if named and wanted[0] not in answers:
+            known = suggestion(case.measure, (question.measure for question in answers))
+            raise InputError(f"no such state. {known}", ("measure",), case.measure)
+        for answer in answers.values() if case.lumped else ():
+            if isinstance(answer, InputError):
+                raise InputError(str(answer), ("lumped",))
+        return {
+            q.time: found
+            for q in wanted
+            if isinstance(found := answers.get(q), Precise) and found.answer.value is not None
+        }
 
-    def simulated(self, case: Case, **options: Any) -> dict[float | None, Estimate]:
+    def _solved_slope(self, case: Case, name: str, time: float | None) -> Slope | None:
+        if time not in self.exact(case):
+            return None
+        here = self.model(case).parameters[name]
+        return solved_slope(case.measure, here, partial(self._moved, case, name, time))
+
+    def _moved(self, case: Case, name: str, time: float | None, value: float) -> Precise | None:
+        try:
+            return self.exact(replace(case, moved=(name, value))).get(time)
+        except InputError:
+            return None
+
+    def _simulated(self, case: Case, name: str | None) -> dict[float | None, Interval]:
         """A short run where the exact value will decide, and otherwise a precise one."""
         if case.lumped or case.measure.startswith(STATE):
             return {}
-        if case not in self._simulated:
-            if self.exact(case) and options["replications"] is None:
-                options |= _GLANCE | {"precision": None}
-            result = simulate_within(
-                self.model(case),
-                measures=case.measure,
-                times=case.times or None,
-                no_repair=case.no_repair,
-                **options,
-            )
-            self.doubts += [] if self.exact(case) else result.warnings
-            self._simulated[case] = {row.time: row for row in result}
-        return self._simulated[case]
+        model, options = self.model(case), dict(self.options)
+        asked = _questions(model, case)
+        if name is None:
+            decides = any(question.time not in self.exact(case) for question in asked)
+        else:
+            decides = any(self.solved_slope(case, name, q.time) is None for q in asked)
+        if not decides and options["replications"] is None:
+            options |= _GLANCE | {"precision": None}
+        evaluator = Evaluator(model, no_repair=case.no_repair, **options)
+        if decides:
+            evaluator.doubts = self.doubts
+        if name is None:
+            sample = evaluator.simulate(model, asked, 0, **evaluator.effort)
+            evaluator.doubts.add(self._heading(case), sample.doubts)
+            return {q.time: Interval(r.value, r.low, r.high) for q, r in sample.rows.items()}
+        # A derivative to the precision of a value would take hundreds of times as long.
+        evaluator.run = evaluator.run.patched(precision=None)
+        designs = neighbours(evaluator, model, name, asked, paired=decides)
+        here, where = model.parameters[name], self._heading(case)
+        slopes = simulated_slopes(evaluator, designs, here, asked, where)
+        return {question.time: slope.interval for question, slope in slopes.items()}
+
+    def _heading(self, case: Case) -> str:
+        """What tells a case from the others, in a warning."""
+        file = self.models[case.model].file
+        words = [Path(file).name] if file and len(self.models) > 1 else []
+        return ", ".join(filter(None, [*words, in_words(dict(case.changes))]))
+
+
+def _questions(model: Model, case: Case) -> list[Question]:
+    run = model.run.patched(measures=[case.measure], times=case.times, horizon=None)
+    return questions(model, run)
 
 
 def _other_reading(value: Any) -> Any:

@@ -6,18 +6,21 @@ from dataclasses import replace
 from itertools import pairwise, product
 from typing import NamedTuple
 
-from consim.errors import InputError, checked
+from consim.errors import checked
 from consim.files import load
-from consim.files.expression import CONSTANTS, parse
+from consim.files.expression import parse
 from consim.model import Claim, Model
 from consim.model.claim import printed_range
-from consim.studies.cases import Case, Cases, Term
+from consim.report.study_sheet import short
+from consim.studies.cases import Case, Cases
+from consim.studies.claimed_formulas import claimed_range
 from consim.studies.evaluating import in_words
-from consim.studies.parameters import stencil
+from consim.studies.parameters import is_valid
+from consim.studies.precise import Number, is_probability
 
+_RANGES: dict[str, tuple[Number, Number]]
 _RANGES = {"positive": (0, math.inf), "negative": (-math.inf, 0), "zero": (0, 0)}
 _RANGES |= {"rises": _RANGES["positive"], "falls": _RANGES["negative"], "constant": (0, 0)}
-_FORMULA_DIGITS = 10
 
 
 class Subject(NamedTuple):
@@ -25,7 +28,7 @@ class Subject(NamedTuple):
 
     case: Case
     derivative: str | None
-    sign: float = 1.0
+    sign: int = 1
 
 
 class Cell(NamedTuple):
@@ -34,24 +37,22 @@ class Cell(NamedTuple):
     time: float | None
     at: str
     printed: str
-    low: float
-    high: float
+    low: Number
+    high: Number
     parts: list[tuple[Subject, float | None]]
 
     def changed(self, **reading: bool) -> "Cell":
         parts = [(s._replace(case=replace(s.case, **reading)), time) for s, time in self.parts]  # type: ignore[arg-type]
         return self._replace(parts=parts)
 
-    def terms(self, cases: Cases, step: float, points: int) -> list[Term]:
-        terms = []
-        for (case, name, sign), time in self.parts:
-            try:
-                weights = [] if name is None else stencil(cases.model(case), name, step, points)
-            except InputError as error:
-                raise error if error.place else error.under("derivative") from None
-            terms += [Term(sign * weight, case.at({name or "": x}), time) for x, weight in weights]
-            terms += [] if weights else [Term(sign, case, time)]
-        return terms
+    @property
+    def is_probability(self) -> bool:
+        return _is_probability([subject for subject, _ in self.parts])
+
+
+def _is_probability(subjects: list[Subject]) -> bool:
+    (case, derivative, _), *others = subjects
+    return not others and not derivative and is_probability(case.measure.lower())
 
 
 def cells(claim: Claim, subjects: list[Subject], cases: Cases) -> list[Cell]:
@@ -77,7 +78,7 @@ def cells(claim: Claim, subjects: list[Subject], cases: Cases) -> list[Cell]:
         return [
             Cell(
                 t,
-                f"{in_words(a)} to {', '.join(f'{x:g}' for x in b.values())}",
+                f"{in_words(a)} to {', '.join(map(short, b.values()))}",
                 claim.trend,
                 low,
                 high,
@@ -90,23 +91,15 @@ def cells(claim: Claim, subjects: list[Subject], cases: Cases) -> list[Cell]:
         if claim.printed:
             text, (_, low, high) = claim.printed[index], printed_range(claim.printed[index])
         elif claim.formula:
-            text, low, high = _evaluate(claim, load(model, point) if point else model, time)
+            there = load(model, point) if point else model
+            values = dict(there.parameters) | ({} if time is None else {"t": time})
+            text, low, high = claimed_range(
+                claim.formula, values, claim.digits, _is_probability(subjects)
+            )
         else:
             text, (low, high) = str(claim.sign), _RANGES[str(claim.sign)]
         found.append(Cell(time, in_words(point), text, low, high, parts(time, point)))
     return found
-
-
-def _evaluate(claim: Claim, model: Model, time: float | None) -> tuple[str, float, float]:
-    names = {**CONSTANTS, **model.parameters, **({} if time is None else {"t": time})}
-    try:
-        value = float(parse(claim.formula or "").evaluate(names))
-    except InputError as error:
-        raise InputError(error.problem, ("formula",), claim.formula) from None
-    digits = claim.digits or _FORMULA_DIGITS
-    # The floor is for a formula whose terms cancel to 0.
-    margin = 10.0 ** (1 - digits) * abs(value) + 1e-14 if math.isfinite(value) else 0
-    return f"{value:.{digits}g}", value - margin, value + margin
 
 
 def _formula_points(formula: str, model: Model) -> list[dict[str, float]]:
@@ -119,10 +112,6 @@ def _moved(model: Model, name: str) -> Iterator[dict[str, float]]:
     here = model.parameters[name]
     for choices in ((0.57 * here, here - 1), (2.31 * here or 0.31, here + 1)):
         for value in (float(f"{choice:.4g}") if choice % 1 else choice for choice in choices):
-            try:
-                load(model, {name: value})
-            except InputError:
-                continue
-            if value != here:
+            if value != here and is_valid(model, name, value):
                 yield {name: value}
                 break

@@ -20,6 +20,8 @@ from consim.results import Verdict, Verdicts
 from consim.studies import verdicts
 from consim.studies.cases import Case, Cases
 from consim.studies.cells import Cell, Subject, cells
+from consim.studies.parameters import is_whole
+from consim.studies.precise import Number
 from consim.version import VERSION
 
 _CAUSES = {
@@ -59,35 +61,31 @@ def check(
     started, cases = time.perf_counter(), Cases()
     run = Run(replications=replications, precision=precision, seed=seed, confidence=confidence)
     tasks = [task for source in sources for task in _tasks(source, cases)]
-    terms = {
-        term[1:]
-        for t in tasks
-        for cell in t.cells
-        for term in verdicts.simulation_terms(cell, cases)
+    intervals = {
+        (subject.case, subject.derivative, at)
+        for task in tasks
+        for cell in task.cells
+        for subject, at in cell.parts
     }
-    options: dict[str, Any] = {
-        "confidence": 1 - (1 - run.confidence) / max(len(terms), 1),
+    cases.options = {
+        "confidence": 1 - (1 - run.confidence) / max(len(intervals), 1),
         "replications": replications,
         "precision": None if replications else precision,
         "seed": chosen_seed(run),
         "engine": engine,
+        "workers": workers,
+        "cluster": cluster,
     }
     rows: list[Verdict] = []
     with Progress(progress) as bar:
         for index, task in enumerate(tasks):
             with _located(task.file, task.number):
-                rows += _judge(
-                    task,
-                    index + 1,
-                    cases,
-                    precision,
-                    options | {"workers": workers, "cluster": cluster, "progress": False},
-                )
+                rows += _judge(task, index + 1, cases, precision)
             bar.update(index + 1, len(tasks))
     slips = [remark for model in cases.models.values() for remark in remarks_on(model)]
-    remarks = list(dict.fromkeys(slips + cases.doubts))
+    remarks = list(dict.fromkeys(slips + cases.doubts.merged()))
     warn(remarks)
-    about = {"seed": options["seed"], "engine": engine, "confidence": run.confidence}
+    about = {"seed": cases.options["seed"], "engine": engine, "confidence": run.confidence}
     seconds = round(time.perf_counter() - started, 3)
     return Verdicts(
         rows,
@@ -130,21 +128,18 @@ def _tasks(source: str | os.PathLike[str] | Model, cases: Cases) -> Iterator[_Ta
     for number, claim in enumerate(claims):
         for index, name in enumerate(claim.model or [None]):
             with _located(file, number):
-                subjects = [_subject(claim, key(name), {})]
+                subjects = [_subject(claim, key(name), {}, cases)]
                 if claim.less:
                     given = {k: v for k, v in claim.less if k in claim.less.model_fields_set}
-                    subjects.append(
-                        _subject(claim, key(claim.less.model or name), given)._replace(sign=-1)
-                    )
+                    other = _subject(claim, key(claim.less.model or name), given, cases)
+                    subjects.append(other._replace(sign=-1))
                 found = cells(claim, subjects, cases)
-                for cell in found:
-                    verdicts.simulation_terms(cell, cases)
             yield _Task(
                 file, number, claim, name or "", claim.expect[index % len(claim.expect)], found
             )
 
 
-def _subject(claim: Claim, model: str, other: dict[str, Any]) -> Subject:
+def _subject(claim: Claim, model: str, other: dict[str, Any], cases: Cases) -> Subject:
     keys = dict(claim) | other
     measure, timed = keys["measure"], keys["measure"].lower() in TIMED
     if not measure.startswith(STATE) and timed != bool(claim.times):
@@ -152,19 +147,29 @@ def _subject(claim: Claim, model: str, other: dict[str, Any]) -> Subject:
         raise InputError(problem, ("times",))
     times = tuple(sorted(set(claim.times or ())))
     case = Case(model, measure, times, (), bool(keys["no_repair"]), bool(keys["lumped"]))
-    return Subject(case.at(claim.set | keys["set"]), keys["derivative"])
+    case = case.at(claim.set | keys["set"])
+    if keys["derivative"] is None:
+        return Subject(case, None)
+    name = cases.model(case).parameter(keys["derivative"], "derivative")
+    if is_whole(cases.model(case), name):
+        problem = "must be a whole number, so there is no derivative by it."
+        raise InputError(problem, ("derivative",), name)
+    return Subject(case, name)
 
 
-def _judge(
-    task: _Task, number: int, cases: Cases, precision: float, options: dict[str, Any]
-) -> list[Verdict]:
+def _judge(task: _Task, number: int, cases: Cases, precision: float) -> list[Verdict]:
     exact = [verdicts.solved(cell, cases) for cell in task.cells]
-    sampled = [verdicts.simulated(cell, cases, **options) for cell in task.cells]
+    sampled = [verdicts.simulated(cell, cases) for cell in task.cells]
     decisive = [one or other for one, other in zip(exact, sampled, strict=True)]
     words = [verdicts.verdict(c, f, precision) for c, f in zip(task.cells, decisive, strict=True)]
     overall, claim = verdicts.overall(words), task.claim
     numeric = claim.printed or claim.formula
-    cause = "; or ".join(_causes(task.cells, cases)) if overall == "differs" and numeric else ""
+    cause = (
+        "; or ".join(_causes(task.cells, cases, precision))
+        if overall == "differs" and numeric
+        else ""
+    )
+    reasons = dict.fromkeys(evidence.note for evidence in decisive if evidence)
     return [
         Verdict(
             file=task.file,
@@ -177,16 +182,16 @@ def _judge(
             time=cell.time,
             at=cell.at,
             printed=cell.printed,
-            value=None if evidence is None or evidence.value != evidence.value else evidence.value,
-            exact=known and known.value,
-            low=sample and sample.low,
-            high=sample and sample.high,
+            value=_plain(evidence and evidence.value),
+            exact=_plain(known and known.value),
+            low=_plain(sample and sample.low),
+            high=_plain(sample and sample.high),
             method=evidence.method if evidence else "",
             verdict=word,
             claim_verdict=overall,
             expected=task.expected,
             cause=cause,
-            note=claim.note,
+            note=" ".join(filter(None, [claim.note, *reasons])),
         )
         for cell, known, sample, evidence, word in zip(
             task.cells, exact, sampled, decisive, words, strict=True
@@ -194,13 +199,13 @@ def _judge(
     ]
 
 
-def _causes(found: list[Cell], cases: Cases) -> Iterator[str]:
+def _plain(number: Number | None) -> float | None:
+    return None if number is None or math.isnan(number) else float(number)
+
+
+def _causes(found: list[Cell], cases: Cases, precision: float) -> Iterator[str]:
     """The usual slips that would make every number of the claim right."""
-    pairs = ((cell, verdicts.solved(cell, cases)) for cell in found)
-    if all(
-        f and max(cell.low - f.value, f.value - cell.high) <= 1e-8 * abs(f.value) < math.inf
-        for cell, f in pairs
-    ):
+    if all(verdicts.nearly(cell, verdicts.solved(cell, cases)) for cell in found):
         yield "rounding: the first eight digits agree"
         return
     for reading, wordings in _CAUSES.items():
@@ -208,7 +213,8 @@ def _causes(found: list[Cell], cases: Cases) -> Iterator[str]:
         changed = (cell.changed(**{reading: not now}) for cell in found)
         try:
             if all(
-                verdicts.verdict(c, verdicts.solved(c, cases), 0) == "reproduced" for c in changed
+                verdicts.verdict(c, verdicts.solved(c, cases), precision) == "reproduced"
+                for c in changed
             ):
                 yield wordings[now]
         except InputError:

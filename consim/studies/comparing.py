@@ -1,6 +1,5 @@
 """Designs side by side, each with its difference from the first."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Unpack
@@ -17,7 +16,9 @@ from consim.model.model import require_model
 from consim.model.remarks import remarks_on
 from consim.progress import Progress
 from consim.results import Estimate, Finding, Study
+from consim.studies.designs import Designs
 from consim.studies.evaluating import Evaluator, Options, finding
+from consim.studies.precise import difference
 
 
 def compare(
@@ -47,24 +48,38 @@ def compare(
     ]
     if not asked:
         raise InputError("not every design has these. Ask for others.", ("measures",))
-    own = np.eye(len(models))
-    rows: list[Finding] = []
     with Progress(evaluator.progress) as bar:
-        exact = [evaluator.exact(model, asked) for model in models]
+        exact = [evaluator.precise(model, asked) for model in models]
         rest = [q for q in asked if not all(q in answers for answers in exact)]
-        blocks = evaluator.blocks(models, rest, (own[1:] - own[0]).tolist(), bar) if rest else None
-    for question in asked:
+        rows = _simulated(evaluator, named, rest, bar) if rest else {}
+    for question in (question for question in asked if question not in rest):
+        first, rows[question] = exact[0][question], []
         for index, name in enumerate(named):
-            row: Estimate | Interval
-            if blocks and question in rest:
-                row, first = (blocks.sum(question, own[i].tolist()) for i in (index, 0))
-                change = blocks.sum(question, (own[index] - own[0]).tolist()) if index else None
-                base = first.value
-            else:
-                row, other = (exact_row(question, exact[i][question], None) for i in (index, 0))
-                change, base = _difference(row, other) if index else None, other.value
-            rows.append(_row(name, question, row, change or Interval(None), base))
-    return evaluator.study("compare", rows, models)
+            own = exact[index][question]
+            change = difference(own, first) if index else Interval(None)
+            row = exact_row(question, own.answer, None)
+            rows[question].append(_row(name, question, row, change, first.answer.value))
+    return evaluator.study("compare", [row for q in asked for row in rows[q]], models)
+
+
+def _simulated(
+    evaluator: Evaluator, named: dict[str, Model], asked: list[Question], bar: Progress
+) -> dict[Question, list[Finding]]:
+    designs = Designs(evaluator, list(named.values()).__getitem__, 0, asked, bar=bar)
+
+    def change(question: Question, index: int) -> Interval:
+        return designs.sum(question, {index: 1, 0: -1}) if index else Interval(None)
+
+    while designs.extend_for(change(q, index) for q in asked for index in range(len(named))):
+        pass
+    rows: dict[Question, list[Finding]] = {question: [] for question in asked}
+    for question in asked:
+        base = designs.sum(question, {0: 1}).value
+        for index, name in enumerate(named):
+            own = designs.sum(question, {index: 1})
+            rows[question].append(_row(name, question, own, change(question, index), base))
+    designs.pass_on_doubts(dict(enumerate(named)))
+    return rows
 
 
 def _row(
@@ -78,17 +93,6 @@ def _row(
     relative = change.value / abs(base) if change.value is not None and base else None
     whole = finding({"design": name}, question, row, **extras, relative=relative)
     return whole if whole.note else replace(whole, note=change.note)
-
-
-def _difference(row: Estimate, first: Estimate) -> Interval:
-    if row.low is None or row.high is None or first.low is None or first.high is None:
-        return Interval(None)
-    change = float(row) - float(first)
-    return (
-        Interval(change, row.low - first.high, row.high - first.low)
-        if math.isfinite(change)
-        else Interval(None)
-    )
 
 
 def _has(model: Model, measure: str) -> bool:

@@ -1,22 +1,28 @@
 """Units ranked by how much the system depends on them."""
 
+from functools import partial
 from typing import Any, Unpack
 
-from consim.errors import InputError
+from consim.errors import InputError, checked
 from consim.estimate import importance as simulated
+from consim.estimate.cores import usable_cores
 from consim.estimate.intervals import Interval
+from consim.estimate.workers import MAX_WORKERS
 from consim.exact.answers import ACCURACY
 from consim.exact.budget import OutOfReach
 from consim.exact.importance import Importance
 from consim.exact.lattice import ERROR
-from consim.model import Model
+from consim.model import Model, Run
 from consim.model.fate import ends_down
+from consim.model.fields import whole
 from consim.model.measures import Question
 from consim.progress import Progress
 from consim.results import Study
 from consim.studies.evaluating import Evaluator, Options, finding, refuse_options
 
 _SHARE = Question("failure_share")
+_USUAL_WORKERS = 4  # at most, since each holds the log of a long history
+_EVENTS_IN_A_RUN = 50  # for each replication of the long run
 
 
 def importance(model: Model, **options: Unpack[Options]) -> Study:
@@ -28,8 +34,9 @@ def importance(model: Model, **options: Unpack[Options]) -> Study:
     evaluator = Evaluator(model, **options)
     if model.diagram:
         raise InputError("has no units to rank. Describe the system as groups.", ("diagram",))
-    idle = ("measures", "precision", "rare", "max_events", "workers", "cluster")
+    idle = ("measures", "precision", "rare", "max_events", "cluster")
     refuse_options(options, "importance", *idle)
+    workers = _workers(evaluator)
     model = model.without_repair() if evaluator.no_repair else model
     first = ends_down(model)
     if first:  # Birnbaum's definition has every unit age, whatever the others do.
@@ -45,7 +52,7 @@ def importance(model: Model, **options: Unpack[Options]) -> Study:
     with Progress(evaluator.progress):
         found = _exact(evaluator, model, asked, first)
         if len(found) < len(asked):
-            found = _simulated(evaluator, model, asked, first) | found
+            found = _simulated(evaluator, model, asked, first, workers) | found
     parts: list[dict[str, Any]] = [
         {"part": "unit", "name": name, "position": position + 1}
         for name, group in model.groups.items()
@@ -86,8 +93,16 @@ def _exact(
     return found
 
 
+def _workers(evaluator: Evaluator) -> int:
+    """Threads, which gain nothing on the SimPy engine."""
+    count = min(usable_cores(), _USUAL_WORKERS)
+    if evaluator.workers is not None:
+        count = checked(partial(whole, most=MAX_WORKERS), evaluator.workers, "workers")
+    return count if evaluator.engine.compiled else 1
+
+
 def _simulated(
-    evaluator: Evaluator, model: Model, asked: list[Question], first: bool
+    evaluator: Evaluator, model: Model, asked: list[Question], first: bool, workers: int
 ) -> dict[Question, list[Interval]]:
     if model.positions > simulated.MAX_POSITIONS:
         problem = f"importance is simulated for at most {simulated.MAX_POSITIONS} positions."
@@ -97,11 +112,21 @@ def _simulated(
     if first:
         times = [question.time for question in asked if question.time is not None]
         birnbaum, shares = simulated.until_failure(
-            model, engine, times, wanted or 5_000, evaluator.alpha
+            model, engine, times, wanted or 5_000, evaluator.alpha, workers
         )
     else:
-        events = 100 * wanted if wanted else evaluator.engine.usual / 4
-        steady, shares = simulated.in_the_long_run(model, engine, events, evaluator.alpha)
+        each = simulated.EVENTS_PER_REPLICATION
+        events = each * wanted if wanted else evaluator.engine.usual / 4
+        steady, shares = simulated.in_the_long_run(model, engine, events, evaluator.alpha, workers)
         birnbaum = [steady]
+        evaluator.doubts.add("", _doubts(evaluator, model, events))
     evaluator.remarks.append("These are estimates: ranks mean little where the intervals overlap.")
     return dict(zip(asked, [*birnbaum, shares], strict=True))
+
+
+def _doubts(evaluator: Evaluator, model: Model, events: float) -> list[str]:
+    """The logs say nothing of what they missed, but a plain run of as many events does."""
+    asked = [Question("steady_unavailability"), Question("failure_frequency")]
+    replications = max(int(events / _EVENTS_IN_A_RUN), 2)
+    sample = evaluator.simulate(model.patched(run=Run()), asked, 0, replications=replications)
+    return [doubt.replace(", or use rare", "") for doubt in sample.doubts]

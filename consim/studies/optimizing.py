@@ -2,41 +2,63 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
-from itertools import product
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
 from typing import Any, NamedTuple, Unpack
 
-import numpy as np
-
 from consim.errors import InputError
+from consim.exact.solving import exact_row
 from consim.files import load
 from consim.model import Model
 from consim.model.measures import Question, questions
 from consim.progress import Progress
 from consim.results import Estimate, Finding, Study
-from consim.studies.evaluating import Evaluator, Options, finding, refuse_options
+from consim.studies.evaluating import Evaluator, Options, finding, in_words, refuse_options
 from consim.studies.orders import Arrangements, Order
-from consim.studies.parameters import MAX_POINTS, grid, is_whole
+from consim.studies.parameters import MAX_POINTS, grid, is_valid, is_whole
+from consim.studies.precise import Number, complement
+from consim.studies.ranges import zoom
 
 _CONSTRAINT = re.compile(r"\s*(.+?)\s*(>=|≥|<=|≤)\s*([-+0-9.eE]+)\s*")
 _SHOWN = 5
 _WORK = 6e10  # for orders, in the units of the solver's budget
+Score = tuple[Number, Number]  #: by how much a candidate breaks the limits, and then its loss
+_WORST = math.inf, math.inf
+
+
+class _Value(NamedTuple):
+    """A row, and its value with all the digits that ranks and limits may need."""
+
+    row: Estimate
+    value: Number | None
+    rounding: float = 0.0
+    error: float = 0.0  #: the solver's, besides the rounding
 
 
 class _Limit(NamedTuple):
     question: Question
     side: int  #: 1 for at most, -1 for at least
-    bound: float
+    bound: Number
 
-    def excess(self, value: float | None) -> float:
-        return math.inf if value is None else max(self.side * (value - self.bound), 0)
+    def excess(self, own: _Value) -> Number:
+        if own.value is None:
+            return math.inf
+        excess = self.side * (own.value - self.bound)
+        return excess if excess > own.rounding else 0
+
+    def is_confirmed(self, own: _Value) -> bool:
+        if own.row.method == "simulation":
+            end = own.row.high if self.side > 0 else own.row.low
+            return end is not None and self.side * (end - float(self.bound)) <= 0
+        worst = (own.value or 0) + self.side * Fraction(own.error)
+        return not self.excess(own._replace(value=worst))
 
 
 class _Candidate(NamedTuple):
-    score: tuple[float, float]  #: by how much it breaks the limits, and then its loss
+    score: Score
     labels: dict[str, Any]
     model: Model
-    rows: dict[Question, Estimate]
+    values: dict[Question, _Value]
 
 
 def optimize(
@@ -66,29 +88,44 @@ def optimize(
         search = _Search(evaluator, bar, maximize or minimize or "", maximize is not None, limits)
         complete = search.orders(order) if order else search.parameters(vary or {}, within or {})
         ranked = search.ranked()
+        winner = ranked[0]
         if evaluator.simulated:  # The winner's own estimate is too good, because it was chosen.
-            ranked = [ranked[0]._replace(rows=search.values(ranked[0].model, "", fresh=True))]
-    for question, side, bound in search.limits:
-        row = ranked[0].rows[question]
-        if row.method == "simulation" and _Limit(question, side, bound).excess(
-            row.high if side > 0 else row.low
-        ):
-            evaluator.remarks.append(
-                f"The winner's interval does not confirm the limit on {question.measure}."
-            )
-    optimality = (
-        "proven best"
-        if complete and not evaluator.simulated and not search.unknown
-        else "best found"
-    )
+            winner = winner._replace(values=search.values(winner.model, "", fresh=True))
+            ranked = [winner]
+    evaluator.remarks += [
+        f"The winner's interval does not confirm the limit on {limit.question.measure}."
+        for limit in search.limits
+        if not limit.is_confirmed(winner.values[limit.question])
+    ]
+    proven = complete and not evaluator.simulated and not search.unknown
+    if len(ranked) > 1 and _are_too_close(*(each.values[search.goal] for each in ranked[:2])):
+        proven = False
+        evaluator.remarks.append("The best two differ by less than the solver's error.")
+    ends = dict(search.ends(winner))
+    evaluator.remarks += [
+        f"The best {name} is the {end} end of the values searched. A better one may lie beyond."
+        for name, end in ends.items()
+        if search.could_improve(winner, name, end)
+    ]
     rows: list[Finding] = [
-        finding(each.labels, Question(row.measure, row.time), row, rank=rank)
+        finding(each.labels, Question(own.row.measure, own.row.time), own.row, rank=rank)
         for rank, each in enumerate(ranked, 1)
-        for row in each.rows.values()
+        for own in each.values.values()
     ]
     return evaluator.study(
-        "optimize", rows, [ranked[0].model], optimality=optimality, candidates=search.count
+        "optimize",
+        rows,
+        [winner.model],
+        optimality="proven best" if proven else "best found",
+        candidates=search.count,
+        at_end=ends,
     )
+
+
+def _are_too_close(one: _Value, other: _Value) -> bool:
+    if one.value is None or other.value is None:
+        return False
+    return math.fabs(one.value - other.value) < one.error + other.error
 
 
 class _Search:
@@ -101,6 +138,8 @@ class _Search:
         self.asked = list(dict.fromkeys([self.goal, *(limit.question for limit in self.limits)]))
         self.best: list[_Candidate] = []
         self.count, self.expected, self.unknown = 0, 1.0, False
+        #: By parameter: the best score at each value that was tried.
+        self.profiles: dict[str, dict[float, Score]] = {}
 
     def parameters(
         self, vary: Mapping[str, Sequence[float]], within: Mapping[str, tuple[float, float]]
@@ -122,13 +161,13 @@ class _Search:
         points = grid(model, lists) if lists else [{}]
         self.expected = len(points) * (12 * 5 ** len(ranges) if ranges else 1)
         for point in points:
-            self._zoom(point, ranges)
+            self._search_at(point, ranges)
         return not ranges
 
     def orders(self, name: str) -> bool:
         ways = Arrangements(self.evaluator.model, name)
 
-        def score(order: Order) -> tuple[float, float]:
+        def score(order: Order) -> Score:
             return self._try(
                 {"order": " ".join(str(unit + 1) for unit in order)}, ways.model_for(order)
             )
@@ -144,14 +183,45 @@ class _Search:
             score(order)
         return True
 
-    def values(
-        self, model: Model, where: str | None, fresh: bool = False
-    ) -> dict[Question, Estimate]:
+    def values(self, model: Model, where: str, fresh: bool = False) -> dict[Question, _Value]:
         """At the candidate's own time, which a parameter may set."""
-        times = self.evaluator.instants(model)
+        evaluator, times = self.evaluator, self.evaluator.instants(model)
         own = [q if q.time is None else q._replace(time=times[0]) for q in self.asked]
-        rows = self.evaluator.values(model, own, where, fresh)
-        return dict(zip(self.asked, rows.values(), strict=True))
+        found = {
+            q: _Value(
+                exact_row(q, p.answer, p.answer),
+                None if p.answer.value is None else p.value,
+                p.rounding,
+                p.error,
+            )
+            for q, p in evaluator.precise(model, own).items()
+        }
+        if rest := [question for question in own if question not in found]:
+            # The probabilities that rare reaches would be lost in their complements.
+            twins = {q: complement(q) if evaluator.rare else q for q in rest}
+            both = list(dict.fromkeys([*rest, *twins.values()]))
+            sample = evaluator.simulate(model, both, int(fresh), **evaluator.effort)
+            evaluator.doubts.add(where, sample.doubts)
+            for question, twin in twins.items():
+                value: Number | None = sample.rows[twin].value
+                if twin != question and value is not None:
+                    value = 1 - Fraction(value)
+                found[question] = _Value(sample.rows[question], value)
+        return {asked: found[question] for asked, question in zip(self.asked, own, strict=True)}
+
+    def ends(self, winner: _Candidate) -> Iterator[tuple[str, str]]:
+        """The parameters whose best value is the lower or the upper end of those tried."""
+        for name, profile in self.profiles.items():
+            if len(profile) > 2 and winner.labels[name] in (min(profile), max(profile)):
+                yield name, "lower" if winner.labels[name] == min(profile) else "upper"
+
+    def could_improve(self, winner: _Candidate, name: str, end: str) -> bool:
+        """Whether the parameter matters, and the scenario allows values beyond that end."""
+        profile, here = self.profiles[name], winner.labels[name]
+        if all(score == winner.score for score in profile.values()):
+            return False
+        step = 1 if is_whole(winner.model, name) else 1e-6 * (abs(here) or 1)
+        return is_valid(winner.model, name, here + (step if end == "upper" else -step))
 
     def ranked(self) -> list[_Candidate]:
         if not self.best:
@@ -163,46 +233,34 @@ class _Search:
             )
         return [each for each in self.best if not each.score[0]]
 
-    def _zoom(self, point: dict[str, float], ranges: dict[str, tuple[float, float]]) -> None:
-        """A coarse grid, and then ever finer ones around the best point."""
-        scores: dict[tuple[float, ...], tuple[float, float]] = {}
-        box, count = list(ranges.values()), 17 if len(ranges) == 1 else 7
-        for level in range(24 if ranges else 1):
-            axes = [[float(f"{x:.9g}") for x in np.linspace(low, high, count)] for low, high in box]
-            for values in (values for values in product(*axes) if values not in scores):
-                labels = point | dict(zip(ranges, values, strict=True))
-                try:
-                    model = load(self.evaluator.model, labels)
-                except InputError:
-                    scores[values] = math.inf, math.inf
-                else:
-                    scores[values] = self._try(labels, model, alone=bool(ranges))
-            middle, reach = (
-                min(scores, key=scores.__getitem__),
-                [(b - a) / (count - 1) for a, b in box],
-            )
-            ends = zip(middle, reach, ranges.values(), strict=True)
-            box, count = (
-                [(max(x - step, low), min(x + step, high)) for x, step, (low, high) in ends],
-                5,
-            )
-            if self.evaluator.simulated and level == 2:
+    def _search_at(self, point: dict[str, float], ranges: dict[str, tuple[float, float]]) -> None:
+        def score(values: dict[str, float]) -> Score:
+            try:
+                model = load(self.evaluator.model, labels := point | values)
+            except InputError:
+                return _WORST
+            found = self._try(labels, model, alone=bool(ranges))
+            for name, value in labels.items():
+                profile = self.profiles.setdefault(name, {})
+                profile[value] = min(found, profile.get(value, _WORST))
+            return found
+
+        for level, _ in enumerate(zoom(ranges, score), 1):
+            if self.evaluator.simulated and level == 3:  # Finer grids would rank only noise.
                 break
 
-    def _try(
-        self, labels: dict[str, Any], model: Model, alone: bool = False
-    ) -> tuple[float, float]:
-        rows = self.values(model, None)
+    def _try(self, labels: dict[str, Any], model: Model, alone: bool = False) -> Score:
+        values = self.values(model, f"Candidate {in_words(labels)}")
         self.count += 1
         self.bar.update(self.count, self.expected)
-        if (value := rows[self.goal].value) is None:
+        if (value := values[self.goal].value) is None:
             self.unknown = True
-            return math.inf, math.inf
+            return _WORST
         score = (
-            sum(limit.excess(rows[limit.question].value) for limit in self.limits),
+            sum(limit.excess(values[limit.question]) for limit in self.limits),
             self.sign * value,
         )
-        self.best.append(_Candidate(score, labels, model, rows))
+        self.best.append(_Candidate(score, labels, model, values))
         self.best = sorted(self.best, key=lambda each: each.score)[: 1 if alone else _SHOWN]
         return score
 
@@ -220,9 +278,11 @@ class _Search:
     def _limit(self, text: str) -> _Limit:
         match = _CONSTRAINT.fullmatch(text)
         try:
-            bound = float(match[3] if match else "")
+            bound: Number = float(match[3] if match else "")
         except ValueError:
             match = None
         if match is None:
             raise InputError('write it like "steady_availability >= 0.999".', ("subject_to",), text)
+        if bound and math.isfinite(bound):  # Many nines would be rounded to 1.
+            bound = Fraction(match[3])
         return _Limit(self._question(match[1], "subject_to"), 1 if match[2] in "<=≤" else -1, bound)

@@ -4,8 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from itertools import product
 
-import numpy as np
-
 from consim.errors import InputError
 from consim.files import load
 from consim.model import Model
@@ -32,32 +30,17 @@ def grid(model: Model, vary: Mapping[str, Sequence[float]]) -> list[dict[str, fl
     return [dict(zip(axes, point, strict=True)) for point in product(*tidy)]
 
 
-def is_whole(model: Model, name: str) -> bool:
+def is_valid(model: Model, name: str, value: float) -> bool:
     try:
-        stencil(model, name, 0.00137, 2)
+        load(model, {name: value})
     except InputError:
-        return True
-    return False
+        return False
+    return True
 
 
-def stencil(model: Model, name: str, step: float, points: int) -> list[tuple[float, float]]:
-    """(value of the parameter, weight) pairs for the derivative of the polynomial through them.
-
-    `step` is relative. The points lie on both sides, or on one where the model ends at the other.
-    """
-    name = model.parameter(name)
+def is_whole(model: Model, name: str) -> bool:
+    """Whether the scenario refuses all values of the parameter that are close to its own."""
     here = model.parameters[name]
-    width = step * (abs(here) or min((abs(p) for p in model.parameters.values() if p), default=1))
-    both = np.arange(points + 1.0) - points // 2
-    for offsets in (both[both != 0], np.arange(points + 1.0), -np.arange(points + 1.0)):
-        try:
-            for offset in (offsets[0], offsets[1], offsets[-1]):
-                load(model, {name: here + width * offset})
-        except InputError:
-            continue
-        weights = np.linalg.solve(np.vander(offsets, increasing=True).T, np.eye(len(offsets))[1])
-        return [
-            (float(here + width * o), float(w / width))
-            for o, w in zip(offsets, weights, strict=True)
-        ]
-    raise InputError("must be a whole number, so there is no derivative by it.", value=name)
+    # No multiple of these shares is whole, and all exceed what a whole number may be off by.
+    steps = (share * math.sqrt(2) * (abs(here) or 1) for share in (1e-3, -1e-3, 1e-6, -1e-6))
+    return not any(is_valid(model, name, here + step) for step in steps)

@@ -16,6 +16,7 @@ from consim.files import load
 from consim.model import Model
 from consim.progress import Progress
 from consim.results import Finding, Interrupted, Study
+from consim.studies.doubts import Doubts
 from consim.studies.evaluating import Evaluator, Options, finding, in_words
 from consim.studies.parameters import grid
 
@@ -71,11 +72,20 @@ def sweep(
         if not done:
             raise
         evaluator.remarks.append("The sweep was interrupted. These are the points so far.")
-        raise Interrupted(evaluator.study("sweep", _rows(evaluator, points, done))) from None
+        raise Interrupted(_study(evaluator, points, done)) from None
     if all(outcome["error"] for outcome in done):
         problem, place, value = done[0]["error"]
         raise InputError(problem, tuple(place), value, model.file)
-    return evaluator.study("sweep", _rows(evaluator, points, done))
+    return _study(evaluator, points, done)
+
+
+def _study(evaluator: Evaluator, points: list[dict[str, float]], done: list[Point]) -> Study:
+    """Its models are those of the first and the last point that have values."""
+    valid = [point for point, outcome in zip(points, done, strict=False) if not outcome["error"]]
+    ends = valid if len(valid) < 3 else [valid[0], valid[-1]]
+    models = [load(evaluator.model, point) for point in ends]
+    varied = {name: list(dict.fromkeys(point[name] for point in points)) for name in points[0]}
+    return evaluator.study("sweep", _rows(evaluator, points, done), models, varied=varied)
 
 
 def _checkpoint(
@@ -109,7 +119,7 @@ def _task(evaluator: Evaluator, point: dict[str, float]) -> Callable[[], Point]:
 
 def _evaluate(evaluator: Evaluator, model: Model, point: dict[str, float]) -> Point:
     own = copy(evaluator)
-    own.remarks = []
+    own.remarks, own.doubts = [], Doubts()
     try:
         values = own.values(model, own.questions(model), in_words(point))
     except InputError as error:
@@ -117,7 +127,8 @@ def _evaluate(evaluator: Evaluator, model: Model, point: dict[str, float]) -> Po
             raise
         return _failed(error)
     rows = [asdict(finding({}, question, row)) for question, row in values.items()]
-    return Point(rows=rows, remarks=own.remarks, simulated=own.simulated, error=[])
+    remarks = own.remarks + own.doubts.merged()
+    return Point(rows=rows, remarks=remarks, simulated=own.simulated, error=[])
 
 
 def _failed(error: InputError) -> Point:
@@ -132,14 +143,16 @@ def _rows(evaluator: Evaluator, points: list[dict[str, float]], done: list[Point
     left_out: dict[str, list[str]] = {}
     for point, outcome in zip(points, done, strict=False):
         rows += [replace(Finding(**row), labels=dict(point)) for row in outcome["rows"]]
-        evaluator.remarks += outcome["remarks"]
+        heading = f"{in_words(point)}: "
+        doubts = [remark for remark in outcome["remarks"] if remark.startswith(heading)]
+        evaluator.doubts.add(in_words(point), (doubt.removeprefix(heading) for doubt in doubts))
+        evaluator.remarks += [remark for remark in outcome["remarks"] if remark not in doubts]
         evaluator.simulated |= outcome["simulated"]
         if outcome["error"]:
             why = str(InputError(*outcome["error"]))
             left_out.setdefault(why, []).append(in_words(point))
             rows += [finding(point, q, Interval(None, note=why, method="none")) for q in usual]
     for why, (first, *others) in left_out.items():
-        evaluator.remarks.append(
-            f"No values at {first}{f' and {len(others)} more' * bool(others)}. {why}"
-        )
+        more = f" and {len(others)} more" if others else ""
+        evaluator.remarks.append(f"No values at {first}{more}. {why}")
     return rows

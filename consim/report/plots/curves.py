@@ -16,6 +16,7 @@ from consim.report.plots.style import (
     time_label,
     wants_log,
 )
+from consim.report.study_sheet import short
 from consim.results import Table
 
 _DASHES, _MARKERS = ("-", "--", "-.", ":"), "os^vD"
@@ -50,7 +51,7 @@ def family(table: Table[Any], measure: str, ax: Axes) -> None:
     lines: dict[str, list[tuple[float, Any]]] = {}
     for point, row in zip(points, rows, strict=True):
         others = (
-            value if slopes else f"{name or 't'} = {value:g}"
+            value if slopes else f"{name or 't'} = {short(value)}"
             for name, value in point.items()
             if name != along
         )

@@ -1,0 +1,119 @@
+"""Derivatives by Richardson's extrapolation of difference quotients to a step of 0.
+
+As in Ridders' method, the step is halved again and again, and the disagreement between
+extrapolations bounds the bias. Each side of the point is taken alone, so that a bound is no
+obstacle and a kink shows. Where the sides agree, central differences give more digits.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from consim.studies.steps import Response, Sum, first_step, shortest_step
+
+_FEWEST_STEPS, _MOST_STEPS = 3, 8  # in one extrapolation
+#: Halving the step at least halves the change in a smooth function's quotient. This is the limit.
+_CONTRACTION = 0.6
+_UNSETTLED = "The differences do not converge: the measure jumps here, or its slope is infinite."
+Weights = dict[float, float]  #: by the parameter's value
+
+
+class NoDerivativeError(Exception):
+    """The message says why there is no number."""
+
+
+class Derivative(NamedTuple):
+    sum: Sum  #: the value, and the error that it has from the measure's values
+    bias: float  #: a bound on what the finite step adds
+    weights: Weights
+    steps: Sequence[float]  #: those taken, from the longest
+
+
+def differentiate(response: Response) -> Derivative | None:
+    """The derivative, or None if the measure has no value on either side."""
+    steps = {side: step for side in (1, -1) if (step := first_step(response, side))}
+    if not steps:
+        return None
+    if max(steps.values()) <= 8 * min(steps.values()):
+        steps = dict.fromkeys(steps, min(steps.values()))
+    found = [_one_sided(response, side, step) for side, step in steps.items()]
+    if len(found) == 2:
+        right, left = found
+        leeway = sum(each.sum.tolerance + 2 * each.bias for each in found)
+        if abs(right.sum.value - left.sum.value) > leeway:
+            below, above = (_rounded(each) for each in (left, right))
+            raise NoDerivativeError(
+                f"The measure has a kink here: its slope is about {below} below and {above} above."
+            )
+        common = [step for step in right.steps if step in left.steps]
+        if len(common) >= _FEWEST_STEPS:
+            found.append(_extrapolated(response, 0, common))
+    return min(found, key=_uncertainty)
+
+
+def _one_sided(response: Response, side: int, step: float) -> Derivative:
+    steps, diverging = [step, step / 2], False
+    while steps[-1] / 2 >= shortest_step(response):
+        steps.append(steps[-1] / 2)
+        coarse, middle, fine = (_quotient(response.here, side, each) for each in steps[-3:])
+        before = _sum(response, _combined([(1, middle), (-1, coarse)]))
+        after = _sum(response, _combined([(1, fine), (-1, middle)]))
+        # Noise can hide a divergence but not end it, so only clear evidence changes the finding.
+        excess = abs(after.value) - _CONTRACTION * abs(before.value)
+        if abs(excess) > after.tolerance + _CONTRACTION * before.tolerance:
+            diverging = excess > 0
+        if diverging:
+            if abs(before.value) <= before.tolerance and abs(after.value) <= after.tolerance:
+                break
+            continue
+        best = _extrapolated(response, side, steps)
+        if best.bias <= max(best.sum.tolerance, response.precision * abs(best.sum.value)):
+            return best
+    raise NoDerivativeError(_UNSETTLED)
+
+
+def _extrapolated(response: Response, side: int, steps: Sequence[float]) -> Derivative:
+    """The best of the extrapolations that end with the shortest step. Side 0 is central."""
+    found = []
+    for count in range(_FEWEST_STEPS, min(len(steps), _MOST_STEPS) + 1):
+        weights = _limit(response.here, side, steps[-count:])
+        total = _sum(response, weights)
+        coarser = _sum(response, _limit(response.here, side, steps[-count:-1]))
+        found.append(Derivative(total, abs(total.value - coarser.value), weights, tuple(steps)))
+    return min(found, key=_uncertainty)
+
+
+def _limit(here: float, side: int, steps: Sequence[float]) -> Weights:
+    """Lagrange's polynomial through the quotients, at 0. Central ones are even in the step."""
+    nodes = [abs(here + side * step - here) if side else (step / steps[0]) ** 2 for step in steps]
+    factors = (math.prod(x / (x - node) for x in nodes if x != node) for node in nodes)
+    return _combined(list(zip(factors, (_quotient(here, side, s) for s in steps), strict=True)))
+
+
+def _quotient(here: float, side: int, step: float) -> Weights:
+    start, end = (here, here + side * step) if side else (here - step, here + step)
+    return {start: -1 / (end - start), end: 1 / (end - start)}
+
+
+def _combined(terms: Sequence[tuple[float, Weights]]) -> Weights:
+    total: Weights = defaultdict(float)
+    for factor, weights in terms:
+        for point, weight in weights.items():
+            total[point] += factor * weight
+    return dict(total)
+
+
+def _sum(response: Response, weights: Weights) -> Sum:
+    if (total := response.sum(weights)) is None:
+        raise NoDerivativeError("The measure has no value at some points close by.")
+    return total
+
+
+def _uncertainty(derivative: Derivative) -> float:
+    return derivative.sum.error + derivative.bias
+
+
+def _rounded(derivative: Derivative) -> str:
+    value, _, tolerance = derivative.sum
+    return f"{value:.3g}" if abs(value) > tolerance + derivative.bias else "0"
