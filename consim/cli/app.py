@@ -3,6 +3,7 @@
 import gc
 import io
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -22,22 +23,24 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    run,
-    solve,
-    check,
-    sweep,
-    sensitivity,
-    importance,
-    compare,
-    optimize,
-    formula,
-    states,
-    trace,
-    export,
-    example,
-):
-    app.command()(command)
+#: A summary has to fit beside its command, in 80 columns.
+_SUMMARIES: dict[Callable[..., None], str] = {
+    run: "Simulate, and give each measure with a confidence interval.",
+    solve: "Give the measures exactly, without sampling error.",
+    check: "Say which of a paper's numbers, formulas and trends hold.",
+    sweep: "Give the measures over a grid of parameters.",
+    sensitivity: "Give derivatives and elasticities by each parameter.",
+    importance: "Rank units and shocks by how much they matter.",
+    compare: "Compare designs, with an interval on each difference.",
+    optimize: "Find the best parameters, or the best order of units.",
+    formula: "Give closed forms for a small Markov model.",
+    states: "List or draw a small model's states and transitions.",
+    trace: "Show one history, event by event.",
+    export: "Write a model's chain for other tools, or the JSON Schema.",
+    example: "List the example scenarios, or copy one to start from.",
+}
+for command, summary in _SUMMARIES.items():
+    app.command(short_help=summary)(command)
 
 
 def _show_version(wanted: bool) -> None:

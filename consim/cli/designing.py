@@ -84,7 +84,9 @@ def sweep(
     load: Any, file: options.File, vary: options.Vary = None, checkpoint: options.Checkpoint = None
 ) -> Any:
     """Give the measures over a grid of parameters."""
-    values = {name: numbers([text], "vary") or [] for name, text in _varied(vary).items()}
+    values = {
+        name: numbers([text], "vary", whole=True) or [] for name, text in _varied(vary).items()
+    }
     return partial(consim.sweep, load(file), values, checkpoint=checkpoint)
 
 
@@ -98,7 +100,7 @@ def sensitivity(
     return partial(consim.sensitivity, load(file), words(parameters))
 
 
-@_study("measures", "rare", "precision", "max_events", "workers", "cluster")
+@_study("measures", "rare", "precision", "max_events", "cluster")
 def importance(load: Any, file: options.File) -> Any:
     """Rank units by Birnbaum importance, and units and shocks by their share of failures."""
     return partial(consim.importance, load(file))
@@ -156,6 +158,6 @@ def optimize(
             case [int() | float() as low, int() | float() as high]:
                 ranges[name] = float(low), float(high)
             case _:
-                lists[name] = numbers([text], "vary") or []
+                lists[name] = numbers([text], "vary", whole=True) or []
     goal = {"maximize": maximize, "minimize": minimize, "subject_to": subject_to or ()}
     return partial(consim.optimize, load(file), vary=lists, within=ranges, order=order, **goal)  # type: ignore[arg-type]

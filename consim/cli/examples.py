@@ -19,15 +19,16 @@ def example(
         str | None, Argument(metavar="[NAME]", help="Which to copy. Without one, list them.")
     ] = None,
     out: Annotated[
-        Path | None, Option(metavar="PATH", help="A file or folder. Default: NAME.toml, here.")
+        list[Path] | None,
+        Option(metavar="PATH", help="A file or folder. Default: NAME.toml, here. May be repeated."),
     ] = None,
     json: options.Json = False,
 ) -> None:
     """List the example scenarios, or copy one to start from."""
     with refusals():
         if name is not None:
-            _copy(name.removesuffix(".toml"), out, json)
-        elif out is not None:
+            _copy(name.removesuffix(".toml"), out or [Path()], json)
+        elif out:
             raise InputError("--out needs the name of an example. Give one.")
         else:
             _list(json)
@@ -45,15 +46,18 @@ def _list(json: bool) -> None:
     print("\nCopy one with: consim example NAME")
 
 
-def _copy(name: str, out: Path | None, json: bool) -> None:
+def _copy(name: str, out: list[Path], json: bool) -> None:
     from consim.files.writing import check_extension, check_writable, write_whole
 
     if (source := consim.examples().get(name)) is None:
         raise InputError(f'there is no example "{name}". {suggestion(name, consim.examples())}')
-    target = (out or Path()) / source.name if out is None or out.is_dir() else out
-    check_extension(target, [".toml"])
-    check_writable(target)
-    if target.exists():
-        raise InputError("exists already. Remove it, or give --out another path.", file=str(target))
-    write_whole(target, source.read_bytes())
-    announce([target], json, f"Now try: consim run {target}")
+    targets = list(dict.fromkeys(path / source.name if path.is_dir() else path for path in out))
+    for target in targets:
+        check_extension(target, [".toml"])
+        check_writable(target)
+        if target.exists():
+            problem = "exists already. Remove it, or give --out another path."
+            raise InputError(problem, file=str(target))
+    for target in targets:
+        write_whole(target, source.read_bytes())
+    announce(targets, json, f"Now try: consim run {targets[0]}")

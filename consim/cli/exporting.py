@@ -18,9 +18,10 @@ def export(
         Path | None, Argument(metavar="[FILE]", help="A scenario in TOML.", readable=False)
     ] = None,
     out: Annotated[
-        Path | None,
+        list[Path] | None,
         Option(
-            metavar="FILE", help="PRISM .tra (with a .lab), Storm .drn, .csv, or Graphviz .dot."
+            metavar="FILE",
+            help="PRISM .tra (with a .lab), Storm .drn, .csv, or Graphviz .dot. May be repeated.",
         ),
     ] = None,
     schema: Annotated[
@@ -33,25 +34,33 @@ def export(
     """Write a model's chain for other tools, or the JSON Schema of scenarios."""
     with refusals(file, set=set), warnings_shown():
         model = None if file is None else consim.load(file, settings(set))
-        if schema or (out is not None and out.suffix.lower() == ".json"):
-            _schema(out, json)
-        elif model is None or out is None:
+        paths = list(dict.fromkeys(out or ()))
+        schemas = [path for path in paths if schema or path.suffix.lower() == ".json"]
+        if schema and not paths:
+            print(_schema(), end="")
+            return
+        if not paths or (model is None and paths != schemas):
             raise InputError(
                 "give a scenario and --out, such as --out chain.tra, or give --schema."
             )
-        else:
-            paths = consim.export(model, out, no_repair=no_repair)
-            announce(paths, json)
+        written = []
+        for path in paths:
+            if model is None or path in schemas:
+                written.append(_write_schema(path))
+            else:
+                written += consim.export(model, path, no_repair=no_repair)
+        which = "It" if len(written) == 1 else "Each .json file"
+        announce(written, json, f"{which} is the JSON Schema of scenarios." if schemas else "")
 
 
-def _schema(out: Path | None, json: bool) -> None:
+def _schema() -> str:
+    return json_format.dumps(consim.schema(), indent=1) + "\n"
+
+
+def _write_schema(path: Path) -> Path:
     from consim.files.writing import check_extension, check_writable, write_whole
 
-    text = json_format.dumps(consim.schema(), indent=1) + "\n"
-    if out is None:
-        print(text, end="")
-        return
-    check_extension(out, [".json"])
-    check_writable(out)
-    write_whole(out, text.encode())
-    announce([out], json, "It is the JSON Schema of scenarios.")
+    check_extension(path, [".json"])
+    check_writable(path)
+    write_whole(path, _schema().encode())
+    return path

@@ -54,8 +54,12 @@ Checkpoint = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
 Out = Annotated[
-    Path | None,
-    _text("FILE", "Also write the results: .csv, .json, .md, .tex, .html, .png, .svg or .pdf."),
+    list[Path] | None,
+    _text(
+        "FILE",
+        "Also write the results: .csv, .json, .md, .tex, .html, .png, .svg or .pdf. May be "
+        "repeated.",
+    ),
 ]
 Method = Annotated[
     str,
@@ -63,7 +67,10 @@ Method = Annotated[
 ]
 Vary = Annotated[
     list[str] | None,
-    _text("NAME=VALUES", "A list such as n=6,8 or low:high:count. May be repeated."),
+    _text(
+        "NAME=VALUES",
+        "A list such as n=6,8, whole numbers n=1:6, or low:high:count. May be repeated.",
+    ),
 ]
 
 
@@ -92,8 +99,11 @@ def number(text: str | None) -> Any:
     return text
 
 
-def numbers(texts: list[str] | None, option: str) -> list[Any] | None:
-    """A list with commas, in which low:high:count stands for evenly spaced values."""
+def numbers(texts: list[str] | None, option: str, whole: bool = False) -> list[Any] | None:
+    """A list with commas, in which low:high:count stands for evenly spaced values.
+
+    With `whole`, low:high stands for the whole numbers from the one to the other.
+    """
     if not texts:
         return None
     values = []
@@ -101,6 +111,8 @@ def numbers(texts: list[str] | None, option: str) -> list[Any] | None:
         match [number(part) for part in word.split(":")]:
             case [value]:
                 values.append(value)
+            case [int(low), int(high)] if whole and low <= high:
+                values += range(low, high + 1)[: MAX_VALUES + 1]
             case [int() | float() as low, int() | float() as high, int(count)] if (
                 1 < count <= MAX_VALUES
             ):
@@ -108,6 +120,8 @@ def numbers(texts: list[str] | None, option: str) -> list[Any] | None:
                 values += [float(f"{value:.15g}") for value in steps]
             case _:
                 problem = f"write a range as low:high:count, with a count from 2 to {MAX_VALUES:,}."
+                if whole:
+                    problem += " Rising whole numbers need no count."
                 raise InputError(problem, (option,), word)
         if len(values) > MAX_VALUES:
             raise InputError(f"has more than {MAX_VALUES:,} values. Give fewer.", (option,))

@@ -32,6 +32,7 @@ def refusals(file: Path | None = None, /, **options: Any) -> Iterator[None]:
         from consim.report.terminal import printable
 
         key, problem = str(error.place[0]) if error.place else "", error.problem
+        problem = problem.replace("Raise replications", "Raise --replications")
         if options.get(key) is not None:
             option = "--" + dotted(error.place).replace(key, key.replace("_", "-"), 1)
             error = InputError(problem, (option.replace("--set.", "--set "),), error.value)
@@ -45,7 +46,7 @@ def refusals(file: Path | None = None, /, **options: Any) -> Iterator[None]:
 def deliver(
     compute: "partial[Any]",
     json: bool,
-    out: Path | None,
+    out: list[Path] | None,
     show: Callable[[Any], str] = str,
 ) -> "Table[Any]":
     """`compute` has the model, or the designs by name, as its first argument."""
@@ -54,9 +55,10 @@ def deliver(
     from consim.report.terminal import paragraph
     from consim.results import Interrupted
 
-    if out is not None:
-        given = compute.args[0].values() if isinstance(compute.args[0], dict) else compute.args
-        check_output(out, [model for model in given if isinstance(model, Model)])
+    paths = list(dict.fromkeys(out or ()))
+    given = compute.args[0].values() if isinstance(compute.args[0], dict) else compute.args
+    for path in paths:
+        check_output(path, [model for model in given if isinstance(model, Model)])
     interrupted = False
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConsimWarning)  # They are printed after the table.
@@ -67,22 +69,33 @@ def deliver(
     print(table.to_json() if json else f"{show(table)}\n", end="", flush=True)
     for warning in table.warnings:
         print(paragraph(f"warning: {_as_options(warning)}"), file=sys.stderr)
-    if out is not None:
-        if interrupted and out.exists():  # A part must not replace what may be a whole result.
-            out = out.with_suffix(f".partial{out.suffix}")
-            print(paragraph(f"The estimates so far are in {out}."), file=sys.stderr)
-        seed = (
-            f" --seed {table.run['seed']}" * ("--seed" not in " ".join(sys.argv))
-            if "seed" in table.run
-            else ""
-        )
-        command = {"command": shlex.join(["consim", *sys.argv[1:]]) + seed}
-        replace(
-            table, run=table.run | command if out.suffix.lower() == ".html" else table.run
-        ).save(out)
+    _save(table, paths, interrupted)
     if interrupted:
         raise typer.Exit(INTERRUPTED)
     return table
+
+
+def _save(table: "Table[Any]", paths: list[Path], interrupted: bool) -> None:
+    """A file that cannot be made, such as a picture of nothing, does not cost the others."""
+    from consim.report.terminal import paragraph
+
+    command = shlex.join(["consim", *sys.argv[1:]])
+    if "seed" in table.run and "--seed" not in command:
+        command += f" --seed {table.run['seed']}"
+    failures = []
+    for path in paths:
+        if interrupted and path.exists():  # A part must not replace what may be a whole result.
+            path = path.with_suffix(f".partial{path.suffix}")
+            print(paragraph(f"The estimates so far are in {path}."), file=sys.stderr)
+        run = table.run | {"command": command} if path.suffix.lower() == ".html" else table.run
+        try:
+            replace(table, run=run).save(path)
+        except InputError as error:
+            failures.append(
+                InputError(error.problem, error.place, error.value, error.file or str(path))
+            )
+    if failures:
+        raise failures[0]
 
 
 @contextmanager
@@ -92,8 +105,8 @@ def warnings_shown() -> Iterator[None]:
 
     with warnings.catch_warnings(record=True, action="always", category=ConsimWarning) as caught:
         yield
-    for warning in caught:
-        print(paragraph(f"warning: {warning.message}"), file=sys.stderr)
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        print(paragraph(f"warning: {message}"), file=sys.stderr)
 
 
 def announce(paths: list[Path], json: bool, advice: str = "") -> None:

@@ -26,8 +26,14 @@ from consim.results import Formula, Formulas, provenance
 
 MAX_STATES = 200
 MAX_TERMS = 600
-_REMEDY = "Keep fewer symbols (--symbols), make the model smaller, or use consim solve."
+_FOR_TERMS = "Keep fewer symbols (--symbols), make the model smaller, or use consim solve."
+_FOR_STATES = "Make the model smaller, or use consim solve."
+_FOR_LAWS = "Use consim solve, or consim run."
 Row = dict[Any, Any]  # weights by target state, and rewards by ("reward", column)
+
+
+class _TooManyTerms(OutOfReach):
+    """The one refusal against which fewer symbols help."""
 
 
 def formula(
@@ -55,11 +61,12 @@ def formula(
     with _shallow():
         general, values = symbolic(model, kept)
     general = general.without_repair() if no_repair else general
-    asked = [q.measure for q in questions(model, model.run.overridden(measures=measures))]
+    # With a time, a measure that needs one is refused for the right reason.
+    run = model.run.overridden(measures=measures, times=[1])
+    asked = [question.measure for question in questions(model, run)]
     if measures is not None and (timed := set(asked) & set(TIMED)):
-        raise InputError(
-            "there are formulas for mttf and the long run only.", ("measures",), min(timed)
-        )
+        problem = "there are formulas for mttf and the long run only. Use consim solve for curves."
+        raise InputError(problem, ("measures",), min(timed))
     asked = [m for m in asked if m not in TIMED] or ["mttf", "steady_availability"]
     at = {symbol: model.parameters[n] for n, symbol in values.items() if str(symbol) == n}
     rows = []
@@ -79,11 +86,17 @@ def formula(
                 refusals.append((measure, refusal))
     for measure, why in refusals:
         if not rows:
-            raise InputError(f"no formula: {why.problem} {_REMEDY}", why.place, why.value)
+            raise InputError(f"no formula: {why.problem} {_remedy(why)}", why.place, why.value)
         what = measure if measure == "mttf" else "the long run"
-        remarks.append(f"No formula for {what}. Cause: {why} {_REMEDY}")
+        remarks.append(f"No formula for {what}. Cause: {why} {_remedy(why)}")
     warn(remarks)
     return Formulas(rows, provenance(model, no_repair=no_repair), remarks, [model])
+
+
+def _remedy(refusal: OutOfReach) -> str:
+    if isinstance(refusal, _TooManyTerms):
+        return _FOR_TERMS
+    return _FOR_STATES if refusal.place[-1:] in ((), ("n",)) else _FOR_LAWS
 
 
 @contextmanager
@@ -128,7 +141,7 @@ def _limits(graph: Graph) -> tuple[list[Any], list[Any]]:
         raise OutOfReach(f"there are more than {MAX_STATES} states.")
     given = list(dict.fromkeys([1, *graph.rate, *graph.totals.ravel()]))
     if max(_expanded(S(value)) for value in given) > 20 * MAX_TERMS:
-        raise OutOfReach("a rate has too many terms once it is multiplied out.")
+        raise _TooManyTerms("a rate has too many terms once it is multiplied out.")
     field, converted = sfield([S(value) for value in given])
     element, width = dict(zip(given, converted, strict=True)), TOTALS + graph.totals.shape[1]
     edges = matrix(np.ones(len(graph.rate)), graph.source, graph.target, (graph.size,) * 2)
@@ -180,5 +193,5 @@ def _eliminate(rows: dict[int, Row], state: int) -> None:
 
 def _small(fraction: Any) -> Any:
     if len(fraction.numer) + len(fraction.denom) > MAX_TERMS:
-        raise OutOfReach(f"it would have more than {MAX_TERMS} terms.")
+        raise _TooManyTerms(f"it would have more than {MAX_TERMS} terms.")
     return fraction
