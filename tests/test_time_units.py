@@ -7,7 +7,7 @@ import pytest
 import consim
 from consim.files.tables.headings import unit_in
 from consim.model.remarks import remarks_on
-from consim.model.time_units import known_time_unit, read_unit, split_quantity
+from consim.model.time_units import known_time_unit, read_quantity, read_unit
 from tests.cases import exponential, refusal
 
 pytestmark = pytest.mark.usefixtures("scratch")
@@ -115,7 +115,7 @@ def test_headings_that_state_no_sure_unit(heading):
     ],
 )
 def test_a_quantity(text, number, unit):
-    assert split_quantity(text) == (number, read_unit(unit))
+    assert read_quantity(text) == (number, read_unit(unit))
 
 
 @pytest.mark.parametrize(

@@ -42,8 +42,8 @@ def simulate(
     model: Model,
     *,
     measures: Sequence[str] | str | None = None,
-    times: Sequence[float] | float | None = None,
-    horizon: float | None = None,
+    times: Sequence[float | str] | float | str | None = None,
+    horizon: float | str | None = None,
     replications: int | None = None,
     precision: float | None = None,
     seed: int | None = None,
@@ -74,7 +74,7 @@ def simulate(
     started = time.perf_counter()
     remarks = list(remarks_on(require_model(model)))
     model = model.without_repair() if no_repair else model
-    run = model.run.overridden(
+    run = model.run_with(
         measures=measures,
         times=times,
         horizon=horizon,

@@ -1,6 +1,7 @@
 """One history, event by event, in the model's own names."""
 
 from bisect import bisect_right
+from functools import partial
 from itertools import accumulate
 
 import numpy as np
@@ -13,6 +14,7 @@ from consim.model.fields import NON_NEGATIVE, whole
 from consim.model.history import Ending, Happening, Log
 from consim.model.model import require_model
 from consim.model.remarks import remarks_on
+from consim.model.time_units import time_in
 from consim.progress import Progress
 from consim.results import Event, Trace, provenance
 
@@ -23,7 +25,7 @@ _OF_SYSTEM = {Happening.SYSTEM_DOWN, Happening.SYSTEM_UP, Happening.RESTORE_END}
 def trace(
     model: Model,
     *,
-    until: float | None = None,
+    until: float | str | None = None,
     seed: int | None = None,
     replication: int = 1,
     max_events: int = MAX_EVENTS,
@@ -40,6 +42,7 @@ def trace(
     run = model.run.overridden(seed=seed)
     if until is None and not run.instants:
         raise InputError("the scenario has no horizon. Give an end time.", ("until",))
+    until = checked(partial(time_in, model.time_unit), until, "until")
     until = checked(NON_NEGATIVE.one, max(run.instants) if until is None else until, "until")
     replication = checked(whole, replication, "replication")
     max_events = checked(lambda value: whole(value, most=10**7), max_events, "max_events")

@@ -26,8 +26,8 @@ def solve(
     model: Model,
     *,
     measures: Sequence[str] | str | None = None,
-    times: Sequence[float] | float | None = None,
-    horizon: float | None = None,
+    times: Sequence[float | str] | float | str | None = None,
+    horizon: float | str | None = None,
     no_repair: bool = False,
     states: bool = False,
     lumped: bool = False,
@@ -42,7 +42,7 @@ def solve(
     started = time.perf_counter()
     remarks = list(remarks_on(require_model(model)))
     model = model.without_repair() if no_repair else model
-    run = model.run.overridden(measures=measures, times=times, horizon=horizon)
+    run = model.run_with(measures=measures, times=times, horizon=horizon)
     asked = questions(model, run)
     with Progress(progress):
         answers = exact_answers(

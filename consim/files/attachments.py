@@ -16,14 +16,13 @@ from consim.files.drawn import Drawn
 from consim.files.expression import CONSTANTS
 from consim.files.prism import labels_path, read_prism
 from consim.files.tables.chains import read_chain
-from consim.files.tables.conversion import NAME_A_UNIT
 from consim.files.tables.grid import Reference, quoted
 from consim.files.tables.reading import Reading
 from consim.files.tables.records import read_observations, read_units
 from consim.files.uses import names_used
 from consim.model.fields import is_list
 from consim.model.source import Attachment
-from consim.model.time_units import HOURS, read_unit
+from consim.model.time_units import HOURS, NAME_A_UNIT, read_unit
 from consim.spelling import known_as
 
 Table = dict[str, Any]
@@ -91,8 +90,9 @@ def _units(group: Table, place: Place, setting: _Setting) -> _File:
     known = {*setting.parameters, *CONSTANTS, "i", "n", *(["x"] if timed else [])}
     defined = [name for name in names if known_as(name, known) in known]
     needed = {name: uses for name, uses in names.items() if name not in defined}
+    optional = [name for name, uses in needed.items() if uses == {"unit"}]
     with _reading(group, place, "table", setting) as (name, reference):
-        records = read_units(reference, needed, defined)
+        records = read_units(reference, needed, defined, optional)
     group["table"] = records.columns
     return _File((*place, "table"), name, (reference.path,), "table", *records[1:])
 

@@ -12,12 +12,14 @@ from consim.errors import InputError, Place, dotted
 from consim.files.attachments import attach_files
 from consim.files.document import read_document, standard_keys
 from consim.files.notes import logger
+from consim.files.quantities import Converted, check_kinds, convert_quantities, converted
 from consim.files.scope import Scope, resolve_parameters
 from consim.model import Group, Model, System
 from consim.model.fields import ANY, Floats, each_of, floats, is_list, whole
 from consim.model.group import MAX_UNITS
 from consim.model.model import check_parts
 from consim.model.source import Attachment, Source
+from consim.model.time_units import read_quantity
 from consim.spelling import known_as
 
 FORMAT = 1
@@ -39,14 +41,14 @@ def load(
         raise InputError(f"expected a path, a dict or a Model, but got {type(source).__name__}.")
     written = source.source if isinstance(source, Model) else _source(source)
     try:
-        given = _table(written.document, "parameters")
-        changes = {known_as(str(name), given): value for name, value in (set or {}).items()}
-        written = written._replace(changes={**written.changes, **changes})
-        parameters = resolve_parameters(given, written.changes)
+        written = _changed(written, set or {})
+        parameters = resolve_parameters(_table(written.document, "parameters"), written.changes)
         if not isinstance(source, Model):
             folder = Path(written.file or "").parent.absolute()
             attachments = attach_files(written.document, folder, parameters)  # type: ignore[arg-type]
             written = written._replace(attachments=attachments)
+            convert_quantities(written, parameters)
+        check_kinds(written)
         model = _model(written, parameters)
     except InputError as error:
         raise _located(error, written) from None
@@ -55,6 +57,36 @@ def load(
         for note in model.notes:
             logger.info(note)
     return model
+
+
+def parameter_value(model: Model, name: str, value: Any) -> float:
+    """The number for a parameter that is given as one, or as a quantity such as "2 yr"."""
+    if not isinstance(value, str) or read_quantity(value) is None:
+        return ANY.one(value)
+    try:
+        source = _changed(model.source, {name: value})
+        if is_converted := isinstance(source.changes[name], Converted):
+            check_kinds(source)
+    except InputError as error:
+        where = "" if error.place[0] == "set" else f"{dotted(error.place)} then "
+        raise InputError(where + error.problem, value=value) from None
+    return ANY.one(Scope({}).attach(source.changes[name]) if is_converted else value)
+
+
+def _changed(source: Source, changes: Mapping[str, Any]) -> Source:
+    """With these changes too, and with the units of all parameters converted."""
+    given = _table(source.document, "parameters")
+    time_unit = source.document.get("time_unit", "")
+
+    def values(table: Mapping[str, Any], key: str) -> dict[str, Any]:
+        return {n: converted(value, time_unit, given, (key, n)) for n, value in table.items()}
+
+    changes = {known_as(str(name), given): value for name, value in changes.items()}
+    source = source._replace(changes={**source.changes, **values(changes, "set")})
+    if given:
+        parameters = values(given, "parameters")
+        source = source._replace(document={**source.document, "parameters": parameters})
+    return source
 
 
 def _source(source: str | os.PathLike[str] | Mapping[str, Any]) -> Source:
@@ -152,6 +184,7 @@ def _located(error: InputError, source: Source) -> InputError:
     """With the value as it was written, and the row if that was in another file."""
     written = _written(source.document, error.place)
     shown = error.value if written is None or isinstance(written, Mapping) else written
+    shown = shown.written if isinstance(shown, Converted) else shown
     tables = isinstance(shown, list) and any(isinstance(entry, Mapping) for entry in shown)
     shown = None if tables or isinstance(shown, Mapping) else shown
     for each in source.attachments:

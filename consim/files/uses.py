@@ -6,17 +6,20 @@ from typing import Any
 from consim.errors import InputError
 from consim.files.document import is_word
 from consim.files.expression import parse
+from consim.model.time_units import read_quantity
 
 _PER_UNIT = ("life", "repair", "priority", "weight", "support")
 _WORDS = ("law", "name", "finish", "joins", "crew", "file", "column", "sheet", "decimal")
-_TIMES = ("mean", "sd", "scale", "loc", "value", "values", "low", "mode", "high")
+TIME_KEYS = ("mean", "sd", "scale", "loc", "value", "values", "low", "mode", "high")
+RATE_KEYS = ("rate",)
 _UNITLESS = ("priority", "weight", "weights", "shape", "theta")
 
 
 def names_used(group: Mapping[str, Any]) -> dict[str, set[str]]:
     """For each name, its uses: alone as a "time" or a "rate", or in a law's "arithmetic".
 
-    A name that serves only as a weight, a shape or the like has none of these.
+    A name that serves only as a weight, a shape or the like has none of these. In "0.3 / yr" the
+    name is a "unit", unless a parameter or a column has it.
     """
     found: dict[str, set[str]] = {}
     for key in _PER_UNIT:
@@ -45,6 +48,9 @@ def _in_expression(text: str, key: str) -> Iterator[tuple[str, str]]:
     except InputError:  # It is reported where it stands.
         return
     use = "" if key in _UNITLESS else "arithmetic"
-    if len(expression.steps) == 1 and key in (*_TIMES, "rate"):
-        use = "rate" if key == "rate" else "time"
+    if key in (*TIME_KEYS, *RATE_KEYS):
+        if len(expression.steps) == 1:
+            use = "rate" if key in RATE_KEYS else "time"
+        elif read_quantity(text):
+            use = "unit"
     yield from ((name, use) for name in expression.names)

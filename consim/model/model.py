@@ -1,16 +1,17 @@
 """A whole system, checked for parts that do not fit together."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from consim.errors import InputError, Place, suggestion
+from consim.errors import InputError, Place, checked, suggestion
 from consim.model.claim import Claim
 from consim.model.costs import Costs
 from consim.model.crew import Crew
 from consim.model.diagram import Diagram
-from consim.model.fields import Number, Text
+from consim.model.fields import Number, Text, is_list
 from consim.model.gate import Gate
 from consim.model.group import MAX_UNITS, Equipment, Group
 from consim.model.laws import Exponential, Law, Uniform
@@ -19,6 +20,7 @@ from consim.model.run import Run
 from consim.model.shock import Shock
 from consim.model.source import Source
 from consim.model.system import System
+from consim.model.time_units import time_in
 from consim.spelling import known_as
 
 MAX_PARTS = 10_000
@@ -68,6 +70,16 @@ class Model(Part):
             remedy = f"{suggestion(name, self.parameters)} New names go under [parameters]."
             raise InputError(f"the scenario has no such parameter. {remedy}", place, name)
         return name
+
+    def run_with(self, **options: Any) -> Run:
+        """The scenario's `run`, overridden. The times and the horizon may have units."""
+        convert = partial(time_in, self.time_unit)
+        for key in options.keys() & {"times", "horizon"}:
+            if is_list(given := options[key]):
+                options[key] = [checked(convert, time, key) for time in given]
+            else:
+                options[key] = checked(convert, given, key)
+        return self.run.overridden(**options)
 
     @property
     def has_source(self) -> bool:

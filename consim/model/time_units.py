@@ -3,9 +3,10 @@
 import re
 from fractions import Fraction
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from consim.spelling import typed
+from consim.errors import InputError
+from consim.spelling import scientific, typed
 
 #: The hours in each unit that `time_unit` may name. A month is a twelfth of a year.
 HOURS = {
@@ -17,6 +18,7 @@ HOURS = {
     "month": Fraction(730),
     "year": Fraction(8760),
 }
+NAME_A_UNIT = 'Give the scenario a time_unit, such as "h", "day" or "year"'
 # "m" is missing on purpose: it may be minutes, months or metres.
 _SPELLINGS = {
     "s": "sec secs second seconds sekunden secondes segundos",
@@ -49,6 +51,7 @@ _QUANTITY = re.compile(
     r"(?:(?: ?[x*] ?10 ?)?\^ ?\(?[+-]?\d+\)?| ?[x*] ?10-\d+)?+(?: ?%)?+) ?(?P<unit>\D.*)",
     re.IGNORECASE,
 )
+_PLAIN_NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?")
 
 
 class Unit(NamedTuple):
@@ -72,6 +75,39 @@ class Unit(NamedTuple):
         factor = self.factor(target)
         return number * factor.numerator / factor.denominator
 
+    def convert_expression(self, expression: str, target: "Unit") -> str:
+        """The factor is written as a fraction, so that a formula stays exact."""
+        if (factor := self.factor(target)) == 1:
+            return expression
+        return f"({expression}) * {factor.numerator} / {factor.denominator}"
+
+
+class Quantity(NamedTuple):
+    """A number with a unit, as a scenario or a command line has it."""
+
+    number: str
+    unit: Unit
+
+    def value(self, time_unit: str) -> float:
+        """The number in the scenario's unit of time."""
+        return self.unit.convert(float(self._checked_number()), _target(time_unit))
+
+    def expression(self, time_unit: str) -> str:
+        """An expression for `value`."""
+        return self.unit.convert_expression(self._checked_number(), _target(time_unit))
+
+    def _checked_number(self) -> str:
+        number = scientific(self.number)
+        if not _PLAIN_NUMBER.fullmatch(number):
+            raise InputError("write the number before the unit like 1200, 0.5 or 1.5e-3.")
+        return number
+
+
+def _target(time_unit: str) -> Unit:
+    if (unit := known_time_unit(time_unit)) is None:
+        raise InputError(f"has a unit, but the scenario has none to convert to. {NAME_A_UNIT}.")
+    return unit
+
 
 def known_time_unit(text: str) -> Unit | None:
     """The unit that a scenario's `time_unit` names, or None if that is only a label."""
@@ -94,11 +130,20 @@ def read_unit(text: str) -> Unit | None:
     return None
 
 
-def split_quantity(text: str) -> tuple[str, Unit] | None:
+def read_quantity(text: str) -> Quantity | None:
     """The number, still as text, and the unit in "2 yr", "0.3 / yr" or "120 FIT"."""
     match = _QUANTITY.fullmatch(typed(text).strip()) if len(text) < 100 else None
     unit = read_unit(match["unit"]) if match else None
-    return (match["number"], unit) if match and unit else None
+    return Quantity(match["number"], unit) if match and unit else None
+
+
+def time_in(time_unit: str, value: Any) -> Any:
+    """A number in place of a time such as "2 yr". Any other value is returned as it is."""
+    if not isinstance(value, str) or (quantity := read_quantity(value)) is None:
+        return value
+    if quantity.unit.is_rate:
+        raise InputError('is a rate by its unit, but a time belongs here. Give one such as "2 yr".')
+    return quantity.value(time_unit)
 
 
 def _plain(text: str) -> str:

@@ -39,8 +39,8 @@ class Options(TypedDict, total=False):
     """As for `simulate`. `method` is auto, exact or simulation."""
 
     measures: Sequence[str] | str | None
-    times: Sequence[float] | float | None
-    horizon: float | None
+    times: Sequence[float | str] | float | str | None
+    horizon: float | str | None
     no_repair: bool
     rare: bool
     method: str
@@ -68,8 +68,9 @@ class Evaluator:
         self.checkpoint: Checkpoint | None = None
         method = partial(keyword, choices=["auto", "exact", "simulation"])
         self.method = checked(method, given.pop("method", "auto"), "method")
-        self.run = model.run.overridden(**given)
-        self._timing = {key: given.get(key) for key in ("times", "horizon")}
+        self.run = model.run_with(**given)
+        timed = (key for key in ("times", "horizon") if given.get(key) is not None)
+        self._timing = {key: getattr(self.run, key) for key in timed}
         self.seed, self.alpha = chosen_seed(self.run), 1 - self.run.confidence
         self.remarks = list(remarks_on(model))
         self.doubts = Doubts()

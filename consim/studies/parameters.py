@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import product
 
 from consim.errors import InputError
 from consim.files import load
+from consim.files.scenario import parameter_value
 from consim.model import Model
-from consim.model.fields import ANY, each_of, is_list
+from consim.model.fields import each_of, is_list
 
 MAX_POINTS = 100_000
 
@@ -19,7 +21,8 @@ def grid(model: Model, vary: Mapping[str, Sequence[float]]) -> list[dict[str, fl
     for given, values in vary.items():
         name = model.parameter(given, "vary")
         try:
-            axes[name] = each_of(values if is_list(values) else [values], ANY.one)
+            number = partial(parameter_value, model, name)
+            axes[name] = each_of(values if is_list(values) else [values], number)
         except InputError as error:
             raise error.under("vary", name) from None
     if math.prod(map(len, axes.values())) > MAX_POINTS:

@@ -11,12 +11,11 @@ from consim.files.tables.headings import forms, hints_at_unit, unit_in, without_
 from consim.files.tables.reading import Reading, Unconverted, counted
 from consim.files.tables.sections import NO_UNIT
 from consim.files.tables.table import Table
-from consim.model.time_units import HOURS, Unit, known_time_unit, read_unit
+from consim.model.time_units import HOURS, NAME_A_UNIT, Unit, known_time_unit, read_unit
 
 #: How expressions use a column: alone as a "time" or a "rate", or in the "arithmetic" of a law.
 Uses = Collection[str]
 Units = Sequence[Unit | None]
-NAME_A_UNIT = 'Give the scenario a time_unit, such as "h", "day" or "year"'
 
 
 class Conversion:
@@ -135,10 +134,9 @@ def _in(unit: Unit) -> str:
 
 
 def _converted(value: float | str, unit: Unit, target: Unit) -> float | str:
-    if not isinstance(value, str):
-        return unit.convert(value, target)
-    factor = unit.factor(target)
-    return value if factor == 1 else f"({value}) * {factor.numerator} / {factor.denominator}"
+    if isinstance(value, str):
+        return unit.convert_expression(value, target)
+    return unit.convert(value, target)
 
 
 def _stated(table: Table, column: int, heading: str) -> Units:

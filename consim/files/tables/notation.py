@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from consim.errors import InputError
 from consim.files.tables.grid import Stored, Uncalculated, quoted
-from consim.model.time_units import Unit, split_quantity
+from consim.model.time_units import Unit, read_quantity
 from consim.spelling import scientific
 
 _OTHER = {".": ",", ",": "."}
@@ -38,7 +38,7 @@ def without_unit(cell: str) -> tuple[str, Unit | None]:
     """The number and the unit in a cell such as "2 yr". Any other cell is returned whole."""
     if cell[-1:].isdigit() and not cell.endswith(("-1", "\u22121", "\u00b9")):
         return cell, None
-    return split_quantity(cell) or (cell, None)
+    return read_quantity(cell) or (cell, None)
 
 
 def is_number(cell: str) -> bool:

@@ -27,10 +27,18 @@ class Records(NamedTuple):
 
 
 def read_units(
-    reference: Reference, needed: Mapping[str, Uses], defined: Collection[str]
+    reference: Reference,
+    needed: Mapping[str, Uses],
+    defined: Collection[str],
+    optional: Collection[str],
 ) -> Records:
-    """The columns that a group needs. It also uses names that are `defined` elsewhere."""
-    table = Table(read_grid(reference, needed), needed or defined)
+    """The columns that a group needs. It also uses names that are `defined` elsewhere.
+
+    An `optional` name is a unit of time, unless the table has such a column.
+    """
+    required = [name for name in needed if name not in optional] or optional
+    table = Table(read_grid(reference, required), required or defined)
+    needed = {n: u for n, u in needed.items() if n not in optional or table.find(n) is not None}
     for name in defined:
         if (column := table.find(name)) is not None and name != "i":
             problem = (
@@ -45,6 +53,12 @@ def read_units(
     for name, column in columns.items():  # Two spellings may name one column.
         uses.setdefault(column, set()).update(needed[name])
     reading = Reading()
+    # "1 / hours" is the usual way to a rate, but a column "Year" holds no time to divide by.
+    for name in optional:
+        if name in columns and name.lower() in ("day", "week", "month", "year"):
+            heading = quoted(table.header.cells[columns[name]])
+            problem = f'"/ {name}" divides by the column {heading}, and is not read as a unit.'
+            reading.remarks.append(f'{problem} For the unit, write "per {name}".')
     label = _find_records(table, uses, reading)
     position = position_column(table)
     order = range(len(table.rows)) if position is None else order_by(table, position)

@@ -1,0 +1,171 @@
+"""Times and rates that a scenario writes with a unit, such as "2 yr" or "120 FIT"."""
+
+import math
+import operator
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
+from graphlib import TopologicalSorter
+from typing import Any, NamedTuple
+
+from consim.errors import InputError, Place
+from consim.files.expression import NUMERIC, parse
+from consim.files.uses import RATE_KEYS, TIME_KEYS, names_used
+from consim.model.source import Source
+from consim.model.time_units import Quantity, read_quantity
+from consim.spelling import known_as, typed
+
+_KINDS = dict.fromkeys(TIME_KEYS, "time") | dict.fromkeys(RATE_KEYS, "rate")
+_PER_TIME = ("revenue", "downtime", "service", "busy")
+_POWERS = {"time": 1.0, "rate": -1.0}
+
+
+def _common(first: float, *others: float) -> float:
+    return first if all(other == first for other in others) else math.nan
+
+
+#: These evaluate an expression to the power of time that it has, or to NaN if that is not known.
+_DIMENSIONS: Mapping[str, Callable[..., Any]] = {
+    **dict.fromkeys(NUMERIC, lambda *_: math.nan),
+    "number": lambda _: 0.0,
+    "*": operator.add,
+    "/": operator.sub,
+    **dict.fromkeys(["+", "-", "negate", "min", "max"], _common),
+}
+
+
+class Converted(str):
+    """The expression that gives a quantity in the scenario's unit of time."""
+
+    written: str
+    kind: str
+
+
+class _Slot(NamedTuple):
+    """A text of the document that may be a quantity."""
+
+    holder: Any  #: the table or the list that it is an entry of
+    place: Place
+    kind: str | None  #: "time" or "rate", unless either may stand here
+    columns: Collection[str] = ()  #: the names that a group's table adds to the parameters
+
+
+def converted(value: Any, time_unit: Any, names: Collection[str], place: Place) -> Any:
+    """An expression in place of a quantity. Any other value is returned as it is.
+
+    A text that has one of the `names` stays an expression, even if the name is a unit's too.
+    """
+    if not isinstance(value, str) or isinstance(value, Converted):
+        return value
+    try:
+        if (quantity := _quantity(value, names)) is None:
+            return value
+        expression = Converted(quantity.expression(str(time_unit)))
+    except InputError as error:
+        raise InputError(error.problem, place, value) from None
+    expression.written, expression.kind = value, quantity.unit.kind
+    return expression
+
+
+def _quantity(text: str, names: Collection[str]) -> Quantity | None:
+    if (quantity := read_quantity(text)) is None:
+        return None
+    for word in re.findall(r"[^\W\d]\w*", typed(quantity.unit.text)):
+        if known_as(word, names) in names:
+            with suppress(InputError):
+                parse(text)
+                return None
+            problem = f'"{word}" is a unit, but also a name in this scenario.'
+            raise InputError(f"{problem} To multiply, write *. Or spell the unit in another way.")
+    return quantity
+
+
+def convert_quantities(source: Source, parameters: Collection[str]) -> None:
+    """Changes the source's document, apart from its parameters."""
+    time_unit = source.document.get("time_unit", "")
+    for holder, place, _, columns in _slots(source):
+        names = {*parameters, *columns} if columns else parameters
+        holder[place[-1]] = converted(holder[place[-1]], time_unit, names, place)
+
+
+def check_kinds(source: Source) -> None:
+    """Refuse a rate where a time belongs, or the reverse, as far as the units written tell."""
+    given = {**source.document.get("parameters", {}), **source.changes}
+    uses = {n: parse(text).uses(given) for n, text in given.items() if isinstance(text, str)}
+    powers = dict.fromkeys(given, math.nan)
+    for name in TopologicalSorter(uses).static_order():
+        powers[name] = _power(given[name], powers)
+    any_known = not all(map(math.isnan, powers.values()))
+    for holder, place, kind, _ in _slots(source):
+        text = holder[place[-1]]
+        if kind is None or not (any_known or isinstance(text, Converted)):
+            continue
+        if _power(text, powers) == -_POWERS[kind]:
+            found, example = ("rate", "2 yr") if kind == "time" else ("time", "0.5 / yr")
+            problem = f"is a {found} by its unit, but a {kind} belongs here."
+            raise InputError(f'{problem} Give one such as "{example}".', place, text)
+
+
+def _power(value: Any, powers: Mapping[str, float]) -> float:
+    if isinstance(value, Converted):
+        return _POWERS[value.kind]
+    if isinstance(value, str):
+        with suppress(InputError):  # It has a name that is no parameter, or is refused later.
+            # A plain number is in the scenario's unit, and may be of either kind.
+            return float(parse(value).evaluate(powers, _DIMENSIONS)) or math.nan
+    return math.nan
+
+
+def _slots(source: Source) -> Iterator[_Slot]:
+    """What a file gave is passed over, since its reader has converted it."""
+    read = {(*each.place[:-1], each.content) for each in source.attachments}
+
+    def walk(holder: Any, outer: Place, columns: Collection[str]) -> Iterator[_Slot]:
+        for key, value in holder.items() if isinstance(holder, dict) else enumerate(holder):
+            if not isinstance(value, str | dict | list) or (place := (*outer, key)) in read:
+                continue
+            if isinstance(value, str):
+                if (kind := _kind_at(place)) != "":
+                    yield _Slot(holder, place, kind, columns)
+            elif outer == ("groups",) and isinstance(value, dict):
+                table = value.get("table")
+                yield from walk(value, place, table if isinstance(table, dict) else ())
+            elif place[0] == "groups" and place[2:] == ("table",) and isinstance(value, dict):
+                yield from _cells(holder, place)
+            elif not (outer == ("claims",) and _names_another_scenario(value)):
+                yield from walk(value, place, columns)
+
+    return walk(source.document, (), ())
+
+
+def _kind_at(place: Place) -> str | None:
+    """What belongs at this place: "time", "rate", None for either, and "" for neither."""
+    match [step for step in place if isinstance(step, str)]:
+        case ["claims", "vary", _]:
+            return None
+        case ["claims" | "run", "times" | "horizon"]:
+            return "time"
+        case ["costs", key, *_] if key in _PER_TIME:
+            return "rate"
+        case ["diagram", "rewards", _, _]:
+            return "rate"
+        case ["groups" | "crews" | "shocks" | "system" | "diagram", *_, key]:
+            return _KINDS.get(key, "")
+    return ""
+
+
+def _cells(group: dict[str, Any], place: Place) -> Iterator[_Slot]:
+    """Those of a table that is written in the scenario. A column's uses tell its kind."""
+    uses = {known_as(name, group["table"]): each for name, each in names_used(group).items()}
+    for name, cells in group["table"].items():
+        kind = next((kind for kind in _POWERS if kind in uses.get(name, ())), None)
+        for index, cell in enumerate(cells if isinstance(cells, list) else ()):
+            if isinstance(cell, str):
+                yield _Slot(cells, (*place, name, index), kind)
+
+
+def _names_another_scenario(claim: Any) -> bool:
+    """That scenario may have another unit of time."""
+    return isinstance(claim, dict) and any(
+        isinstance(each, dict) and "model" in each for each in (claim, claim.get("less"))
+    )
