@@ -18,6 +18,7 @@ from consim.model.gate import Gate
 
 Pair = tuple[Any, Any]  #: works, has failed
 _MAX_REPEATED = 12
+_MAX_SUMS = 3_000_000
 _TASK = "the recursion over the positions"
 
 
@@ -42,18 +43,29 @@ def group_chances(group: Group, good: Array, out: Array, budget: Budget) -> Pair
 
 
 def _weighted(group: Group, good: Array, out: Array, budget: Budget) -> Pair:
-    """Follow the chance of each total weight that is out, as long as the group bears it."""
+    """Follow the chance of each total weight that is out, while the outcome is still open."""
     weights, fatal = group.scales
     totals, chances, fails = np.zeros(1, dtype=np.int64), np.ones(1, dtype=good.dtype), 0.0
-    for weight, stays, goes in zip(weights, good, out, strict=True):
-        budget.spend(5e4 + 5e3 * len(totals), _TASK)
-        borne = totals + weight < fatal
-        fails += goes * chances[~borne].sum()
-        parts = np.append(stays * chances, goes * chances[borne])
-        totals, which = np.unique(np.append(totals, totals[borne] + weight), return_inverse=True)
-        chances = np.zeros(len(totals), dtype=good.dtype)
-        np.add.at(chances, which, parts)
-    return chances.sum(), fails
+    works, to_come = 0.0, weights.sum()
+    # With the heaviest units first, the outcome is decided soonest.
+    for position in np.argsort(-weights, kind="stable"):
+        budget.spend(3e4 + 60 * len(totals), _TASK)
+        totals = np.append(totals, totals + weights[position])
+        chances = np.append(good[position] * chances, out[position] * chances)
+        order = np.argsort(totals, kind="stable")
+        totals, chances, to_come = totals[order], chances[order], to_come - weights[position]
+        safe, borne = np.searchsorted(totals, [fatal - to_come, fatal])
+        works, fails = works + chances[:safe].sum(), fails + chances[borne:].sum()
+        if safe == borne:
+            break
+        # Sums of decimal weights that are equal but for rounding must not be followed apart.
+        totals, chances = totals[safe:borne], chances[safe:borne]
+        firsts = np.flatnonzero(np.append(True, np.diff(totals) > group.weight_rounding))
+        totals, chances = totals[firsts], np.add.reduceat(chances, firsts)
+        if len(totals) > _MAX_SUMS:
+            problem = f"the weights have more than {_MAX_SUMS:,} different sums."
+            raise OutOfReach(f"{problem} Round them to fewer digits.", ("weight",))
+    return works, fails
 
 
 def _windows(group: Group, good: Array, out: Array, budget: Budget) -> Pair:

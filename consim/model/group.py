@@ -27,6 +27,8 @@ from consim.model.laws import AnyLaw
 from consim.model.part import Part
 
 MAX_UNITS = 2_000_000
+#: A sum of weights that falls short of k by this share reaches it, as 0.7 + 0.1 must reach 0.8.
+_TIE = 1e-13
 STRUCTURES = (
     "series",
     "parallel",
@@ -42,7 +44,8 @@ STRUCTURES = (
 
 def _threshold(value: Any) -> float:
     number = POSITIVE.one(value)
-    return round(number) if abs(number - round(number)) < 1e-12 * number else number
+    nearest = round(number)
+    return nearest if abs(number - nearest) < min(1e-12 * number, 1e-6) else number
 
 
 class Equipment(Part):
@@ -113,7 +116,7 @@ class Group(Equipment):
         name, most = ("n", self.n) if self.r is None else ("r", self.r)
         if self.weight is not None:
             name, most = "the total weight", (floats(self.weight) + np.zeros(self.n)).sum()
-        if self.k > most * (1 + 1e-15):
+        if self.k > most * (1 + _TIE / 2):
             raise InputError(f"is more than {name} = {most:.15g}. Lower k.", ("k",), self.k)
 
     def _check_active(self) -> None:
@@ -152,12 +155,25 @@ class Group(Equipment):
     @cached_property
     def scales(self) -> tuple[NDArray[np.int64], int]:
         """The weights as whole numbers, whose sums are exact, and the weight out that is fatal."""
-        weights = floats(self.weight) + np.zeros(self.n)
-        unit = weights.sum() / 2**50
-        whole_weights, k = np.rint(weights / unit).astype(np.int64), round((self.k or 0) / unit)
-        enough = max(k - self.n - 2, 1)  # So that three weights of 1/3 reach 1.
-        fatal = enough if self.structure == "weighted:F" else whole_weights.sum() - enough + 1
-        return whole_weights, int(fatal)
+        weights, k, slack = self._whole_weights
+        enough = k - slack
+        fatal = enough if self.structure == "weighted:F" else weights.sum() - enough + 1
+        return weights, int(fatal)
+
+    @property
+    def weight_rounding(self) -> int:
+        """Sums of the whole weights that are no further apart differ only by rounding."""
+        return self._whole_weights[2] // 4
+
+    @cached_property
+    def _whole_weights(self) -> tuple[NDArray[np.int64], int, int]:
+        """The weights and k in a tiny unit, and by how much a sum may fall short of k."""
+        k = float(self.k or 0)
+        # A weight above k counts for no more than k, and would only make the unit coarser.
+        shares = np.minimum(floats(self.weight) + np.zeros(self.n), k) / k
+        whole_k = int(2**62 / shares.sum())
+        weights = np.rint(shares * whole_k).astype(np.int64)
+        return weights, whole_k, int(_TIE * whole_k) + self.n
 
     @cached_property
     def smallest_cut(self) -> int:
