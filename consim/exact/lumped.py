@@ -83,7 +83,8 @@ def _edges(
             # The job in hand is any of the earlier failures, and helps if it is critical too.
             helps = pairs[j + 1] / critical[j + 1] / j if j and not keyed else 1.0
             edges.append((down, up, repair * helps))
-            edges.append((down, ("down", j), repair * (1 - helps) * (helps < 1 - 1e-13)))
+            if critical[j]:  # Otherwise every repair helps, whatever rounding says.
+                edges.append((down, ("down", j), repair * max(1 - helps, 0)))
     return [edge for edge in edges if edge[2]]
 
 
