@@ -71,7 +71,7 @@ def test_like_units_form_a_birth_and_death_chain(n, crew, rate):
     assert consim.solve(model)["steady_availability"].value == pytest.approx(truth, rel=1e-9)
 
 
-def test_iteration_agrees_with_elimination_or_gives_no_number(monkeypatch):
+def test_iteration_agrees_with_the_reference_values(monkeypatch):
     monkeypatch.setattr(balance, "_MAX_BAND_CELLS", 0)
     for name in ("ring-priority", "stiff"):
         result = consim.solve(reference(name))
@@ -81,8 +81,7 @@ def test_iteration_agrees_with_elimination_or_gives_no_number(monkeypatch):
     rates = [1, 1, 1, 1, 1e-15, 3e-15]
     edges = [{"from": a, "to": b, "rate": r} for (a, b), r in zip(pairs, rates, strict=True)]
     model = consim.load({"diagram": {"initial": "a", "up": ["a", "b"], "transitions": edges}})
-    with pytest.raises(consim.InputError, match="did not converge"):
-        consim.solve(model, measures="steady_availability")
+    assert consim.solve(model)["steady_availability"].value == pytest.approx(0.75, **TEN_DIGITS)
 
 
 def test_erlang_laws_and_their_mixtures():

@@ -1,120 +1,76 @@
-"""The balance equations of an irreducible chain, solved without any subtraction.
+"""The balance equations of an irreducible chain, by elimination or else by iteration.
 
-So small probabilities keep all their digits, however stiff the chain.
+Neither subtracts one flow from another, so small probabilities keep all their digits.
 """
 
 import math
 
 import numpy as np
 
-from consim.compiling import entry
 from consim.exact.budget import Budget, OutOfReach
 from consim.exact.chain import Matrix
-from consim.exact.graph import Array
-from consim.model.fields import Floats, floats
-from consim.model.reach import reachable
+from consim.exact.elimination import Elimination, narrow_order
+from consim.exact.iteration import TOLERANCE, Iteration
+from consim.model.fields import Floats
 
-_MAX_BAND_CELLS = 5e7
-_SETTLED = 1e-13
+_MAX_BAND_CELLS = 1e8
+_QUICK = 3e8  # An elimination that takes less work is done without trying to iterate.
 
 
 def balance(weights: Matrix, budget: Budget) -> Floats:
     """The vector x, with sum 1, whose flow into each state equals its flow out."""
-    size = weights.shape[0]
-    if size == 1:
+    if weights.shape[0] == 1:
         return np.ones(1)
-    work = math.inf
-    if size <= 300_000:
-        order = reachable(weights)
-        edges = weights[order][:, order].tocoo()
-        width = int(abs(edges.row - edges.col)[edges.col > 0].max())
-        if size * (2 * width + 1) <= _MAX_BAND_CELLS:
-            work = 0.3 * size * width**2
-    if work > min(3e8, budget.work):
+    return Balance(weights, budget).solve()
+
+
+class Balance:
+    """Solves a chain, or many that differ only in the weights out of state 0."""
+
+    def __init__(self, weights: Matrix, budget: Budget) -> None:
+        self._weights, self._budget, size = weights, budget, weights.shape[0]
+        self._elimination: Elimination | None = None
+        self._iteration: Iteration | None = None
+        self._elimination_work = math.inf
+        # A large chain with many transitions from each state has no narrow band.
+        if size <= 300_000 or weights.nnz <= 7 * size:
+            self._order, self._width = narrow_order(weights)
+            if size * (2 * self._width + 1) <= _MAX_BAND_CELLS:
+                self._elimination_work = 0.3 * size * self._width**2
+        self._allowance = self._elimination_work if self._elimination_work > _QUICK else 0.0
+
+    def solve(
+        self,
+        first_row: Floats | None = None,
+        guess: Floats | None = None,
+        tolerance: float = TOLERANCE,
+    ) -> Floats:
+        """`first_row` replaces the weights out of state 0, which must then lead to all states."""
+        if self._elimination is None:
+            if (x := self._iterated(first_row, guess, tolerance)) is not None:
+                return x
+            self._budget.spend(self._elimination_work, "solving the balance equations")
+            self._elimination = Elimination(self._weights, self._order, self._width)
+        if first_row is None:
+            return self._elimination.solve(self._weights[[0]].toarray()[0])
+        self._budget.spend(len(first_row) * (50 + 6 * self._width), "solving the balance equations")
+        return self._elimination.solve(first_row)
+
+    def _iterated(
+        self, first_row: Floats | None, guess: Floats | None, tolerance: float
+    ) -> Floats | None:
+        """None once elimination is the better way. Iteration may use as much work as that would."""
+        spare = self._budget.work - self._elimination_work
+        if spare >= 0 and self._allowance <= 0:
+            return None
+        self._iteration = self._iteration or Iteration(self._weights)
         try:
-            return _iterate(weights, budget, min(budget.work, work))
+            with self._budget.part(min(self._allowance, spare) if spare >= 0 else math.inf) as part:
+                granted = part.work
+                x = self._iteration.solve(first_row, guess, tolerance, part)
         except OutOfReach:
-            if work > budget.work:
+            if spare < 0:
                 raise
-    budget.spend(work, "elimination")
-    band, home, x = np.zeros((size, 2 * width + 1)), np.zeros(size), np.zeros(size)
-    inner = edges.col > 0
-    band[edges.row[inner], (edges.col - edges.row + width)[inner]] = edges.data[inner]
-    home[edges.row[~inner]] = edges.data[~inner]
-    _eliminate(band, home, x)
-    if not np.isfinite(x.sum()):
-        raise OutOfReach("the state probabilities span more than a float can hold.")
-    x[order] = x / x.sum()
-    return x
-
-
-@entry
-def _eliminate(band: Array, home: Array, x: Array) -> None:
-    """The method of Grassmann, Taksar and Heyman. `home` holds the weights into state 0."""
-    size, width = len(home), band.shape[1] // 2
-    for last in range(size - 1, 0, -1):
-        low = max(last - width, 1)
-        exits = band[last, low - last + width : width]
-        out = home[last]
-        for to in range(len(exits)):
-            out += exits[to]
-        for state in range(max(last - width, 0), last):
-            share = band[state, last - state + width] / out
-            band[state, last - state + width] = share
-            if share:
-                home[state] += share * home[last]
-                row = band[state, low - state + width :]
-                for to in range(len(exits)):
-                    row[to] += share * exits[to]
-    x[0] = 1.0
-    for last in range(1, size):
-        for state in range(max(last - width, 0), last):
-            x[last] += x[state] * band[state, last - state + width]
-        if x[last] > 1e100:
-            scale = 1 / x[last]
-            for state in range(last + 1):
-                x[state] *= scale
-
-
-def _iterate(weights: Matrix, budget: Budget, most: float) -> Floats:
-    """Gauss-Seidel sweeps, until every state's probability has settled relative to itself."""
-    inflow, out = weights.tocsc(), weights.sum(axis=1)
-    cost = 2.0 * weights.nnz + 20 * len(out) + 3e4
-    starts = [np.eye(1, len(out))[0]]
-    if weights.data.max() > 1e3 * weights.data.min():
-        starts.append(1 / out)  # A slow exchange between parts could pass for none at all.
-    for x in starts:
-        changes: list[float] = []
-        while not changes or changes[-1] > _SETTLED:
-            before = x.copy()
-            _sweep(inflow.indptr, inflow.indices, inflow.data, out, x, len(changes) % 2 == 1)
-            if len(changes) > 60:
-                x += before  # in case the sweeps go round in a circle
-            x /= x.sum()
-            changes.append(float((abs(x - before) / (x + 1e-250)).max()))
-            most -= cost
-            budget.work -= cost
-            if most < 0 or not math.isfinite(changes[-1]) or _stalled(changes, most / cost):
-                raise OutOfReach("the iteration for the long run did not converge.")
-    if not np.allclose(starts[0], starts[-1], rtol=1e-9, atol=1e-240):
-        raise OutOfReach("the iteration for the long run did not converge.")
-    return floats(starts[0])
-
-
-def _stalled(changes: list[float], sweeps_left: float) -> bool:
-    if len(changes) < 400 or changes[-1] <= _SETTLED:
-        return False
-    half = len(changes) // 2
-    progress = math.log(changes[half] / changes[-1]) / half
-    return progress * min(sweeps_left, 30_000) < math.log(changes[-1] / _SETTLED)
-
-
-@entry
-def _sweep(first: Array, source: Array, weight: Array, out: Array, x: Array, back: bool) -> None:
-    for step in range(len(x)):
-        state = len(x) - 1 - step if back else step
-        flow = 0.0
-        for edge in range(np.uint64(first[state]), np.uint64(first[state + 1])):
-            flow += x[np.uint32(source[edge])] * weight[edge]
-        if flow:  # At the start, a state that nothing flows into yet keeps what it has.
-            x[state] = flow / out[state]
+            return None
+        self._allowance -= granted - part.work
+        return x

@@ -1,5 +1,7 @@
 """How much a solution may cost."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from consim.errors import InputError
@@ -28,3 +30,13 @@ class Budget:
         if work > self.work:
             raise OutOfReach(f"{task} would take too long.")
         self.work -= work
+
+    @contextmanager
+    def part(self, work: float) -> Iterator["Budget"]:
+        """At most so much of the work, for an attempt that must leave the rest to another."""
+        granted = min(work, self.work)
+        part = Budget(self.states, granted)
+        try:
+            yield part
+        finally:
+            self.work -= granted - part.work

@@ -13,14 +13,16 @@ from consim.exact.chain import Chain, per_visit, rate_chain
 from consim.exact.embedded import per_repair
 from consim.exact.graph import Graph
 from consim.exact.limits import Limits, limits
-from consim.exact.transient import Curves, curves
+from consim.exact.transient import Curves, curves_with_errors
 from consim.model import Model
-from consim.model.fields import Floats
+from consim.model.fields import Floats, floats
 from consim.model.history import FAILURES, UP_TIME, columns, profit_weights
 from consim.model.measures import FIRST_FAILURE, STATE, Question
 
 T = TypeVar("T")
 MAX_NAMES = 10_000
+_ROUGHEST = 1e-6  # A curve's value with a larger relative error is not given.
+_TOO_ROUGH = "with so many states, the value at so late a time did not converge to six digits."
 
 
 class ByStates:
@@ -61,23 +63,44 @@ class ByStates:
         """Their rates at a time or in the long run, or with `final` their sums until failure."""
         method = _method(self._once(self._graph, final))
         if time is not None:
-            return self._once(self._curves, final).rates[self._row[time]], method
+            return self._rates_at(final, time), method
         rates, on_the_way = self._once(self._limits, final)
         return on_the_way if final else rates, method
 
     def state_names(self) -> list[str]:
         return list(self._once(self._names, False))
 
+    def _rates_at(self, final: bool, time: float) -> Floats:
+        rates, errors = (part.rates[self._row[time]] for part in self._once(self._curves, final))
+        if np.any(errors > _ROUGHEST * abs(rates)):
+            raise OutOfReach(_TOO_ROUGH)
+        return floats(rates)
+
     def _at_time(self, graph: Graph, measure: str, time: float, method: str) -> Answer:
-        both = self._once(self._curves, measure in FIRST_FAILURE)
-        rates, totals = (part[self._row[time]].copy() for part in both)
+        both, errors = (
+            np.stack([part[self._row[time]] for part in each])
+            for each in self._once(self._curves, measure in FIRST_FAILURE)
+        )
+        totals = both[1]
         totals[FAILURES] += not graph.up[0]
-        if measure.startswith(STATE):
-            value = float(rates[self._column(measure)])
-        else:
-            value = at_time(self.model, measure, time, rates, totals)
+
+        def read(reading: Floats) -> float:
+            if measure.startswith(STATE):
+                return float(reading[0, self._column(measure)])
+            return at_time(self.model, measure, time, *reading)
+
+        value = read(both)
         if not graph.timed:
-            return Answer(value, method)
+            # The measure's error is the sum of what each of its inputs could add to it.
+            error = 0.0
+            inputs = (
+                [self._column(measure)] if measure.startswith(STATE) else range(columns(self.model))
+            )
+            for column in inputs if errors.any() else ():
+                error += abs(read(both + errors * (np.arange(len(totals)) == column)) - value)
+            if not error <= _ROUGHEST * abs(value):
+                raise OutOfReach(_TOO_ROUGH)
+            return Answer(value, method, error)
         if measure == "profit":
             scale = np.maximum(abs(totals[: columns(self.model)]), time)
             return Answer(
@@ -126,15 +149,17 @@ class ByStates:
         self.budget.spend(5e7 * len(graph.timed), "integrating over the general laws")
         return limits(per_repair(graph, per_visit(graph, chain), self.budget), self.budget)
 
-    def _curves(self, final: bool) -> Curves:
+    def _curves(self, final: bool) -> tuple[Curves, Curves]:
+        """The values, and their errors where the method estimates those itself."""
         graph, times = self._once(self._graph, final), np.array(self._times)
         if graph.jobs:
             problem = "with a general law here, only mttf and the long run are exact."
             raise OutOfReach(problem, graph.jobs.laws[0][0])
         chain = self._once(self._chain, final)
         if graph.timed:
-            return lattice.semi_markov_curves(graph, chain, times, self.budget)
-        return curves(chain, times, self.budget)
+            found = lattice.semi_markov_curves(graph, chain, times, self.budget)
+            return found, Curves(*np.zeros_like(found))
+        return curves_with_errors(chain, times, self.budget)
 
 
 def _method(graph: Graph) -> str:

@@ -1,18 +1,26 @@
-"""A Markov chain at given times, by uniformisation, in which every term is positive."""
+"""A Markov chain at given times, by uniformisation, in which every term is positive.
+
+Times that this cannot reach in a large chain are left to `krylov.py`.
+"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, special
 
-from consim.exact.budget import Budget
+from consim.exact.answers import ACCURACY
+from consim.exact.budget import Budget, OutOfReach
 from consim.exact.chain import Chain, Matrix
-from consim.model.fields import Floats
+from consim.exact.graph import Array
+from consim.exact.krylov import WINDOW, far_curves
+from consim.model.fields import Floats, floats
 
 _MAX_DENSE = 3_000
 _SUBSTEPS, _TERMS = 6, 20  # At least 2^6 steps of 20 terms, to reach states many moves away.
+_FIRST_STEPS, _STRIDE, _FEW_STEPS = 300, 300.0, 3_000
+_ONE = 2.0**500  # Matrices are scaled up by this, since products that underflow are slow.
 _TASK = "following the chain to the last time"
 
 
@@ -24,7 +32,18 @@ class Curves(NamedTuple):
 
 
 def curves(chain: Chain, times: Floats, budget: Budget, start: int = 0) -> Curves:
-    """`times` are in order."""
+    """`times` are in order. Errors are small beside the largest value of their column."""
+    values, errors = curves_with_errors(chain, times, budget, start)
+    for part, error in zip(values, errors, strict=True):
+        if np.any(error > 100 * ACCURACY * np.maximum(abs(part).max(axis=0), ACCURACY)):
+            raise OutOfReach(f"{_TASK} did not converge.")
+    return values
+
+
+def curves_with_errors(
+    chain: Chain, times: Floats, budget: Budget, start: int = 0
+) -> tuple[Curves, Curves]:
+    """`times` are in order. The errors are absolute, and 0 where uniformisation served."""
     out = chain.weights.sum(axis=1)
     pace = 1.05 * float(out.max()) or 1.0
     step = ((chain.weights + sparse.diags_array(pace - out)) / pace).tocsr()
@@ -33,19 +52,54 @@ def curves(chain: Chain, times: Floats, budget: Budget, start: int = 0) -> Curve
     dense = squarings * size**2 * (0.06 * (size + len(times)) + 4) + 60 * step.nnz * (
         size + len(times)
     )
-    marching = (1.5 * steps + 40 * len(times)) * _step_cost(step)
-    initial = np.eye(1, size, start)[0]
-    if size <= _MAX_DENSE and len(times) * size < 5e7 and dense < min(marching, budget.work):
+    march = _March(step, chain.rewards, np.eye(1, size, start)[0], pace)
+    fits = size <= _MAX_DENSE and len(times) * size < 5e7
+    if fits and dense < min(march.work(times), budget.work):
         budget.spend(dense, _TASK)
-        rates, totals = _by_squaring(step, chain.rewards, initial, pace * times, squarings)
-    else:
-        marched = _march(step, chain.rewards, initial, pace * times, budget)
-        rates, totals = map(np.array, zip(*marched, strict=True))
-    return Curves(rates, totals / pace)
+        rates, totals = _by_squaring(step, chain.rewards, march.x, pace * times, squarings)
+        return Curves(rates, totals / pace), Curves(*np.zeros((2, *rates.shape)))
+    values, errors = _of_large_chain(chain, march, times, budget)
+    return Curves(*values), Curves(*errors)
 
 
-def _step_cost(step: Matrix) -> float:
-    return float(2 * step.nnz + 6 * step.shape[0] + 2e4)
+def _of_large_chain(
+    chain: Chain, march: "_March", times: Floats, budget: Budget
+) -> tuple[Floats, Floats]:
+    """The Krylov method takes the late times, and the march the early ones and what is left."""
+    values = np.zeros((2, len(times), chain.rewards.shape[1]))
+    errors = np.full_like(values, math.inf)
+
+    def march_through(rows: Iterable[int]) -> None:
+        for row in rows:
+            values[:, row], errors[:, row] = march.to(times[row], budget), 0
+
+    def unfinished() -> Array:
+        return np.flatnonzero((errors > ACCURACY * abs(values)).any(axis=(0, 2)))
+
+    march_through(np.flatnonzero(times <= _FIRST_STEPS / march.pace))
+    rows = unfinished()
+    while len(rows) and (marching := march.work(times[rows])) > march.affordable(budget):
+        march.to(_FIRST_STEPS / march.pace, budget)  # That leaves fewer modes to be found.
+        spans = times[rows] - march.now
+        window = spans >= WINDOW * spans[-1]
+        spare = budget.work - marching
+        try:
+            with budget.part(min(marching, spare) if spare > 0 else math.inf) as part:
+                found, error = far_curves(chain, march.x, spans[window], part)
+        except OutOfReach:
+            if spare <= 0 and np.isinf(errors).any():
+                raise
+            break
+        found[1] += march.total
+        late = rows[window]
+        better = error < errors[:, late]
+        values[:, late] = np.where(better, found, values[:, late])
+        errors[:, late] = np.where(better, error, errors[:, late])
+        rows = np.intersect1d(unfinished(), rows[spans < spans[-1] / 2])
+    rows = unfinished()
+    if len(rows) and (march.work(times[rows]) < budget.work or np.isinf(errors).any()):
+        march_through(rows)
+    return values, errors
 
 
 def _poisson(k: Floats | int, mean: Floats | float) -> tuple[Floats, Floats]:
@@ -75,52 +129,58 @@ def _by_squaring(
     states, totals = exactly @ np.array(paths), more @ (np.array(paths) @ rewards)
     for _ in range(squarings + 1):
         power /= power.sum(axis=1, keepdims=True)  # Rounding must not double at every squaring.
-        power[power < 1e-150] = 0  # Products that underflow are slow.
+        power[power < 1e-300] = 0
         odd = ticks % 2 == 1
         totals[odd] += states[odd] @ earned
         states[odd] = states[odd] @ power
         ticks //= 2
-        earned, power = earned + power @ earned, power @ power
+        earned, scaled = earned + power @ earned, _ONE * power
+        power = scaled @ scaled
     return states @ rewards, totals
 
 
-def _march(
-    step: Matrix, rewards: Matrix, x: Floats, spans: Floats, budget: Budget
-) -> Iterator[tuple[Floats, Floats]]:
-    """Step by step, until the states that can still be left have taken on their final shape."""
-    forward, live = step.T.tocsr(), np.diff(step.indptr) > 1
-    now, total, settled = 0.0, np.zeros(rewards.shape[1]), False
-    then, old_shape = 0.0, np.zeros(np.count_nonzero(live))
-    for span in spans:
-        while now < span and not settled:
-            stride = min(span - now, max(now / 2, 30.0), 300.0)
-            counts = np.arange(stride + 9 * math.sqrt(stride) + 30)
-            budget.spend(len(counts) * _step_cost(step), _TASK)
-            term, x, spent = x, np.zeros_like(x), np.zeros_like(x)
-            for exactly, more in zip(*_poisson(counts, stride), strict=True):
-                x += exactly * term
-                spent += more * term
-                term = forward @ term
-            x /= x.sum()
-            now, total = min(now + stride, span), total + spent @ rewards
-            if now >= 1.2 * then + 30:
-                shape = x[live] / max(x[live].sum(), 1e-300)
-                settled = np.allclose(shape, old_shape, rtol=1e-11, atol=1e-200)
-                then, old_shape = now, shape
-        x_then, spent = _coast(x, forward, live, span - now)
-        yield x_then @ rewards, total + spent @ rewards
+class _March:
+    """Uniformisation step by step, at a cost in proportion to the time."""
+
+    def __init__(self, step: Matrix, rewards: Matrix, x: Floats, pace: float) -> None:
+        self._step, self._rewards, self.pace = step, rewards, pace
+        self._step_work = float(1.2 * step.nnz + 6 * step.shape[0] + 2e4)
+        self.x, self.now, self.total = x, 0.0, np.zeros(rewards.shape[1])
+
+    def work(self, times: Floats) -> float:
+        """About what it takes to go on through these times."""
+        strides = self.pace * np.diff(times, prepend=self.now)
+        short = np.minimum(strides, _STRIDE)
+        return float(np.sum(_terms(short) * np.maximum(strides / _STRIDE, 1)) * self._step_work)
+
+    def affordable(self, budget: Budget) -> float:
+        """The work up to which no other method is worth trying."""
+        return min(_FEW_STEPS * self._step_work, budget.work / 2)
+
+    def to(self, time: float, budget: Budget) -> Floats:
+        """Go on to this time, and give the rewards' rates and totals."""
+        while self.now < time:
+            end = min(time, self.now + _STRIDE / self.pace)
+            self._stride(self.pace * (end - self.now), budget)
+            self.now = end
+        return np.stack([self.x @ self._rewards, self.total])
+
+    def _stride(self, mean: float, budget: Budget) -> None:
+        term, x, spent = self.x, np.zeros_like(self.x), np.zeros_like(self.x)
+        backward, enough = self._step.T, _terms(mean)
+        for count, (exactly, more) in enumerate(
+            zip(*_poisson(np.arange(5 * _STRIDE), mean), strict=True)
+        ):
+            budget.spend(self._step_work, _TASK)
+            x += exactly * term
+            spent += more * term
+            # A state that is many moves away gets all its probability from the late terms.
+            if count >= enough and np.all(exactly * term <= 1e-15 * x + 1e-300):
+                break
+            term = backward @ term
+        self.x, self.total = x / x.sum(), self.total + spent @ self._rewards / self.pace
 
 
-def _coast(x: Floats, forward: Matrix, live: Floats, span: float) -> tuple[Floats, Floats]:
-    """From a settled shape, the live states only drain into the others at a constant rate."""
-    if not span:
-        return x, np.zeros_like(x)
-    alive, dead = x * live, x * (1 - live)
-    inflow = (forward @ alive) * (1 - live)
-    decay = span * inflow.sum() / max(alive.sum(), 1e-300)
-    lasting = span * special.exprel(-decay)
-    filling = (
-        span**2 * special.hyp1f1(1, 3, -decay) / 2 if decay < 1 else span * (span - lasting) / decay
-    )
-    x = alive * math.exp(-decay) + dead + inflow * lasting
-    return x, alive * lasting + dead * span + inflow * filling
+def _terms(mean: Floats | float) -> Floats:
+    """More steps than so many have a chance below 1e-16."""
+    return floats(mean + 8.5 * np.sqrt(mean) + 10)
