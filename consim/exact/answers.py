@@ -26,9 +26,19 @@ def in_the_long_run(model: Model, measure: str, rates: Floats, method: str) -> A
             return Answer(float(share / rates[FAILURES]), method)
         note = "In the long run the system neither fails nor returns."
         return Answer(math.inf if share else None, method, note=note)
+    if measure == "steady_availability":
+        # As a ratio it is exactly 1 for a system that is never down.
+        return Answer(float(rates[UP_TIME] / (rates[UP_TIME] + rates[DOWN_TIME])), method)
     if measure == "profit_rate":
-        return Answer(float(profit_weights(model) @ rates[: columns(model)]), method)
+        profit = float(profit_weights(model) @ rates[: columns(model)])
+        return Answer(profit, method, profit_error(model, rates))
     return Answer(float(rates[column_of(model, measure)]), method)
+
+
+def profit_error(model: Model, amounts: Floats) -> float:
+    """Near break-even a profit is a small difference, and has the error of what cancels in it."""
+    terms = profit_weights(model) * amounts[: columns(model)]
+    return 1e-12 * float(min(terms[terms > 0].sum(), -terms[terms < 0].sum()))
 
 
 def column_of(model: Model, measure: str) -> int:

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from consim.model.diagram import TIE
 from consim.model.fields import Floats, floats
 from consim.model.history import FAILURES
 from consim.model.laws import Exponential, Law
-from consim.model.laws.quadrature import integrate
+from consim.model.laws.discretization import mean_time
 
 Matrix = Any  # a sparse array in rows
 
@@ -63,13 +62,36 @@ class Race(NamedTuple):
     def rivals(self, index: int, times: Floats) -> Floats:
         """The chance that no other law ends first. Of two that tie, the earlier listed wins."""
         chance = np.ones_like(times)
-        slack = TIE * np.isin(times, self.laws[index].atoms())
+        atomic = np.isin(times, self.laws[index].atoms())
         for other, law in enumerate(self.laws):
-            if other > index and law.has_atoms():
-                chance *= np.where(times > 0, law.sf(times * (1 - slack)), 1)
-            elif other != index:
-                chance *= law.sf(np.minimum(times * (1 + slack), np.finfo(float).max))
+            if other != index:
+                until = np.minimum(times, np.finfo(float).max)
+                until[atomic] = _past_ties(law.atoms(), until[atomic], wins_ties=other < index)
+                chance *= law.sf(until)
         return np.where(np.isfinite(times), chance, 0)
+
+    def mean_stay(self) -> float:
+        """The mean time until the first law ends. A race that never ends adds nothing."""
+        wins = [self.wins(index, power=1) for index in range(len(self.laws))]
+        return mean_time(*map(np.concatenate, zip(*wins, strict=True)))
+
+    def wins(self, index: int, power: int = 0) -> tuple[Floats, Floats]:
+        """The times at which a law wins, and their chances, for the mean of a power of the time."""
+        others = [law.breaks() for other, law in enumerate(self.laws) if other != index]
+        times, chances = self.laws[index].points(
+            lambda times: times**power * self.rivals(index, times), np.hstack([[], *others])
+        )
+        ends = np.isfinite(times)
+        return times[ends], chances[ends] * self.rivals(index, times[ends])
+
+
+def _past_ties(atoms: Floats, times: Floats, wins_ties: bool) -> Floats:
+    """The times that a rival with these atoms must outlast, to lose against the given ones."""
+    first = np.searchsorted(atoms, times * (1 - TIE))
+    after = np.searchsorted(atoms, times * (1 + TIE), "right")
+    tied, until = after > first, times.copy()
+    until[tied] = atoms[after[tied] - 1] if wins_ties else np.nextafter(atoms[first[tied]], -1)
+    return until
 
 
 def races(graph: Graph) -> dict[int, Race]:
@@ -135,19 +157,5 @@ def _outcomes(race: Race) -> tuple[list[float], float, float]:
         if not np.isfinite(mean := float(race.laws[0].average())):
             raise InputError("has an infinite mean.")
         return [1.0], mean, 0.0
-    chances = []
-    for index, law in enumerate(race.laws):
-        times, weights = law.points(partial(race.rivals, index))
-        chances.append(float(weights @ race.rivals(index, times)))
-
-    def staying(times: Floats) -> Floats:
-        return floats(np.maximum(np.prod([law.sf(times) for law in race.laws], axis=0) - never, 0))
-
-    edges = np.unique(
-        np.hstack([0, 4.0 ** np.arange(-200, 200), *(law.atoms() for law in race.laws)])
-    )
-    times, weights, values = integrate(staying, edges)
-    mean = float(weights @ values)
-    if weights[times > 1e100] @ values[times > 1e100] > 1e-12 * mean:
-        raise InputError("has so heavy a tail that its mean cannot be computed.")
-    return chances, mean, never
+    chances = [float(race.wins(index)[1].sum()) for index in range(len(race.laws))]
+    return chances, race.mean_stay(), never

@@ -14,6 +14,8 @@ from consim.model.history import FAILURES, TOTALS
 from consim.model.laws import Law
 
 _TOLERANCE = 1e-13
+#: Mean numbers of steps, so close that each Poisson chance is smooth from one to the next.
+_MEAN_STEPS = np.concatenate([16.0 ** np.arange(-12, 0), (3.0 * np.arange(1, 84)) ** 2, [1]])
 
 
 def per_repair(graph: Graph, chain: Chain, budget: Budget) -> Chain:
@@ -51,11 +53,13 @@ def _repair(
     rates: Matrix, leaving: Array, starts: Array, law: Law, budget: Budget
 ) -> tuple[Matrix, Matrix]:
     """From each start: the chance that the repair ends in each state, and the time spent there."""
-    if not np.isfinite(law.average()):
+    if not np.isfinite(mean := float(law.average())):
         raise OutOfReach("has an infinite mean.")
     budget.spend(3e7, "integrating over the repair")
-    times, chances = law.points()
     pace = 1.05 * leaving.max() or 1.0
+    times, chances = law.points(breaks=_MEAN_STEPS / pace)
+    # What the points miss of a heavy tail's mean is spent after everything has stopped moving.
+    missed = mean - chances @ times if chances @ times < (1 - 1e-11) * mean else 0.0
     step = (rates + sparse.diags_array(pace - leaving)) / pace
     means = pace * times
     now = matrix(np.ones(len(starts)), range(len(starts)), starts, (len(starts), len(leaving)))
@@ -69,11 +73,20 @@ def _repair(
         time += (chances @ beyond / pace) * now
         now = now @ step
         further = special.gammainc(k + 2, means)
-        time_left = chances @ (times * beyond - (k + 1) / pace * further)
+        time_left = missed + chances @ (times * beyond - (k + 1) / pace * further)
         moving = now.data[leaving[now.indices] > 0].max(initial=0)
-        least = max(time.data.min(initial=np.inf), 1e-100)
-        if time.nnz == reached and moving * time_left <= _TOLERANCE * least:
+        if (
+            time.nnz == reached
+            and _negligible(moving * time_left, time)
+            and _negligible(moving * (chances @ beyond), at_end)
+        ):
             break
         beyond = further
     # Whatever is left has stopped moving, or is negligible.
     return at_end + (chances @ beyond) * now, time + time_left * now
+
+
+def _negligible(error: float, sums: Matrix) -> bool:
+    """Whether the error would leave even the smallest of the sums its digits."""
+    least = sums.data.min() if sums.nnz else 0
+    return bool(error <= _TOLERANCE * max(least, 1e-100))

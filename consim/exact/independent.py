@@ -1,58 +1,73 @@
 """Units that do not affect each other, in any number and with any laws."""
 
 import math
-from functools import cache, cached_property
+from contextlib import suppress
+from functools import cached_property, partial
 
 import numpy as np
 
 from consim.errors import Place
-from consim.exact.answers import Answer, at_time, in_the_long_run
+from consim.exact.answers import Answer, at_time, in_the_long_run, profit_error
 from consim.exact.budget import Budget, OutOfReach
 from consim.exact.chain import blaming
+from consim.exact.cycles import Cycle, Periodicity, cycle_of, periodicity_of
 from consim.exact.structures import Pair, group_chances, system_chances
 from consim.model import Group, Model
+from consim.model.diagram import TIE
 from consim.model.fields import Floats, floats
 from consim.model.history import DOWN_TIME, FAILURES, TOTALS, UP_TIME, columns
-from consim.model.laws.quadrature import integrate
+from consim.model.laws.quadrature import monotone_integral
 from consim.model.measures import FIRST_FAILURE, Question
 
 _METHOD = "independent"
-_LAST = float(np.finfo(float).max)
+_WORKS, _FAILS = 0, 1
+_MOST_AT_ONCE = 100_000  # chances, over times and positions
+_COUNTS = ("failure_frequency", "mean_up_time", "mean_down_time")
+_HEAVY_TAIL = "the lives have so heavy a tail that the mean cannot be computed."
 
 
 class Independent:
     def __init__(self, model: Model, budget: Budget) -> None:
         self.model, self.budget, self.gate = model, budget, model.gate
         self.repaired = [place for place, _, kind in model.equipment() if kind.repair]
-        self._at = cache(self._chances_at)
+        self._known: dict[float, Pair] = {}
 
     def answer(self, question: Question) -> Answer:
         measure, time = question
         self._require_independence(measure)
         if measure == "mttf":
-            return Answer(self._up_time(math.inf), _METHOD)
+            return Answer(self._mttf(), _METHOD)
         if time is None:
+            self._require_mixing(counting=measure in _COUNTS)
             rates, error = self._long_run
             answer = in_the_long_run(self.model, measure, rates, _METHOD)
-            counts = measure in ("failure_frequency", "mean_up_time", "mean_down_time")
-            return answer._replace(error=error * (answer.value or 0) if counts and error else 0)
+            if measure in _COUNTS and error:
+                return answer._replace(error=error * (answer.value or 0))
+            return answer
         rates, totals = np.zeros((2, columns(self.model)))
-        rates[UP_TIME], rates[DOWN_TIME] = self._at(time)
+        rates[UP_TIME], rates[DOWN_TIME] = self._at(self._with_ties(time))
         totals[FAILURES] = rates[DOWN_TIME]
         if measure in ("interval_availability", "profit"):
-            totals[UP_TIME] = self._up_time(time)
+            # The smaller share is integrated, so that the larger loses nothing as the rest.
+            totals[UP_TIME] = self._integral(_WORKS, time)
             totals[DOWN_TIME] = time - totals[UP_TIME]
-        return Answer(at_time(self.model, measure, time, rates, totals), _METHOD)
+            if totals[DOWN_TIME] < 0.1 * time:
+                totals[DOWN_TIME] = self._integral(_FAILS, time)
+                totals[UP_TIME] = time - totals[DOWN_TIME]
+        error = profit_error(self.model, totals) if measure == "profit" else 0.0
+        return Answer(at_time(self.model, measure, time, rates, totals), _METHOD, error)
 
     def birnbaum(self, time: float | None) -> tuple[Floats, Floats]:
         """By position: the derivative of the system's chance by its own; and how often it fails."""
         self._require_independence("availability")
         groups, frequency = self.model.groups, []
-        chances = {} if time is None else self._survival(time)
-        for name, group in groups.items() if time is None else ():
-            good, out, failing = self._cycle(name, group)
-            chances[name] = good, out
-            frequency += (sum(rate for rate, _ in failing) + np.zeros(group.n)).tolist()
+        if time is None:
+            self._require_mixing(counting=True)
+            chances = {name: (cycle.good, cycle.out) for name, cycle in self._cycles.items()}
+            for name, cycle in self._cycles.items():
+                frequency += (cycle.frequency + np.zeros(groups[name].n)).tolist()
+        else:
+            (chances,) = self._survival([self._with_ties(time)])
         self.budget.spend(20.0 * self.model.positions**2, "ranking the positions")
         slopes = []
         for name, group in groups.items():
@@ -84,6 +99,29 @@ class Independent:
         for cause in causes:
             raise OutOfReach("this makes the units depend on each other.", cause)
 
+    def _require_mixing(self, counting: bool) -> None:
+        """Time averages multiply only if at most one position keeps to a period.
+
+        Failures are counted as if positions changed one at a time, which a lattice rules out too.
+        """
+        on_lattice = periodic = 0
+        for name, own in self._periodicities.items():
+            on_lattice, periodic = on_lattice + own.on_lattice, periodic + own.periodic
+            if periodic > 1:
+                problem = "with fixed times, units can stay in step for ever."
+                raise OutOfReach(problem, ("groups", name))
+            if counting and on_lattice > 1:
+                problem = "with discrete lives and repairs, units can change at the same instant."
+                raise OutOfReach(problem, ("groups", name))
+
+    @cached_property
+    def _periodicities(self) -> dict[str, Periodicity]:
+        found = {}
+        for name, group in self.model.groups.items() if self.model.positions > 1 else ():
+            with blaming(("groups", name)):
+                found[name] = periodicity_of(group, self.budget)
+        return found
+
     def _require_no_repair(self) -> None:
         for place in self.repaired:
             problem = "for repaired units that are independent, only the long run is known."
@@ -94,59 +132,114 @@ class Independent:
         each = {
             name: group_chances(groups[name], *pair, self.budget) for name, pair in chances.items()
         }
-        return system_chances(self.gate, each)
+        return system_chances(self.gate, {name: _balanced(pair) for name, pair in each.items()})
 
-    def _chances_at(self, time: float) -> Pair:
-        return self._system(self._survival(time))
+    def _at(self, time: float) -> Pair:
+        self._curve(_WORKS, floats([time]))
+        return self._known[time]
 
-    def _survival(self, time: float) -> dict[str, Pair]:
+    def _curve(self, side: int, times: Floats) -> Floats:
+        """The chance that the system works, or that it has failed."""
+        new = [time for time in dict.fromkeys(times.tolist()) if time not in self._known]
+        batch = max(_MOST_AT_ONCE // self.model.positions, 1)
+        for first in range(0, len(new), batch):
+            these = new[first : first + batch]
+            self._known.update(zip(these, map(self._system, self._survival(these)), strict=True))
+        return floats([self._known[time][side] for time in times.tolist()])
+
+    def _survival(self, times: list[float]) -> list[dict[str, Pair]]:
+        """For each time and group, the positions' chances to be good and to be out."""
         self._require_no_repair()
-        chances = {}
+        chances: list[dict[str, Pair]] = [{} for _ in times]
         for name, group in self.model.groups.items():
             good, out = floats(1), floats(0)
-            for _, kind in group.equipment():
-                with np.errstate(all="ignore"):
-                    failed, sound = kind.life.tails(floats(time))
-                self.budget.spend(1e5 + 60 * failed.size, "the recursion over the positions")
+            for inner, kind in group.equipment():
+                size = kind.life.size or 1
+                self.budget.spend(len(times) * (4e4 + 60 * size), "integrating over the lives")
+                with np.errstate(all="ignore"), blaming(("groups", name, *inner, "life")):
+                    failed, sound = kind.life.tails(floats(times)[:, None])
                 good, out = floats(good * sound), floats(out + good * failed)
-            chances[name] = good, out
+            for row, pair in zip(chances, zip(good, out, strict=True), strict=True):
+                row[name] = pair
         return chances
 
-    def _up_time(self, until: float) -> float:
-        """The integral of the reliability."""
-        if until == math.inf and self._at(_LAST)[0] > 1e-200:
-            if all(np.all(kind.life.never() == 0) for _, _, kind in self.model.equipment()):
-                raise OutOfReach("the lives have so heavy a tail that the mean cannot be computed.")
+    def _with_ties(self, time: float) -> float:
+        """A life that ends at this time but for rounding has ended."""
+        if any(kind.life.has_atoms() for _, _, kind in self.model.equipment()):
+            with suppress(OutOfReach):  # The atoms may be too many to list.
+                tied = self._breaks[np.searchsorted(self._breaks, time * (1 + TIE), "right") - 1]
+                return max(time, float(tied))
+        return time
+
+    @cached_property
+    def _breaks(self) -> Floats:
+        breaks = [np.zeros(1)]
+        for place, _, kind in self.model.equipment():
+            with blaming((*place, "life")):
+                breaks.append(kind.life.breaks())
+        return np.unique(np.concatenate(breaks))
+
+    def _mttf(self) -> float:
+        self._require_no_repair()
+        lasting = {}
+        for name, group in self.model.groups.items():
+            may_last = np.ones(group.n, dtype=np.bool_)
+            for _, kind in group.equipment():
+                may_last &= kind.life.never() > 0
+            lasting[name] = group.works(may_last)
+        if self.gate.works(lasting):
             return math.inf
+        (place, _, kind), *others = self.model.equipment()
+        if self.model.positions == 1 and not others:
+            with blaming((*place, "life")):
+                return float(kind.life.average().item())
+        return self._integral(_WORKS, math.inf)
+
+    def _integral(self, side: int, until: float) -> float:
+        """Of the reliability or of the unreliability, from time 0."""
+        if until == math.inf and self._at(1e300)[_WORKS] > 1e-200:
+            raise OutOfReach(_HEAVY_TAIL)
         edges = [min(until, 1.0)]
-        while edges[0] > 1e-290 and self._at(edges[0])[0] < 0.99 * self._at(0)[0]:
+        while edges[0] > 1e-290 and self._at(edges[0])[_WORKS] < 0.99 * self._at(0)[_WORKS]:
             edges.insert(0, edges[0] / 4)
         area = 0.0
         while edges[-1] < until:
-            works = self._at(edges[-1])[0]
+            works = self._at(edges[-1])[_WORKS]
             area = max(area, works * edges[-1])
             if works < 1e-30 and works * edges[-1] <= 1e-16 * area:
+                if not works and edges[-2:-1] and self._underflows(edges[-2], area):
+                    raise OutOfReach(_HEAVY_TAIL)
                 break
             if edges[-1] > 1e300:
-                raise OutOfReach("the lives have so heavy a tail that the mean cannot be computed.")
+                raise OutOfReach(_HEAVY_TAIL)
             edges.append(min(4 * edges[-1], until))
-        chances = floats([self._at(edge)[0] for edge in edges])
+        chances = self._curve(_WORKS, floats(edges))
         changing = (np.append(chances[1:], 0) < 0.99 * chances[0]) & (
             np.append(1, chances[:-1]) > 1e-30
         )
-        kept = np.unique([0, *floats(edges)[changing], edges[-1]])
-        _, weights, values = integrate(lambda times: floats([self._at(t)[0] for t in times]), kept)
-        return float(weights @ values)
+        kept = np.unique([0, *floats(edges)[changing], edges[-1] if until == math.inf else until])
+        breaks = self._breaks
+        with blaming(("groups",)):
+            return monotone_integral(partial(self._curve, side), kept, breaks)
+
+    def _underflows(self, time: float, area: float) -> bool:
+        """Whether the reliability still adds to the area when it gets too small for a float."""
+        works = self._at(time)[_WORKS]
+        return bool(works < 1e-250 and works * time > 1e-13 * area)
+
+    @cached_property
+    def _cycles(self) -> dict[str, Cycle]:
+        groups = self.model.groups.items()
+        return {name: cycle_of(group, ("groups", name), self.budget) for name, group in groups}
 
     @cached_property
     def _long_run(self) -> tuple[Floats, float]:
         """The rates of a reading's columns, and the relative error of the failures'."""
-        model, totals = self.model, self.model.totals()
-        rates, cycles = np.zeros(columns(model)), {}
+        model, totals, cycles = self.model, self.model.totals(), self._cycles
+        rates = np.zeros(columns(model))
         for name, group in model.groups.items():
-            good, out, failing = self._cycle(name, group)
-            cycles[name] = good, out, sum(rate for rate, _ in failing)
-            for (_, kind), (rate, busy) in zip(group.equipment(), failing, strict=True):
+            parts = zip(group.equipment(), cycles[name].repairs, cycles[name].busy, strict=True)
+            for (_, kind), rate, busy in parts:
                 rates[TOTALS + totals.index(f"repair:{name}")] += np.sum(rate + np.zeros(group.n))
                 if kind.crew is not None:
                     rates[TOTALS + totals.index(f"busy:{kind.crew}")] += np.sum(
@@ -154,41 +247,31 @@ class Independent:
                     )
         # The frequency of system failure is the derivative of its chance along the units' own.
         with np.errstate(all="ignore"):
-            paces = [
-                np.nan_to_num(f / np.minimum(good, out), posinf=0)
-                for good, out, f in cycles.values()
-            ]
-        nudge = 1e-20 / (max(float(pace.max()) for pace in paces) or 1)
+            paces = np.hstack([c.frequency / np.minimum(c.good, c.out) for c in cycles.values()])
+        pace = float(paces[np.isfinite(paces)].max(initial=0))
+        nudge = 1e-20 / (pace or 1)
+        if np.isinf(paces).any():
+            # Beside a chance of 0 the nudge's square would count, unless it underflows.
+            nudge = 1e-170 / max(pace, *(float(c.frequency.max()) for c in cycles.values()))
         nudged = {
-            n: (floats(g) - 1j * nudge * f, floats(o) + 1j * nudge * f)
-            for n, (g, o, f) in cycles.items()
+            name: (c.good - 1j * nudge * c.frequency, c.out + 1j * nudge * c.frequency)
+            for name, c in cycles.items()
         }
         works, fails = map(complex, self._system(nudged))
         rates[UP_TIME], rates[DOWN_TIME] = works.real, fails.real
         rarer = min(works, fails, key=lambda chance: chance.real)
         rates[FAILURES] = abs(rarer.imag) / nudge
-        rounding = 1e-15 * rarer.real * 1e-20 / nudge
+        rounding = 1e-15 * rarer.real * pace
         return rates, float(rounding / rates[FAILURES]) if rates[FAILURES] else 0.0
 
-    def _cycle(self, name: str, group: Group) -> tuple[Floats, Floats, list[tuple[Floats, Floats]]]:
-        """A position's chances to be good and out; its parts' failure rates and repair shares."""
-        means, lost = [], np.zeros((), dtype=np.bool_)
-        for inner, kind in group.equipment():
-            place = ("groups", name, *inner)
-            with blaming((*place, "life")):
-                life = kind.life.average()
-            with blaming((*place, "repair")):
-                repair = kind.repair.average() if kind.repair else floats(0)
-            never = kind.life.never()
-            if np.any((np.isinf(life) & (never < 1)) | np.isinf(repair) | (life == 0)):
-                raise OutOfReach("a mean is 0 or infinite, so there is no steady cycle.", place)
-            if kind.repair and kind.life.has_atoms() and kind.repair.has_atoms():
-                raise OutOfReach("with fixed times, units can stay in step for ever.", place)
-            lost = lost | ((kind.repair is None) & (never == 0))
-            means.append((life, repair))
-        odds = sum(repair / life for life, repair in means)
-        good, out = floats(~lost / (1 + odds)), np.where(lost, 1.0, odds / (1 + odds))
-        return good, out, [(good / life, good * repair / life) for life, repair in means]
+
+def _balanced(pair: Pair) -> Pair:
+    """The derivative of the larger chance has lost digits, so it is taken from the smaller."""
+    works, fails = pair
+    if not (works.imag or fails.imag):
+        return pair
+    slope = fails.imag if fails.real < works.real else -works.imag
+    return complex(works.real, -slope), complex(fails.real, slope)
 
 
 def _couplings(group: Group) -> list[str]:

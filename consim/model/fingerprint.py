@@ -31,7 +31,9 @@ def _plain(value: Any) -> Any:
         return value
     if isinstance(value, Real):
         return float(value)
-    if isinstance(value, Scipy | RateLaw):  # These may hold any object or function.
+    if isinstance(value, Scipy):  # Stored digests rest on SciPy's own digits.
+        return _behaviour(value.reported())
+    if isinstance(value, RateLaw):  # It may hold any function.
         return _behaviour(value)
     if isinstance(value, Part):
         fields = type(value).model_fields

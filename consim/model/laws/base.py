@@ -12,11 +12,10 @@ from pydantic import PlainValidator
 
 from consim.errors import InputError, Place, checked
 from consim.model.fields import Curve, Each, Floats, each_of, floats, is_list, keyword
-from consim.model.laws.quadrature import integrate
+from consim.model.laws.discretization import discretized, mean_time
 from consim.model.part import Part
 
 MAX_DISTINCT = 2_000
-_TAIL_EDGES = floats(0.5 * 4.0 ** np.arange(-66, 1))
 _BY_KEYWORD: dict[str, type["Law"]] = {}
 
 
@@ -68,28 +67,45 @@ class Law(Part):
             return by_position(self).average()
         if self.never() > 0:
             return floats(np.inf)
-        times, chances = self.points()
-        parts = times * chances
-        if parts[chances < 1e-36].sum() > 1e-12 * parts.sum():
-            raise InputError("has so heavy a tail that its mean cannot be computed.")
-        return floats(parts.sum())
+        return floats(mean_time(*self.points()))
 
-    def points(self, probe: Curve = floats) -> tuple[Floats, Floats]:
-        """Times and chances that stand for the law in the mean of `probe`, or of a smoother one."""
-        times, chances = [], []
-        for inverse in (self.quantile, self.upper_quantile):
-            nodes, weights, _ = integrate(lambda v: probe(inverse(v)), _TAIL_EDGES)  # noqa: B023
-            times.append(inverse(nodes))
-            chances.append(weights)
-        return np.concatenate(times), np.concatenate(chances)
+    def points(self, probe: Curve = floats, breaks: ArrayLike = ()) -> tuple[Floats, Floats]:
+        """Times and chances that stand for the law in the mean of `probe`, or of a smoother one.
+
+        `breaks` are the times at which the probe jumps or has a kink.
+        """
+        return discretized(self, probe, floats(breaks))
 
     def atoms(self) -> Floats:
-        """The single durations that may have a chance above 0."""
+        """The single durations that may have a chance above 0, in order."""
+        return np.unique(np.hstack([[], *(part.atoms() for part in self._parts())]))
+
+    def breaks(self) -> Floats:
+        """The times, in order, at which the distribution function may jump or have a kink."""
+        parts = [part.breaks() for part in self._parts()]
+        return np.unique(np.hstack(parts)) if parts else self.atoms()
+
+    def is_discrete(self) -> bool:
+        """Whether every duration that ends is an atom, at some position if there are several."""
+        if not self.has_atoms():
+            return False
+        if self.size:
+            return any(law.is_discrete() for law in set(by_position(self).laws))
+        atoms = self.atoms()
+        ends = np.append(np.nextafter(atoms, -1), sys.float_info.max)
+        starts = np.append(-1, atoms)
+        # A list of atoms may leave out a negligible tail.
+        return bool((self.cdf(ends) - self.cdf(starts)).sum() < 1e-13)
+
+    def _parts(self) -> list["Law"]:
+        """The laws that this one is made of."""
         parts = [part for _, value in self for part in (value if type(value) is tuple else [value])]
-        return np.unique(np.hstack([[], *(p.atoms() for p in parts if isinstance(p, Law))]))
+        return list({id(part): part for part in parts if isinstance(part, Law)}.values())
 
     def has_atoms(self) -> bool:
         """Whether some single duration has a chance above 0, so that clocks can tie."""
+        if parts := self._parts():
+            return any(part.has_atoms() for part in parts)
         return bool(len(self.atoms()))
 
     def simplest(self) -> "Law":
@@ -132,7 +148,10 @@ class LawList(Law):
     laws: tuple["AnyLaw", ...]
 
     def tails(self, t: Floats) -> tuple[Floats, Floats]:
-        return self._columns(lambda law, t: law.cdf(t), t), self._columns(Law.sf, t)
+        return self._tail(0, t), self._tail(1, t)
+
+    def _tail(self, side: int, t: Floats) -> Floats:
+        return self._columns(lambda law, t: law._tail(side, t), t)
 
     def quantile(self, p: ArrayLike) -> Floats:
         return self._columns(lambda law, p: law.quantile(p), p)
@@ -181,6 +200,11 @@ def by_position(law: Law) -> LawList:
     return LawList.model_construct(laws=tuple(laws[row] for row in rows))
 
 
+def is_from_scipy(value: Any) -> bool:
+    """Whether it is a distribution of `scipy.stats`, of the older classes or the newer."""
+    return hasattr(value, "ppf") or hasattr(value, "icdf")
+
+
 def as_law(value: Any) -> Law:
     """A law from a law, a table with a `law` key, a list of those, or a SciPy distribution."""
     if isinstance(value, Law):
@@ -193,7 +217,9 @@ def as_law(value: Any) -> Law:
             )
         name = checked(partial(keyword, choices=list(_BY_KEYWORD)), value["law"], "law")
         return _BY_KEYWORD[name](**parameters)
-    if hasattr(value, "ppf"):
+    if is_from_scipy(value):
+        if hasattr(value, "components") and not isinstance(value, type):
+            return as_law({"law": "mixture", "weights": value.weights, "laws": value.components})
         return _BY_KEYWORD["scipy"](**{"name": value})
     if is_list(value):
         laws = each_of(value, as_law)

@@ -3,6 +3,7 @@
 from typing import Annotated
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from consim.errors import InputError
 from consim.model.fields import LISTED, Curve, Floats, NonNegatives, OneOrMore, floats, one_of
@@ -35,14 +36,21 @@ class Mixture(Law):
         below, above = (floats(sum(p * tails[side] for p, tails in parts)) for side in (0, 1))
         return below, above
 
-    def average(self) -> Floats:
-        pairs = zip(self.chances(), self.laws, strict=True)
-        return floats(sum(p * np.where(p > 0, law.average(), 0) for p, law in pairs))
+    def never(self) -> Floats:
+        ends = [(p * law.never(), p * (1 - law.never())) for p, law in self._possible()]
+        never, some_time = (floats(sum(side)) for side in zip(*ends, strict=True))
+        return np.where(some_time > 0, never, 1.0)
 
-    def points(self, probe: Curve = floats) -> tuple[Floats, Floats]:
-        times, chances = zip(*(law.points(probe) for law in self.laws), strict=True)
-        weighted = [p * part for p, part in zip(self.chances(), chances, strict=True)]
-        return np.concatenate(times), np.concatenate(weighted)
+    def average(self) -> Floats:
+        return floats(sum(p * np.where(p > 0, law.average(), 0) for p, law in self._possible()))
+
+    def points(self, probe: Curve = floats, breaks: ArrayLike = ()) -> tuple[Floats, Floats]:
+        parts = [(p, *law.points(probe, breaks)) for p, law in self._possible()]
+        times = np.concatenate([times for _, times, _ in parts])
+        return times, np.concatenate([p * chances for p, _, chances in parts])
+
+    def _possible(self) -> list[tuple[Floats, Law]]:
+        return [(p, law) for p, law in zip(self.chances(), self.laws, strict=True) if p.any()]
 
 
 class GumbelHougaard(Law):
@@ -60,8 +68,19 @@ class GumbelHougaard(Law):
     joins: Annotated[str, one_of("cdf", "survival")] = "cdf"
 
     def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        return self._joined(self.first.tails(t), self.second.tails(t))
+
+    def never(self) -> Floats:
+        first, second = self.first.never(), self.second.never()
+        with np.errstate(all="ignore"):
+            return floats(self._joined((1 - first, first), (1 - second, second))[1])
+
+    def _joined(
+        self, first: tuple[Floats, Floats], second: tuple[Floats, Floats]
+    ) -> tuple[Floats, Floats]:
+        """Both tails of the law, from those of the two efforts."""
         order = 1 if self.joins == "cdf" else -1
-        (u, not_u), (v, not_v) = self.first.tails(t)[::order], self.second.tails(t)[::order]
+        (u, not_u), (v, not_v) = first[::order], second[::order]
         a, b = _minus_log(u, not_u), _minus_log(v, not_v)
         theta = floats(self.theta)
         joint = norm(a, b, theta)
@@ -70,10 +89,17 @@ class GumbelHougaard(Law):
             return (both, not_both) if order > 0 else (not_both, both)
         # 1 - u - v + C(u, v), as the independent case plus what dependence adds.
         large, ratio = np.maximum(a, b), np.nan_to_num(np.minimum(a, b) / np.maximum(a, b), nan=1)
-        excess = large * (ratio - np.expm1(np.log1p(ratio**theta) / theta))
+        excess = large * _norm_deficit(ratio, theta)
         added = np.where((both > 0) & (theta > 1), -both * np.expm1(-np.maximum(excess, 0)), 0)
         either, neither = u + v - both, not_u * not_v + added
         return (either, neither) if order > 0 else (neither, either)
+
+
+def _norm_deficit(ratio: Floats, theta: Floats) -> Floats:
+    """1 + r - (1 + r^θ)^(1/θ), in a form that keeps its digits for θ near 1."""
+    lost = -ratio * np.expm1((theta - 1) * np.log(ratio))  # r - r^θ
+    gap = (theta - 1) * np.log1p(ratio) + np.log1p(lost / (1 + ratio**theta))
+    return np.where(ratio > 0, -(1 + ratio) * np.expm1(-gap / theta), 0.0)
 
 
 def _minus_log(p: Floats, not_p: Floats) -> Floats:

@@ -187,7 +187,7 @@ def _cumulative_hazard(law: RateLaw) -> Curve:
 def _panels(rate: Curve) -> tuple[Floats, Floats]:
     # Start at the last power of two before which nothing worth a float has built up.
     grid = floats(2.0 ** np.arange(-1000, 1))
-    start = float(grid[max(int(np.argmin([*(abs(grid * rate(grid)) < 1e-25), False])) - 1, 0)])
+    start = float(grid[max(int(np.argmin([*(abs(grid * rate(grid)) < 1e-60), False])) - 1, 0)])
     edges, series, total, width = [start], [], 0.0, start
     while total < _ENOUGH and start < 1e300 and len(edges) < 20_000:
         values = rate(start + width * (_NODES + 1) / 2)

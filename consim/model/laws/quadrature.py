@@ -1,4 +1,9 @@
-"""Adaptive integration that evaluates many points at a time."""
+"""Adaptive Clenshaw-Curtis integration, piece by piece and many points at a time.
+
+A panel is judged by the last coefficients of its Chebyshev series. The difference between two
+rules would not do, since evenly spaced jumps cancel in it. Functions are right-continuous, so
+a panel holds its left end and stops just short of its right one.
+"""
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -7,37 +12,95 @@ from consim.errors import InputError
 from consim.model.fields import Curve, Floats, floats
 
 TOLERANCE = 1e-12
-_MAX_PANELS = 20_000
+#: The relative error that rounding a time can cause.
+ROUNDING = 4e-16
+_MAX_PANELS, _MAX_HALVINGS = 50_000, 1_200
+_NOT_CONVERGED = "an integral over this law did not converge."
 
 
-def _weights(points: int) -> Floats:
-    moments = [0 if degree % 2 else 2 / (1 - degree**2) for degree in range(points)]
-    return floats(
-        np.linalg.solve(chebyshev.chebvander(chebyshev.chebpts2(points), points - 1).T, moments)
-    )
+class Rule:
+    """Its nodes include the ends of a panel, so that no jump can hide near one."""
+
+    def __init__(self, points: int) -> None:
+        nodes = chebyshev.chebpts2(points)
+        self._nodes = (nodes + 1) / 2
+        #: Turns a row of values into the coefficients of their Chebyshev series.
+        self.fit = floats(np.linalg.inv(chebyshev.chebvander(nodes, points - 1)).T)
+        moments = [0 if degree % 2 else 1 / (1 - degree**2) for degree in range(points)]
+        self.weights = self.fit @ floats(moments)
+
+    def nodes(self, left: Floats, right: Floats) -> Floats:
+        """A row for each panel."""
+        nodes = left[:, None] + (right - left)[:, None] * self._nodes
+        return floats(np.minimum(nodes, np.nextafter(right, left)[:, None]))
+
+    def misfit(self, values: Floats) -> Floats:
+        """Roughly how far the function is from the polynomial through each row of values."""
+        return floats(abs(values @ self.fit[:, -3:]).max(axis=1))
 
 
-# Clenshaw-Curtis nodes include the ends, so that no jump can hide near one.
-_NODES = (chebyshev.chebpts2(33) + 1) / 2
-_FINE, _COARSE = _weights(33) / 2, _weights(17) / 2
+COARSE, FINE = Rule(9), Rule(33)
 
 
-def integrate(function: Curve, edges: Floats) -> tuple[Floats, Floats, Floats]:
-    """Nodes, weights and values that integrate a function of one sign between the edges."""
-    left, width = edges[:-1, None], np.diff(edges)[:, None]
-    done: list[tuple[Floats, Floats, Floats]] = []
-    total = 0.0
+def halved(left: Floats, right: Floats) -> tuple[Floats, Floats]:
+    middle = left + (right - left) / 2
+    return np.concatenate([left, middle]), np.concatenate([middle, right])
+
+
+def too_narrow(left: Floats, right: Floats) -> Floats:
+    """Whether a panel holds too few floats to be halved."""
+    return np.asarray(right - left <= 2 * ROUNDING * np.maximum(abs(left), abs(right)))
+
+
+def adapted_rule(function: Curve, left: Floats, right: Floats) -> tuple[Floats, Floats]:
+    """Nodes and weights that integrate a function of one sign over the given panels."""
+    all_nodes, all_weights = [floats([])], [floats([])]
+    total, most = 0.0, len(left) + _MAX_PANELS
     while len(left):
-        nodes = floats(left + width * _NODES)
+        if len(left) > most or len(all_nodes) > _MAX_HALVINGS:
+            raise InputError(_NOT_CONVERGED)
+        nodes, width = FINE.nodes(left, right), right - left
         values = function(nodes.ravel()).reshape(nodes.shape)
-        fine, coarse = (width * values) @ _FINE, (width * values[:, ::2]) @ _COARSE
-        good = abs(fine - coarse) <= TOLERANCE * abs(total + fine.sum())
-        good |= (width <= 1e-15 * left).ravel()
-        total += fine[good].sum()
-        done.append((nodes[good].ravel(), (width[good] * _FINE).ravel(), values[good].ravel()))
-        left, width = left[~good], width[~good] / 2
-        left, width = np.vstack([left, left + width]), np.vstack([width, width])
-        if len(left) > _MAX_PANELS or len(done) > 200:
-            raise InputError("an integral over this law did not converge.")
-    nodes, weights, values = map(np.concatenate, zip(*done, strict=True))
-    return nodes, weights, values
+        areas = width * (values @ FINE.weights)
+        if not np.isfinite(areas).all():
+            raise InputError(_NOT_CONVERGED)
+        good = width * FINE.misfit(values) <= TOLERANCE * abs(total + areas.sum()) + 1e-305
+        good = np.logical_or(good, too_narrow(left, right))
+        total += areas[good].sum()
+        all_nodes.append(nodes[good].ravel())
+        all_weights.append(np.outer(width[good], FINE.weights).ravel())
+        left, right = halved(left[~good], right[~good])
+    return np.concatenate(all_nodes), np.concatenate(all_weights)
+
+
+def monotone_integral(function: Curve, edges: Floats, breaks: Floats) -> float:
+    """The integral of a monotone function that is smooth but at `breaks`, which are in order.
+
+    The function may be costly. Its values at a panel's ends bound the panel's area, so flat or
+    negligible stretches take two values each, however many breaks they hold.
+    """
+    left, right, total = edges[:-1], edges[1:], 0.0
+    for _ in range(_MAX_HALVINGS):
+        if not len(left):
+            return total
+        if len(left) > len(breaks) + _MAX_PANELS:
+            break
+        width = right - left
+        first, last = function(left), function(np.nextafter(right, left))
+        areas, change = width * (first + last) / 2, abs(first - last)
+        allowed = TOLERANCE * (total + width @ np.minimum(first, last)) + 1e-305
+        done = np.logical_or(width * change <= allowed / 10, too_narrow(left, right))
+        low, high = np.searchsorted(breaks, left, "right"), np.searchsorted(breaks, right)
+        for rule in (COARSE, FINE):
+            if len(tried := np.flatnonzero(~done & (low == high))):
+                nodes = rule.nodes(left[tried], right[tried])
+                values = function(nodes.ravel()).reshape(nodes.shape)
+                areas[tried] = width[tried] * (values @ rule.weights)
+                noise = ROUNDING * right[tried] * change[tried]
+                done[tried] = width[tried] * rule.misfit(values) <= allowed + noise
+        total += float(areas[done].sum())
+        middle, broken = left + width / 2, high > low
+        middle[broken] = breaks[(low + high)[broken] // 2]
+        left = np.concatenate([left[~done], middle[~done]])
+        right = np.concatenate([middle[~done], right[~done]])
+    raise InputError(_NOT_CONVERGED)

@@ -1,9 +1,11 @@
 """Laws with a distribution function in closed form."""
 
+import math
 from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
+from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 from scipy import special
 
@@ -19,6 +21,8 @@ from consim.model.fields import (
     floats,
 )
 from consim.model.laws.base import Law
+
+_GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(6)
 
 
 def tails_of_hazard(cumulative: Floats) -> tuple[Floats, Floats]:
@@ -40,6 +44,10 @@ class Exponential(Law):
 
     def tails(self, t: Floats) -> tuple[Floats, Floats]:
         return tails_of_hazard(self.rates() * t)
+
+    def quantile(self, p: ArrayLike) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.where(floats(p) > 0, -np.log1p(-floats(p)) / self.rates(), 0.0)
 
     def upper_quantile(self, q: ArrayLike) -> Floats:
         with np.errstate(divide="ignore", over="ignore"):
@@ -127,6 +135,9 @@ class Lognormal(Law):
         mu, sigma = self.log_parameters()
         return floats(np.exp(mu - sigma * special.ndtri(floats(q))))
 
+    def never(self) -> Floats:
+        return floats(0)
+
     def average(self) -> Floats:
         mu, sigma = self.log_parameters()
         return floats(np.exp(mu + sigma**2 / 2))
@@ -191,11 +202,14 @@ class Fixed(Law):
     def average(self) -> Floats:
         return floats(self.value)
 
-    def points(self, probe: Curve = floats) -> tuple[Floats, Floats]:
+    def points(self, probe: Curve = floats, breaks: ArrayLike = ()) -> tuple[Floats, Floats]:
         return self.atoms(), np.ones(1)
 
     def atoms(self) -> Floats:
         return np.unique(floats(self.value))
+
+    def is_discrete(self) -> bool:
+        return True
 
 
 class Uniform(Law):
@@ -217,6 +231,9 @@ class Uniform(Law):
     def average(self) -> Floats:
         return (floats(self.low) + floats(self.high)) / 2
 
+    def breaks(self) -> Floats:
+        return np.unique(np.hstack([self.low, self.high]))
+
 
 class Triangular(Law):
     """Between `low` and `high`, most likely at `mode`."""
@@ -235,10 +252,18 @@ class Triangular(Law):
     def tails(self, t: Floats) -> tuple[Floats, Floats]:
         low, mode, high = floats(self.low), floats(self.mode), floats(self.high)
         t = np.clip(t, low, high)
-        below = (t - low) ** 2 / ((high - low) * (mode - low))
-        above = (high - t) ** 2 / ((high - low) * (high - mode))
-        rising = (t < mode) | (mode == high)
-        return np.where(rising, below, 1 - above), np.where(rising, 1 - below, above)
+        rising, falling = np.minimum(t, mode), np.maximum(t, mode)
+        # These are the shares of the two slopes' widths that lie towards the ends.
+        early = np.where(mode > low, (rising - low) / (mode - low), 0)
+        late = np.where(high > mode, (high - falling) / (high - mode), 0)
+        below = (rising - low) * early + (falling - mode) * (1 + late)
+        above = (high - falling) * late + (mode - rising) * (1 + early)
+        return np.where(t < high, below / (high - low), 1), np.where(
+            t > low, above / (high - low), 1
+        )
+
+    def breaks(self) -> Floats:
+        return np.unique(np.hstack([self.low, self.mode, self.high]))
 
     def average(self) -> Floats:
         return (floats(self.low) + floats(self.mode) + floats(self.high)) / 3
@@ -259,6 +284,12 @@ class Normal(Law):
         zero, z = -floats(self.mean) / floats(self.sd), (t - floats(self.mean)) / floats(self.sd)
         kept, above = special.ndtr(-zero), special.ndtr(-z)
         below = np.where(zero < 0, special.ndtr(z) - special.ndtr(zero), kept - above)
+        span = t / floats(self.sd)
+        if (short := span * (1 + abs(zero)) < 0.25).any():
+            # The difference would lose its digits, so the density is integrated.
+            start, width = (np.broadcast_to(each, short.shape)[short] for each in (zero, span))
+            nodes = start[:, None] + width[:, None] * (_GAUSS_NODES + 1) / 2
+            below[short] = width * (np.exp(-(nodes**2) / 2) @ _GAUSS_WEIGHTS) / np.sqrt(8 * np.pi)
         return below / kept, above / kept
 
     def average(self) -> Floats:
@@ -277,6 +308,11 @@ class Empirical(Law):
     def ordered(self) -> Floats:
         return np.sort(self.values)
 
+    @cached_property
+    def _distinct(self) -> tuple[Floats, Floats]:
+        times, counts = np.unique(self.ordered, return_counts=True)
+        return times, floats(counts)
+
     @property
     def size(self) -> None:
         """All positions share the values, which may be too many to search for lists."""
@@ -286,11 +322,18 @@ class Empirical(Law):
         reached = np.searchsorted(self.ordered, t, side="right")
         return floats(reached / count), floats((count - reached) / count)
 
-    def points(self, probe: Curve = floats) -> tuple[Floats, Floats]:
-        return floats(self.values), np.full(len(self.values), 1 / len(self.values))
+    def points(self, probe: Curve = floats, breaks: ArrayLike = ()) -> tuple[Floats, Floats]:
+        times, counts = self._distinct
+        return times, counts / len(self.values)
+
+    def average(self) -> Floats:
+        return floats(math.fsum(self.values) / len(self.values))
 
     def atoms(self) -> Floats:
-        return np.unique(self.ordered)
+        return self._distinct[0]
+
+    def _parts(self) -> list[Law]:
+        return []
 
 
 def _require(law: Law, key: str, holds: Any, wording: str) -> None:

@@ -1,6 +1,5 @@
-"""Laws borrowed from `scipy.stats`, which is slow to import and so is loaded on demand."""
+"""The law that users write, and the checks of its arguments."""
 
-import warnings
 from functools import lru_cache
 from typing import Annotated, Any, Self
 
@@ -10,11 +9,19 @@ from pydantic import PlainValidator
 
 from consim.errors import InputError, suggestion
 from consim.model.fields import Curve, Floats, Numbers, Text, floats
-from consim.model.laws.base import Law, by_position
+from consim.model.laws.base import MAX_DISTINCT, Law, by_position, is_from_scipy
+from consim.model.laws.external import interface
+from consim.model.laws.external.continuous import Continuous, Reported
+from consim.model.laws.external.discrete import Discrete
+
+#: A continuous law may give negative times this rarely, as by rounding. It is then cut at 0.
+_NEGLIGIBLE = 1e-12
 
 
 def _family(value: Any) -> Any:
-    if hasattr(value, "ppf"):
+    if isinstance(value, type):
+        raise InputError(f"is a class. Give it its parameters, as in {value.__name__}(...).")
+    if is_from_scipy(value):
         return value
     from scipy import stats
 
@@ -26,7 +33,10 @@ def _family(value: Any) -> Any:
 
 
 class Scipy(Law):
-    """A `scipy.stats` distribution: its `name` and its own arguments, or a frozen one."""
+    """A `scipy.stats` distribution: its `name` and its own arguments, or the object itself.
+
+    The object may be a frozen distribution, or a random variable such as `stats.truncate` makes.
+    """
 
     keyword = "scipy"
     name: Annotated[Any, PlainValidator(_family)]
@@ -47,7 +57,11 @@ class Scipy(Law):
 
     def _check(self) -> None:
         super()._check()
-        if not hasattr(self.name, "dist"):
+        if _is_frozen(self.name):
+            for key, value in self.arguments:
+                problem = "the distribution has its arguments already. Remove this key."
+                raise InputError(problem, (key,), value)
+        else:
             shapes = (self.name.shapes or "").replace(",", " ").split()
             known = [*shapes, "loc"] if self.has_atoms() else [*shapes, "loc", "scale"]
             for key, value in self.arguments:
@@ -62,7 +76,11 @@ class Scipy(Law):
             raise InputError("has arrays as arguments. Give a list of distributions instead.")
         if np.any(np.isnan(least)):
             raise InputError("SciPy rejects these arguments. See the distribution's own page.")
-        if np.any(least < 0):
+        if np.any(least < 0) and (
+            self.has_atoms() or not np.all(self.frozen().cdf(0.0) <= _NEGLIGIBLE)
+        ):
+            if interface.is_variable(self.name):
+                raise InputError("can give negative times. Cut it with stats.truncate(X, lb=0).")
             raise InputError(
                 'can give negative times. Shift it with loc, or use law = "normal", '
                 "which is truncated at 0."
@@ -71,58 +89,67 @@ class Scipy(Law):
     def frozen(self) -> Any:
         return _frozen(self.name, self.arguments)
 
+    def reported(self) -> Law:
+        """The law by SciPy's own functions, unless they are wrong for a discrete law.
+
+        A checkpoint whose histories were drawn by wrong functions is then not resumed.
+        """
+        reported = Reported(distribution=self.frozen())
+        if self.has_atoms():
+            for law in set(by_position(self).laws):
+                own = _evaluated(law)
+                if isinstance(own, Discrete) and not own.agrees_with_scipy():
+                    return self
+        return reported
+
     def tails(self, t: Floats) -> tuple[Floats, Floats]:
-        return floats(self.frozen().cdf(t)), floats(self.frozen().sf(t))
+        return _evaluated(self).tails(t)
+
+    def _tail(self, side: int, t: Floats) -> Floats:
+        return _evaluated(self)._tail(side, t)
 
     def quantile(self, p: ArrayLike) -> Floats:
-        return self._verified(self.frozen().ppf, self.cdf, super().quantile, floats(p))
+        return _evaluated(self).quantile(p)
 
     def upper_quantile(self, q: ArrayLike) -> Floats:
-        return self._verified(self.frozen().isf, self.sf, super().upper_quantile, floats(q))
-
-    def _verified(self, inverse: Curve, tail: Curve, bisect: Curve, chances: Floats) -> Floats:
-        """Some of SciPy's inverses fail far out in the tails."""
-        with warnings.catch_warnings(action="ignore"):
-            times = floats(inverse(chances))
-            wrong = ~(abs(tail(times) - chances) <= 1e-10 * chances + 1e-15)
-            if wrong.any() and self.size:
-                return np.where(wrong, bisect(chances), times)
-            if wrong.any():
-                times[wrong] = bisect(chances[wrong])
-        return times
+        return _evaluated(self).upper_quantile(q)
 
     def never(self) -> Floats:
         return floats(0)
 
     def has_atoms(self) -> bool:
-        return hasattr(self.name, "pmf")
+        return interface.is_discrete(self.name)
+
+    def is_discrete(self) -> bool:
+        return self.has_atoms()
 
     def atoms(self) -> Floats:
-        if not self.has_atoms():
-            return floats([])
-        if self.size:
-            return by_position(self).atoms()
-        frozen = self.frozen()
-        least = float(frozen.support()[0])
-        if hasattr(frozen.dist, "xk"):
-            return floats(frozen.dist.xk - frozen.dist.xk[0] + least)
-        for power in range(4, 21):
-            if self.sf(least + 2**power - 1) < 1e-14:
-                return least + np.arange(2.0**power)
-        raise InputError("takes more than a million values. Use a continuous distribution.")
+        return _evaluated(self).atoms() if self.has_atoms() else floats([])
+
+    def breaks(self) -> Floats:
+        return _evaluated(self).breaks()
 
     def average(self) -> Floats:
-        with warnings.catch_warnings(action="ignore"):
-            return np.nan_to_num(floats(self.frozen().mean()), nan=np.inf, posinf=np.inf)
+        return _evaluated(self).average()
 
-    def points(self, probe: Curve = floats) -> tuple[Floats, Floats]:
-        if not self.has_atoms():
-            return super().points(probe)
-        return self.atoms(), floats(self.frozen().pmf(self.atoms()))
+    def points(self, probe: Curve = floats, breaks: ArrayLike = ()) -> tuple[Floats, Floats]:
+        return _evaluated(self).points(probe, breaks)
+
+
+def _is_frozen(distribution: Any) -> bool:
+    return hasattr(distribution, "dist") or interface.is_variable(distribution)
 
 
 @lru_cache(maxsize=256)
 def _frozen(family: Any, arguments: tuple[tuple[str, Any], ...]) -> Any:
-    if hasattr(family, "dist"):
+    if _is_frozen(family):
         return family
     return family(**{key: floats(value) for key, value in arguments})
+
+
+@lru_cache(maxsize=2 * MAX_DISTINCT)
+def _evaluated(law: Scipy) -> Law:
+    """It holds tables, which are kept here so that they are not sent along with the model."""
+    if law.size:
+        return by_position(law)
+    return (Discrete if law.has_atoms() else Continuous)(distribution=law.frozen())

@@ -1,0 +1,98 @@
+"""A law as a list of times and chances, so that a mean over it becomes a sum.
+
+Atoms are listed as they are. The rest is integrated over the quantiles, which find the mass
+however narrow or wide the law is. They are indexed by the log odds of having ended, so that a
+tail of 1e-300 is resolved as well as the middle.
+"""
+
+import sys
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from consim.errors import InputError
+from consim.model.fields import Curve, Floats, floats
+from consim.model.laws.quadrature import adapted_rule
+
+HEAVY_TAIL = "has so heavy a tail that its mean cannot be computed."
+_DEPTHS = floats([2, 5, 10, *range(18, 691, 12)])
+_LOG_ODDS = np.concatenate([-_DEPTHS[::-1], [0], _DEPTHS])
+_MAX_PIECES = 200_000
+
+
+class Distribution(Protocol):
+    def cdf(self, t: ArrayLike) -> Floats: ...
+    def sf(self, t: ArrayLike) -> Floats: ...
+    def quantile(self, p: ArrayLike) -> Floats: ...
+    def upper_quantile(self, q: ArrayLike) -> Floats: ...
+    def never(self) -> Floats: ...
+    def atoms(self) -> Floats: ...
+    def breaks(self) -> Floats: ...
+
+
+def discretized(law: Distribution, probe: Curve, breaks: Floats) -> tuple[Floats, Floats]:
+    """Times and chances that give the mean of `probe`, which is smooth but at `breaks`."""
+    with np.errstate(all="ignore"):
+        times, chances = _between_atoms(law, probe, breaks)
+    atoms = law.atoms()
+    times = np.concatenate([atoms, times, [np.inf]])
+    chances = np.concatenate([chances_of(law, atoms), chances, [law.never()]])
+    return times[chances > 0], chances[chances > 0]
+
+
+def chances_of(law: Distribution, atoms: Floats) -> Floats:
+    """The jumps of the distribution function, each taken from the smaller tail."""
+    before = np.nextafter(atoms, -1)
+    reached = law.cdf(atoms)
+    return np.where(reached < 0.5, reached - law.cdf(before), law.sf(before) - law.sf(atoms))
+
+
+def mean_time(times: Floats, chances: Floats) -> float:
+    """The sum of the products, unless the part beyond the range of a float might matter."""
+    parts = times * chances
+    if parts[(chances < 1e-285) | (times > 1e285)].sum() > 1e-12 * parts.sum():
+        raise InputError(HEAVY_TAIL)
+    return float(parts.sum())
+
+
+def _between_atoms(law: Distribution, probe: Curve, breaks: Floats) -> tuple[Floats, Floats]:
+    edges = np.unique(np.concatenate([[0, sys.float_info.max], law.breaks(), breaks]))
+    starts, ends = edges[:-1], np.nextafter(edges[1:], 0)
+    low = _log_odds(law, starts)
+    high = _log_odds(law, np.where(np.isin(edges[1:], law.atoms()), ends, edges[1:]))
+    low[1:] = np.maximum(low[1:], np.maximum.accumulate(high)[:-1])  # Rounding must not overlap.
+    starts, ends, low, high = (each[high > low] for each in (starts, ends, low, high))
+    if not len(starts):
+        return floats([]), floats([])
+    if len(starts) > _MAX_PIECES:
+        raise InputError(f"an integral over this law has more than {_MAX_PIECES:,} pieces.")
+    known: list[tuple[Floats, Floats]] = []
+
+    def integrand(odds: Floats) -> Floats:
+        tail, early = special.expit(-abs(odds)), odds < 0
+        times = np.empty_like(odds)
+        times[early], times[~early] = law.quantile(tail[early]), law.upper_quantile(tail[~early])
+        # Rounding must not carry a time across a break.
+        piece = np.searchsorted(low, odds, "right") - 1
+        times = np.clip(times, np.nextafter(starts[piece], np.inf), ends[piece])
+        known.append((odds, times))
+        return floats(probe(times) * _density(odds))
+
+    cuts = np.unique(np.concatenate([low, high, _LOG_ODDS]))
+    piece = np.searchsorted(low, cuts[:-1], "right") - 1
+    inside = (piece >= 0) & (cuts[:-1] < high[piece])
+    nodes, weights = adapted_rule(integrand, cuts[:-1][inside], cuts[1:][inside])
+    odds, times = map(np.concatenate, zip(*known, strict=True))
+    order = np.argsort(odds)
+    return times[order[np.searchsorted(odds[order], nodes)]], weights * _density(nodes)
+
+
+def _log_odds(law: Distribution, times: Floats) -> Floats:
+    return floats(np.clip(np.log(law.cdf(times) / law.sf(times)), _LOG_ODDS[0], _LOG_ODDS[-1]))
+
+
+def _density(odds: Floats) -> Floats:
+    """The chance per unit of the log odds."""
+    return floats(special.expit(odds) * special.expit(-odds))
