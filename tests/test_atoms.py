@@ -91,6 +91,18 @@ def test_a_tiny_down_time_keeps_its_digits():
     assert value(model, "profit", 10) == close(-1e12 * (x**4 / 4 - 0.3 * x**5 + 5 / 24 * x**6))
 
 
+def test_a_quick_change_beside_the_end_of_another_life():
+    """The second life undercuts the first by (sd Z)²/2 on average, where Z < 0."""
+    lives = [{"law": "uniform", "low": 0, "high": 1}, {"law": "normal", "mean": 1, "sd": 1e-3}]
+    assert value(group(life=lives, n=2, structure="series"), "mttf") == close(0.5 - 1e-6 / 4)
+
+
+def test_a_quick_change_at_the_start_of_a_tiny_down_time():
+    lives = [{"law": "uniform", "low": 0, "high": 1e9}, exponential(1e3)]
+    model = group(life=lives, n=2, structure="parallel") | {"costs": {"downtime": 1e9}}
+    assert value(model, "profit", 10) == close(1e-6 - 50)
+
+
 @pytest.mark.parametrize("life", [fixed(50), {"law": "uniform", "low": 20, "high": 30}])
 def test_a_life_that_ends_after_the_time(life):
     assert value(group(life=life), "interval_availability", 10) == 1

@@ -219,8 +219,10 @@ class Independent:
         )
         kept = np.unique([0, *floats(edges)[changing], edges[-1] if until == math.inf else until])
         breaks = self._breaks
+        atoms = np.hstack([kind.life.atoms() for _, _, kind in self.model.equipment()])
+        kinks = np.append(0, np.setdiff1d(breaks, atoms))
         with blaming(("groups",)):
-            return monotone_integral(partial(self._curve, side), kept, breaks)
+            return monotone_integral(partial(self._curve, side), kept, breaks, kinks)
 
     def _underflows(self, time: float, area: float) -> bool:
         """Whether the reliability still adds to the area when it gets too small for a float."""

@@ -15,6 +15,8 @@ TOLERANCE = 1e-12
 #: The relative error that rounding a time can cause.
 ROUNDING = 4e-16
 _MAX_PANELS, _MAX_HALVINGS = 50_000, 1_200
+#: Distances from the end of a panel, as shares of its width, that lie inside its outermost nodes.
+_NEAR_END = 8.0 ** np.arange(-7, -1)
 _NOT_CONVERGED = "an integral over this law did not converge."
 
 
@@ -37,6 +39,16 @@ class Rule:
     def misfit(self, values: Floats) -> Floats:
         """Roughly how far the function is from the polynomial through each row of values."""
         return floats(abs(values @ self.fit[:, -3:]).max(axis=1))
+
+    def misfit_near_ends(
+        self, function: Curve, left: Floats, right: Floats, values: Floats
+    ) -> Floats:
+        """The mean height of what the nodes have missed beside the ends of each panel."""
+        shares = np.append(_NEAR_END, 1 - _NEAR_END)
+        times = np.minimum(left + np.outer(shares, right - left), np.nextafter(right, left))
+        fitted = chebyshev.chebval(2 * shares - 1, (values @ self.fit).T)
+        missed = abs(function(times.ravel()).reshape(times.shape).T - fitted)
+        return floats(missed @ np.tile(8 * _NEAR_END, 2))
 
 
 COARSE, FINE = Rule(9), Rule(33)
@@ -73,11 +85,14 @@ def adapted_rule(function: Curve, left: Floats, right: Floats) -> tuple[Floats, 
     return np.concatenate(all_nodes), np.concatenate(all_weights)
 
 
-def monotone_integral(function: Curve, edges: Floats, breaks: Floats) -> float:
+def monotone_integral(function: Curve, edges: Floats, breaks: Floats, kinks: Floats) -> float:
     """The integral of a monotone function that is smooth but at `breaks`, which are in order.
 
     The function may be costly. Its values at a panel's ends bound the panel's area, so flat or
     negligible stretches take two values each, however many breaks they hold.
+
+    `kinks` are the breaks at which a factor of the function may fade to 0. That hides a quick
+    change of another factor from the nodes, so the function is also tried close to them.
     """
     left, right, total = edges[:-1], edges[1:], 0.0
     for _ in range(_MAX_HALVINGS):
@@ -91,13 +106,18 @@ def monotone_integral(function: Curve, edges: Floats, breaks: Floats) -> float:
         allowed = TOLERANCE * (total + width @ np.minimum(first, last)) + 1e-305
         done = np.logical_or(width * change <= allowed / 10, too_narrow(left, right))
         low, high = np.searchsorted(breaks, left, "right"), np.searchsorted(breaks, right)
+        at_kink = np.isin(left, kinks) | np.isin(right, kinks)
         for rule in (COARSE, FINE):
             if len(tried := np.flatnonzero(~done & (low == high))):
                 nodes = rule.nodes(left[tried], right[tried])
                 values = function(nodes.ravel()).reshape(nodes.shape)
                 areas[tried] = width[tried] * (values @ rule.weights)
-                noise = ROUNDING * right[tried] * change[tried]
-                done[tried] = width[tried] * rule.misfit(values) <= allowed + noise
+                limit = (allowed + ROUNDING * right[tried] * change[tried]) / width[tried]
+                misfit = rule.misfit(values)
+                if (near := at_kink[tried] & (misfit <= limit)).any():
+                    ends = left[tried[near]], right[tried[near]]
+                    misfit[near] = rule.misfit_near_ends(function, *ends, values[near])
+                done[tried] = misfit <= limit
         total += float(areas[done].sum())
         middle, broken = left + width / 2, high > low
         middle[broken] = breaks[(low + high)[broken] // 2]
