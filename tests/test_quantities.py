@@ -139,6 +139,8 @@ def command(line):
     ("line", "years"),
     [
         ("solve --times 1yr,6mo", [0.5, 1]),
+        ("solve --times 6mo:1yr:3", [0.5, 0.75, 1]),
+        ("solve --times 0:2yr:3", [0, 1, 2]),
         ("solve --set life=2yr --times 8760", [0.5]),
         ("sweep --vary life=1yr,730d --times 1yr", [1, 0.5]),
     ],
@@ -163,3 +165,10 @@ def test_a_rate_on_the_command_line_where_a_time_belongs(line):
     done = command(line)
     assert done.exit_code == 2
     assert "a time belongs here" in " ".join(done.stderr.split())
+
+
+def test_ranges_with_units():
+    done = command("optimize --vary life=1day:2yr --maximize mttf")
+    assert json.loads(done.stdout)["results"][0]["value"] == pytest.approx(17520)
+    for times in ("5:1yr:3", "1/h:1yr:3", "0:end:3"):
+        assert "two times or two rates" in command(f"solve --times {times}").stderr

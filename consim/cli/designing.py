@@ -152,11 +152,14 @@ def optimize(
     ] = None,
 ) -> Any:
     """Find the best values of parameters, or the best order of a group's units."""
-    lists, ranges = {}, {}
+    lists = {}
+    ranges: dict[str, tuple[float | str, float | str]] = {}
     for name, text in _varied(vary).items():
         match [number(part) for part in text.split(":")]:
             case [int() | float() as low, int() | float() as high]:
                 ranges[name] = float(low), float(high)
+            case [low, str(high)]:  # It has units, which only the scenario can convert.
+                ranges[name] = low, high
             case _:
                 lists[name] = numbers([text], "vary", whole=True) or []
     goal = {"maximize": maximize, "minimize": minimize, "subject_to": subject_to or ()}

@@ -1,11 +1,12 @@
 """The options that commands share, and how their text is read."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from consim.errors import InputError
+from consim.errors import InputError, checked
 from consim.spelling import scientific
 
 MAX_VALUES = 100_000
@@ -116,8 +117,12 @@ def numbers(texts: list[str] | None, option: str, whole: bool = False) -> list[A
             case [int() | float() as low, int() | float() as high, int(count)] if (
                 1 < count <= MAX_VALUES
             ):
-                steps = (low + (high - low) * step / (count - 1) for step in range(count))
-                values += [float(f"{value:.15g}") for value in steps]
+                values += _spaced(low, high, count)
+            case [low, str(high), int(count)] if 1 < count <= MAX_VALUES:
+                from consim.model.time_units import range_in_one_unit  # It would slow down --help.
+
+                low, high, unit = checked(partial(range_in_one_unit, low), high, option)
+                values += [f"{value!r} {unit}" for value in _spaced(low, high, count)]
             case _:
                 problem = f"write a range as low:high:count, with a count from 2 to {MAX_VALUES:,}."
                 if whole:
@@ -126,3 +131,8 @@ def numbers(texts: list[str] | None, option: str, whole: bool = False) -> list[A
         if len(values) > MAX_VALUES:
             raise InputError(f"has more than {MAX_VALUES:,} values. Give fewer.", (option,))
     return values
+
+
+def _spaced(low: float, high: float, count: int) -> list[float]:
+    steps = (low + (high - low) * step / (count - 1) for step in range(count))
+    return [float(f"{value:.15g}") for value in steps]

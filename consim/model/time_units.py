@@ -90,13 +90,14 @@ class Quantity(NamedTuple):
 
     def value(self, time_unit: str) -> float:
         """The number in the scenario's unit of time."""
-        return self.unit.convert(float(self._checked_number()), _target(time_unit))
+        return self.unit.convert(float(self.checked_number()), _target(time_unit))
 
     def expression(self, time_unit: str) -> str:
         """An expression for `value`."""
-        return self.unit.convert_expression(self._checked_number(), _target(time_unit))
+        return self.unit.convert_expression(self.checked_number(), _target(time_unit))
 
-    def _checked_number(self) -> str:
+    def checked_number(self) -> str:
+        """The number as Python reads it. A comma is refused, since it has two meanings."""
         number = scientific(self.number)
         if not _PLAIN_NUMBER.fullmatch(number):
             raise InputError("write the number before the unit like 1200, 0.5 or 1.5e-3.")
@@ -144,6 +145,16 @@ def time_in(time_unit: str, value: Any) -> Any:
     if quantity.unit.is_rate:
         raise InputError('is a rate by its unit, but a time belongs here. Give one such as "2 yr".')
     return quantity.value(time_unit)
+
+
+def range_in_one_unit(low: Any, high: str) -> tuple[float, float, str]:
+    """The ends of a range such as "1 day" to "1 yr" in the unit of the second, and that unit."""
+    last = read_quantity(high)
+    first = last._replace(number="0") if last and low == 0 else read_quantity(str(low))
+    if not (first and last and first.unit.kind == last.unit.kind):
+        raise InputError("a range needs two numbers, two times or two rates, as in 1day:1yr:5.")
+    start = first.unit.convert(float(first.checked_number()), last.unit)
+    return start, float(last.checked_number()), last.unit.text
 
 
 def _plain(text: str) -> str:

@@ -4,11 +4,13 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
+from functools import partial
 from typing import Any, NamedTuple, Unpack
 
-from consim.errors import InputError
+from consim.errors import InputError, checked
 from consim.exact.solving import exact_row
 from consim.files import load
+from consim.files.scenario import parameter_value
 from consim.model import Model
 from consim.model.measures import Question, questions
 from consim.progress import Progress
@@ -67,7 +69,7 @@ def optimize(
     maximize: str | None = None,
     minimize: str | None = None,
     vary: Mapping[str, Sequence[float]] | None = None,
-    within: Mapping[str, tuple[float, float]] | None = None,
+    within: Mapping[str, tuple[float | str, float | str]] | None = None,
     order: str | None = None,
     subject_to: Sequence[str] | str = (),
     **options: Unpack[Options],
@@ -142,12 +144,16 @@ class _Search:
         self.profiles: dict[str, dict[float, Score]] = {}
 
     def parameters(
-        self, vary: Mapping[str, Sequence[float]], within: Mapping[str, tuple[float, float]]
+        self,
+        vary: Mapping[str, Sequence[float]],
+        within: Mapping[str, tuple[float | str, float | str]],
     ) -> bool:
         """Was every candidate tried?"""
         model, lists, ranges = self.evaluator.model, dict(vary), {}
-        for given, (low, high) in within.items():
+        for given, ends in within.items():
             name = model.parameter(given, "vary")
+            number = partial(parameter_value, model, name)
+            low, high = (checked(number, x, "vary") if isinstance(x, str) else x for x in ends)
             if not 0 < high - low < math.inf:
                 raise InputError(
                     "a range must run from a lower to a higher number.", ("vary",), name
