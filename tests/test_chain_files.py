@@ -5,6 +5,7 @@ import tomllib
 from pathlib import Path
 
 import jsonschema
+import openpyxl
 import pytest
 from typer.testing import CliRunner
 
@@ -70,6 +71,21 @@ def test_lists_and_matrices(content):
     assert not solved(diagram(content))
 
 
+def test_an_accent_may_be_stored_apart_from_its_letter():
+    edges = EDGES.replace(",B,", ",e\u0301,").replace("\nB,", "\n\u00e9,")
+    assert not solved(diagram(edges, up=["A", "\u00e9"]))
+
+
+def test_the_sheet_with_the_matrix_is_found():
+    document, book = diagram("", "d.xlsx"), openpyxl.Workbook()
+    book.active.append(["Read me first"])
+    page = book.create_sheet("Rates")
+    for line in MATRIX.splitlines():
+        page.append(line.split(","))
+    book.save("d.xlsx")
+    assert not solved(document)
+
+
 def test_numbered_states():
     assert not solved(diagram(BARE, initial=0, up=[0, 1]))
     labelled = MATRIX.replace("A", "1").replace("B", "2").replace("F", "3")
@@ -104,6 +120,7 @@ def test_a_matrix_without_a_diagonal_is_read_by_rows_with_a_warning():
         (EDGES.replace("\nF", "\nf"), "may be one state or two"),
         (EDGES.replace("\nF", "\n"), 'row 5, column "from": the cell is empty'),
         (EDGES + "Total,,6.25", "looks like a summary"),
+        (EDGES.replace("0.5", "#REF!"), "error of a formula"),
         (EDGES + "F,,", "the cell is empty"),
         (EDGES.replace("rate", "rates"), 'Did you mean "rates"?'),
     ],

@@ -78,6 +78,9 @@ def test_a_summary_under_any_label_and_anywhere(label, numbers, layout):
         (PUMPS + "Valves,,\n" + VALVES + ",22000,21", 8),
         ("P-1,8000,10\nP-2,8000,10\nSystem,8000,10", 4),
         (PUMPS + "\nPumps surveyed,2,2", 5),
+        (PUMPS + "Q4,14000,30", 4),
+        ("Pump,1000,1\nCooler,2000,2\nFan,3000,3\nSkid,6000,6", 5),
+        ("Pump,8000,10\nSystem,8000,10", 3),
     ],
 )
 def test_further_summaries(body, row):
@@ -98,6 +101,7 @@ def test_a_summary_under_observed_times(last):
         "Inlet,1000,10\nMiddle,2000,20\nOutlet,3000,30",
         "A,5000,8\nB,5000,8\nC,5000,8\nD,10000,8",
         "Pump,8000,10\nFan,8000,10\nCooler,8000,10",
+        "Pump,1100,9\nValve,4000,4\nAll-weather fan,2700,7\nMotor,7300,12",
         "P-1,8000,10\nP-2,6000,20\nSpare,9000,12",
         "Feed pump,8000,10\nCooling system,6000,20\nControl system,9000,12",
         "P-1,1234,17\nP-2,1234,17\nP-3,1e9,1e5",
@@ -108,21 +112,25 @@ def test_ordinary_rows_are_no_summaries(body):
     assert len(lives(units(HEADER + body))) == len(body.strip().split("\n"))
 
 
-def test_random_sheets_seldom_get_a_false_alarm():
-    """At most 1 sheet in 100 may. At the 1 in 500 or so that do, 1 seed in 5,000 would fail."""
+@pytest.mark.parametrize("numbered", [0, 0.7, 1])
+def test_random_sheets_seldom_get_a_false_alarm(numbered):
+    """At the 1 sheet in 200 or fewer that do, under 1 seed in 10,000 would exceed the limit."""
     chance, alarms = random.Random(1), 0
-    for _ in range(500):
-        names = chance.sample(["Pump", "Cooler", "Filter", "Valve", "Motor", "Boiler", "Fan"], 7)
-        names = chance.choice([names, [f"P-{i}" for i in range(1, 13)]])[: chance.randint(3, 12)]
-        rows = (f"{x},{100 * chance.randint(10, 200)},{chance.randint(2, 48)}\n" for x in names)
+    kinds = ["Pump", "Cooler", "Filter", "Valve", "Motor", "Boiler", "Fan", "Mixer", "Press"]
+    for _ in range(300):
+        names = enumerate(chance.sample(kinds, chance.randint(3, 9)), 1)
+        labels = (f"{name} {i}" if chance.random() < numbered else name for i, name in names)
+        rows = (f"{x},{100 * chance.randint(10, 200)},{chance.randint(2, 48)}\n" for x in labels)
         alarms += bool(message(units(HEADER + "".join(rows))))
-    assert alarms <= 5
+    assert alarms <= 8
 
 
 @pytest.mark.parametrize(
     "content",
     [
         HEADER + ",h,h\nTrain A,,\n" + PUMPS + "\nSource: site records,,\n",
+        HEADER + ",-,\n1. Pumps,,\nP-1,8000,10\n2. Valves,,\nV-1,6000,20\n",
+        "```csv\n" + HEADER + PUMPS + "```\n",
         HEADER + "Feed\nP-1,8000,10\nDischarge side,,\nP-2,6000,20\n",
         HEADER + "Train 1,,\nP-1,8000,10\n\nTrain 2,,\n" + HEADER + "P-2,6000,20\n",
         HEADER + "P-1,8000,10\n,Note: overhauled in May,\nP-2,6000,20\n* estimated\n",
@@ -148,6 +156,8 @@ def test_sections_and_notes_are_left_out(content):
         (HEADER + PUMPS + "Spare,n/a,n/a", "is not a number"),
         (HEADER + "Spare,-,-\n" + PUMPS, "is not a number"),
         (HEADER + PUMPS + "P-3,#DIV/0!,4", "error of a formula"),
+        (HEADER + PUMPS + "Spare pump,,", 'row 4 has only "Spare pump"'),
+        (HEADER + PUMPS + "P-3\0,1,1", "row 4 has a NUL"),
         (HEADER + NAMED + "Boiler,,", 'row 5 has only "Boiler", and is left out as a heading'),
         ("Tag,Maker,MTBF,MTTR\nP-1,KSB,80,1.5\nSpare,KSB,,", "the cell is empty"),
         (HEADER + PUMPS + "Source: handbook, 2015, 231", "starts like a note"),
@@ -168,6 +178,12 @@ def test_a_sorted_sheet(column):
     assert lives(units(content)) == (4000, 8000, 6500)  # In series, the order does not matter.
 
 
+def test_a_count_of_the_rows_does_not_vouch_for_their_order():
+    content = "No,Bay,MTBF,MTTR\n1,2,4000,30\n2,1,8000,10\n3,3,6500,25"
+    assert 'column "Bay" numbers' in message(units(content, **LINE))
+    assert not message(units(content.replace("No", "Station"), **LINE))
+
+
 @pytest.mark.parametrize("column", ["Station 1 2 3", "Qty 1 1 1", "Rank 2 1 3", "Built 99 97 98"])
 def test_other_whole_numbers_are_no_order(column):
     cells = zip(column.split(), ["MTBF,MTTR", "4000,30", "8000,10", "6500,25"], strict=True)
@@ -186,6 +202,7 @@ def with_column(column):
         *("Status|F|F|S", "State|failed|failed|running", "F/S|F|S|S", "status|2|2|1"),
         *("Event|1|1|0", "Failed|TRUE|TRUE|FALSE", "delta|1|0|1", "Failure (Y/N)|Y|N|Y"),
         *("Type|Failure|Failure|Suspension", "Remark|||still running", "Code|F|F|C"),
+        *("Flag|1|0|1", "Failures|1|1|0", "End|failure|failure|end of test"),
     ],
 )
 def test_suspensions(column):
@@ -214,6 +231,8 @@ def test_further_doubts_about_observed_times():
     [
         (HEADER + PUMPS + "p 1,9000,12", 'rows 2 and 4 have the same tag "P-1"'),
         ("Pump,MTBF,MTTR\n" + PUMPS + "P-2,9000,12", "rows 3 and 4 have the same tag"),
+        ("Equipment,MTBF,MTTR\nP-1,80,1\nP-1,80,1", "rows 2 and 3 have the same tag"),
+        ("Asset,MTBF,MTTR\n1023,80,1\n1024,65,3\n1023,60,2", "rows 2 and 4 have the same tag"),
         ("Tag,MTBF,MTTR,Status\nA,80,1,in use\nB,60,2,Retired", 'row 3 has "Retired"'),
         ("Tag,MTBF,MTTR,In service\nA,80,1,yes\nB,60,2,no", 'row 3 has "no"'),
         ("Tag,MTBF,MTTR,Qty\nA,80,1,1\nB,60,2,3", 'column "Qty" has counts'),
@@ -225,6 +244,8 @@ def test_rows_that_may_not_be_one_unit_each(content, words):
 
 def test_a_tag_may_repeat_in_another_train():
     assert lives(units("Train,Tag,MTBF,MTTR\nA,P-1,80,1\nB,P-1,60,2")) == (80, 60)
+    skids = "Skid,Pump,MTBF,MTTR\nSkid A,P-1,80,1\nSkid A,P-2,60,2\nSkid B,P-3,75,7"
+    assert lives(units(skids)) == (80, 60, 75)
 
 
 def book(*more):

@@ -60,7 +60,13 @@ def test_any_other_time_unit_is_a_label(text):
             for heading in (
                 *("MTBF (years)", "MTBF [yr]", "MTBF(y)", "MTBF in years", "mtbf_years", "mtbf_y"),
                 *("MTBF, yrs", "MTBF / year", "Years", "Year(s)", "Years to failure"),
-                *("MTBF (in years)", "MTBF (mean, years)", "MTBF (years) [1]", "MTBF\n(years)*"),
+                *(
+                    "MTBF (in years)",
+                    "MTBF (mean, years)",
+                    "MTBF (years) [1]",
+                    "MTBF\uff08年\uff09",
+                    "MTBF\n(years)*",
+                ),
             )
         ),
         *((f"Life ({x})", "time", 1000) for x in ("1000 h", "×1,000 h", "10³ h", "kh", "1e3 hrs")),
@@ -180,6 +186,15 @@ def test_arithmetic_and_convert_units(life, wish, expected, warned):
     assert ("convert_units" in warnings) == warned
 
 
+@pytest.mark.parametrize(
+    ("heading", "time_unit"),
+    [("MTBF (95%)", "h"), ("MTBF (OREDA)", "h"), ("MTBF (θ)", "h"), ("MTBF (h)", "hours in use")],
+)
+def test_headings_that_need_no_remark(heading, time_unit):
+    group, warnings = loaded(scenario(f"{heading}\n2", time_unit))
+    assert (group.life.mean, warnings) == ((2,), "")
+
+
 def test_columns_that_need_no_conversion_get_no_warning():
     content = "MTBF (h),Repair (min),Repair (max),Output (per day),Shape (-)\n100,1,3,7,2"
     repair = {"law": "uniform", "low": "repair_min", "high": "repair_max"}
@@ -200,7 +215,6 @@ def test_columns_that_need_no_conversion_get_no_warning():
         ("MTBF\n2 yr", {"time_unit": ""}, "Give the scenario a time_unit"),
         ("MTBF\n2", {"time_unit": "", "convert_units": True}, "Give the scenario a time_unit"),
         ("MTBF\n2", {"convert_units": "yes"}, "must be true or false"),
-        ("MTBF (yr),MTTR (h)\n2,8", {"time_unit": "", "repair": mean("mttr")}, '"yr", but column'),
     ],
 )
 def test_refusals(content, keys, words):
@@ -211,6 +225,8 @@ def test_refusals(content, keys, words):
     ("content", "keys", "words"),
     [
         ("MTBF (yr),MTTR (h)\n2,8", {"time_unit": "", "repair": mean("2*mttr")}, "neither is"),
+        ("MTBF (yr),MTTR (h)\n2,8", {"time_unit": "", "repair": mean("mttr")}, '"yr", but column'),
+        *((f"MTBF ({x})\n2", {}, "does not know") for x in ("fortnights", "quarters", "лет")),
         ("MTBF (yr)\n2", {"time_unit": "cycles"}, "only a label"),
         ("MTBF (1000 h)\n2", {"time_unit": ""}, "in units of 1000 h"),
         *((f"MTBF ({x})\n2", {}, "does not know") for x in ("m", "working days", "×10³", "cycles")),
@@ -229,7 +245,7 @@ def test_a_unit_that_is_not_applied_gets_a_warning(content, keys, words):
 def test_units_are_compared_across_files():
     Path("r.csv").write_text("Repair (min)\n30\n90\n")
     repair = {"law": "empirical", "file": "r.csv"}
-    assert "of t.csv has" in refusal(scenario("MTBF (h)\n100", "", repair=repair))
+    assert "of t.csv has" in loaded(scenario("MTBF (h)\n100", "", repair=repair))[1]
     assert loaded(scenario("MTBF (h)\n100", repair=repair))[0].repair.values == (0.5, 1.5)
 
 

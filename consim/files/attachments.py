@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 from consim.errors import InputError, Place, dotted, suggestion
 from consim.files.document import is_word
@@ -17,6 +18,7 @@ from consim.files.expression import CONSTANTS
 from consim.files.prism import labels_path, read_prism
 from consim.files.tables.chains import read_chain
 from consim.files.tables.grid import Reference, quoted
+from consim.files.tables.headings import unit_in
 from consim.files.tables.reading import Reading
 from consim.files.tables.records import read_observations, read_units
 from consim.files.uses import names_used
@@ -114,7 +116,7 @@ def _chain(diagram: Table, setting: _Setting) -> _File:
 def _compare_units(files: list[_File], label: str) -> None:
     """Without a known `time_unit` nothing is converted, so all columns must have one unit.
 
-    Those that stand alone come first. If they differ, any result would be wrong.
+    Those that stand alone are named first, since no arithmetic can have converted them.
     """
     columns = [(file, column) for file in files for column in file.reading.unconverted]
     if not columns:
@@ -122,13 +124,12 @@ def _compare_units(files: list[_File], label: str) -> None:
     (file, first), *rest = sorted(columns, key=lambda each: not each[1].alone)
     start = f"{first.subject} has the unit {quoted(first.unit.text)}"
     remedy = f"{NAME_A_UNIT}, or add convert_units = false beside the file."
-    meant = read_unit(label)
+    # A label such as "hours of service" says that the times are in hours.
+    meant = read_unit(label) or unit_in(label)
     for other_file, other in rest:
         if other.unit.hours != first.unit.hours:
             where = "" if other_file.name == file.name else f" of {other_file.name}"
             problem = f"{start}, but {other.subject}{where} has {quoted(other.unit.text)}"
-            if other.alone:
-                raise InputError(f"{problem}. {remedy}", file.place, file.name)
             file.reading.remarks.append(f"{problem}, and neither is converted. {remedy}")
             return
     if label and not (meant and meant.hours == first.unit.hours):
@@ -143,7 +144,7 @@ def _compare_units(files: list[_File], label: str) -> None:
 def _name_states(diagram: Table, drawn: Drawn, labels_file: Path | None) -> None:
     """`initial` and `up` may be labels, or states in another letter case."""
     states = dict.fromkeys(each[end] for each in drawn.transitions for end in ("from", "to"))
-    by_case = {state.casefold(): state for state in states}
+    by_case = {normalize("NFC", state).casefold(): state for state in states}
     labels = {name.casefold(): members for name, members in drawn.labels.items()} | drawn.labels
     found_file = labels_file is not None and labels_file.exists()
 
@@ -160,7 +161,7 @@ def _name_states(diagram: Table, drawn: Drawn, labels_file: Path | None) -> None
             why = suggestion(label, drawn.labels) if found_file else "That file is missing."
             problem = f"{labels_file.name} has no such label. {why}"
             raise InputError(problem, ("diagram", key), name)
-        return [by_case.get(name.casefold(), name)]
+        return [by_case.get(normalize("NFC", name).casefold(), name)]
 
     for key, usual in (("initial", "init"), ("up", "up")):
         if key in diagram:

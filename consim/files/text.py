@@ -27,10 +27,22 @@ def decoded(data: bytes) -> str:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
+        # Ctrl-Z ends the files of some older programs.
+        text = text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
         if "\0" not in text:
-            # Ctrl-Z ends the files of some older programs.
-            return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+            return _without_fence(text)
+        if encoding.startswith("utf-8") and (before := text.partition("\0")[0]).strip():
+            row = before.count("\n") + 1
+            raise InputError(f"is not text: row {row} has a NUL character. Save it as UTF-8.")
     raise InputError("is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
+
+
+def _without_fence(text: str) -> str:
+    """Text that is copied from Markdown may come with its fence. The rows keep their numbers."""
+    first, newline, rest = text.partition("\n") if text.startswith("```") else ("", "", "")
+    if first and rest.rstrip().endswith("\n```"):
+        return newline + rest.rstrip().removesuffix("```")
+    return text
 
 
 def _encodings(data: bytes) -> list[str]:
@@ -40,6 +52,7 @@ def _encodings(data: bytes) -> list[str]:
         return ["utf-16"]
     if data.startswith(codecs.BOM_UTF8):
         return ["utf-8-sig"]
-    if b"\0" in data[:200]:
+    # UTF-16 has a zero byte in each Latin letter, digit and delimiter.
+    if data[:200].count(0) > len(data[:200]) / 20:
         return ["utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"]
     return ["utf-8", "cp1252"]

@@ -23,11 +23,11 @@ NAME_A_UNIT = 'Give the scenario a time_unit, such as "h", "day" or "year"'
 _SPELLINGS = {
     "s": "sec secs second seconds sekunden secondes segundos",
     "min": "mins minute minutes minuten minutos",
-    "h": "hr hrs hour hours stunde stunden heure heures hora horas",
-    "day": "d days tage jour jours día días dias",
+    "h": "hr hrs hour hours stunde stunden heure heures hora horas ora ore uur 小时 時間",
+    "day": "d days tage jour jours día días dias giorni dagen 天",
     "week": "wk wks weeks woche wochen semaine semaines semana semanas",
     "month": "mo mos mth mths months monat monate mois meses",
-    "year": "y yr yrs years annum jahr jahre ans année années año años anos",
+    "year": "y yr yrs years annum jahr jahre ans année années año años anos anni jaar år 年",
 }
 _WORDS = {
     word: HOURS[name] for name, words in _SPELLINGS.items() for word in [name, *words.split()]

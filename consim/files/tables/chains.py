@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from itertools import islice
 from typing import Any
+from unicodedata import normalize
 
 from consim.errors import InputError
 from consim.files.drawn import Drawn, check_transitions
@@ -43,7 +44,7 @@ class _States(Labels):
 
 def read_chain(reference: Reference, parameters: Mapping[str, float], named: set[str]) -> Drawn:
     """`named` has the states that the scenario names, in lower case."""
-    grid = read_grid(reference, _HEADERS[0])
+    grid = read_grid(reference, _HEADERS[0], [*_HEADERS[1:], named])
     found = headers_in(grid, _HEADERS + _PARTIAL_HEADERS)
     header = next((header for header in _HEADERS if header in found), None)
     if header is None:
@@ -121,8 +122,9 @@ def _state(seen: dict[str, str], cell: str) -> str:
     if not cell:
         raise InputError("the cell is empty. Name a state in every row.")
     name = _GUARD.sub("", str(cell))
-    plain = _WHOLE.sub(r"\1", " ".join(name.casefold().split()))
-    if (first := seen.setdefault(plain, name)) != name:
+    composed = normalize("NFC", name)  # An accent may be stored apart from its letter.
+    first = seen.setdefault(_WHOLE.sub(r"\1", " ".join(composed.casefold().split())), name)
+    if first != name and normalize("NFC", first) != composed:
         problem = f"{quoted(name)} and {quoted(first)} may be one state or two."
         raise InputError(f"{problem} Spell them alike, or more differently.")
     return first

@@ -8,19 +8,23 @@ from consim.spelling import spelt_out
 
 _BRACKETS = r"[(\[](?:[^()\[\]]|\([^()]*\))*[)\]]"
 _LAST_BRACKETS = re.compile(rf"{_BRACKETS}$")
+_FULL_WIDTH = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _OF_A_RATE = re.compile(r"\brate|rate\b|lambda|\bmu\b|freq|intensit|failures", re.IGNORECASE)
 _OF_A_TIME = re.compile(r"\bm(?:t[bt]|d|u)|life|time|durat|interval|\b(?:t|eta)\b", re.IGNORECASE)
 _POWER_OF_TEN = re.compile(r"10 ?\^|10-\d|\b\d*e[+-]?\d|1[ ,]?000|thousand|million|billion")
 _ADJECTIVES = {"hourly": "h", "daily": "d", "weekly": "wk", "monthly": "mo", "yearly": "y"}
 _ADJECTIVES |= {"annual": "y", "annualized": "y", "annualised": "y", "afr": "y"}
 #: These may measure a life, but consim cannot turn them into a time.
-_OTHER_UNITS = {"cycle", "cycles", "demand", "demands", "km", "miles", "shifts"}
+_OTHER_UNITS = {"cycle", "cycles", "demand", "demands", "km", "miles", "shifts", "starts"}
+_OTHER_UNITS |= {"fortnight", "fortnights", "quarter", "quarters", "decades", "mh", "mhr", "mhrs"}
+#: In brackets, what starts like a rate or is a word in another script is likely a unit.
+_LIKE_A_UNIT = re.compile(r"(?:1 ?)?/.+|[^\0-\u024f]+")
 _UNCLEAR_LETTERS = {"a", "m", "w"}
 
 
 def as_name(heading: str) -> str:
     """What an expression calls a column: `mean_life` for "Mean life (h)"."""
-    return _joined(_LAST_BRACKETS.sub("", heading) or heading)
+    return _joined(_LAST_BRACKETS.sub("", heading.translate(_FULL_WIDTH)) or heading)
 
 
 def folded(name: str) -> str:
@@ -60,13 +64,14 @@ def unit_in(heading: str) -> Unit | None:
 def hints_at_unit(heading: str, time_unit: Unit | None) -> bool:
     """Whether a heading that `unit_in` cannot read seems to name another unit, or a scale."""
     inside, rest = _split(heading.lower())
-    if any(map(_POWER_OF_TEN.search, [rest, *inside])) or "%" in heading:
+    if any(map(_POWER_OF_TEN.search, [rest, *inside])) or re.search(r"(?<![\d ]) ?%", heading):
         return True
     found = re.findall(r"[^\W\d]+", " ".join(inside))
     found += [word for word in rest.split() if len(word) > 1 and rest != "min"]
     units = {known_time_unit(_ADJECTIVES.get(word, word)) for word in found}
     return time_unit is not None and (
         not _OTHER_UNITS.isdisjoint(found)
+        or any(map(_LIKE_A_UNIT.fullmatch, inside))
         or not _UNCLEAR_LETTERS.isdisjoint(inside)
         or any(unit.hours != time_unit.hours for unit in units if unit)
     )

@@ -14,7 +14,7 @@ _NOTE = re.compile(
 _FOOTNOTE = re.compile(r"[#*\u2020\u2021\u00a9]|//|[(\[]?\w[)\]] |[-=_]{3}|[^:]*\D: |.*:$")
 _SECTION = re.compile(
     r"(?:train|line|string|section|area|stage|block|group|(?:sub-?)?system|unit|plant|site|zone"
-    r"|part|phase|batch|table) ?(?:\d+|\b[a-z]|\b[ivx]+)\b",
+    r"|part|phase|batch|table) ?(?:\d+|\b[a-z]|\b[ivx]+)\b|\d+(?:\.\d+)*[.)] \D",
     re.IGNORECASE,
 )
 

@@ -11,6 +11,7 @@ from consim.files.tables.table import Table
 
 _WHOLE = re.compile(r"([0-9]{1,9})(?:[.,]0{1,2})?")
 _NUMBERED = re.compile(r"(\D*)([0-9]{1,9})(?:[.,]0{1,2})?")
+_ROW_COUNTS = {"no", "nr", "index"}
 #: Such columns hold small whole numbers for reasons of their own.
 _NO_PLACE = re.compile(
     r"\b(?:qty|quantity|count|spares|priority|rank|criticality|class|crew|failures|repairs|age"
@@ -43,19 +44,24 @@ def order_by(table: Table, column: int) -> list[int]:
 
 def doubt_about_order(table: Table, used: Collection[int]) -> str:
     """A remark if a column seems to number the units in another order than the rows have."""
-    in_order, shuffled = False, []
+    in_order, shuffled = set(), []
     for column in table.unused(used):
         heading = words(table.header.cell(column))
         is_place = bool(PLACE.fullmatch(heading))
         numbers = [] if _NO_PLACE.search(heading) else _numbers(table, column, is_place)
         if numbers != sorted(numbers):
-            shuffled.append((not is_place, column))
-        elif numbers:
-            in_order |= is_place
-    if not shuffled or (in_order and min(shuffled)[0]):
+            plain = bool(_WHOLE.fullmatch(table.rows[0].cell(column)))
+            shuffled.append((not is_place, not plain, column))
+        elif numbers and is_place:
+            in_order.add(heading)
+    if not shuffled:
+        return ""
+    is_no_place, is_tag, column = min(shuffled)
+    # A column of places that is in order outweighs others. A mere count of rows outweighs tags.
+    if is_no_place and (in_order if is_tag else in_order - _ROW_COUNTS):
         return ""
     return (
-        f"column {quoted(table.header.cell(min(shuffled)[1]))} numbers the units in another order "
+        f"column {quoted(table.header.cell(column))} numbers the units in another order "
         "than the rows have, and the rows' order is used. To settle it, give the places from 1 in "
         "a column named position."
     )

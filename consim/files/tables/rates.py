@@ -33,7 +33,7 @@ class Rates:
         try:
             return self._notation.number(cell), None
         except InputError:
-            if not cell or is_date(cell) or readings(cell):
+            if not cell or cell.startswith("#") or is_date(cell) or readings(cell):
                 raise
         number, unit = without_unit(cell)
         # A parameter that is named like a unit keeps its meaning.

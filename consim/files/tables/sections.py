@@ -6,7 +6,7 @@ from collections.abc import Collection
 from consim.errors import InputError
 from consim.files.tables.grid import Row, Uncalculated, quoted
 from consim.files.tables.headings import forms, words
-from consim.files.tables.labels import Labels, is_footnote, is_note, is_section
+from consim.files.tables.labels import Labels, is_footnote, is_note, is_section, pattern
 from consim.files.tables.notation import is_number, is_value
 from consim.files.tables.table import Table
 from consim.model.time_units import read_unit
@@ -15,6 +15,8 @@ MISSING = {"n/a", "n.a.", "na", "nan", "inf", "null", "none", "tbd", "tba", "unk
 NO_UNIT = ("", "-", "\u2013", "\u2014", "[-]", "(-)", "[1]")
 #: Headings of a column that identifies the units, and of one that numbers their places.
 TAG = re.compile(r"(?:\w+ )?(?:tag|id|serial|kks)(?: (?:no|nr|number|id|name))?")
+#: Such a column names the units too, but may also name their kinds.
+NAME = re.compile(r"(?:name|label|unit|item|asset|equipment|component)(?: (?:no|nr|number|name))?")
 PLACE = re.compile(
     r"(?:(?:line )?(?:pos|position|station|order|seq|sequence|slot|place|index|km|chainage)"
     r"(?: (?:no|nr|number|in line))?|no|nr|i)"
@@ -23,9 +25,9 @@ _UNITS = re.compile(r"\W*(?:units?|uom|einheit(?:en)?|unit[eé]s?|unidad(?:es)?)
 
 
 def label_column(table: Table, used: Collection[int]) -> int | None:
-    """The column that names the rows: one headed as a tag, or the first whose cells differ."""
+    """The column that names the rows: one of tags, or else the first whose cells differ."""
     rows = [row for row in table.rows[:1_000] if any(is_value(row.cell(c)) for c in used)]
-    found = []
+    tags, found, named = [], [], []
     for column in table.unused(used)[:50]:
         cells = [cell for row in rows if (cell := row.cell(column))]
         heading = words(table.header.cell(column))
@@ -36,7 +38,12 @@ def label_column(table: Table, used: Collection[int]) -> int | None:
         measured = is_number(cells[0]) and cells[0] != "1" and not PLACE.fullmatch(heading)
         if 2 * len(set(cells)) > len(cells) and not measured:
             found.append(column)
-    return found[0] if found else None
+            are_tags = all(pattern(cell) and cell[0].isalpha() for cell in cells)
+            if are_tags and len(set(cells)) == len(rows):
+                tags.append(column)
+        elif NAME.fullmatch(heading) and not read_unit(cells[0]):
+            named.append(column)
+    return next(iter(tags + found + named), None)
 
 
 def keep_records(
@@ -51,6 +58,7 @@ def keep_records(
         complete = (row for row in table.rows[:10_000] if _is_complete(row, used))
         labels = Labels([] if label is None else (row.cell(label) for row in complete))
     records, doubtful, previous = [], [], table.header
+    end = next((row.number for row in reversed(table.rows) if _is_complete(row, used)), 0)
     for row in table.rows:
         name = "" if label is None else row.cell(label)
         if all(is_number(row.cell(column)) for column in used):
@@ -64,7 +72,7 @@ def keep_records(
             records.append(row)
         elif _has_units(table, row, used, name, labels, first=previous is table.header):
             table.subheaders.append(row)
-        elif _is_text(row, used, name, labels):
+        elif _is_text(row, used, name, labels, heads_records=row.number < end):
             table.text.append(row)
         elif name and sum(map(bool, row.cells)) == 1 and not is_number(name):
             table.text.append(row)
@@ -121,7 +129,7 @@ def _has_units(
     if not (first and unnamed and any(own)) or MISSING.intersection(map(str.lower, cells)):
         return False
     if labels.names or all(cell.startswith(("(", "[")) for cell in cells):
-        return bool(cells) or len(own) > 1
+        return bool(cells or labels.names) or len(own) > 1
     # Without names, only the next row shows whether "1/h" or "1000 h" is a unit or a value.
     below = table.rows[1:2]
     if not (
@@ -134,7 +142,9 @@ def _has_units(
     raise InputError(f"row {row.number}: {problem} Put a unit in brackets, or a value without it.")
 
 
-def _is_text(row: Row, used: Collection[int], name: str, labels: Labels) -> bool:
+def _is_text(
+    row: Row, used: Collection[int], name: str, labels: Labels, heads_records: bool
+) -> bool:
     """Whether the row is surely a heading or a note."""
     cells = [row.cell(column) for column in used]
     filled = [cell for cell in row.cells if cell and not isinstance(cell, Uncalculated)]
@@ -154,4 +164,5 @@ def _is_text(row: Row, used: Collection[int], name: str, labels: Labels) -> bool
         return bool(labels.names) or len(filled) == 1 or first.startswith("#")
     if any(cells):
         return False
-    return is_section(first) or (len(filled) == 1 and (not name or labels.exclude(name)))
+    unlike_records = not name or (heads_records and labels.exclude(name))
+    return is_section(first) or (len(filled) == 1 and unlike_records)

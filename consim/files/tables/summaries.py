@@ -28,12 +28,12 @@ _FOOTER = re.compile(
     rf"\b(?:{_TOTAL}|min(?:imum)?|max(?:imum)?|st(?:an)?d(?:ard|ev)?|count)\b|^[Σ∑Ø]", re.IGNORECASE
 )
 _WHOLE_SYSTEM = re.compile(
-    rf"\b(?:{_TOTAL}|overall|combined|aggregate|summary|whole|all)\b|^(?:system|plant|fleet)$",
+    rf"\b(?:{_TOTAL}|overall|combined|aggregate|summary|whole|all)\b(?!-)|^(?:system|plant|fleet)$",
     re.IGNORECASE,
 )
-#: How likely an agreement may be by chance and still count: for a row whose label stands out, for
-#: one whose label tells nothing, and for one with a tag like the others.
-_ODD, _PLAIN, _TAGGED = 0.3, 0.02, 1e-4
+#: How likely an agreement may be by chance and still count: for a row without a name or with one
+#: like "System", one whose name stands out, one whose name tells nothing, and one with a usual tag.
+_MARKED, _ODD, _PLAIN, _TAGGED = 0.3, 0.05, 0.02, 1e-4
 _PARTLY = 30  # how much less it counts if only some columns agree
 
 
@@ -65,24 +65,36 @@ def check_summaries(table: Table, columns: Sequence[Floats], label: int | None) 
     `columns` has the numbers as they were written, with NaN for an empty cell.
     """
     rows = table.rows
-    if len(rows) < 3:
+    if len(rows) < 2:
         return []
     names = [""] * len(rows) if label is None else table.cells(label)
     nameless, telling, odd, tagged = _kinds_of_label(names, label is not None)
+    remedy = "It is counted as a record. If it is none, remove it."
+    remark = f"{_row(rows[-1], names[-1])} {_AGREES}. {remedy}"
+    ends_with_sum = _ends_with_sum(columns)
+    if len(rows) == 2:
+        return [remark] if ends_with_sum and (nameless[-1] or telling[-1]) else []
     gaps = np.diff([row.number for row in rows]) > 1
     chance, complete = _agreement(columns, gaps, odd)
-    at_edge = np.r_[True, gaps] | np.r_[gaps, True] | odd
-    # Among many rows in the middle, one will agree by chance.
+    # Names of several kinds, as in Pump 1, Pump 2, Cooler, are usual. Alone they prove little.
+    is_marked = nameless | telling
+    # Among many rows in the middle, or many whose names stand out, one will agree by chance.
+    at_edge = np.r_[True, gaps] | np.r_[gaps, True] | is_marked
     chance = np.where(at_edge, chance, chance * len(rows))
-    chance = np.where(complete | odd, chance, chance * _PARTLY)
-    found = np.flatnonzero(
-        (chance < np.select([odd, tagged], [_ODD, _TAGGED], _PLAIN)) | odd & complete
-    )
+    chance = np.where(odd & ~is_marked, chance * odd.sum() ** 2, chance)
+    chance = np.where(complete | is_marked, chance, chance * _PARTLY)
+    is_evident = complete & (is_marked | (odd & (len(columns) > 1)))
+    limits = np.select([is_marked, odd, tagged], [_MARKED, _ODD, _TAGGED], _PLAIN)
+    found = np.flatnonzero((chance < limits) | is_evident)
     for index in found:
         if telling[index] or (nameless[index] and complete[index]):
-            remedy = "Remove the row, or give it a name like the others."
-            raise InputError(f"{_row(rows[index], names[index])} {_AGREES}. {remedy}")
-    remedy = "It is counted as a record. If it is none, remove it."
+            problem = f"{_row(rows[index], names[index])} {_AGREES}."
+            raise InputError(f"{problem} Remove the row, or give it a name like the others.")
+    # The sum of just two numbers is too common to count against a record like the others.
+    like_others = label is None or tagged[-1]
+    is_weak = like_others and len(columns) == 1 and len(rows) == 3
+    if ends_with_sum and not is_weak and not _is_regular(columns):
+        return [remark]
     if len(found):
         return [f"{_row(rows[found[0]], names[found[0]])} {_AGREES}. {remedy}"]
     suspect = telling & odd
@@ -96,6 +108,16 @@ def check_summaries(table: Table, columns: Sequence[Floats], label: int | None) 
 
 
 _AGREES = "looks like a summary: it holds a total or a mean of other rows"
+
+
+def _ends_with_sum(columns: Sequence[Floats]) -> bool:
+    with np.errstate(all="ignore"):
+        return all(abs(each[:-1].sum() - each[-1]) < 1e-9 * each[-1] for each in columns)
+
+
+def _is_regular(columns: Sequence[Floats]) -> bool:
+    """Whether all columns run like 1, 2, 3 or 1, 1, 2, as the numbers in examples do."""
+    return all(len(each) == 3 and each[1] in (each[0], 2 * each[0]) for each in map(list, columns))
 
 
 def _row(row: Row, name: str) -> str:

@@ -17,8 +17,10 @@ MAX_TITLE_ROWS = 200
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-def read_grid(reference: Reference, wanted: Collection[str]) -> Grid:
-    """Of several sheets, the only one that has the wanted columns."""
+def read_grid(
+    reference: Reference, wanted: Collection[str], others: Iterable[Collection[str]] = ()
+) -> Grid:
+    """Of several sheets, the only one that has the wanted columns, or else one of the `others`."""
     data = read_bytes(reference.path)
     if data.startswith(_OLD_OFFICE):
         raise InputError("is an xls workbook, or has a password. Save it as plain xlsx or CSV.")
@@ -30,7 +32,10 @@ def read_grid(reference: Reference, wanted: Collection[str]) -> Grid:
         grids = {"": grid} if (grid := delimited_grid(decoded(data), wanted)).rows else {}
     if not grids:
         raise InputError("is empty. Give it a header and rows.")
-    fitting = [grid for grid in grids.values() if len(grids) == 1 or headers_in(grid, [wanted])]
+    for names in (wanted, *others):
+        fitting = [grid for grid in grids.values() if len(grids) == 1 or headers_in(grid, [names])]
+        if fitting:
+            break
     if len(fitting) != 1:
         sheets = ", ".join(map(quoted, grids))
         raise InputError(f'has the sheets {sheets}. Name one, as in sheet = "{next(iter(grids))}".')

@@ -7,7 +7,7 @@ from consim.files.tables.grid import Row, quoted
 from consim.files.tables.headings import words
 from consim.files.tables.labels import pattern
 from consim.files.tables.notation import is_number
-from consim.files.tables.sections import TAG
+from consim.files.tables.sections import NAME, TAG
 from consim.files.tables.table import Table
 
 _YES = {"1", "1.0", "true", "t", "yes", "y", "x", "ja", "oui", "wahr", "\u2713"}
@@ -24,11 +24,12 @@ _UNFINISHED = re.compile(
 )
 _MARKS_SUSPENSIONS = re.compile(r"\b(?:cens|susp|surviv|running|alive|in service|zensiert)")
 _MARKS_FAILURES = re.compile(
-    r"(?:is |has )?(?:failed|failure|fail|event|observed|delta|dead|died|death|uncensored|ausfall"
+    r"(?:is |has )?(?:failed|failures?|fail|event|observed|delta|dead|died|death|uncensored|ausfall"
     r"|complete|completed)(?: (?:flag|indicator|observed|occurred|y n|yes no|1 0|0 1))?"
 )
 _STATUS = re.compile(
     r"\b(?:status|state|outcome|result|condition|indicator|f (?:or )?s|s (?:or )?f)\b"
+    r"|^(?:flag|c|d)$"
 )
 _COUNT = re.compile(
     r"qty|quantity|count|freq|frequency|anzahl|no off|number in (?:state|group)"
@@ -91,6 +92,8 @@ def _marks_suspensions(heading: str, values: set[str]) -> bool:
         return unfinished or (flags and bool(others - _NO))
     if _STATUS.search(heading):
         return unfinished or (len(values) > 1 and (flags or bool(failed)))
+    if any(word.startswith("fail") for word in failed):
+        return any(other and "fail" not in other.replace("unfail", "") for other in others)
     # Under any other heading, letters such as C and F may name machines.
     return bool(failed) and unfinished and len(others - {""}) == 1
 
@@ -124,10 +127,14 @@ def _repeated_tag(table: Table, used: Collection[int], label: int) -> list[Row]:
     scope = [
         c for c in table.unused(used) if c < label and _KINDS.search(words(table.header.cell(c)))
     ]
+    # Numbers that mostly repeat are those of a plant's parts, and no tags.
+    numbered = NAME.fullmatch(heading) and 2 * len(_values(table, label)) > len(table.rows)
     seen: dict[tuple[str, ...], Row] = {}
     for row in table.rows:
         tag = re.sub(r"[\s_-]+", " ", row.cell(label).casefold())
         first = seen.setdefault((tag, *map(row.cell, scope)), row)
-        if first is not row and tag.strip() and (is_tag or (pattern(tag) and not is_number(tag))):
+        if first is row or not tag.strip():
+            continue
+        if is_tag or (numbered if is_number(tag) else pattern(tag)):
             return [first, row]
     return []
