@@ -36,6 +36,7 @@ APP = {"life": mean(10), "repair": mean(1e-4)}
 TRANSFORMERS = {"n": 2, "structure": "parallel", "life": mean(1e6), "repair": mean(3000)}
 RARE_LONG_OUTAGE = plant(app=APP, transformers=TRANSFORMERS)
 RARE_BRANCH = {"law": "mixture", "weights": [1 - 1e-8, 1e-8], "laws": [mean(1e-4), fixed(1e4)]}
+RARE_LONG_LIFE = {"law": "mixture", "weights": [1 - 1e-7, 1e-7], "laws": [mean(10), mean(1e10)]}
 SLOW_TIME = [
     {"from": "up", "to": "blip", "rate": 0.1},
     {"from": "blip", "to": "up", "rate": 1e4},
@@ -59,6 +60,17 @@ CASES = {
         plant(app=APP | {"repair": RARE_BRANCH}),
         out(10, 2e-4),
         "groups.app",
+    ),
+    "a rare long life": (
+        plant(app=APP | {"life": RARE_LONG_LIFE}),
+        out(1010, 1e-4),
+        "a long life in groups.app",
+    ),
+    "a rare long wait for a shock": (
+        plant(app=APP | {"life": exponential(0)})
+        | {"shocks": {"surge": {"interval": RARE_LONG_LIFE}}},
+        1e-4 / 1010,
+        "shocks.surge",
     ),
     "a shock that seldom hits": (
         plant(app=APP, dam={"life": exponential(0), "repair": mean(1e3)})

@@ -107,6 +107,7 @@ class Analysis:
         groups = self._of_groups(renewal)
         yield from groups.modes
         yield from restores(groups, grid, failure_rate)
+        yield from groups.long_gaps(exposure.rates)
         if model.system.restore and failure_rate and exposure.horizon == math.inf:
             yield long_up_times(self._of_groups(math.inf), exposure.rates)
 

@@ -8,6 +8,7 @@ derivative of Squire and Trapp).
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ Chances = NDArray[Any]
 Indices = NDArray[np.int64]
 
 MOST_APART = 64  # inputs that are treated one by one, and not in classes
+_CHANGE = 0.03  # A chance that changes by a smaller share counts as unchanged.
 _WORK = 5e7  # for one evaluation of a structure
 
 
@@ -30,18 +32,25 @@ def group_out(group: Group, out: Chances, classes: Indices) -> Chances:
     """For each row of `out`, whose columns are the classes that the positions belong to."""
     if group.n == 1:
         return out[:, 0]
-    chances, last = np.empty(len(out), dtype=complex), None
-    for row, inputs in enumerate(out):
-        if last is None or _differ(inputs, last):
-            last, chance = inputs, _out(group, inputs if len(inputs) == 1 else inputs[classes])
-        chances[row] = chance
-    return chances
+    if group.n <= len(out) and not group.adjacent and group.weight is None:
+        return _at_least(group.smallest_cut, out[:, classes])
+    # The structure is evaluated only where a chance, its complement or its rate has changed.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        levels = np.round(np.log(abs(np.hstack([out.real, 1 - out.real, out.imag]))) / _CHANGE)
+    changed = np.append(True, np.any(levels[1:] != levels[:-1], axis=1))
+    chances = [_out(group, row if len(row) == 1 else row[classes]) for row in out[changed]]
+    return np.array(chances)[np.cumsum(changed) - 1]
 
 
-def _differ(one: Chances, other: Chances) -> bool:
-    """Whether any chance, its complement or its rate has changed by more than a few percent."""
-    change, scale = one - other, np.minimum(other.real, 1 - other.real)
-    return bool(np.any((abs(change.real) > 0.03 * scale) | (abs(change.imag) > 0.03 * other.imag)))
+def _at_least(count: int, out: Chances) -> Chances:
+    """For all rows at once, the chance that so many of the columns are out."""
+    by_count = np.zeros((count + 1, len(out)), dtype=complex)
+    by_count[0] = 1
+    for column in out.T:
+        moved = by_count[:-1] * column
+        by_count[:-1] *= 1 - column
+        by_count[1:] += moved
+    return by_count[-1]
 
 
 def position_importances(group: Group, out: Chances, classes: Indices) -> Chances:
@@ -104,6 +113,7 @@ def _as_group(gate: Gate) -> Group:
     return at_least_out(len(gate.inputs) - gate.need + 1, len(gate.inputs))
 
 
+@lru_cache
 def at_least_out(count: int, n: int) -> Group:
     """The structure that has failed while so many of n are out."""
     return Group(n=n, structure="k-out-of-n:F", k=count, life=Exponential(rate=0))

@@ -110,7 +110,7 @@ class GroupModes:
             durations, chances = histogram(self.grid.times, self.grid.cut_off(kind.lasts))
             # Shocks end a life too, so a long one has to escape them.
             chances = chances * np.exp(-kind.struck * durations)
-            spared = -durations * outages
+            spared = -durations * outages * kind.thinning
             effects = self._on_system(spared * (kind.excess[0] + 1j * self._step) * importance)
             effects |= work(spared * kind.excess[0], spared * kind.finishes)
             yield Mode(f"a long life in {place}", starts * chances, effects, durations)
@@ -130,7 +130,10 @@ class GroupModes:
     def _on_system(self, change: Chances) -> dict[int, Floats]:
         if self.model.system.restore:
             return {}  # Each failure starts afresh, and the restore decides the down time.
-        return {DOWN_TIME: change.real, FAILURES: change.imag / self._step}
+        # A shock that would have stopped the system does not count while it is down.
+        stops = (rate for name, rate in self.shock_rates.items() if self.model.shocks[name].restore)
+        spared = sum(stops) * change.real
+        return {DOWN_TIME: change.real, FAILURES: change.imag / self._step - spared}
 
     def _system_with(self, further: Mapping[str, Floats]) -> Floats:
         """The chance, above the usual, of being down while positions have further chances."""
@@ -180,6 +183,16 @@ class GroupModes:
         usual_rate = self._system.imag / self._step
         yield Mode(cause, rate * chances, self._effects(durations, 1, usual_rate), durations)
         yield Mode(f"shocks.{name}", rate, work)
+
+    def long_gaps(self, rates: Floats) -> Iterator[Mode]:
+        """Long waits for a shock. At worst, shocks cause all that the run saw at these `rates`."""
+        for name, shock in self.model.shocks.items():
+            if self.grid.horizon == np.inf and not is_memoryless(shock.spacing):
+                durations, chances = histogram(self.grid.times, self.grid.survival(shock.spacing))
+                columns = (DOWN_TIME, FAILURES, *self._column.values())
+                effects = {column: -rates[column] * durations for column in columns}
+                cause = f"a long wait for shocks.{name}"
+                yield Mode(cause, self.shock_rates[name] * chances, effects, durations)
 
     def _of_crew(self, name: str, crew: Crew) -> Iterator[Mode]:
         """While long tasks hold up all repairers, the crew's other units fail and stay out."""

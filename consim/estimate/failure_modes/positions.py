@@ -15,6 +15,8 @@ from consim.model.fields import Floats, floats
 from consim.model.group import Equipment
 from consim.model.laws import Law, LawList
 
+_RARE = 0.01  # The warm-up outlasts all lives but this share.
+
 
 class Components(NamedTuple):
     """The units of a group, or its support devices. Arrays have a column for each class."""
@@ -26,7 +28,8 @@ class Components(NamedTuple):
     repair: Floats  #: the survival of a repair, which the horizon cuts off
     excess: Floats  #: the mean time by which a repair exceeds each time
     finishes: Floats  #: the chance that a repair ends before the horizon
-    ageing: Floats  #: the rate at which lives end at speed 1
+    ageing: Floats  #: the rate at which lives end at speed 1, as a run sees it
+    thinning: Floats  #: the share of that rate which remains once rare long lives are counted
     struck: Floats  #: the rate at which shocks fail one
 
 
@@ -149,11 +152,15 @@ def _components(
     life = _of_classes(rules.life, first)
     lasts = grid.survival(life)
     whole = grid.survival(rules.repair and _of_classes(rules.repair, first)) + np.zeros(len(first))
-    repair, ageing = grid.cut_off(whole), grid.rate(life, lasts)
+    repair, overall = grid.cut_off(whole), grid.rate(life, lasts)
+    # If rare lives make up most of the mean, a run that misses them sees the rate of the others.
+    typical = grid.rate(life, np.where(lasts > _RARE, lasts, 0))
+    ageing = np.where(typical > 2 * overall, typical, overall)
+    thinning = np.where(typical > 2 * overall, overall / typical, 1)
     finishes = (histogram(grid.times, whole)[1] * grid.cut_off(np.ones(1))[:-1]).sum(axis=0)
     finishes += 1 - whole[0]
     excess = grid.excess(repair)
-    return Components(place, rules, life, lasts, repair, excess, finishes, ageing, struck)
+    return Components(place, rules, life, lasts, repair, excess, finishes, ageing, thinning, struck)
 
 
 def _classes(group: Group, victims: dict[str, Indices]) -> tuple[Indices, Indices]:
