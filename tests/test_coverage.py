@@ -90,6 +90,17 @@ def test_the_start_as_new_does_not_bias_the_long_run():
     )
 
 
+def test_intervals_allow_for_the_skew_of_long_repairs():
+    model, repair = one_unit(0.01, Lognormal(mu=-2, sigma=2.2)), math.exp(-2 + 2.2**2 / 2)
+    truths = {("steady_unavailability", None): repair / (100 + repair)}
+    assert covered(model, truths, replications=1000)["steady_unavailability", None] >= FEWEST
+
+
+def test_intervals_allow_for_the_skew_of_long_lives():
+    model, truths = one_unit(Weibull(shape=0.3, scale=1)), {("mttf", None): math.gamma(1 + 1 / 0.3)}
+    assert covered(model, truths, replications=100)["mttf", None] >= FEWEST
+
+
 def test_coverage_when_stopping_on_precision():
     truths = {(m, t): v for m, t, v, _ in expected("lognormal-repair") if m[0] == "m"}
     for key, count in covered(reference("lognormal-repair"), truths, precision=0.04).items():

@@ -5,10 +5,12 @@ import re
 import pytest
 
 from consim import laws
+from consim.estimate.failure_modes import Analysis
 from consim.model.group import STRUCTURES
 from tests.cases import ROOT
 from validation import findings, matrix
-from validation.__main__ import engines
+from validation.__main__ import QUICK_SEARCH, engines
+from validation.search import examine
 
 
 @pytest.mark.parametrize("paper", findings.PAPERS)
@@ -30,6 +32,15 @@ def test_the_readme_quotes_the_page():
 def test_the_engines_pass_and_a_wrong_rate_does_not():
     outcomes = list(engines(quick=True))
     assert [passed for passed, _ in outcomes] == [True] * 3, outcomes
+
+
+def test_the_search_finds_no_silent_disagreement():
+    assert [fault for seed in range(QUICK_SEARCH) for fault in examine(seed).faults] == []
+
+
+def test_the_search_finds_one_if_unseen_ways_of_failing_are_ignored(monkeypatch):
+    monkeypatch.setattr(Analysis, "complete", False)
+    assert any("simulated as" in fault for seed in range(200) for fault in examine(seed).faults)
 
 
 def test_the_matrix_has_every_law_and_structure():

@@ -8,8 +8,10 @@ from collections.abc import Iterator
 from validation import findings, matrix, rare
 from validation.comparing import FALSE_ALARM, compare, solutions
 from validation.covering import coverage
+from validation.search import search
 
 FAULT = 0.03
+QUICK_SEARCH = 30  # models
 
 
 def papers(quick: bool, rewrite: bool) -> Iterator[tuple[bool, str]]:
@@ -57,16 +59,31 @@ def rare_failures(seeds: int) -> Iterator[tuple[bool, str]]:
         yield passed, f"rare, {name}: of {seeds} intervals, held for {counts}"
 
 
+def awkward_models(seeds: range) -> Iterator[tuple[bool, str]]:
+    counts, faults = search(seeds)
+    yield from ((False, fault) for fault in faults)
+    listed = "".join(f"\n{count:13,} {what}" for what, count in sorted(counts.items()))
+    yield not faults, f"search: {len(faults)} faults{listed}"
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(prog="validation", description=__doc__)
     parser.add_argument("--quick", action="store_true", help="fewer replications, no slow parts")
     parser.add_argument("--rare", type=int, metavar="SEEDS", help="only the coverage of rare")
+    parser.add_argument("--search", type=int, metavar="MODELS", help="only the search")
+    parser.add_argument("--first", type=int, default=0, metavar="SEED", help="of the search")
     parser.add_argument("--rewrite", action="store_true", help="update docs/papers.md")
     options = parser.parse_args()
     parts = [papers(options.quick, options.rewrite), engines(options.quick)]
     parts += [] if options.quick else [pipeline(), rare_failures(1)]
+    models = options.search or (QUICK_SEARCH if options.quick else 200)
+    parts.append(awkward_models(range(options.first, options.first + models)))
+    if options.rare:
+        parts = [rare_failures(options.rare)]
+    elif options.search:
+        parts = parts[-1:]
     failures = 0
-    for part in [rare_failures(options.rare)] if options.rare else parts:
+    for part in parts:
         for passed, summary in part:
             print("ok    " if passed else "FAILED", summary, flush=True)
             failures += not passed

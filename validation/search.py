@@ -40,9 +40,9 @@ class Findings(NamedTuple):
     faults: list[str]  #: disagreements without a warning, and crashes
 
 
-def search(seeds: range, workers: int) -> Findings:
+def search(seeds: range) -> Findings:
     total = Findings(Counter(), [])
-    with ProcessPoolExecutor(workers) as pool:
+    with ProcessPoolExecutor() as pool:
         for found in pool.map(examine, seeds):
             total.counts.update(found.counts)
             total.faults.extend(found.faults)
