@@ -151,6 +151,11 @@ def test_the_first_command_of_the_readme_gets_no_warning():
     assert not consim.simulate(consim.load(ROOT / "scenarios" / "oil-pipeline.toml")).warnings
 
 
+def test_a_count_of_failures_that_cannot_grow_gets_no_warning():
+    groups = {"timer": {"life": fixed(1)}, "pump": {"life": exponential(0.8)}}
+    assert not simulate({"groups": groups}, measures="failures", times=3).warnings
+
+
 def test_repairs_that_take_no_time_get_no_advice():
     result = simulate(one_unit(fixed(0.1), fixed(0)), replications=100)
     assert result[U].high == 0

@@ -290,11 +290,14 @@ def relative_width(interval: Interval) -> float:
 
 
 def _margins(interval: Interval) -> tuple[float, float]:
-    """A value without limits is taken to claim three digits."""
+    """A value without limits is taken to claim three digits.
+
+    A value at one of its limits claims no more on that side than a tenth of the other margin.
+    """
     value, low, high = interval.value or 0, interval.low, interval.high
     if low is None or high is None:
         return 1e-3 * _scale(interval), 1e-3 * _scale(interval)
-    return value - low, high - value
+    return max(value - low, (high - value) / 10), max(high - value, (value - low) / 10)
 
 
 def _scale(interval: Interval) -> float:
