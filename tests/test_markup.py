@@ -1,6 +1,8 @@
 """Users' text stays text in LaTeX, Markdown, HTML and DOT."""
 
 import re
+import shutil
+import subprocess
 from html import escape
 
 import pytest
@@ -44,7 +46,20 @@ def test_letters_in_latex(text, latex):
 def test_another_script_is_kept_and_has_a_fallback():
     latex = as_latex(states("泵"))
     assert "up & 泵 &" in latex
-    assert r"\DeclareUnicodeCharacter{6CF5}" in latex.partition(r"\begin")[0]
+    assert r"\endcsname{{[}U+6CF5{]}}" in latex.partition(r"\begin")[0]
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdfLaTeX")
+def test_pdflatex_takes_any_name(tmp_path):
+    names = ["λ₁→μ²", "Ölpumpe ß", "泵", "Фильтр", "a_b%#$&{}~^\\", "[x]", "*y", "ąę«»", "≤±°℃ €½"]
+    # These stand in for the package booktabs, which may not be installed.
+    rules = "".join(rf"\let\{each}rule\hline" for each in ("top", "mid", "bottom"))
+    tables = "".join(as_latex(states(name)) for name in names)
+    document = rf"\documentclass{{article}}{rules}\begin{{document}}{tables}\end{{document}}"
+    (tmp_path / "t.tex").write_text(document, "utf-8")
+    command = ["pdflatex", "-halt-on-error", "-draftmode", "-interaction=nonstopmode", "t.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, check=False, timeout=100)
+    assert done.returncode == 0, done.stdout[-1000:]
 
 
 def test_greek_symbols_in_a_formula():

@@ -88,11 +88,12 @@ def in_mathematics(formula: str) -> str:
 def fallbacks(latex: str) -> list[str]:
     """Lines that make pdfLaTeX print a character's code where the document has no font for it.
 
-    It would stop otherwise. They change nothing in XeLaTeX or LuaLaTeX.
+    It would stop otherwise. They change nothing in XeLaTeX or LuaLaTeX. A table stands in the
+    document's body, where DeclareUnicodeCharacter is not allowed, so they define the same macro.
     """
     return [
-        rf"\ifdefined\Umathchar\else\ifcsname u8:\detokenize{{{letter}}}\endcsname\else"
-        rf"\DeclareUnicodeCharacter{{{ord(letter):04X}}}{{{{[}}U+{ord(letter):04X}{{]}}}}\fi\fi"
+        rf"\expandafter\providecommand\csname u8:\detokenize{{{letter}}}\endcsname"
+        rf"{{{{[}}U+{ord(letter):04X}{{]}}}}"
         for letter in sorted(set(latex))
         if not letter.isascii() and letter not in _NEEDS_T1
     ]
