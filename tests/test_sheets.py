@@ -101,6 +101,8 @@ def test_a_summary_under_observed_times(last):
         "Inlet,1000,10\nMiddle,2000,20\nOutlet,3000,30",
         "A,5000,8\nB,5000,8\nC,5000,8\nD,10000,8",
         "Pump,8000,10\nFan,8000,10\nCooler,8000,10",
+        "Pump,1100,9\nValve,4000,4\nMedia filter,2700,7",
+        "Pump,1100,9\nValve,4000,4\nStandard motor,2700,7",
         "Pump,1100,9\nValve,4000,4\nAll-weather fan,2700,7\nMotor,7300,12",
         "P-1,8000,10\nP-2,6000,20\nSpare,9000,12",
         "Feed pump,8000,10\nCooling system,6000,20\nControl system,9000,12",

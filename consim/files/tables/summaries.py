@@ -20,12 +20,13 @@ from consim.model.fields import Floats
 Flags = NDArray[np.bool_]
 _SUMMARIES = {"total", "totals", "subtotal", "grand total", "sum", "mean", "average", "median"}
 _TOTAL = (
-    r"(?:sub-?)?tota(?:ls?|le|al)|sum(?:me|a)?|somme|gesamt|mean|average|avg|median?|moyenne"
+    r"(?:sub-?)?tota(?:ls?|le|al)|sum(?:me|a)?|somme|gesamt|mean|average|avg|median|^media$|moyenne"
     r"|mittel(?:wert)?|promedio"
 )
 #: In a longer label, these are enough only at the foot of a table.
 _FOOTER = re.compile(
-    rf"\b(?:{_TOTAL}|min(?:imum)?|max(?:imum)?|st(?:an)?d(?:ard|ev)?|count)\b|^[Σ∑Ø]", re.IGNORECASE
+    rf"\b(?:{_TOTAL}|min(?:imum)?|max(?:imum)?|std(?:ev)?|standard dev\w*|count)\b|^[Σ∑Ø]",
+    re.IGNORECASE,
 )
 _WHOLE_SYSTEM = re.compile(
     rf"\b(?:{_TOTAL}|overall|combined|aggregate|summary|whole|all)\b(?!-)|^(?:system|plant|fleet)$",
@@ -149,7 +150,8 @@ def _kinds_of_label(names: list[str], labelled: bool) -> tuple[Flags, Flags, Fla
     if labels.are_tags:
         usual = labels.patterns.most_common(1)[0][0]
         # Beside tags such as P-101, "Train A" stands out although it is numbered too.
-        odd |= np.array([not each or _has_word(each) > _has_word(usual) for each in patterns])
+        unusual = {each for each in set(patterns) if not each or _has_word(each) > _has_word(usual)}
+        odd |= np.array([each in unusual for each in patterns])
     return nameless, telling, odd, tagged & ~odd
 
 
