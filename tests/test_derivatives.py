@@ -114,8 +114,9 @@ def test_a_simulated_interval_includes_the_bias(model, truth):
 @pytest.mark.parametrize("options", [{}, SIMULATED | {"replications": 320}])
 def test_a_fixed_life_that_ends_at_the_time_asked_has_no_slope(options):
     model = consim.load({"parameters": {"x": 5}, "groups": {"unit": {"life": fixed("x")}}})
-    rows = consim.sensitivity(model, measures=["reliability", "mttf"], times=5, **options)
-    assert [row.value for row in rows] == [None, pytest.approx(1)]
+    (row,) = consim.sensitivity(model, measures="reliability", times=5, **options)
+    assert row.value is None
+    assert "do not converge" in row.note
 
 
 @pytest.mark.parametrize(

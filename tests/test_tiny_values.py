@@ -77,3 +77,23 @@ def test_the_best_design_and_a_limit_of_many_nines():
     limit = f"steady_availability >= 0.{'9' * 25}"
     fewest = consim.optimize(triple(), minimize="mttf", vary={"n": [3, 4, 5]}, subject_to=limit)
     assert fewest[0]["n"] == 4
+
+
+def test_a_chance_of_failure_close_to_one():
+    model = consim.load(triple(), {"n": 1, "l": 1})
+    (row,) = consim.sensitivity(model, "l", measures="unreliability", times=100)
+    assert row.value == pytest.approx(100 * math.exp(-100), rel=1e-7, abs=0)
+
+
+@pytest.mark.parametrize("options", [{}, {"symbols": ["m"]}])
+def test_the_value_of_a_closed_form(options):
+    (row,) = consim.formula(triple(), measures="steady_unavailability", **options)
+    assert row.value == pytest.approx(DOWN**3, rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize("while_down", ["continue", "suspend"])
+def test_birnbaum_importance(while_down):
+    rows = consim.importance(triple(system={"while_down": while_down}))
+    assert [row.value for row in rows] == pytest.approx(
+        [DOWN**2] * 3 + [1 / 3] * 3, rel=1e-8, abs=0
+    )

@@ -113,12 +113,7 @@ class Doubts:
             yield f"Precision {precision:g} is out of reach for {listed(wide)}. {remedy}"
 
     def _against_exact(self) -> Iterator[str]:
-        stretch = _FAR / student(math.inf, 1 - self._run.confidence)
-        if far := [
-            question
-            for question, exact in self._exact.items()
-            if _is_far(exact, self._answers[question], question.measure, max(stretch, 1))
-        ]:
+        if far := far_from_exact(self._answers, self._exact, self._run.confidence):
             yield (
                 f"The exact value lies far outside the interval of {listed(far)}. Quote the exact "
                 "value, and not the estimate."
@@ -133,6 +128,14 @@ class Doubts:
         if not longer:
             return "No plain run of a bearable length would settle it, so use rare."
         return f"{', or '.join(remedies)}."
+
+
+def far_from_exact(
+    answers: Mapping[Question, Interval], exact: Mapping[Question, Answer], confidence: float
+) -> list[Question]:
+    """Those whose exact value lies farther outside the interval than chance would put it."""
+    stretch = max(_FAR / student(math.inf, 1 - confidence), 1)
+    return [q for q, truth in exact.items() if _is_far(truth, answers[q], q.measure, stretch)]
 
 
 def _is_far(exact: Answer, interval: Interval, measure: str, stretch: float) -> bool:

@@ -3,12 +3,11 @@
 import os
 import secrets
 import time
-import warnings
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Any
 
-from consim.errors import ConsimWarning, warn
+from consim.errors import warn
 from consim.estimate.checkpoint import Checkpoint
 from consim.estimate.cluster import connected
 from consim.estimate.doubts import Doubts
@@ -71,10 +70,7 @@ def simulate(
     `cluster` is a Dask client or a scheduler's address. A run that was stopped goes on from its
     `checkpoint` file. Neither changes a digit.
     """
-    started = time.perf_counter()
-    remarks = list(remarks_on(require_model(model)))
-    model = model.without_repair() if no_repair else model
-    run = model.run_with(
+    run = require_model(model).run_with(
         measures=measures,
         times=times,
         horizon=horizon,
@@ -84,6 +80,43 @@ def simulate(
         confidence=confidence,
         max_events=max_events,
     )
+    result, _ = carry_out(
+        model,
+        run,
+        no_repair=no_repair,
+        rare=rare,
+        exact=exact,
+        engine=engine,
+        workers=workers,
+        cluster=cluster,
+        checkpoint=checkpoint,
+        progress=progress,
+    )
+    warn(result.warnings)
+    return result
+
+
+def carry_out(
+    model: Model,
+    run: Run,
+    *,
+    no_repair: bool,
+    rare: bool,
+    exact: bool,
+    engine: str,
+    workers: int | None,
+    cluster: Any,
+    checkpoint: str | os.PathLike[str] | Checkpoint | None,
+    progress: bool | None,
+    judged: bool = True,
+) -> tuple[Result, dict[Question, Interval]]:
+    """The result, and the intervals as they were before any allowance for what was not seen.
+
+    A small part of a larger sample need not be `judged`. It then has no allowances or doubts.
+    """
+    started = time.perf_counter()
+    remarks = list(remarks_on(model))
+    model = model.without_repair() if no_repair else model
     seed, kind = chosen_seed(run), engine_kind(engine)
     asked = covered(model, run, kind.name) if rare else questions(model, run)
     answers = foregone(model, asked)
@@ -116,9 +149,12 @@ def simulate(
         )
         known = cheap_answers(model, asked) if exact and not model.processes else {}
         interrupted = _conduct(experiments)
-    answers |= {q: each.final_answer(q) for each in experiments for q in each.questions}
+    answers |= {q: each.answer(q) for each in experiments for q in each.questions}
+    sampled = dict(answers)
+    if judged:
+        answers |= {q: each.final_answer(q) for each in experiments for q in each.questions}
+        remarks += Doubts(model, run, experiments, answers, known, rare).warnings(interrupted)
     histories = {q: e.histories for e in experiments for q in e.questions}
-    remarks += Doubts(model, run, experiments, answers, known, rare).warnings(interrupted)
     result = Result(
         [
             _estimate(question, answers[question], histories.get(question), known.get(question))
@@ -141,17 +177,7 @@ def simulate(
     )
     if interrupted:
         raise Interrupted(result)
-    warn(remarks)
-    return result
-
-
-def simulate_within(model: Model, **options: Any) -> Result:
-    """For a study, which reports doubts itself and must not pass a part off as its own result."""
-    try:
-        with warnings.catch_warnings(action="ignore", category=ConsimWarning):
-            return simulate(model, exact=False, **options)
-    except Interrupted:
-        raise KeyboardInterrupt from None
+    return result, sampled
 
 
 def chosen_seed(run: Run) -> int:

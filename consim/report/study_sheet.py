@@ -62,9 +62,7 @@ def study_columns(study: Study, time: str) -> tuple[dict[str, list[str]], set[st
             value.removeprefix("-") if value == "-" else value for value, _ in changes
         ]
         columns[interval] = [limits for _, limits in changes]
-        columns["relative"] = [
-            "" if r["relative"] is None else f"{plain(100 * r['relative'], 2)}%" for r in rows
-        ]
+        columns["relative"] = [_percent(row["relative"]) for row in rows]
     else:
         columns[interval] = [limits for _, limits in numbers]
     if kind == "sensitivity":
@@ -97,6 +95,10 @@ def study_footer(study: Study) -> list[str]:
     for name, end in study.run.get("at_end", {}).items():
         lines.append(f"Its {name} is the {end} end of the range.")
     return [" ".join(lines)]
+
+
+def _percent(share: float | None) -> str:
+    return "" if share is None else f"{plain(float(f'{100 * share:.2g}'), 6)}%"
 
 
 def _near_one(row: Finding) -> tuple[str, str] | None:

@@ -7,17 +7,22 @@ from pathlib import Path
 from typing import Any
 
 from consim.errors import InputError, suggestion
+from consim.estimate.doubts import far_from_exact
 from consim.estimate.intervals import Interval
+from consim.exact.answers import Answer
 from consim.exact.budget import Budget
 from consim.files import load
 from consim.model import Model
-from consim.model.measures import STATE, Question, questions
-from consim.studies.doubts import Doubts
+from consim.model.measures import STATE, Question, listed, questions
+from consim.studies.doubts import Doubts, with_remedy, without_rare
 from consim.studies.evaluating import Evaluator, in_words
 from consim.studies.precise import Precise, precise_answers
-from consim.studies.slopes import Slope, neighbours, simulated_slopes, solved_slope
+from consim.studies.slopes import Slope, simulated_slopes, solved_slope
 
 _GLANCE = {"replications": 20_000, "max_events": 30_000_000}
+_GLANCE_AT_A_SLOPE = {"replications": 5_000, "max_events": 10_000_000}  # at each of many points
+_SIGNED = Question("profit_rate")  # A derivative has no bounds, like this measure.
+_EXACT_DECIDES = "The verdict rests on the exact value."
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,7 @@ class Cases:
     def __init__(self) -> None:
         self.models: dict[str, Model] = {}
         self.options: dict[str, Any] = {}  #: of the simulations
-        self.doubts = Doubts()  #: about simulations that decide
+        self.doubts = Doubts()
         self.exact = cache(self._exact)
         self.solved_slope = cache(self._solved_slope)
         self.simulated = cache(self._simulated)
@@ -98,20 +103,45 @@ class Cases:
         else:
             decides = any(self.solved_slope(case, name, q.time) is None for q in asked)
         if not decides and options["replications"] is None:
-            options |= _GLANCE | {"precision": None}
+            options |= (_GLANCE if name is None else _GLANCE_AT_A_SLOPE) | {"precision": None}
         evaluator = Evaluator(model, no_repair=case.no_repair, **options)
-        if decides:
-            evaluator.doubts = self.doubts
         if name is None:
             sample = evaluator.simulate(model, asked, 0, **evaluator.effort)
-            evaluator.doubts.add(self._heading(case), sample.doubts)
-            return {q.time: Interval(r.value, r.low, r.high) for q, r in sample.rows.items()}
-        # A derivative to the precision of a value would take hundreds of times as long.
-        evaluator.run = evaluator.run.patched(precision=None)
-        designs = neighbours(evaluator, model, name, asked, paired=decides)
-        here, where = model.parameters[name], self._heading(case)
-        slopes = simulated_slopes(evaluator, designs, here, asked, where)
-        return {question.time: slope.interval for question, slope in slopes.items()}
+            intervals, doubts = {q: sample.intervals[q] for q in asked}, sample.doubts
+        else:
+            # A derivative to the precision of a value would take hundreds of times as long.
+            evaluator.run = evaluator.run.patched(precision=None)
+            slopes = simulated_slopes(evaluator, model, name, asked, paired=decides)
+            intervals = {question: slope.interval for question, slope in slopes.items()}
+            doubts = evaluator.doubts.merged()
+        if decides:
+            doubts = list(map(without_rare, doubts))
+        elif any(interval.low is not None for interval in intervals.values()):
+            doubts = [with_remedy(doubt, _EXACT_DECIDES) for doubt in doubts]
+        else:
+            doubts = []  # No simulated number is shown.
+        if far := self._far_from_exact(case, name, intervals):
+            what = listed(far) if name is None else f"the derivative of {listed(far)}"
+            doubts.append(f"The simulated interval of {what} misses by far. {_EXACT_DECIDES}")
+        self.doubts.add(self._heading(case), doubts)
+        return {question.time: interval for question, interval in intervals.items()}
+
+    def _far_from_exact(
+        self, case: Case, name: str | None, intervals: Mapping[Question, Interval]
+    ) -> list[Question]:
+        confidence = self.options["confidence"]
+        if name is None:
+            exact = {q: own.answer for q in intervals if (own := self.exact(case).get(q.time))}
+            return far_from_exact(intervals, exact, confidence)
+        far = []
+        for question, interval in intervals.items():
+            slope = self.solved_slope(case, name, question.time)
+            value, _, high = slope.interval[:3] if slope else (None, None, None)
+            if value is not None and high is not None:
+                truth = Answer(value, "", high - value)
+                if far_from_exact({_SIGNED: interval}, {_SIGNED: truth}, confidence):
+                    far.append(question)
+        return far
 
     def _heading(self, case: Case) -> str:
         """What tells a case from the others, in a warning."""

@@ -67,18 +67,18 @@ def _simulated(
 ) -> dict[Question, list[Finding]]:
     designs = Designs(evaluator, list(named.values()).__getitem__, 0, asked, bar=bar)
 
-    def change(question: Question, index: int) -> Interval:
-        return designs.sum(question, {index: 1, 0: -1}) if index else Interval(None)
-
-    while designs.extend_for(change(q, index) for q in asked for index in range(len(named))):
+    others = range(1, len(named))
+    while designs.extend_for(designs.sum(q, {index: 1, 0: -1}) for q in asked for index in others):
         pass
     rows: dict[Question, list[Finding]] = {question: [] for question in asked}
     for question in asked:
         base = designs.sum(question, {0: 1}).value
         for index, name in enumerate(named):
-            own = designs.sum(question, {index: 1})
-            rows[question].append(_row(name, question, own, change(question, index), base))
-    designs.pass_on_doubts(dict(enumerate(named)))
+            own = designs.final_sum(question, {index: 1})
+            change = designs.final_sum(question, {index: 1, 0: -1}) if index else Interval(None)
+            rows[question].append(_row(name, question, own, change, base))
+    for index, name in enumerate(named):
+        designs.pass_on_doubts(index, name)
     return rows
 
 

@@ -7,19 +7,20 @@ from typing import Any, NamedTuple, TypedDict, TypeVar, Unpack
 
 from consim.errors import InputError, checked, warn
 from consim.estimate.checkpoint import Checkpoint
+from consim.estimate.doubts import far_from_exact
 from consim.estimate.engines import engine_kind
 from consim.estimate.intervals import Interval
 from consim.estimate.rare import covered
-from consim.estimate.simulation import chosen_seed, simulate_within
+from consim.estimate.simulation import carry_out, chosen_seed
 from consim.exact.budget import Budget, OutOfReach
-from consim.exact.solving import exact_answers, exact_row
+from consim.exact.solving import cheap_answers, exact_answers, exact_row
 from consim.model import Model
 from consim.model.fields import keyword
-from consim.model.measures import Question, questions
+from consim.model.measures import Question, listed, questions
 from consim.model.model import require_model
 from consim.model.remarks import remarks_on
 from consim.report.study_sheet import short
-from consim.results import Estimate, Finding, Study, provenance
+from consim.results import Estimate, Finding, Interrupted, Study, provenance
 from consim.studies.doubts import Doubts
 from consim.studies.precise import Precise, precise_answers
 
@@ -33,6 +34,12 @@ class Sample(NamedTuple):
     rows: dict[Question, Estimate]
     doubts: list[str]
     events: int
+    #: How far below and above the run widened an interval, where that at least doubled a margin.
+    allowances: dict[Question, tuple[float, float]]
+
+    @property
+    def intervals(self) -> dict[Question, Interval]:
+        return {q: Interval(r.value, r.low, r.high, r.std_error) for q, r in self.rows.items()}
 
 
 class Options(TypedDict, total=False):
@@ -118,34 +125,56 @@ class Evaluator:
             rows = {q: exact_row(q, answer, answer) for q, answer in answers.items()}
         if rest := [question for question in asked if question not in rows]:
             sample = self.simulate(model, rest, 0, **self.effort)
-            self.doubts.add(where, sample.doubts)
+            self.doubts.add(where, sample.doubts + self.against_exact(model, sample.intervals))
             rows = sample.rows | rows
         return {question: rows[question] for question in asked}
 
-    def simulate(self, model: Model, asked: list[Question], stream: int, **effort: Any) -> Sample:
+    def simulate(
+        self, model: Model, asked: list[Question], stream: int, judged: bool = True, **effort: Any
+    ) -> Sample:
         """Runs of one `stream` share their random numbers. The caller passes the doubts on."""
         self._note_times(model, asked)
-        result = simulate_within(
-            self._switched(model),
+        run = model.run_with(
             measures=[question.measure for question in asked],
             times=[q.time for q in asked if q.time is not None] or None,
             seed=self.seed + _STRIDE * stream,
-            rare=self.rare,
             confidence=self.run.confidence,
-            engine=self.engine.name,
-            workers=self.workers,
-            cluster=self.cluster,
-            checkpoint=self.checkpoint,
-            progress=False,
             **({"max_events": self.run.max_events} | effort),
         )
-        self.simulated = True
-        slips = {*remarks_on(model), *remarks_on(self._switched(model))}
+        try:
+            result, sampled = carry_out(
+                model,
+                run,
+                no_repair=self.no_repair,
+                rare=self.rare,
+                exact=False,
+                engine=self.engine.name,
+                workers=self.workers,
+                cluster=self.cluster,
+                checkpoint=self.checkpoint,
+                progress=False,
+                judged=judged,
+            )
+        except Interrupted:  # One run's estimates must not pass for the study's result.
+            raise KeyboardInterrupt from None
+        self.simulated, slips = True, set(remarks_on(model))
+        rows = {Question(row.measure, row.time): row for row in result}
         return Sample(
-            {Question(row.measure, row.time): row for row in result},
+            rows,
             [warning for warning in result.warnings if warning not in slips],
             result.run["events"],
+            {question: _allowance(row, sampled[question]) for question, row in rows.items()},
         )
+
+    def against_exact(self, model: Model, intervals: Mapping[Question, Interval]) -> list[str]:
+        """A plain run is held against the exact values that are cheap, and so is a study's."""
+        if self.method != "simulation" or model.processes:  # Otherwise the solver has been tried.
+            return []
+        exact = cheap_answers(self._switched(model), list(intervals))
+        if far := far_from_exact(intervals, exact, self.run.confidence):
+            remedy = "Let the method be auto."
+            return [f"The exact value lies far outside the interval of {listed(far)}. {remedy}"]
+        return []
 
     def study(
         self, kind: str, rows: list[Finding], models: Iterable[Model] = (), **more: Any
@@ -184,6 +213,14 @@ class Evaluator:
 
     def _switched(self, model: Model) -> Model:
         return model.without_repair() if self.no_repair else model
+
+
+def _allowance(row: Estimate, sampled: Interval) -> tuple[float, float]:
+    if row.value is None or row.low is None or row.high is None:
+        return 0.0, 0.0
+    low, high = (row.value if limit is None else limit for limit in (sampled.low, sampled.high))
+    below, above = low - row.low, row.high - high
+    return below if below > row.value - low else 0.0, above if above > high - row.value else 0.0
 
 
 def refuse_options(options: Options, study: str, *idle: str) -> None:

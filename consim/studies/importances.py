@@ -18,6 +18,7 @@ from consim.model.fields import whole
 from consim.model.measures import Question
 from consim.progress import Progress
 from consim.results import Study
+from consim.studies.doubts import without_rare
 from consim.studies.evaluating import Evaluator, Options, finding, refuse_options
 
 _SHARE = Question("failure_share")
@@ -129,4 +130,4 @@ def _doubts(evaluator: Evaluator, model: Model, events: float) -> list[str]:
     asked = [Question("steady_unavailability"), Question("failure_frequency")]
     replications = max(int(events / _EVENTS_IN_A_RUN), 2)
     sample = evaluator.simulate(model.patched(run=Run()), asked, 0, replications=replications)
-    return [doubt.replace(", or use rare", "") for doubt in sample.doubts]
+    return list(map(without_rare, sample.doubts))

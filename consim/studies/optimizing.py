@@ -92,7 +92,7 @@ def optimize(
         ranked = search.ranked()
         winner = ranked[0]
         if evaluator.simulated:  # The winner's own estimate is too good, because it was chosen.
-            winner = winner._replace(values=search.values(winner.model, "", fresh=True))
+            winner = winner._replace(values=search.values(winner.model, "The winner", fresh=True))
             ranked = [winner]
     evaluator.remarks += [
         f"The winner's interval does not confirm the limit on {limit.question.measure}."
@@ -207,7 +207,8 @@ class _Search:
             twins = {q: complement(q) if evaluator.rare else q for q in rest}
             both = list(dict.fromkeys([*rest, *twins.values()]))
             sample = evaluator.simulate(model, both, int(fresh), **evaluator.effort)
-            evaluator.doubts.add(where, sample.doubts)
+            far = evaluator.against_exact(model, sample.intervals) if fresh else []
+            evaluator.doubts.add(where, sample.doubts + far)
             for question, twin in twins.items():
                 value: Number | None = sample.rows[twin].value
                 if twin != question and value is not None:

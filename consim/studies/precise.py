@@ -23,6 +23,7 @@ from consim.model.history import DOWN_TIME
 from consim.model.measures import STATE, Question
 
 COMPLEMENTS = {"reliability": "unreliability", "steady_availability": "steady_unavailability"}
+_OPPOSITES = COMPLEMENTS | {other: measure for measure, other in COMPLEMENTS.items()}
 UNRESOLVED = "This is too small for the solver to tell from 0."
 _ROUNDING = 1e-14  # the relative error that a direct method's values really have
 _CLOSE = 1e-4  # A value this close to its ceiling is worth solving for a second time.
@@ -67,8 +68,13 @@ def size_of(measure: str, value: Number) -> float:
 
 
 def complement(question: Question) -> Question:
-    """The question itself, if no measure is its complement."""
+    """The chance of failure for a chance of success, and otherwise the question itself."""
     return question._replace(measure=COMPLEMENTS.get(question.measure, question.measure))
+
+
+def _opposite(question: Question) -> Question:
+    """As `complement`, but both ways."""
+    return question._replace(measure=_OPPOSITES.get(question.measure, question.measure))
 
 
 def difference(one: Precise, other: Precise) -> Interval:
@@ -90,7 +96,7 @@ def precise_answers(
     lumped: bool = False,
 ) -> dict[Question, Precise | OutOfReach]:
     """As `exact_answers`. The complements of the questions may be among the answers."""
-    both = list(dict.fromkeys([*asked, *map(complement, asked)]))
+    both = list(dict.fromkeys([*asked, *map(_opposite, asked)]))
     answers = exact_answers(model, both, budget, state_times, lumped)
     found = {q: Precise.of(a) for q, a in answers.items() if isinstance(a, Answer)}
     finite = {q: each for q, each in found.items() if math.isfinite(each.value)}
@@ -116,7 +122,7 @@ def _from_complements(found: Mapping[Question, Precise]) -> Refined:
             states = (q for q in found if q.time == question.time and q.measure.startswith(STATE))
             others = math.fsum(found[q].value for q in states if q != question)
             yield question, own.rebuilt(1, others, own.error)
-        elif question.measure in COMPLEMENTS and (other := found.get(complement(question))):
+        elif question.measure in _OPPOSITES and (other := found.get(_opposite(question))):
             yield question, own.rebuilt(1, float(other.value), other.error)
 
 

@@ -13,7 +13,7 @@ from consim.model import Model
 from consim.model.measures import Question
 from consim.progress import Progress
 from consim.results import Study
-from consim.studies.evaluating import Evaluator, Options, finding
+from consim.studies.evaluating import Evaluator, Options, finding, in_words
 from consim.studies.parameters import is_valid, is_whole
 from consim.studies.precise import Precise, difference
 from consim.studies.slopes import NOT_FINITE, neighbours, simulated_slopes, solved_slope
@@ -82,9 +82,8 @@ def _derivatives(
             slopes[question] = Interval(None, note=note, method="none"), None
         pending.pop()
     if rest := [question for question in asked if question not in slopes]:
-        designs = neighbours(evaluator, model, name, rest)
-        for question, slope in simulated_slopes(evaluator, designs, here, rest, name).items():
-            slopes[question] = slope.interval, designs.sum(question, {here: 1}).value
+        for question, slope in simulated_slopes(evaluator, model, name, rest).items():
+            slopes[question] = slope.interval, slope.measure
     return slopes
 
 
@@ -109,6 +108,9 @@ def _differences(
         weights = {other: other - here, here: here - other}
         while designs.extend_for(designs.sum(question, weights) for question in rest):
             pass
-        slopes |= {q: (designs.sum(q, weights), designs.sum(q, {here: 1}).value) for q in rest}
-        designs.pass_on_doubts(dict.fromkeys((here, other), name))
+        for question in rest:
+            value = designs.sum(question, {here: 1}).value
+            slopes[question] = designs.final_sum(question, weights), value
+        designs.pass_on_doubts(here, "")
+        designs.pass_on_doubts(other, in_words({name: other}))
     return slopes

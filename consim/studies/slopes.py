@@ -14,7 +14,7 @@ from consim.model import Model
 from consim.model.measures import Question
 from consim.studies.derivatives import NoDerivativeError, differentiate
 from consim.studies.designs import Designs
-from consim.studies.evaluating import Evaluator
+from consim.studies.evaluating import Evaluator, in_words
 from consim.studies.precise import UNRESOLVED, Precise, size_of
 from consim.studies.steps import Sum
 
@@ -27,6 +27,7 @@ class Slope(NamedTuple):
 
     interval: Interval
     scale: float = 0.0  #: a slope that would change the measure by its own size in one step
+    measure: float | None = None  #: its own value, if that was simulated too
 
 
 class SolvedResponse:
@@ -121,37 +122,54 @@ def neighbours(
 
 
 def simulated_slopes(
-    evaluator: Evaluator, designs: Designs, here: float, asked: list[Question], where: str
+    evaluator: Evaluator,
+    model: Model,
+    name: str,
+    asked: list[Question],
+    where: str = "",
+    paired: bool = True,
 ) -> dict[Question, Slope]:
-    """Each interval is that of the sampling error, widened by the bound on the bias."""
+    """Each interval allows for the sampling error, the bias, and what the runs may have missed.
+
+    `where` heads the warnings.
+    """
+    designs, here = neighbours(evaluator, model, name, asked, paired), model.parameters[name]
     precision = min(0.03, (evaluator.run.precision or 1) / 2)
     while True:
-        slopes, used = {}, {here: where}
-        for question in asked:
-            slopes[question], points = _simulated_slope(designs, question, here, precision)
-            used |= dict.fromkeys(points, where)
-        if not designs.extend_for(slope.interval for slope in slopes.values()):
-            designs.pass_on_doubts(used)
-            return slopes
+        found = {q: _simulated_slope(designs, q, here, precision) for q in asked}
+        if not designs.extend_for(interval for interval, _ in found.values()):
+            break
+    slopes, judged = {}, {here: where}
+    for question, (interval, points) in found.items():
+        if points:
+            far = max(points, key=lambda point: abs(point - here))
+            # At a bound, such as a rate of 0, a way of failing may exist on one side only.
+            other = here if min(points) < here < max(points) else far
+            judged.setdefault(other, ", ".join(filter(None, [where, in_words({name: other})])))
+            terms = [(other, 1 / (far - here)), (here, -1 / (far - here))]
+            interval = designs.widened(question, interval, terms)
+        slopes[question] = Slope(interval, measure=designs.sum(question, {here: 1}).value)
+    for point, heading in judged.items():
+        designs.pass_on_doubts(point, heading)
+    return slopes
 
 
 def _simulated_slope(
     designs: Designs, question: Question, here: float, precision: float
-) -> tuple[Slope, list[float]]:
+) -> tuple[Interval, list[float]]:
     """The slope, and the values of the parameter that it rests on."""
     own = designs.sum(question, {here: 1})
     if own.value is None or math.isinf(own.value):
-        return Slope(Interval(None, note=own.note or NOT_FINITE, method=own.method)), []
+        return Interval(None, note=own.note or NOT_FINITE, method=own.method), []
     try:
         found = differentiate(SimulatedResponse(designs, question, here, precision))
     except NoDerivativeError as why:
-        return Slope(Interval(None, note=str(why))), []
+        return Interval(None, note=str(why)), []
     if found is None:
         note = own.note or "The measure has no interval at the values close by."
-        return Slope(Interval(None, note=note)), []
+        return Interval(None, note=note), []
     interval = designs.sum(question, found.weights)
     value, margin = found.sum.value, found.sum.error + found.bias
     if interval.low == interval.high and not value and not found.bias:
         margin = 0.0  # Nothing is random, and nothing changes.
-    widened = interval._replace(low=value - margin, high=value + margin)
-    return Slope(widened), list(found.weights)
+    return interval._replace(low=value - margin, high=value + margin), list(found.weights)

@@ -8,6 +8,8 @@ from typing import NamedTuple, Protocol
 _LEAST_CHANGE, _MOST_CHANGE = 0.02, 0.3
 _GROWTH = 64
 _ROOM = 2**8  # A first step leaves room to be halved eight times.
+#: Times that are closer than this share count as equal, so a shorter step would hide a jump.
+_RESOLUTION = 2.0**-39
 
 
 class Sum(NamedTuple):
@@ -33,7 +35,7 @@ class Response(Protocol):
 
 
 def shortest_step(response: Response) -> float:
-    return max(4 * math.ulp(response.here), _guess(response) / 2**response.halvings)
+    return max(_RESOLUTION * abs(response.here), _guess(response) / 2**response.halvings)
 
 
 def first_step(response: Response, side: int) -> float | None:
