@@ -96,12 +96,13 @@ def _substitute(band: Array, out: Array, x: Array, exponent: Array) -> None:
             term = x[state] * band[state, last - state + width]
             if not term:
                 continue
-            if exponent[state] == scale:
+            own = int(exponent[state])
+            if own == scale:
                 flow += term
-            elif exponent[state] < scale and flow:
-                flow += math.ldexp(term, exponent[state] - scale)
+            elif own < scale and flow:
+                flow += math.ldexp(term, own - scale)
             else:
-                flow, scale = math.ldexp(flow, scale - exponent[state]) + term, exponent[state]
+                flow, scale = math.ldexp(flow, scale - own) + term, own
         x[last], exponent[last] = flow / out[last], scale
         if not 1e-30 < x[last] < 1e30:
             x[last], shift = math.frexp(x[last])

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.sparse import csgraph
 
 from consim.exact.balance import Balance
 from consim.exact.budget import Budget
@@ -21,6 +22,7 @@ WINDOW = 0.02
 _STAGES = 8  # The last time is so many means of the exponential time, the unit of time here.
 _MAX_VECTORS, _MAX_CELLS = 90, 1.2e8
 _AIM = 1e-11
+_CYCLES = 30  # An oscillation that has had no more cycles cannot go unnoticed.
 _TASK = "following the chain to the last time"
 
 
@@ -37,14 +39,38 @@ def far_curves(chain: Chain, x: Floats, times: Floats, budget: Budget) -> tuple[
     mean = float(times[-1]) / _STAGES
     space = _Space(chain, live, x[live], mean, budget)
     probes = np.unique(np.searchsorted(times, np.geomspace(times[0], times[-1] * 0.999, 8)))
+    earlier = _share_before_many_cycles(chain)
     while space.can_grow():
         space.grow()
-        found, change, noise = space.rewards(times[probes] / mean)
+        found, change, noise = _checked(space, times[probes] / mean, earlier)
         if np.all(change <= np.maximum(_AIM * abs(found), noise)):
             break
-    found, change, noise = space.rewards(times / mean)
+    found, change, noise = _checked(space, times / mean, earlier)
     unit = floats([1, mean])[:, None, None]
     return values + unit * found, unit * (3 * change + noise)
+
+
+def _share_before_many_cycles(chain: Chain) -> float:
+    """By this share of a time, an oscillation that lasts until then has had only a few cycles.
+
+    A round of m steps, such as the phases of an Erlang law, dies out in about m cycles.
+    """
+    steps = csgraph.dijkstra(chain.weights, indices=0, unweighted=True)
+    return _CYCLES / float(steps[np.isfinite(steps)].max(initial=_CYCLES))
+
+
+def _checked(space: "_Space", times: Floats, earlier: float) -> tuple[Floats, Floats, Floats]:
+    """Like `space.rewards`, but a value has settled only as far as the one at an earlier time.
+
+    A space that is too small takes a lasting oscillation for one that has died out, and so seems
+    to have converged. The earlier time, at which it has died out in neither, shows the fault.
+    """
+    found, change, noise = space.rewards(times)
+    if earlier < 1:
+        before, doubt, _ = space.rewards(earlier * times)
+        doubt *= abs(found) / np.maximum(np.maximum(abs(before), abs(found)), 1e-300)
+        change = np.maximum(change, np.nan_to_num(doubt, nan=math.inf))
+    return found, change, noise
 
 
 class _Resolvent:
