@@ -67,3 +67,9 @@ def test_a_weight_far_above_k_does_not_blur_the_others():
     group = weighted(3, [1e20, 1, 1], 2).groups["g"]
     assert group.works([False, True, True])
     assert not group.works([False, True, False])
+
+
+def test_the_states_do_not_hide_that_the_weights_have_too_many_sums():
+    with pytest.raises(consim.InputError, match=r"different sums\. Round them.*states") as caught:
+        unavailability(weighted(160, "100 + i**0.5", 15000))
+    assert caught.value.place == ("groups", "g", "weight")

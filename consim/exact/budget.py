@@ -1,14 +1,38 @@
-"""How much a solution may cost."""
+"""How much a solution may cost, and how a method says that it cannot answer."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import TypeVar
 
 from consim.errors import InputError
+
+T = TypeVar("T")
 
 
 class OutOfReach(InputError):  # noqa: N818
     """A method cannot answer. The place is the key that is the cause."""
+
+
+class NotApplicable(OutOfReach):
+    """A method is not meant for such a model, which is no reason to report if another is."""
+
+
+class TooSlow(OutOfReach):
+    """A method would need more work than is left."""
+
+
+def first_answer(*methods: Callable[[], T]) -> T:
+    """The methods are tried in turn. A refusal gives the reason of each that applied."""
+    refusals = []
+    for method in methods:
+        try:
+            return method()
+        except OutOfReach as refusal:
+            refusals.append(refusal)
+    first, *others = [r for r in refusals if not isinstance(r, NotApplicable)] or refusals[-1:]
+    also = "".join(f" The next method cannot take over: {other}" for other in others)
+    raise OutOfReach(first.problem + also, first.place, first.value)
 
 
 @dataclass
@@ -28,7 +52,7 @@ class Budget:
 
     def spend(self, work: float, task: str) -> None:
         if work > self.work:
-            raise OutOfReach(f"{task} would take too long.")
+            raise TooSlow(f"{task} would take too long.")
         self.work -= work
 
     @contextmanager

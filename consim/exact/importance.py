@@ -1,11 +1,10 @@
 """Which positions are critical, and what causes failures, from the states or by independence."""
 
-from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
-from consim.exact.budget import Budget, OutOfReach
+from consim.exact.budget import Budget, OutOfReach, first_answer
 from consim.exact.by_states import ByStates
 from consim.exact.exploring import explore
 from consim.exact.graph import Graph
@@ -26,21 +25,23 @@ class Importance:
         self.by_states = ByStates(model, asked, budget, partial(self._listing, budget))
 
     def birnbaum(self, time: float | None) -> tuple[Floats, str]:
-        try:
-            return self.independent.birnbaum(time)[0], "independent"
-        except OutOfReach:
+        def by_states() -> tuple[Floats, str]:
             rewards, method = self.by_states.rewards(False, time)
             return self._evened(rewards[columns(self.model) :][: self.model.positions]), method
 
+        return first_answer(lambda: (self.independent.birnbaum(time)[0], "independent"), by_states)
+
     def shares(self, first: bool) -> tuple[Floats, str]:
         """Of the first failure, or of those in the long run."""
-        blame = None
-        if not first:
-            with suppress(OutOfReach):
-                blame, method = np.multiply(*self.independent.birnbaum(None)), "independent"
-        if blame is None:
+
+        def by_independence() -> tuple[Floats, str]:
+            return np.multiply(*self.independent.birnbaum(None)), "independent"
+
+        def by_states() -> tuple[Floats, str]:
             rewards, method = self.by_states.rewards(first, None)
-            blame = self._evened(rewards[columns(self.model) + self.model.positions :])
+            return self._evened(rewards[columns(self.model) + self.model.positions :]), method
+
+        blame, method = by_states() if first else first_answer(by_independence, by_states)
         if not blame.sum():
             raise OutOfReach("there are no failures to share out.")
         return floats(blame / blame.sum()), method

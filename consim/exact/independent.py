@@ -8,7 +8,7 @@ import numpy as np
 
 from consim.errors import Place
 from consim.exact.answers import Answer, at_time, in_the_long_run, profit_error
-from consim.exact.budget import Budget, OutOfReach
+from consim.exact.budget import Budget, NotApplicable, OutOfReach
 from consim.exact.chain import blaming
 from consim.exact.cycles import Cycle, Periodicity, cycle_of, periodicity_of
 from consim.exact.structures import Pair, group_chances, system_chances
@@ -97,7 +97,7 @@ class Independent:
             ):
                 causes.append(("crews", name, "size"))
         for cause in causes:
-            raise OutOfReach("this makes the units depend on each other.", cause)
+            raise NotApplicable("this makes the units depend on each other.", cause)
 
     def _require_mixing(self, counting: bool) -> None:
         """Time averages multiply only if at most one position keeps to a period.
@@ -125,13 +125,16 @@ class Independent:
     def _require_no_repair(self) -> None:
         for place in self.repaired:
             problem = "for repaired units that are independent, only the long run is known."
-            raise OutOfReach(problem, (*place, "repair"))
+            raise NotApplicable(problem, (*place, "repair"))
 
     def _system(self, chances: dict[str, Pair]) -> Pair:
-        groups = self.model.groups
-        each = {
-            name: group_chances(groups[name], *pair, self.budget) for name, pair in chances.items()
-        }
+        each = {}
+        for name, pair in chances.items():
+            try:
+                each[name] = group_chances(self.model.groups[name], *pair, self.budget)
+            except OutOfReach as refusal:
+                place = ("groups", name, *refusal.place)
+                raise OutOfReach(refusal.problem, place, refusal.value) from None
         return system_chances(self.gate, {name: _balanced(pair) for name, pair in each.items()})
 
     def _at(self, time: float) -> Pair:

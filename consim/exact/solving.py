@@ -7,7 +7,7 @@ from functools import partial
 
 from consim.errors import InputError, warn
 from consim.exact.answers import ACCURACY, Answer
-from consim.exact.budget import Budget, OutOfReach
+from consim.exact.budget import Budget, OutOfReach, first_answer
 from consim.exact.by_states import ByStates
 from consim.exact.exploring import graph_of
 from consim.exact.independent import Independent
@@ -110,14 +110,14 @@ def exact_answers(
     answers: Answers = {}
     # Curves come last, since they are the most likely to use up the budget.
     for question in sorted(asked, key=lambda question: question.time is not None):
-        shortcut = not (lumped or question.measure.startswith(STATE))
-        for method in [independent.answer] * shortcut + [by_states.answer]:
-            try:
-                answer = method(question)
-                answers[question] = answer._replace(method="lumped") if lumped else answer
-                break
-            except OutOfReach as refusal:
-                answers[question] = refusal
+        methods = [partial(independent.answer, question), partial(by_states.answer, question)]
+        if lumped or question.measure.startswith(STATE):
+            del methods[0]
+        try:
+            answer = first_answer(*methods)
+            answers[question] = answer._replace(method="lumped") if lumped else answer
+        except OutOfReach as refusal:
+            answers[question] = refusal
     return {question: answers[question] for question in asked}
 
 

@@ -72,10 +72,10 @@ def _windows(group: Group, good: Array, out: Array, budget: Budget) -> Pair:
     """Follow which of the last r are out, as bits. A ring also has to remember its first r - 1."""
     r = group.r or 1
     starts = 2 ** (r - 1) if group.circular else 1
-    budget.spend(
-        (group.n + r) * (2e4 + 20 * starts * 2.0 ** min(r, 99)) + 1e3 * starts * 2.0 ** min(r, 99),
-        _TASK,
-    )
+    patterns = 2.0 ** min(2 * r - 1 if group.circular else r, 99)
+    if 1e3 * patterns > budget.work:
+        raise OutOfReach("so wide a window has too many patterns of units to follow.", ("r",), r)
+    budget.spend((group.n + r) * (2e4 + 20 * patterns) + 1e3 * patterns, _TASK)
     crowded = np.bitwise_count(np.arange(2**r)) >= group.k
     chances, fails = np.zeros((starts, 2**r), dtype=good.dtype), 0.0
     chances[:, 0] = 1
