@@ -9,6 +9,7 @@ from scipy import sparse, special
 import consim
 from consim.exact import balance, iteration, transient
 from consim.exact.budget import Budget, OutOfReach
+from consim.exact.chain import Chain
 from tests.cases import exponential
 
 TEN_DIGITS = {"rel": 1e-10, "abs": 0}
@@ -118,3 +119,42 @@ def test_an_iteration_that_makes_no_progress_gives_no_number():
     weights = birth_and_death(np.linspace(1, 2, 500), np.linspace(2, 1.1, 500))
     with pytest.raises(OutOfReach, match="did not converge"):
         iteration.Iteration(weights).solve(None, None, -math.inf, Budget.full())
+
+
+def test_a_lasting_oscillation_is_not_taken_for_the_long_run(monkeypatch):
+    """A round of 400 phases beside four units, after 300 rounds. Its modes are Fourier's."""
+    monkeypatch.setattr(transient, "_MAX_DENSE", 0)
+    phases, rounds = np.arange(400), 300.3
+    weights = sparse.csr_array((np.full(400, 400.0), (phases, np.roll(phases, -1))))
+    for speed in (0.1, 3, 100, 1e6):
+        weights = sparse.kronsum(birth_and_death([0.3 * speed], [speed]), weights, format="csr")
+    rewards = np.repeat(phases >= 320, 16) + np.tile(np.bitwise_count(np.arange(16)), 400)
+    chain = Chain(weights, sparse.csr_array(rewards[:, None], dtype=float))
+    modes = np.exp(400 * rounds * np.expm1(2j * np.pi * phases / 400))
+    truth = np.fft.fft(modes).real[320:].sum() / 400 + 4 * 0.3 / 1.3
+    found = transient.curves(chain, np.array([rounds]), Budget.full())
+    assert found.rates.item() == pytest.approx(truth, **TEN_DIGITS)
+
+
+def test_a_time_that_is_out_of_reach_leaves_the_early_ones(monkeypatch):
+    monkeypatch.setattr(Budget, "full", lambda: Budget(50_000, 2e8))
+    mending = np.geomspace(1, 1e-9, 12)
+    with pytest.warns(consim.ConsimWarning, match="with 4,096 states.*earlier times"):
+        result = consim.solve(
+            voting(mending, mending, 6, "continue"), measures="availability", times=[90, 1e8]
+        )
+    out = -np.expm1(-180 * mending) / 2
+    (row,) = result
+    assert row.value == pytest.approx(by_number_out(1 - out, out)[:6].sum(), **TEN_DIGITS)
+
+
+@pytest.mark.usefixtures("without_elimination")
+def test_a_chance_too_small_to_compute_is_not_given_as_exactly_zero():
+    """The unavailability is 1e-240, below what the iteration follows."""
+    model = voting(1e-30 * np.arange(1, 9), np.arange(1.0, 9), 8)
+    with pytest.warns(consim.ConsimWarning, match="floating-point") as caught:
+        row = consim.solve(model)["steady_unavailability"]
+    assert row.low <= 1e-240 <= row.high < 1e-190
+    refused = " ".join(str(warning.message) for warning in caught)
+    assert "mttf" in refused
+    assert "mean_down_time" in refused

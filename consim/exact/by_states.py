@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from consim.exact import lattice
-from consim.exact.answers import Answer, at_time, in_the_long_run
-from consim.exact.budget import Budget, OutOfReach
+from consim.exact.answers import ACCURACY, Answer, at_time, column_of, in_the_long_run, profit_error
+from consim.exact.budget import Budget, OutOfReach, TooSlow
 from consim.exact.chain import Chain, per_visit, rate_chain
 from consim.exact.embedded import per_repair
 from consim.exact.graph import Graph
@@ -16,13 +16,14 @@ from consim.exact.limits import Limits, limits
 from consim.exact.transient import Curves, curves_with_errors
 from consim.model import Model
 from consim.model.fields import Floats, floats
-from consim.model.history import FAILURES, UP_TIME, columns, profit_weights
+from consim.model.history import DOWN_TIME, FAILURES, UP_TIME, columns, profit_weights
 from consim.model.measures import FIRST_FAILURE, STATE, Question
 
 T = TypeVar("T")
 MAX_NAMES = 10_000
 _ROUGHEST = 1e-6  # A curve's value with a larger relative error is not given.
-_TOO_ROUGH = "with so many states, the value at so late a time did not converge to six digits."
+_TOO_ROUGH = "the value at so late a time did not converge to six digits. Ask for earlier times."
+_TOO_LATE = "the curves would take too long. Ask for fewer measures, or fewer or earlier times."
 
 
 class ByStates:
@@ -50,11 +51,12 @@ class ByStates:
         method = _method(graph)
         if time is not None:
             return self._at_time(graph, measure, time, method)
-        rates, on_the_way = self._once(self._limits, final)
+        rates, on_the_way, errors = self._once(self._limits, final)
         if measure.startswith(STATE):
-            return Answer(float(rates[self._column(measure)]), method)
+            column = self._column(measure)
+            return Answer(float(rates[column]), method, float(errors[column]))
         if not final:
-            return in_the_long_run(self.model, measure, rates, method)
+            return self._in_the_long_run(measure, rates, errors, method)
         if rates[UP_TIME]:
             return Answer(math.inf, method, note="Infinite: the system can stay up for ever.")
         return Answer(float(on_the_way[UP_TIME]), method)
@@ -64,42 +66,65 @@ class ByStates:
         method = _method(self._once(self._graph, final))
         if time is not None:
             return self._rates_at(final, time), method
-        rates, on_the_way = self._once(self._limits, final)
+        rates, on_the_way, _ = self._once(self._limits, final)
         return on_the_way if final else rates, method
 
     def state_names(self) -> list[str]:
         return list(self._once(self._names, False))
 
+    def _in_the_long_run(self, measure: str, rates: Floats, errors: Floats, method: str) -> Answer:
+        answer = in_the_long_run(self.model, measure, rates, method)
+        if measure in ("steady_availability", "steady_unavailability", "failure_frequency"):
+            return answer._replace(error=float(errors[column_of(self.model, measure)]))
+        if measure in ("mean_up_time", "mean_down_time") and (
+            errors[FAILURES] > ACCURACY * rates[FAILURES]
+        ):
+            raise OutOfReach("failures are too rare for floating-point numbers.")
+        return answer
+
+    def _reading(self, final: bool, time: float) -> tuple[Floats, Floats]:
+        """The rates and totals at a time, and their errors."""
+        values, errors = (
+            np.stack([part[self._row[time]] for part in each])
+            for each in self._once(self._curves, final)
+        )
+        if np.isinf(errors).any():
+            raise self._with_size(final, _TOO_LATE)
+        return values, errors
+
     def _rates_at(self, final: bool, time: float) -> Floats:
-        rates, errors = (part.rates[self._row[time]] for part in self._once(self._curves, final))
+        (rates, _), (errors, _) = self._reading(final, time)
         if np.any(errors > _ROUGHEST * abs(rates)):
-            raise OutOfReach(_TOO_ROUGH)
+            raise self._with_size(final, _TOO_ROUGH)
         return floats(rates)
 
     def _at_time(self, graph: Graph, measure: str, time: float, method: str) -> Answer:
-        both, errors = (
-            np.stack([part[self._row[time]] for part in each])
-            for each in self._once(self._curves, measure in FIRST_FAILURE)
-        )
+        both, errors = self._reading(measure in FIRST_FAILURE, time)
         totals = both[1]
         totals[FAILURES] += not graph.up[0]
+        if measure.startswith(STATE):
+            inputs = [self._column(measure)]
+        else:
+            inputs = list(range(columns(self.model)))
 
-        def read(reading: Floats) -> float:
+        def read(rates: Floats, totals: Floats) -> float:
             if measure.startswith(STATE):
-                return float(reading[0, self._column(measure)])
-            return at_time(self.model, measure, time, *reading)
+                return float(rates[inputs[0]])
+            # As shares of their sum, chances cannot exceed 1, and one near 1 has all its digits.
+            chances = rates / (rates[UP_TIME] + rates[DOWN_TIME])
+            return at_time(self.model, measure, time, chances, totals)
 
-        value = read(both)
+        value = read(*both)
         if not graph.timed:
             # The measure's error is the sum of what each of its inputs could add to it.
-            error = 0.0
-            inputs = (
-                [self._column(measure)] if measure.startswith(STATE) else range(columns(self.model))
-            )
+            error, size = 0.0, abs(value)
             for column in inputs if errors.any() else ():
-                error += abs(read(both + errors * (np.arange(len(totals)) == column)) - value)
-            if not error <= _ROUGHEST * abs(value):
-                raise OutOfReach(_TOO_ROUGH)
+                error += abs(read(*(both + errors * (np.arange(len(totals)) == column))) - value)
+            if measure == "profit":  # Near break-even it is far smaller than its terms.
+                error += profit_error(self.model, totals)
+                size = float(abs(profit_weights(self.model)) @ abs(totals[inputs]))
+            if not error <= _ROUGHEST * size:
+                raise self._with_size(measure in FIRST_FAILURE, _TOO_ROUGH)
             return Answer(value, method, error)
         if measure == "profit":
             scale = np.maximum(abs(totals[: columns(self.model)]), time)
@@ -147,7 +172,11 @@ class ByStates:
     def _limits(self, final: bool) -> Limits:
         graph, chain = self._once(self._graph, final), self._once(self._chain, final)
         self.budget.spend(5e7 * len(graph.timed), "integrating over the general laws")
-        return limits(per_repair(graph, per_visit(graph, chain), self.budget), self.budget)
+        chain = per_repair(graph, per_visit(graph, chain), self.budget)
+        try:
+            return limits(chain, self.budget)
+        except TooSlow as refusal:
+            raise self._with_size(final, refusal.problem) from None
 
     def _curves(self, final: bool) -> tuple[Curves, Curves]:
         """The values, and their errors where the method estimates those itself."""
@@ -160,6 +189,9 @@ class ByStates:
             found = lattice.semi_markov_curves(graph, chain, times, self.budget)
             return found, Curves(*np.zeros_like(found))
         return curves_with_errors(chain, times, self.budget)
+
+    def _with_size(self, final: bool, problem: str) -> OutOfReach:
+        return OutOfReach(f"with {self._once(self._graph, final).size:,} states, {problem}")
 
 
 def _method(graph: Graph) -> str:

@@ -5,17 +5,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from consim.exact.answers import ACCURACY
 from consim.exact.balance import balance
 from consim.exact.budget import Budget, OutOfReach
 from consim.exact.chain import Chain, matrix
-from consim.model.fields import Floats
+from consim.exact.iteration import NEGLIGIBLE
+from consim.model.fields import Floats, floats
 from consim.model.history import DOWN_TIME, UP_TIME
 from consim.model.reach import closed_classes, reachable
+
+_SMALLEST = 1e-300  # Below this, a float soon loses its digits.
 
 
 class Limits(NamedTuple):
     rates: Floats  #: of the rewards in the long run, averaged over where the chain may end up
     on_the_way: Floats  #: the rewards earned before it gets there
+    errors: Floats  #: of the rates, from states that are too unlikely to compute
 
 
 def limits(chain: Chain, budget: Budget) -> Limits:
@@ -35,18 +40,27 @@ def limits(chain: Chain, budget: Budget) -> Limits:
         again = np.flatnonzero(exits[1:]) + 1
         back = matrix(exits[again], again, np.zeros_like(again), (len(passing),) * 2)
         x = balance(rows[:, passing] + back, budget)
-        if not x @ exits > 1e-300:
-            raise OutOfReach("the time to the end is too long for a float.")
+        if not x @ exits > max(_lost(x) @ exits / ACCURACY, _SMALLEST):
+            raise OutOfReach("the time to the end is too long for floating-point numbers.")
         x /= x @ exits
         arrivals, on_the_way = (x @ rows) * (classes >= 0), x @ rewards[passing]
     duration = rewards[:, [UP_TIME, DOWN_TIME]].sum(axis=1)
     chances = np.bincount(classes + 1, arrivals)[classes + 1]
     share = (classes >= 0).astype(np.float64)
+    lost = np.zeros(len(classes))
     for label in np.flatnonzero(np.bincount(classes + 1)[1:] > 1):
         members = np.flatnonzero(classes == label)
         inner = weights if len(members) == len(classes) else weights[members][:, members]
         share[members] = balance(sparse.csr_array(inner), budget)
+        lost[members] = _lost(share[members])
     periods = np.bincount(classes + 1, share * duration)[classes + 1]
     if np.any((periods == 0) & (classes >= 0)):
         raise OutOfReach("the model can reach a loop in which no time passes.")
-    return Limits((chances * share / np.where(classes >= 0, periods, 1)) @ rewards, on_the_way)
+    scale = chances / np.where(classes >= 0, periods, 1)
+    return Limits((scale * share) @ rewards, on_the_way, (scale * lost) @ abs(rewards))
+
+
+def _lost(probabilities: Floats) -> Floats:
+    """No state is impossible, so a probability given as 0 is only smaller than all the others."""
+    least = probabilities[probabilities > 0].min(initial=NEGLIGIBLE)
+    return floats(max(least, _SMALLEST) * (probabilities == 0))

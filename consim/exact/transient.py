@@ -5,13 +5,14 @@ Times that this cannot reach in a large chain are left to `krylov.py`.
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, special
 
 from consim.exact.answers import ACCURACY
-from consim.exact.budget import Budget, OutOfReach
+from consim.exact.budget import Budget, OutOfReach, TooSlow
 from consim.exact.chain import Chain, Matrix
 from consim.exact.graph import Array
 from consim.exact.krylov import WINDOW, far_curves
@@ -34,6 +35,8 @@ class Curves(NamedTuple):
 def curves(chain: Chain, times: Floats, budget: Budget, start: int = 0) -> Curves:
     """`times` are in order. Errors are small beside the largest value of their column."""
     values, errors = curves_with_errors(chain, times, budget, start)
+    if np.isinf(errors).any():
+        raise TooSlow(f"{_TASK} would take too long.")
     for part, error in zip(values, errors, strict=True):
         if np.any(error > 100 * ACCURACY * np.maximum(abs(part).max(axis=0), ACCURACY)):
             raise OutOfReach(f"{_TASK} did not converge.")
@@ -43,7 +46,10 @@ def curves(chain: Chain, times: Floats, budget: Budget, start: int = 0) -> Curve
 def curves_with_errors(
     chain: Chain, times: Floats, budget: Budget, start: int = 0
 ) -> tuple[Curves, Curves]:
-    """`times` are in order. The errors are absolute, and 0 where uniformisation served."""
+    """`times` are in order. The errors are absolute.
+
+    They are 0 where uniformisation served, and infinite at times that were out of reach.
+    """
     out = chain.weights.sum(axis=1)
     pace = 1.05 * float(out.max()) or 1.0
     step = ((chain.weights + sparse.diags_array(pace - out)) / pace).tocsr()
@@ -54,7 +60,7 @@ def curves_with_errors(
     )
     march = _March(step, chain.rewards, np.eye(1, size, start)[0], pace)
     fits = size <= _MAX_DENSE and len(times) * size < 5e7
-    if fits and dense < min(march.work(times), budget.work):
+    if fits and dense < min(march.work(times)[-1], budget.work):
         budget.spend(dense, _TASK)
         rates, totals = _by_squaring(step, chain.rewards, march.x, pace * times, squarings)
         return Curves(rates, totals / pace), Curves(*np.zeros((2, *rates.shape)))
@@ -70,25 +76,28 @@ def _of_large_chain(
     errors = np.full_like(values, math.inf)
 
     def march_through(rows: Iterable[int]) -> None:
-        for row in rows:
-            values[:, row], errors[:, row] = march.to(times[row], budget), 0
+        with suppress(TooSlow):  # The times that were reached keep their values.
+            for row in rows:
+                values[:, row], errors[:, row] = march.to(times[row], budget), 0
 
     def unfinished() -> Array:
         return np.flatnonzero((errors > ACCURACY * abs(values)).any(axis=(0, 2)))
 
     march_through(np.flatnonzero(times <= _FIRST_STEPS / march.pace))
     rows = unfinished()
-    while len(rows) and (marching := march.work(times[rows])) > march.affordable(budget):
-        march.to(_FIRST_STEPS / march.pace, budget)  # That leaves fewer modes to be found.
-        spans = times[rows] - march.now
-        window = spans >= WINDOW * spans[-1]
-        spare = budget.work - marching
+    while len(rows) and march.work(times[rows])[-1] > march.affordable(budget):
+        marching = march.work(times[rows])
+        # If the Krylov method fails, the march must still reach the last time, or the early ones.
+        fallback = marching[-1]
+        if fallback > budget.work:
+            fallback = marching[marching < budget.work / 4].max(initial=0)
         try:
-            with budget.part(min(marching, spare) if spare > 0 else math.inf) as part:
+            march.to(_FIRST_STEPS / march.pace, budget)  # That leaves fewer modes to be found.
+            spans = times[rows] - march.now
+            window = spans >= WINDOW * spans[-1]
+            with budget.part(min(marching[-1], max(budget.work - fallback, 0))) as part:
                 found, error = far_curves(chain, march.x, spans[window], part)
         except OutOfReach:
-            if spare <= 0 and np.isinf(errors).any():
-                raise
             break
         found[1] += march.total
         late = rows[window]
@@ -97,8 +106,7 @@ def _of_large_chain(
         errors[:, late] = np.where(better, error, errors[:, late])
         rows = np.intersect1d(unfinished(), rows[spans < spans[-1] / 2])
     rows = unfinished()
-    if len(rows) and (march.work(times[rows]) < budget.work or np.isinf(errors).any()):
-        march_through(rows)
+    march_through(rows[march.work(times[rows]) < budget.work])
     return values, errors
 
 
@@ -147,11 +155,11 @@ class _March:
         self._step_work = float(1.2 * step.nnz + 6 * step.shape[0] + 2e4)
         self.x, self.now, self.total = x, 0.0, np.zeros(rewards.shape[1])
 
-    def work(self, times: Floats) -> float:
-        """About what it takes to go on through these times."""
+    def work(self, times: Floats) -> Floats:
+        """About what it takes to go on through these times, up to each of them."""
         strides = self.pace * np.diff(times, prepend=self.now)
         short = np.minimum(strides, _STRIDE)
-        return float(np.sum(_terms(short) * np.maximum(strides / _STRIDE, 1)) * self._step_work)
+        return floats(np.cumsum(_terms(short) * np.maximum(strides / _STRIDE, 1)) * self._step_work)
 
     def affordable(self, budget: Budget) -> float:
         """The work up to which no other method is worth trying."""
