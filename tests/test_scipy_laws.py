@@ -1,6 +1,7 @@
 """Laws from `scipy.stats`, where SciPy's own tails, inverses or means are wrong."""
 
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -107,6 +108,18 @@ def test_the_newer_classes_are_laws(index):
     options = {"replications": 5_000, "confidence": SURE, "seed": 1, "workers": 1}
     row = consim.simulate(one_unit(life), measures="mttf", **options)["mttf"]
     assert row.low < mean < row.high
+
+
+@needs_variables
+def test_a_normal_variable_reaches_a_worker_with_its_parameters():
+    law = Scipy(name=stats.truncate(stats.Normal(mu=5, sigma=3), lb=0))
+    assert pickle.loads(pickle.dumps(law)).sf(5) == pytest.approx(0.5 / special.ndtr(5 / 3))
+
+
+@needs_variables
+def test_a_report_names_a_variable(tmp_path):
+    consim.solve(one_unit(stats.Uniform(a=1, b=3)), measures="mttf").save(tmp_path / "a.html")
+    assert "Uniform(a=1.0, b=3.0)" in (tmp_path / "a.html").read_text(encoding="utf-8")
 
 
 @needs_variables

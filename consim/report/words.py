@@ -6,6 +6,7 @@ from typing import Any
 from consim.model.crew import Crew
 from consim.model.group import Equipment, Group
 from consim.model.laws import Law, LawList, Scipy
+from consim.model.laws.external.interface import is_variable
 from consim.model.model import Model
 from consim.report.study_sheet import short
 
@@ -31,6 +32,8 @@ _DISCIPLINES = {
 def law_in_words(law: Law) -> str:
     if isinstance(law, LawList):
         return f"by position: {_value(law.laws)}"
+    if isinstance(law, Scipy) and is_variable(law.name):
+        return str(law.name)
     if isinstance(law, Scipy):
         given = [*map(_value, getattr(law.name, "args", ()))]
         given += [

@@ -79,6 +79,8 @@ class Continuous(Reported):
     def _agrees(self, side: int) -> bool:
         if (density := self._density) is None:
             return True
+        if interface.is_variable(self.distribution):
+            return False  # SciPy may integrate afresh for each value of a tail, which is slow.
         if interface.inverts_one_by_one(self.distribution):
             return False  # Quantiles then take many values of the tails, which may be slow.
         edges = density.edges if side == 0 else density.edges[::-1]

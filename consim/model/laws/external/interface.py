@@ -1,5 +1,6 @@
 """One interface to SciPy's frozen distributions and to its newer random variables."""
 
+import copyreg
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -18,6 +19,17 @@ def is_discrete(distribution: Any) -> bool:
     if is_variable(distribution):  # All of them have a `pmf`, and their base classes are private.
         return any(kind.__name__ == "DiscreteDistribution" for kind in type(distribution).__mro__)
     return hasattr(distribution, "pmf")
+
+
+def mend_pickling() -> None:
+    """SciPy unpickles every `Normal` as the standard one, which a worker would then draw from."""
+    from scipy import stats
+
+    copyreg.pickle(stats.Normal, lambda normal: (_blank, (type(normal),), vars(normal)))
+
+
+def _blank(kind: type) -> object:
+    return object.__new__(kind)
 
 
 def quiet(method: Callable[[Any], Any]) -> Curve:

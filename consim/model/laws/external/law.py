@@ -21,6 +21,8 @@ _NEGLIGIBLE = 1e-12
 def _family(value: Any) -> Any:
     if isinstance(value, type):
         raise InputError(f"is a class. Give it its parameters, as in {value.__name__}(...).")
+    if interface.is_variable(value):
+        interface.mend_pickling()
     if is_from_scipy(value):
         return value
     from scipy import stats
@@ -90,17 +92,18 @@ class Scipy(Law):
         return _frozen(self.name, self.arguments)
 
     def reported(self) -> Law:
-        """The law by SciPy's own functions, unless they are wrong for a discrete law.
+        """The law by SciPy's own functions, unless they are slow, or wrong for a discrete law.
 
         A checkpoint whose histories were drawn by wrong functions is then not resumed.
         """
-        reported = Reported(distribution=self.frozen())
+        if interface.is_variable(self.name):
+            return self
         if self.has_atoms():
             for law in set(by_position(self).laws):
                 own = _evaluated(law)
                 if isinstance(own, Discrete) and not own.agrees_with_scipy():
                     return self
-        return reported
+        return Reported(distribution=self.frozen())
 
     def tails(self, t: Floats) -> tuple[Floats, Floats]:
         return _evaluated(self).tails(t)
