@@ -109,7 +109,8 @@ class _Process:
                 resolved = rise <= np.maximum(rises[-5] / 2, ERROR * scale[0])
                 if agree.all() and resolved.all():
                     return Curves(*best[-1])
-        raise OutOfReach(f"the curves did not converge to {ERROR:g} by time {end:g}.", self.place)
+        problem = f"the curves did not converge to {ERROR:g} by time {end:.10g}"
+        raise OutOfReach(f"{problem}, since some changes are too quick for that span.", self.place)
 
     def _jumps(self, times: Floats) -> Jumps:
         return Jumps(self.races, self.graph.up, self.rewards, times, self.budget)
