@@ -119,6 +119,22 @@ def test_a_fixed_life_that_ends_at_the_time_asked_has_no_slope(options):
     assert "do not converge" in row.note
 
 
+def test_a_simulated_chance_at_a_rate_of_zero():
+    """Steps too short to change any history must not be taken for the answer."""
+    options = SIMULATED | {"measures": "reliability", "times": 10, "replications": 40_000}
+    (row,) = consim.sensitivity(common_cause(10), **options)
+    assert row.low < -10 * math.exp(-1) < row.high < 0
+
+
+def test_a_simulation_sees_a_kink_with_one_flat_side():
+    """No repair ends before the time asked, unless repairs get shorter."""
+    unit = {"life": exponential(1), "repair": fixed("d")}
+    model = consim.load({"parameters": {"d": 1}, "groups": {"unit": unit}})
+    (row,) = consim.sensitivity(model, measures="availability", times=1, **SIMULATED)
+    assert row.value is None
+    assert "kink" in row.note
+
+
 @pytest.mark.parametrize(
     ("printed", "expected"), [("2.505e8", "reproduced"), ("9.29e7", "differs")]
 )

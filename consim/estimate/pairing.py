@@ -11,7 +11,7 @@ import numpy as np
 
 from consim.estimate import intervals
 from consim.estimate.intervals import Interval
-from consim.model.measures import Question
+from consim.model.measures import SHARES, Question
 from consim.results import Estimate
 
 BLOCKS = 20
@@ -46,6 +46,12 @@ class Blocks:
             sums += (values - values[:, :1]) @ factors
         if all(row.low == row.high == row.value for row in flat):
             return intervals.certain(float(sums[0]), flat[0].note)
+        alike = not total_of(weights.values()) and np.all(values == values[:, :1])
+        if alike and question.measure in SHARES and question.time is not None:
+            # At most so many histories could differ unseen, and each by at most 1.
+            histories = sum(block[0].histories or 1 for block in rows)
+            bound = intervals.unseen_count(self._alpha) / histories * float(abs(factors).sum()) / 2
+            return Interval(0.0, -bound, bound, note="No history showed any difference.")
         # Rare differences make the sums lopsided, and few failures bias a ratio.
         commonest = np.unique(sums, return_counts=True)[1].max()
         rough = question.measure in _RATIOS and any(

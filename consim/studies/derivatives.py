@@ -15,6 +15,7 @@ from consim.studies.steps import Response, Sum, first_step, shortest_step
 _FEWEST_STEPS, _MOST_STEPS = 3, 8  # in one extrapolation
 #: Halving the step at least halves the change in a smooth function's quotient. This is the limit.
 _CONTRACTION = 0.6
+_TEN_DIGITS = 1e-11
 _UNSETTLED = "The differences do not converge: the measure jumps here, or its slope is infinite."
 Weights = dict[float, float]  #: by the parameter's value
 
@@ -69,8 +70,21 @@ def _one_sided(response: Response, side: int, step: float) -> Derivative:
             continue
         best = _extrapolated(response, side, steps)
         if best.bias <= max(best.sum.tolerance, response.precision * abs(best.sum.value)):
-            return best
+            return _polished(response, side, best)
     raise NoDerivativeError(_UNSETTLED)
+
+
+def _polished(response: Response, side: int, best: Derivative) -> Derivative:
+    """Values are mostly far better than their tolerance, so further halving may gain digits."""
+    enough = max(response.precision, _TEN_DIGITS) * abs(best.sum.value)
+    while best.bias > max(4 * best.sum.error, enough):
+        if (step := best.steps[-1] / 2) < shortest_step(response):
+            break
+        finer = _extrapolated(response, side, [*best.steps, step])
+        if _uncertainty(finer) > _uncertainty(best) / 2:
+            break
+        best = finer
+    return best
 
 
 def _extrapolated(response: Response, side: int, steps: Sequence[float]) -> Derivative:

@@ -54,12 +54,11 @@ def first_step(response: Response, side: int) -> float | None:
             break  # The effect levels off.
         if abs(change.value) <= change.tolerance and _GROWTH * abs(trial) > 8 * farthest:
             break
-        longer = _shortened(response, _GROWTH * trial, abs(2 * trial))
+        tries = (_shortened(response, times * trial, abs(2 * trial)) for times in (_GROWTH, 4))
+        longer = next(filter(None, tries), None)
         if longer is None or abs(longer) > 2.0**60 * farthest:
             break
-        trial = longer
-        if _keeps_pace(response, trial):
-            step = trial
+        step, trial = _proportional(response, longer, trial) or step, longer
     return abs(step)
 
 
@@ -78,13 +77,17 @@ def _is_faint(response: Response, change: Sum) -> bool:
     return not clear and abs(change.value) <= least
 
 
-def _keeps_pace(response: Response, step: float) -> bool:
-    """Whether the second half of the step surely adds about as much as the first, or more."""
-    whole = _change(response, step)
-    if whole is None or abs(whole.value) <= whole.tolerance:
-        return False
-    half = _change(response, step / 2)
-    return half is not None and abs(half.value) + half.tolerance < 0.7 * abs(whole.value)
+def _proportional(response: Response, step: float, tried: float) -> float | None:
+    """The step, halved until its first quarter surely makes less than half of its change."""
+    while abs(step) > abs(tried):
+        whole = _change(response, step)
+        if whole is None or abs(whole.value) <= whole.tolerance:
+            break
+        quarter = _change(response, step / 4)
+        if quarter and abs(quarter.value) + quarter.tolerance < abs(whole.value) / 2:
+            return step
+        step /= 2
+    return None
 
 
 def _shortened(response: Response, step: float, shortest: float = 0.0) -> float | None:
