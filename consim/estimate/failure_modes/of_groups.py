@@ -7,7 +7,6 @@ import numpy as np
 
 from consim.errors import dotted
 from consim.estimate.failure_modes.cut_sets import (
-    MOST_APART,
     Chances,
     at_least_out,
     group_out,
@@ -29,6 +28,8 @@ from consim.model import Crew, Model
 from consim.model.fields import Floats, floats
 from consim.model.gate import Gate
 from consim.model.history import DOWN_TIME, FAILURES, TOTALS
+
+_MOST_PAIRS = 250_000  # Each shock and each crew takes a pass over all groups.
 
 
 class GroupModes:
@@ -67,9 +68,10 @@ class GroupModes:
                 listed = ", ".join(names[:4]) + (", ..." if len(names) > 4 else "")
                 curve = system_out(gate, self._curves)
                 yield self._cut(f"a long joint outage among {listed}", curve, importance)
-        for name in list(self.model.shocks)[:MOST_APART]:
+        most = max(_MOST_PAIRS // len(self.groups), 64)
+        for name in list(self.model.shocks)[:most]:
             yield from self._of_shock(name)
-        for name, crew in list(self.model.crews.items())[:MOST_APART]:
+        for name, crew in list(self.model.crews.items())[:most]:
             yield from self._of_crew(name, crew)
 
     def _of_group(self, positions: Positions, importance: complex) -> Iterator[Mode]:
