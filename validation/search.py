@@ -5,6 +5,7 @@ exponential laws in disguise, and simulated with no exact value at hand.
 """
 
 import math
+import re
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -177,4 +178,8 @@ def _concerns(warning: str, row: Estimate) -> bool:
     in_the_long_run = row.time is None and row.measure != "mttf"
     if "The budget" in warning or "Precision" in warning or "no effect" in warning:
         return False  # These do not say that an interval may be wrong.
-    return row.measure in warning or (in_the_long_run and "long-run" in warning.lower())
+    if row.time is None:
+        named = re.search(rf"\b{re.escape(row.measure)}\b", warning)
+        return bool(named or (in_the_long_run and "long-run" in warning.lower()))
+    times = re.search(rf"\b{row.measure}\((.*?)\)", warning)
+    return bool(times and f"{row.time:g}" in times[1].split(", "))

@@ -14,6 +14,7 @@ from consim.model.laws import Exponential, Law
 from consim.model.measures import Question
 from consim.model.model import require_model
 from consim.model.remarks import remarks_on
+from consim.model.time_units import known_time_unit
 from consim.progress import Progress
 from consim.results import Estimate, Finding, Study
 from consim.studies.designs import Designs
@@ -36,7 +37,8 @@ def compare(
     models = list(named.values())
     evaluator = Evaluator(models[0], **options)
     evaluator.remarks += (remark for model in models for remark in remarks_on(model))
-    if len(units := {model.time_unit for model in models} - {""}) > 1:
+    units = {model.time_unit for model in models} - {""}
+    if len({unit.hours if (unit := known_time_unit(text)) else text for text in units}) > 1:
         named_units = ", ".join(sorted(units))
         evaluator.remarks.append(
             f"The designs' time units differ ({named_units}). None is converted."
