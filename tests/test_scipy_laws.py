@@ -75,6 +75,19 @@ def test_a_heavy_tail_with_a_mean_is_summed_to_its_end(repair, mean):
     assert result["mean_down_time"].value == pytest.approx(mean, rel=1e-10)
 
 
+def test_thousands_of_positions_with_arguments_of_their_own():
+    """In series, the exponents of Lomax laws add up."""
+    shapes = np.linspace(1, 2, 3000)
+    life = Scipy(name="lomax", c=shapes.tolist(), scale=100)
+    assert mttf(life, n=3000, structure="series") == pytest.approx(100 / 4499, rel=1e-10)
+    assert life.average()[1:] == pytest.approx(100 / (shapes[1:] - 1), rel=1e-10)
+
+
+def test_one_position_among_many_may_have_no_mean():
+    means = Scipy(name="invweibull", c=[2] * 29 + [0.8]).average()
+    assert means == pytest.approx([math.sqrt(math.pi)] * 29 + [math.inf], rel=1e-10)
+
+
 def test_a_far_tail_keeps_its_digits():
     result = consim.solve(one_unit(stats.fisk(3)), measures="reliability", times=1e8)
     assert result["reliability"].value == pytest.approx(1e-24, rel=1e-10, abs=0)
@@ -132,3 +145,9 @@ def test_a_checkpoint_tells_laws_apart_whose_tails_scipy_gets_wrong():
     laws = [stats.hypergeom(20, 7, 12), stats.hypergeom(21, 7, 12), stats.logser(0.5)]
     laws.append(stats.logser(0.6))
     assert len({fingerprint(Scipy(name=law)) for law in laws}) == len(laws)
+
+
+def test_a_checkpoint_of_the_first_release_knows_its_laws():
+    """These digests are stored in users' files."""
+    assert fingerprint(Scipy(name="nbinom", n=5, p=0.5)) == "08cd904f57be7c0b5bc4996c"
+    assert fingerprint(Scipy(name="lomax", c=3)) == "70aa48baf57fafe52fcb0eae"

@@ -73,7 +73,8 @@ class Continuous(Reported):
         return density if abs(density.total - 1) < 1e-11 else None
 
     @cached_property
-    def _trusted(self) -> tuple[bool, bool]:
+    def trusted(self) -> tuple[bool, bool]:
+        """Whether SciPy's distribution function is used, and whether its survival function is."""
         return self._agrees(0), self._agrees(1)
 
     def _agrees(self, side: int) -> bool:
@@ -94,7 +95,7 @@ class Continuous(Reported):
         low, high = self.support
         if self._density is None:
             chance = super()._tail(side, t)
-        elif self._trusted[side]:
+        elif self.trusted[side]:
             chance = super()._tail(side, t)
             # The check does not reach the ends of a float's range, where formulas overflow.
             doubtful = ~(chance >= 0) | (t < self._density.edges[0]) | (t > self._density.edges[-1])

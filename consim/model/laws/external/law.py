@@ -13,9 +13,11 @@ from consim.model.laws.base import MAX_DISTINCT, Law, by_position, is_from_scipy
 from consim.model.laws.external import interface
 from consim.model.laws.external.continuous import Continuous, Reported
 from consim.model.laws.external.discrete import Discrete
+from consim.model.laws.external.positions import Positions
 
 #: A continuous law may give negative times this rarely, as by rounding. It is then cut at 0.
 _NEGLIGIBLE = 1e-12
+_FEW_POSITIONS = 20
 
 
 def _family(value: Any) -> Any:
@@ -153,6 +155,10 @@ def _frozen(family: Any, arguments: tuple[tuple[str, Any], ...]) -> Any:
 @lru_cache(maxsize=2 * MAX_DISTINCT)
 def _evaluated(law: Scipy) -> Law:
     """It holds tables, which are kept here so that they are not sent along with the model."""
+    if law.size and law.size > _FEW_POSITIONS and not law.has_atoms():
+        many = Positions(distribution=law.frozen(), checked=lambda index: _evaluated(law.at(index)))
+        if many.is_right():
+            return many
     if law.size:
         return by_position(law)
     return (Discrete if law.has_atoms() else Continuous)(distribution=law.frozen())
