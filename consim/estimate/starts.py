@@ -88,6 +88,8 @@ def _dispersal(model: Model) -> tuple[Floats, NDArray[np.bool_], NDArray[np.int6
         stops_ageing = name in vital and model.system.while_down == "suspend"
         free = ~(discrete & _keeps_phase(group, stops_ageing))[:, None]
         own = np.column_stack([_cycle(kind) + np.zeros(group.n) for kind in kinds])
+        # A spare that is seldom called on would keep its delay for longer than any warm-up.
+        own[group.active or group.n :] *= group.dormancy
         cycles.append((own * free).ravel())
         is_unit = np.arange(len(kinds)) == 0
         mortal = (group.life.never() == 0) + np.zeros(group.n, np.bool_)
