@@ -106,7 +106,11 @@ class Doubts:
         return f"{advice} and max_events to {_rounded_up(max(capped))}" if capped else advice
 
     def _imprecise(self, precision: float) -> Iterator[str]:
-        if wide := [q for q in self._source if relative_width(self._answers[q]) > precision]:
+        # An experiment that gave up has said why, and what to do.
+        tried = [
+            q for q, each in self._source.items() if self._answers[q].note not in each.warnings
+        ]
+        if wide := [q for q in tried if relative_width(self._answers[q]) > precision]:
             limit = "replications or max_events" if self._run.replications else "max_events"
             seldom = [q for q in wide if (self._answers[q].seen or 0) < 1e4]
             remedy = self._remedy(seldom, f"Raise {limit}")
