@@ -20,14 +20,16 @@ from consim.model.history import (
     Batch,
     Ending,
     Ladder,
+    Start,
 )
+from tests.cases import exponential
 from tests.strategies import scenarios
 
 SIGMAS = 5.5  # 4e-8 a comparison, and below 1e-4 for all of them, if the means are normal
 
 
-def readings(model, count, times, ladder=None, first=0):
-    batch = Batch(first, count, np.array([times], dtype=float), 10**7, ladder=ladder)
+def readings(model, count, times, ladder=None, first=0, **options):
+    batch = Batch(first, count, np.array([times], dtype=float), 10**7, ladder=ladder, **options)
     histories = FastEngine(model, 1).run(batch, np.zeros(1, dtype=bool))
     assert Ending.ABANDONED not in histories.endings
     return histories.readings
@@ -55,6 +57,24 @@ def test_trials_add_up_to_the_mean_of_plain_histories(scenario, first, start):
         # The last term allows for what a sample is too small to show.
         variance = variance_of_mean(seen) + variance_of_mean(weighted) + 1 / len(split) ** 2
         assert np.all(abs(weighted.mean(axis=0) - seen.mean(axis=0)) < SIGMAS * variance**0.5)
+
+
+def test_trials_know_that_a_life_is_delayed():
+    """The first ends at a time uniform on (1, 2), and the second on (1.5, 2.5)."""
+    life = {"law": "uniform", "low": 0, "high": 1}
+    model = consim.load({"groups": {"units": {"n": 2, "structure": "parallel", "life": life}}})
+    start = Start(np.array([[1, 1.5]]))
+    failures = readings(model, 20_000, [1.4, 1.6], climbing(5, 5), start=start)[..., FAILURES]
+    assert not failures[:, 0].any()
+    assert abs(failures[:, 1].mean() - 0.6 * 0.1) < SIGMAS * variance_of_mean(failures[:, 1]) ** 0.5
+
+
+def test_the_histories_of_a_pilot_share_its_limit():
+    model = consim.load({"groups": {"unit": {"life": exponential(1), "repair": exponential(1)}}})
+    batch = Batch(0, 1_000, np.array([[10.0]]), 5_000, ladder=climbing(1, 1), census=True)
+    histories = FastEngine(model, 1).run(batch, np.zeros(1, dtype=bool))
+    assert histories.endings[0] == Ending.DONE
+    assert 5_000 < histories.work.sum() < 5_100
 
 
 @pytest.mark.parametrize(

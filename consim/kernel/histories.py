@@ -27,7 +27,7 @@ def run_histories(
     for row in range(len(out.endings)):
         begin(plant, first + row)
         if delays.shape[1]:
-            _delay(plant, delays[row % len(delays)])
+            delay(plant, delays[row % len(delays)])
         ending = Ending.DONE
         for column in range(times.shape[1]):
             time = times[row % len(times), column]
@@ -73,7 +73,7 @@ def begin(plant: Plant, replication: int) -> None:
 
 
 @subroutine
-def _delay(plant: Plant, delays: Array) -> None:
+def delay(plant: Plant, delays: Array) -> None:
     """At time 0, lengthen or shorten the lives and the waits for shocks."""
     for index in range(len(plant.components)):
         component = plant.components[index]

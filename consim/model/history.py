@@ -97,7 +97,8 @@ class Batch:
     until_failure: bool = False
     ladder: Ladder | None = None  #: With one, failures and down time are weighted sums over trials.
     #: If set, the batch has one reading in all, of pairs. For each grade, and then for failure:
-    #: the steps that lead there, and the probes that this rests on. Last, the down time.
+    #: the steps that lead there, and the probes that this rests on. Last, the down time. Its
+    #: histories then share `max_events`.
     census: bool = False
     start: Start = field(default_factory=Start)
 

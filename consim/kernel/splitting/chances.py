@@ -7,6 +7,7 @@ import numpy as np
 from consim.compiling import inlined, subroutine
 from consim.kernel.layout import NONE, Record
 from consim.kernel.splitting.layout import GRID, GRID_SHIFT, OCTAVES, Kit
+from consim.kernel.splitting.steps import UNUSED
 from consim.sampling.samplers import quantile
 from consim.sampling.streams import uniform
 from consim.sampling.tables import SMALLEST
@@ -25,7 +26,8 @@ def rough_chance(kit: Kit, clock: Record, age: float, span: float) -> float:
     if clock.table == NONE:
         hazard = span / clock.mean
     else:
-        hazard = _hazard(kit, clock.table, max(age, 0.0) + span) - _hazard(kit, clock.table, age)
+        later = span if age == UNUSED else age + span
+        hazard = _hazard(kit, clock.table, later) - _hazard(kit, clock.table, age)
     return float(hazard / (1 + hazard))
 
 

@@ -33,7 +33,8 @@ class Splitter:
     def run(self, batch: Batch, cancel: NDArray[np.bool_]) -> Histories:
         out = Histories.blank(batch, FIRST_FAILURES + 1)
         plant, kit = self._arrays(batch)
-        run_trials(plant, kit, batch.first, batch.times, batch.max_events, cancel, out)
+        start = batch.first, batch.start.delays
+        run_trials(plant, kit, *start, batch.times, batch.max_events, cancel, out)
         if not batch.census:
             return out
         census = np.append(kit.census, [out.readings[:, -1, DOWN_TIME].sum(), 0])
@@ -65,6 +66,7 @@ class Splitter:
             laws=tables.laws,
             tables=tables.tables,
             hold_ups=self._hold_ups,
+            coming_loads=tables.coming_loads,
             dice=self._dice.copy(),
             trials=np.zeros(depth, TRIAL),
             shelf=np.empty(2 * depth * len(memory), dtype=np.uint64),

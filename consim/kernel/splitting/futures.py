@@ -7,15 +7,16 @@ where units fail often it leaves a whole family no more telling than one of its 
 import math
 
 from consim.compiling import inlined, subroutine
-from consim.kernel.layout import NONE, Plant
+from consim.kernel.layout import NONE, Plant, Record
 from consim.kernel.spells import close_of
-from consim.kernel.splitting.chances import end_between, roll
+from consim.kernel.splitting.chances import end_between, roll, rough_chance
 from consim.kernel.splitting.layout import Kit
-from consim.kernel.splitting.steps import clock_of, is_ageing, speed_of
+from consim.kernel.splitting.steps import age_of, clock_of, is_ageing, speed_of
 from consim.kernel.timers import age, set_timer
 from consim.sampling.streams import rewind
 
 _SURELY = 0.1  # A life with this risk is always drawn again. Given an age, that is slow.
+_LASTING, _FALLING = 0.8, 4  # a rough chance below which a life may well last; a ratio of hazards
 
 
 @inlined
@@ -29,6 +30,8 @@ def part_ways(plant: Plant, kit: Kit) -> None:
     allowance = close_of(plant, plant.system[0].now) - plant.system[0].now
     for timer in range(len(kit.ages) if is_ageing(plant) else 0):
         clock, speed, old = clock_of(plant, kit, timer), speed_of(plant, timer), kit.ages[timer]
+        if clock.table != NONE and speed > 0 and old > 0 and _is_settling_in(kit, clock, old):
+            continue
         if timer < len(plant.components):
             component = plant.components[timer]
             if component.failed:
@@ -39,8 +42,19 @@ def part_ways(plant: Plant, kit: Kit) -> None:
                 continue
         chance, duration = end_between(kit, clock, old + max(speed, 1.0) * allowance, math.inf)
         if chance > 0:
-            left = max(duration - max(old, 0.0), 0.0)
+            left = max(duration - age_of(kit, timer), 0.0)
             if speed > 0:
                 set_timer(plant.wear, timer, age(plant) + left / speed)
             else:
                 plant.components[timer].left = left
+
+
+@inlined
+def _is_settling_in(kit: Kit, clock: Record, age: float) -> bool:
+    """Whether a duration will either end soon or last for far longer, as with infant mortality.
+
+    Such a one is not drawn again. Probes spread over the time until it ends, so they find it young
+    only where it does end soon, and copies that forgot this would fail too seldom.
+    """
+    soon, later = rough_chance(kit, clock, age, age), rough_chance(kit, clock, age, clock.mean)
+    return bool(later < _LASTING and soon * clock.mean > _FALLING * later * age)

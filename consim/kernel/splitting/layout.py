@@ -51,11 +51,12 @@ class Kit(NamedTuple):
     laws: Array
     tables: Array
     hold_ups: Array  # by crew, for 1, 2, ... idle repairers: how long new tasks may tie them up
+    coming_loads: Array  # by group, for 0 to n positions out: see `tables.coming_loads`
     dice: Array  # one stream
     trials: Array  # the history, its running copy, that copy's, ...
     shelf: Array  # for each of those, `memory` at its birth and as it stands
     memory: Array  # holds the plant's arrays that change, and the next four
-    ages: Array  # by timer; negative until it has run
+    ages: Array  # by timer; UNUSED until it has run, and negative during a delay
     risks: Array  # by position: the chance that it fails within its span
     prospects: Array  # by timer: the danger once it has ended
     rates: Array  # by timer, and last for a step without any: probes to expect, summed up

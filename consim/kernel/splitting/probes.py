@@ -17,7 +17,7 @@ from consim.kernel.splitting.danger import grade
 from consim.kernel.splitting.futures import reseed
 from consim.kernel.splitting.layout import Kit
 from consim.kernel.splitting.lots import rig_shock, rig_switches, weigh_switches
-from consim.kernel.splitting.steps import clock_of, is_ageing, is_due, speed_of, step
+from consim.kernel.splitting.steps import age_of, clock_of, is_ageing, is_due, speed_of, step
 from consim.kernel.splitting.tasks import note_vacations, redraw_tasks
 from consim.kernel.timers import age, next_wear, set_timer
 
@@ -91,7 +91,7 @@ def is_early(plant: Plant, kit: Kit) -> bool:
 @inlined
 def _hasten(plant: Plant, kit: Kit, timer: int) -> float:
     """Make the timer end in the next step, and return the chance that it would."""
-    now, speed, old = plant.system[0].now, speed_of(plant, timer), max(kit.ages[timer], 0.0)
+    now, speed, old = plant.system[0].now, speed_of(plant, timer), age_of(kit, timer)
     latest = _latest(plant, kit, timer)
     passed = kit.ages[timer] + speed * (close_of(plant, now) - now)
     chance, duration = end_between(

@@ -14,11 +14,13 @@ def find_risks(plant: Plant, kit: Kit) -> None:
     _find_waits(plant, kit)
     for index in range(len(plant.positions)):
         position, risk, span, back = plant.positions[index], 0.0, 0.0, 0.0
+        group = plant.groups[position.group]
+        coming = kit.coming_loads[group.first + position.group + group.out]
         for number in range(position.unit, position.unit + position.components):
             component = plant.components[number]
             outage, clock = _outage(plant, kit, component), kit.clocks[component.life]
-            wear = outage * (component.speed if position.operating and not position.broken else 1)
-            risk += (1 - risk) * rough_chance(kit, clock, kit.ages[number], wear)
+            speed = component.speed * coming if position.operating and not position.broken else 1
+            risk += (1 - risk) * rough_chance(kit, clock, kit.ages[number], outage * speed)
             span = max(span, outage)
             if component.failed:
                 back = max(back, _until_return(plant, kit, number))

@@ -13,6 +13,11 @@ UNUSED = -math.inf  # An age of 0 would rule out a duration of 0.
 
 
 @inlined
+def age_of(kit: Kit, timer: int) -> float:
+    return 0.0 if kit.ages[timer] == UNUSED else float(kit.ages[timer])
+
+
+@inlined
 def is_ageing(plant: Plant) -> bool:
     system = plant.system[0]
     return not (system.restoring or (system.down and system.suspends))
@@ -43,9 +48,7 @@ def step(plant: Plant, kit: Kit, now: float) -> None:
         if is_due(plant, timer, close):
             kit.ages[timer] = UNUSED
         elif speed_of(plant, timer) > 0:
-            kit.ages[timer] = max(kit.ages[timer], 0.0) + speed_of(plant, timer) * (
-                now - system.now
-            )
+            kit.ages[timer] = age_of(kit, timer) + speed_of(plant, timer) * (now - system.now)
     advance(plant, now)
     for timer in range(len(kit.ages)):
         if system.restoring or (timer < len(plant.components) and plant.components[timer].failed):

@@ -5,7 +5,7 @@ import numpy as np
 from consim.errors import InputError
 from consim.kernel.layout import NONE, Array
 from consim.kernel.splitting.layout import CLOCK, GRID, GRID_SHIFT
-from consim.model import Model
+from consim.model import Group, Model
 from consim.model.fields import Floats, floats
 from consim.model.history import shortest_duration
 from consim.model.laws import Exponential, Law
@@ -15,6 +15,18 @@ from consim.sampling.packing import Packer
 from consim.sampling.streams import WORDS
 
 _SURE = 40.0  # a cumulative hazard that no draw reaches
+
+
+def coming_loads(group: Group) -> Floats:
+    """By the number out: the load on the way from there to failure, over the present one.
+
+    The chance of a cascade goes with the product of its loads, so their geometric mean stands for
+    them all. Danger that went by the present load would not see the cascade until it had begun.
+    """
+    load, cut = floats(group.load or [1]), group.smallest_cut
+    logs = np.log(load[np.minimum(np.arange(cut), len(load) - 1)])
+    means = np.cumsum(logs[::-1])[::-1] / np.arange(cut, 0, -1)
+    return floats(np.append(np.exp(means - logs), np.ones(group.n + 1 - cut)))
 
 
 class Tables:
@@ -49,6 +61,7 @@ class Tables:
         for name, group in model.groups.items():
             if (lot := catalog.first.get(("groups", name, "switch_success"))) is not None:
                 self.clocks[lot]["mean"] = group.switch_success
+        self.coming_loads = np.concatenate([coming_loads(g) for g in model.groups.values()])
         self.laws, self.tables = packer.array(), np.concatenate(self._chunks)
 
     def _hazards(self, law: Law) -> Floats:

@@ -3,7 +3,7 @@
 import math
 
 from consim.compiling import by_reference, copy_words, entry, inlined, subroutine
-from consim.kernel.histories import begin
+from consim.kernel.histories import begin, delay
 from consim.kernel.instants import next_instant
 from consim.kernel.layout import Array, Plant, Record
 from consim.kernel.spells import close_of
@@ -33,6 +33,7 @@ def run_trials(
     plant_arrays: Plant,
     kit_arrays: Kit,
     first: int,
+    delays: Array,
     times: Array,
     max_events: int,
     cancel: Array,
@@ -42,7 +43,7 @@ def run_trials(
     run = kit.run[0]
     for row in range(len(out.endings)):
         own_times, readings = times[row % len(times)], out.readings[row]
-        _begin(plant, kit, first + row, own_times, readings)
+        _begin(plant, kit, first + row, delays[row % len(delays)], own_times, readings)
         depth = 0
         while depth >= 0 and run.work <= max_events and not cancel[0]:
             depth += _go_on(plant, kit, depth, own_times, readings)
@@ -50,10 +51,14 @@ def run_trials(
         if depth >= 0:
             return
         out.endings[row] = Ending.DONE.value
+        if run.counting:  # A pilot's limit is for all its histories together.
+            max_events -= run.work
 
 
 @inlined
-def _begin(plant: Plant, kit: Kit, replication: int, times: Array, readings: Array) -> None:
+def _begin(
+    plant: Plant, kit: Kit, replication: int, delays: Array, times: Array, readings: Array
+) -> None:
     run, history = kit.run[0], kit.trials[0]
     begin(plant, replication)
     rewind(kit.dice, replication)
@@ -62,6 +67,11 @@ def _begin(plant: Plant, kit: Kit, replication: int, times: Array, readings: Arr
     history.weight = 1.0
     for timer in range(len(kit.ages)):
         kit.ages[timer] = UNUSED
+    if len(delays):
+        delay(plant, delays)
+    for timer in range(len(delays)):
+        if delays[timer] > 0:  # To a probe, a life that is delayed is one that has yet to begin.
+            kit.ages[timer] = -delays[timer]
     for column in range(len(times)):
         readings[column, UP_TIME] = times[column]
     assess(plant, kit)
