@@ -16,6 +16,9 @@ _EFFORT = 0.06  # steps on each rung, for each step of the history
 _STEPS, _LAST_STEPS = 400, 2_000  # of the histories in a pilot
 _PROBES = 10  # that have to reach a grade before it gets a rung of its own
 _ROUNDS = 100
+_OVERRUN = 16  # A pilot is stopped at so many times the work that the last one leads it to expect.
+_UNTRIED = 3  # rungs by which the final ladder may differ from the one that its pilot climbed
+_REVISIONS = 3  # of a ladder that seemed final, after which it is no longer lowered
 
 
 class Census(NamedTuple):
@@ -72,27 +75,42 @@ def tuned(
 ) -> tuple[Ladder, Census] | None:
     """Each pilot climbs the ladder of the last, and sees a step further.
 
+    A pilot that misses the likeliest way to some grade sets its rung far too high, and the copies
+    there multiply without end. So the work of each pilot is limited. Tuning ends only when a pilot
+    confirms its own ladder, since the run is planned from the work that this pilot took.
+
     `outage` is a first guess at the mean down time, or infinite if down time is of no interest.
     None if histories take too much work.
     """
     ladder, found = Ladder([0] * GRADES, outage, start), None
     first, count, steps, reach = _PILOTS, 1, _STEPS, 0
+    allowance, revisions = float(pilot.max_events), 0
     for _ in range(_ROUNDS):
-        outcome = run(replace(pilot, first=first, count=count, ladder=ladder, census=True))
+        most = int(min(allowance, max(budget, pilot.max_events)))
+        batch = replace(pilot, first=first, count=count, max_events=most)
+        outcome = run(replace(batch, ladder=ladder, census=True))
         census, first, budget = Census.of(outcome), first + count, budget - outcome.work
         rungs = census.rungs(outage)
         if outcome.abandoned:  # The ladder was too steep, and the part that was run shows where.
-            if not any(ladder.rungs) or budget < 0:
+            if budget < 0 or (not any(ladder.rungs) and most >= pilot.max_events):
                 return None
             ladder = Ladder(list(map(min, rungs, ladder.rungs)), outage, start)
+            allowance *= 2  # Or else the histories just take that long.
             continue
         failing = census.probes[GRADES] >= 3 * _PROBES
         done = failing and steps >= _LAST_STEPS and reach > CERTAIN
         if failing and census.down_time > 2 * outage * census.failures:
             outage, done = census.down_time / census.failures, False
+        changes = np.subtract(rungs, ladder.rungs)
+        if done and abs(changes).max() > _UNTRIED:
+            done, revisions = False, revisions + 1
+            if revisions > _REVISIONS and changes.max() <= _UNTRIED:
+                # The ladders swing, since only the steep ones meet with some way to fail.
+                return ladder, census
         steps = max(steps, _LAST_STEPS) if failing else steps * (1 if census.reach > reach else 2)
         ladder, reach = Ladder(rungs, outage, start), max(reach, census.reach)
         count, found = math.ceil(steps / census.steps), (ladder, census)
         if done or count * census.work > budget or steps > 64 * _LAST_STEPS:
             break
+        allowance = _OVERRUN * count * census.work
     return found
