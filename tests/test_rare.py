@@ -3,6 +3,7 @@
 import json
 import math
 
+import numpy as np
 import pytest
 from scipy import stats
 from typer.testing import CliRunner
@@ -17,6 +18,7 @@ from validation.covering import coverage, truths
 
 MODELS = rare.models()
 UNAVAILABILITY = "steady_unavailability"
+CONTINUE = {"while_down": "continue"}
 
 
 def simulate(model, **options):
@@ -93,6 +95,70 @@ def test_the_life_of_an_idle_spare_does_not_mark_a_whole_history():
     options = {"measures": "mttf", "precision": 0.1, "max_events": 30_000_000, "workers": 1}
     for seed in range(10):
         assert not simulate(MODELS["cold standby that wears"], seed=seed, **options).warnings
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_pilot_that_misses_the_likeliest_way_does_not_stall_the_run(seed):
+    """The value is that of the birth-and-death chain of the number out, with the shock's jumps."""
+    units = {"n": 6, "structure": "k-out-of-n:F", "k": 4, "load": [1, 1, 1000]}
+    units |= {"life": exponential(1e-4), "repair": exponential(1)}
+    shock = {"rate": 0.001, "probability": 0.001}
+    model = consim.load({"groups": {"units": units}, "shocks": {"s": shock}})
+    options = {"precision": 0.1, "max_events": 10**8, "workers": 1}
+    result = simulate(model, measures="failure_frequency", seed=seed, **options)
+    assert not result.warnings
+    assert result.run["events"] < 10**6
+    assert abs(result.rows[0].value - 6.418e-9) < 5 * result.rows[0].std_error  # false alarms: 1e-5
+
+
+def overloaded(n, k, rate, load, link):
+    """Units under load with one repairer, in series with a link that fails on its own."""
+    units = {"n": n, "structure": "k-out-of-n:F", "k": k, "load": load, "crew": "shop"}
+    groups = {
+        "units": units | {"life": exponential(rate), "repair": exponential(1)},
+        "link": {"life": exponential(link), "repair": exponential(1)},
+    }
+    return consim.load({"groups": groups, "crews": {"shop": {}}, "system": CONTINUE})
+
+
+def test_a_cascade_is_found_behind_a_plainer_way_to_fail():
+    """Four failures at the usual load set it off, and it makes five in six system failures."""
+    n, k, rate, load, link = 12, 8, 1e-3, [1, 1, 1, 1, 400], 1e-7
+    births = [(n - out) * rate * load[min(out, 4)] for out in range(n)]
+    shares = np.cumprod([1, *births])
+    truth = shares[k] / shares.sum() + link  # Each failure ends with a repair at rate 1.
+    options = {"measures": "failure_frequency", "precision": 0.3, "confidence": SURE, "workers": 1}
+    assert holds(simulate(overloaded(n, k, rate, load, link), **options).rows[0], truth)
+
+
+def test_an_overload_that_never_ends_gets_no_number():
+    """The unavailability is 0.985, but a history that starts as new sees only the link's 0.001."""
+    model = overloaded(40, 15, 0.003, [1] * 8 + [40], 1e-3)
+    assert doubted(model, "remembers its start", measures=UNAVAILABILITY).value is None
+
+
+def test_a_long_run_with_many_failures_is_not_said_to_drift():
+    model = consim.load({"groups": {"unit": {"life": exponential(1e-3), "repair": fixed(1)}}})
+    assert not simulate(model, measures=UNAVAILABILITY, replications=2_000).warnings
+
+
+def nearly_fixed(sd, repair):
+    life = {"law": "normal", "mean": 100, "sd": sd}
+    units = {"n": 2, "structure": "parallel", "life": life, "repair": fixed(repair)}
+    link = {"life": exponential(1e-3), "repair": exponential(1)}
+    return consim.load({"groups": {"units": units, "link": link}, "system": CONTINUE})
+
+
+def test_lives_that_start_in_step_do_not_mark_the_long_run():
+    truth = 1 - (1 - (2 / 102) ** 2) * 1000 / 1001
+    options = {"measures": UNAVAILABILITY, "replications": 5_000, "confidence": SURE}
+    assert holds(simulate(nearly_fixed(0.5, 2), **options).rows[0], truth)
+
+
+def test_ages_that_drift_too_slowly_to_meet_get_no_interval():
+    options = {"measures": UNAVAILABILITY, "replications": 2_000}
+    row = doubted(nearly_fixed(0.1, 0.2), "ends at nearly fixed ages", **options)
+    assert row.low is row.high is None
 
 
 def test_units_that_are_never_repaired():
@@ -206,6 +272,21 @@ def test_early_failures_neither_mislead_the_tuning_nor_drown_the_long_run():
     options = {"measures": UNAVAILABILITY, "replications": 2_000, "confidence": SURE}
     (row,) = simulate(failing_young(1e-10), **options)
     assert holds(row, (1 / (1 + 0.2 / 3 + 0.8e10)) ** 2)
+
+
+def test_a_unit_that_fails_young_is_counted_while_it_is_still_up():
+    """The system fails if the second unit does so during a short life of the first.
+
+    Those last 0.25 in all, on average. Other ways to fail add less than a thousandth.
+    """
+    life = {"law": "mixture", "weights": [0.2, 0.8], "laws": [exponential(1), exponential(1e-14)]}
+    first = {"life": life, "repair": fixed(1e-4)}
+    second = {"life": exponential(1e-14), "repair": fixed(20)}
+    system = CONTINUE | {"structure": "parallel(first, second)"}
+    model = consim.load({"groups": {"first": first, "second": second}, "system": system})
+    options = {"measures": "unreliability", "times": 1e7, "replications": 5_000}
+    (row,) = simulate(model, **options)
+    assert abs(row.value - 0.25e-14) < 5 * row.std_error  # false alarms: 1e-5
 
 
 def test_mttf_is_refused_where_new_units_fail_together():

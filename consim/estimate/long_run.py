@@ -33,7 +33,7 @@ _RESOLUTION = 2.0**38  # At this many times the shortest duration, a float still
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-def _halves(histories: Histories) -> Floats:
+def halves(histories: Histories) -> Floats:
     return np.diff(histories.readings, axis=1)
 
 
@@ -157,7 +157,7 @@ class LongRun(Experiment):
     def extend(self, round: Round) -> None:
         numbers = range(len(self._rows), round.histories)
         batches = self._batches(numbers, round.batch, self._starts.usual, self._length)
-        self.gather(batches, _halves, self._absorb)
+        self.gather(batches, halves, self._absorb)
         observed = int(len(self._rows) * self._length / self._unit)
         self.replications = max(round.replications, observed)
 
@@ -223,7 +223,7 @@ class LongRun(Experiment):
         for number, kind in enumerate(self._starts.others):
             first, outcomes = MAX_CHAINS + number * _CHECKS, list[Outcome]()
             batches = self._batches(range(first, first + _CHECKS), 2, kind, self._length / 2)
-            self.gather(batches, _halves, outcomes.append)
+            self.gather(batches, halves, outcomes.append)
             if any(outcome.abandoned for outcome in outcomes):
                 strays[kind.value] = {}
                 continue

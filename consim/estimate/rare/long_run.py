@@ -2,20 +2,25 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property, partial
 
 from consim.estimate.chains import Chains
 from consim.estimate.experiment import Setting
 from consim.estimate.intervals import Interval
-from consim.estimate.long_run import LongRun
+from consim.estimate.long_run import CHAINS, LongRun, halves
+from consim.estimate.rare.coincidence import mixing_time
+from consim.estimate.rare.recovery import recovery_time
 from consim.estimate.rare.splitting import Splitting
 from consim.estimate.rare.trust import Evidence
+from consim.estimate.starts import StartKind
 from consim.model import Model
-from consim.model.history import DOWN_TIME, FAILURES, UP_TIME
+from consim.model.history import DOWN_TIME, FAILURES, FIRST_FAILURES, UP_TIME
 from consim.model.laws import Fixed
 from consim.model.long_tasks import longest_that_counts
 from consim.model.measures import Question
 
 _LATE = math.pi / 4  # in the warm-up, splitting starts: at no time that fixed ones add up to
+_PATIENCE = 100_000  # events that a history is given to recover from having all its units failed
 
 
 class _WeightedChains(Chains):
@@ -35,11 +40,25 @@ class RareLongRun(Splitting, LongRun):
 
     @property
     def _chains(self) -> _WeightedChains | None:
-        model, alpha = self.setting.model, self.setting.alpha
-        return _WeightedChains(model, self._shown, alpha) if self._shown else None
+        # First failures thin out as a history goes on, which would pass for a drift.
+        rows = [row[:, :FIRST_FAILURES] for row in self._shown]
+        return _WeightedChains(self.setting.model, rows, self.setting.alpha) if rows else None
+
+    @cached_property
+    def _mixing_time(self) -> float:
+        """It is 0 where histories start as new, since ages are then meant to be in step."""
+        matters = self._starts.usual is StartKind.AGED and self._coincidence.steps > 1
+        return mixing_time(self.setting.model) if matters else 0.0
+
+    @property
+    def _for_coincidences(self) -> float:
+        mixing = CHAINS * self._mixing_time / self._unit if self._unit else 0.0
+        return max(super()._for_coincidences, mixing)
 
     def _survey(self) -> None:
         super()._survey()
+        if not self.finished:
+            self._survey_recovery()
         if self.finished:
             return
         tasks = min(8 * longest_that_counts(self.setting.model), self._longest)
@@ -52,8 +71,20 @@ class RareLongRun(Splitting, LongRun):
         self._rate = census.work / time
         self._check_warm_up()
 
+    def _survey_recovery(self) -> None:
+        limit = min(min(_PATIENCE, self.setting.history_budget / 4) / self._rate, self._longest)
+        run = partial(self.run_pilot, halves)
+        if time := recovery_time(run, self.setting, self._starts, self._settling, limit):
+            self._settling = time
+            return
+        self._give_up(
+            f"Long-run histories that start {StartKind.FAILED} go on disagreeing with those that "
+            f"start {self._starts.usual}, so the system remembers its start for too long for rare. "
+            "Try consim solve. For a system that starts as new, ask for unreliability."
+        )
+
     def conclude(self) -> None:
-        pass
+        """The starts were compared in the survey, since trials in an overload multiply."""
 
     def _survey_start(self, time: float) -> None:
         """The start as new has no bearing on the long run."""

@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -42,12 +43,7 @@ class Splitting(Experiment):
         self, time: float, until_failure: bool, unit: float, start: float = 0
     ) -> Census | None:
         """From pilots that last `time` after `start`, where a replication lasts `unit`."""
-        setting, outcomes = self.setting, list[Outcome]()
-
-        def run(batch: Batch) -> Outcome:
-            self.gather([batch], counts, outcomes.append)
-            return outcomes.pop()
-
+        setting, run = self.setting, partial(self.run_pilot, counts)
         timed = any(question.measure not in _OF_FAILURES for question in self.questions)
         outage = shortest_duration(setting.model) if timed else math.inf
         pilot = Batch(0, 1, np.array([[start + time]]), setting.history_budget, until_failure)
@@ -57,6 +53,11 @@ class Splitting(Experiment):
         share = unit / time if time else 1
         self._trial_events, self._steps = census.events * share, census.steps * share
         return census
+
+    def run_pilot(self, summarise: Summarise, batch: Batch) -> Outcome:
+        outcomes: list[Outcome] = []
+        self.gather([batch], summarise, outcomes.append)
+        return outcomes[0]
 
     def gather(
         self, batches: Iterable[Batch], summarise: Summarise, absorb: Callable[[Outcome], None]
