@@ -66,7 +66,7 @@ class Iteration:
     def _cycled(self, x: Floats, tolerance: float, budget: Budget) -> Floats:
         anderson = _Anderson(len(x))
         steps: list[float] = []
-        best, best_at = math.inf, 0
+        best, best_at, step = math.inf, 0, np.zeros_like(x)
         while len(steps) < best_at + _PATIENCE:
             budget.spend((60 + 3 * _HISTORY) * len(x), _TASK)
             # Aggregates that were chosen for other flows could hide a slow exchange.
@@ -91,7 +91,12 @@ class Iteration:
                 improved = np.maximum(improved / improved.sum(), TINY)
             else:
                 anderson.restart()
-            steps.append(float(abs(np.log(improved / x)).max()))
+                # Around a one-way loop the cycles can overshoot, and swing to and fro for ever.
+                if change @ step < 0:
+                    improved = np.sqrt(improved) * np.sqrt(x)
+                    improved /= improved.sum()
+            step = np.log(improved / x)
+            steps.append(float(abs(step).max()))
             x = improved
         raise OutOfReach(f"{_TASK} did not converge.")
 

@@ -66,7 +66,7 @@ def _checked(space: "_Space", times: Floats, earlier: float) -> tuple[Floats, Fl
     to have converged. The earlier time, at which it has died out in neither, shows the fault.
     """
     found, change, noise = space.rewards(times)
-    if earlier < 1:
+    if earlier < 1 and np.isfinite(change).all():
         before, doubt, _ = space.rewards(earlier * times)
         doubt *= abs(found) / np.maximum(np.maximum(abs(before), abs(found)), 1e-300)
         change = np.maximum(change, np.nan_to_num(doubt, nan=math.inf))
