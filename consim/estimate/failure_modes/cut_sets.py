@@ -39,7 +39,7 @@ def group_out(group: Group, out: Chances, classes: Indices) -> Chances:
         levels = np.round(np.log(abs(np.hstack([out.real, 1 - out.real, out.imag]))) / _CHANGE)
     changed = np.append(True, np.any(levels[1:] != levels[:-1], axis=1))
     chances = [_out(group, row if len(row) == 1 else row[classes]) for row in out[changed]]
-    return np.array(chances).take(np.cumsum(changed) - 1)
+    return np.asarray(np.take(chances, np.cumsum(changed) - 1), dtype=complex)
 
 
 def _at_least(count: int, out: Chances) -> Chances:
