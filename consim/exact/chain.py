@@ -155,7 +155,7 @@ def _outcomes(race: Race) -> tuple[list[float], float, float]:
     never = float(np.prod([law.never() for law in race.laws]))
     if len(race.laws) == 1 and not never:
         if not np.isfinite(mean := float(race.laws[0].average())):
-            raise InputError("has an infinite mean.")
+            raise InputError("this time has an infinite mean.")
         return [1.0], mean, 0.0
     chances = [float(race.wins(index)[1].sum()) for index in range(len(race.laws))]
     return chances, race.mean_stay(), never

@@ -50,10 +50,10 @@ def cycle_of(group: Group, place: Place, budget: Budget) -> Cycle:
         if kind.repair is None and not never.any():
             life = floats(1)  # It fails for good, however long that takes.
         if np.any(np.isinf(repair)):
-            problem = "has an infinite mean, so there is no steady cycle."
+            problem = "this time has an infinite mean, so there is no steady cycle."
             raise OutOfReach(problem, (*place, *inner, "repair"))
         if np.any((np.isinf(life) & (never < 1)) | (life == 0)):
-            problem = "has a mean of 0 or infinity, so there is no steady cycle."
+            problem = "this time has a mean of 0 or infinity, so there is no steady cycle."
             raise OutOfReach(problem, (*place, *inner, "life"))
         lost = lost | ((kind.repair is None) & (never == 0))
         means.append((life, repair))

@@ -54,7 +54,7 @@ def _repair(
 ) -> tuple[Matrix, Matrix]:
     """From each start: the chance that the repair ends in each state, and the time spent there."""
     if not np.isfinite(mean := float(law.average())):
-        raise OutOfReach("has an infinite mean.")
+        raise OutOfReach("this time has an infinite mean.")
     budget.spend(3e7, "integrating over the repair")
     pace = 1.05 * leaving.max() or 1.0
     times, chances = law.points(breaks=_MEAN_STEPS / pace)
