@@ -29,6 +29,13 @@ def client():
         yield client
 
 
+@pytest.fixture
+def expendable():
+    """A cluster of its own, since Dask does not always replace a worker that was killed."""
+    with LocalCluster(n_workers=2, **LOOPBACK) as local, Client(local) as client:
+        yield client
+
+
 def tasks_run(client):
     return client.run(lambda dask_worker: dask_worker.state.executed_count)
 
@@ -64,20 +71,25 @@ def test_a_run(client, options):
 
 
 @pytest.mark.parametrize("deaths", [1, 2])
-def test_workers_killed_in_mid_run(client, monkeypatch, deaths):
+def test_workers_killed_in_mid_run(expendable, monkeypatch, deaths):
     """If both die, every copy of the model on the workers is lost."""
     model, options = consim.load(SCENARIO), {"seed": 2, "replications": 1_000_000}
     options["measures"] = ["failures", "interval_availability"]
-    victims = list(client.run(os.getpid).values())[:deaths]
-    after_batches(monkeypatch, 40, lambda: [os.kill(pid, signal.SIGKILL) for pid in victims])
-    remote = consim.simulate(model, cluster=client, **options)
+    victims = list(expendable.run(os.getpid).values())[:deaths]
+
+    def kill_and_add_one():
+        for pid in victims:
+            os.kill(pid, signal.SIGKILL)
+        expendable.cluster.scale(3)
+
+    after_batches(monkeypatch, 40, kill_and_add_one)
+    remote = consim.simulate(model, cluster=expendable, **options)
     assert digits(remote) == digits(consim.simulate(model, **options))
-    client.wait_for_workers(2)
-    assert not set(victims) & set(client.run(os.getpid).values())
+    assert not set(victims) & set(expendable.run(os.getpid, on_error="ignore").values())
 
 
-def test_a_worker_that_dies_during_the_version_check(client, monkeypatch):
-    victim, envoy = min(client.run(os.getpid).values()), cluster._envoy()
+def test_a_worker_that_dies_during_the_version_check(expendable, monkeypatch):
+    victim, envoy = min(expendable.run(os.getpid).values()), cluster._envoy()
 
     def fatal(wanted, *arguments):
         if wanted is None and os.getpid() == victim:
@@ -86,10 +98,9 @@ def test_a_worker_that_dies_during_the_version_check(client, monkeypatch):
 
     monkeypatch.setattr(cluster, "_envoy", lambda: fatal)
     model, options = consim.load(SCENARIO), {"seed": 1, "measures": "mttf", "replications": 500}
-    remote = consim.simulate(model, cluster=client, **options)
+    remote = consim.simulate(model, cluster=expendable, **options)
     assert digits(remote) == digits(consim.simulate(model, **options))
-    client.wait_for_workers(2)
-    assert victim not in client.run(os.getpid).values()
+    assert victim not in expendable.run(os.getpid, on_error="ignore").values()
 
 
 @pytest.mark.parametrize("kind", [FileNotFoundError, TimeoutError, ConnectionResetError])
