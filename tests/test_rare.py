@@ -347,3 +347,22 @@ def test_the_command_suggests_it_and_records_it():
     assert "--rare" in plain.stderr
     assert "--rare" not in split.stderr
     assert json.loads(split.stdout)["run"]["rare"] is True
+
+
+def test_a_life_that_is_about_to_end_leaves_probes_for_the_others():
+    groups = {"slow": {"life": exponential(1e-9)}, "clock": {"life": fixed(1.0)}}
+    model = consim.load({"groups": groups, "system": {"structure": "parallel(slow, clock)"}})
+    options = {"measures": "unreliability", "times": 1.2, "replications": 2000, "confidence": SURE}
+    (row,) = simulate(model, **options)
+    assert holds(row, -math.expm1(-1.2e-9))
+    assert row.high < 2 * row.low
+
+
+def test_a_rare_long_life_is_allowed_for():
+    """The long branch makes 95% of the mean life, and no trial is steered towards it."""
+    branches = [exponential(1), exponential(5e-8)]
+    life = {"law": "mixture", "weights": [1 - 1e-6, 1e-6], "laws": branches}
+    model = consim.load({"groups": {"g": {"life": life, "repair": exponential(100)}}})
+    with pytest.warns(consim.ConsimWarning, match="a long life in groups.g"):
+        (row,) = simulate(model, measures=UNAVAILABILITY, replications=200)
+    assert holds(row, 0.01 / (21 + 0.01))

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 import consim
 from consim import Estimate, Model
+from consim.estimate.rare.scope import COVERED, would_help
 from consim.exact.answers import ACCURACY, Answer
 from consim.exact.budget import Budget, OutOfReach
 from consim.exact.by_states import ByStates
@@ -32,6 +33,7 @@ _EFFORTS: list[dict[str, Any]] = [
     {"replications": 20_000},
     {"precision": 0.05},
     {},
+    {"replications": 2_000, "rare": True},
 ]
 _MAX_EVENTS = 10**7
 
@@ -121,6 +123,11 @@ def _simulate(model: Model, seed: int, truths: dict[Question, Answer], found: Fi
         found.counts["models without an exact value"] += 1
         return
     effort = _EFFORTS[seed % len(_EFFORTS)]
+    if effort.get("rare"):
+        if would_help(model, truths):
+            measures = [measure for measure in measures if measure in COVERED]
+        else:
+            effort = {}
     result = consim.simulate(
         model,
         measures=measures,

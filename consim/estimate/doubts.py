@@ -85,10 +85,11 @@ class Doubts:
             return
         causes = {mode.cause: mode.expected for mode in worst.values()}
         named = [f"{cause}{_times(count)}" for cause, count in list(causes.items())[:_CAUSES]]
+        outages = [q for q, mode in worst.items() if self._source[q].splitting_would_show(mode)]
         yield (
             f"The run is too short for {' or '.join(named)}, which could move {listed(worst)} a "
             "long way. Those intervals were widened by a rough estimate, and may still miss. "
-            f"{self._remedy(worst, self._longer_run(worst))}"
+            f"{self._remedy(outages, self._longer_run(worst))}"
         )
 
     def _longer_run(self, worst: Mapping[Question, Unseen]) -> str | None:

@@ -134,10 +134,14 @@ class Experiment(ABC):
 
     def failures_per_event(self, question: Question) -> float | None:
         """Roughly, from the model, if that can tell."""
-        if (exposure := self.exposure(question)) is None:
+        if (exposure := self.exposure(question)) is None or exposure.split:
             return None
         rate = self.setting.analysis.failure_rate(exposure.horizon)
         return rate and rate * exposure.histories * exposure.length / max(self.work, 1)
+
+    def splitting_would_show(self, mode: Unseen) -> bool:
+        """Splitting seeks out outages, and no other rare event."""
+        return mode.outage < math.inf
 
     def conclude(self) -> None:
         """Make the checks that need no repeating after each round."""

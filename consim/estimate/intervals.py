@@ -70,6 +70,8 @@ def positive_mean(value: float, error: float, freedom: float, alpha: float) -> I
 
 def share(part: float, rest: float, error: float, freedom: float, alpha: float) -> Interval:
     """Student's interval for the log odds of `part` against `rest`, which add up to 1."""
+    if min(part, rest) <= 0 < error:  # Weighted trials can overshoot a bound.
+        return Interval(min(max(part, 0.0), 1.0), note="The estimate is at its bound.")
     plain = mean(min(part, rest), error, freedom, alpha)._replace(value=part)
     if plain.std_error is None:
         return plain

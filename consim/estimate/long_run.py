@@ -9,7 +9,7 @@ import numpy as np
 from consim.errors import dotted
 from consim.estimate.chains import Chains
 from consim.estimate.experiment import HISTORY_SHARE, Experiment, Round, Setting
-from consim.estimate.failure_modes import Exposure
+from consim.estimate.failure_modes import Exposure, Unseen
 from consim.estimate.intervals import Interval
 from consim.estimate.starts import StartKind, Starts
 from consim.estimate.time_scales import ENOUGH, settling_time, slowest_transition
@@ -29,6 +29,7 @@ from consim.model.measures import Question
 CHAINS, MAX_CHAINS = 64, 4096
 _CHECKS = 6  # histories from each other start
 _PILOT = 2**62  # a replication that no estimate uses
+_OUTAGES = 5_000  # A run with splitting simulates about so many times its longest outage.
 _RESOLUTION = 2.0**38  # At this many times the shortest duration, a float still resolves it.
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
@@ -204,6 +205,9 @@ class LongRun(Experiment):
             return None
         length = chains.observed / self.histories
         return Exposure(self.histories, length, chains.rates, self._warm_up)
+
+    def splitting_would_show(self, mode: Unseen) -> bool:
+        return _OUTAGES * mode.outage * self._rate < self.setting.budget
 
     def final_answer(self, question: Question) -> Interval:
         """Where starts disagree, the long run lies somewhere between their results."""

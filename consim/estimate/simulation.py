@@ -153,7 +153,8 @@ def carry_out(
     sampled = dict(answers)
     if judged:
         answers |= {q: each.final_answer(q) for each in experiments for q in each.questions}
-        remarks += Doubts(model, run, experiments, answers, known, rare).warnings(interrupted)
+        doubts = Doubts(model, run, experiments, answers, known, rare)
+        remarks += dict.fromkeys(doubts.warnings(interrupted))  # Experiments can share one.
     histories = {q: e.histories for e in experiments for q in e.questions}
     result = Result(
         [

@@ -33,6 +33,7 @@ class Exposure(NamedTuple):
     rates: Floats  #: of the columns of a reading, per unit of time
     warm_up: float | None = None  #: before the observed time, in the long run only
     until_failure: bool = False
+    split: bool = False  #: whether copies of the histories sought out the rare outages
 
     @property
     def horizon(self) -> float:
@@ -70,6 +71,8 @@ class Analysis:
         with np.errstate(all="ignore"):
             occurrences = self._listed(exposure)
             effects = occurrences.effects(gradient)
+            if exposure.split:
+                effects[occurrences.outages] = 0
             if measure == "failures" and side < 0:  # A history cannot lose more than it has.
                 effects = np.minimum(effects, exposure.rates[FAILURES] * exposure.length**2)
             return occurrences.unseen(effects, observed, min(elapsed, 1e200), margin)

@@ -19,16 +19,16 @@ def first_failures(groups: GroupModes, mean: float) -> Iterator[Mode]:
     times = np.append(groups.grid.times[COARSE], mean * (1 - 0.5 ** np.arange(1, 8)))
     early = np.unique(np.minimum(times, mean))
     durations, chances = histogram(early, -_failed(groups, early[:, None], 0))
-    yield Mode("an early failure", chances, {UP_TIME: durations - mean})
+    yield Mode("an early failure", chances, {UP_TIME: durations - mean}, is_outage=False)
     cause, durations, chances = _late_failures(groups, mean)
-    yield Mode(cause, chances, {UP_TIME: durations - mean})
+    yield Mode(cause, chances, {UP_TIME: durations - mean}, is_outage=False)
 
 
 def long_up_times(groups: GroupModes, rates: Floats) -> Mode:
     """For a system that is restored to new, and whose columns have these `rates` in the run."""
     cause, durations, chances = _late_failures(groups, rates[UP_TIME] / rates[FAILURES])
     effects = {column: -rates[column] * durations for column in (DOWN_TIME, FAILURES)}
-    return Mode(cause, rates[FAILURES] * chances, effects, durations)
+    return Mode(cause, rates[FAILURES] * chances, effects, durations, is_outage=False)
 
 
 def _late_failures(groups: GroupModes, mean: float) -> tuple[str, Floats, Floats]:

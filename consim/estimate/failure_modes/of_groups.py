@@ -115,7 +115,8 @@ class GroupModes:
             spared = -durations * outages * kind.thinning
             effects = self._on_system(spared * (kind.excess[0] + 1j * self._step) * importance)
             effects |= work(spared * kind.excess[0], spared * kind.finishes)
-            yield Mode(f"a long life in {place}", starts * chances, effects, durations)
+            cause = f"a long life in {place}"
+            yield Mode(cause, starts * chances, effects, durations, is_outage=False)
 
     def _cut(self, cause: str, curve: Chances, importance: complex) -> Mode:
         """The outages of a group or gate, from the chance that it stays out for each time."""
@@ -194,7 +195,9 @@ class GroupModes:
                 columns = (DOWN_TIME, FAILURES, *self._column.values())
                 effects = {column: -rates[column] * durations for column in columns}
                 cause = f"a long wait for shocks.{name}"
-                yield Mode(cause, self.shock_rates[name] * chances, effects, durations)
+                yield Mode(
+                    cause, self.shock_rates[name] * chances, effects, durations, is_outage=False
+                )
 
     def _of_crew(self, name: str, crew: Crew) -> Iterator[Mode]:
         """While long tasks hold up all repairers, the crew's other units fail and stay out."""

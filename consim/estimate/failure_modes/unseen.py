@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from consim.model.fields import Floats, floats
+from consim.model.history import DOWN_TIME
 
 _SIGHTINGS = 15  # that a longer run should expect
 _SAFETY = 1.25  # The rates and effects are rough.
@@ -21,6 +22,7 @@ class Mode(NamedTuple):
     rates: ArrayLike  #: occurrences per unit of time
     effects: Mapping[int, ArrayLike]  #: what one occurrence adds, by column of a reading
     durations: ArrayLike = 0.0
+    is_outage: bool = True  #: false for a long or short time between failures
 
 
 class Unseen(NamedTuple):
@@ -30,6 +32,7 @@ class Unseen(NamedTuple):
     cause: str = ""  #: the mode that makes most of the shift
     expected: float = 0.0  #: how often the run can expect to see that
     longer: float = 1.0  #: how many times as long a run would have to be; may be infinite
+    outage: float = math.inf  #: how long that keeps the system down; infinite if it is no outage
 
 
 class Occurrences:
@@ -37,6 +40,7 @@ class Occurrences:
 
     def __init__(self, modes: Iterable[Mode], columns: int) -> None:
         self._causes: list[str] = []
+        outages: list[bool] = []
         rates, durations, entries, count = [floats([])], [floats([])], [np.zeros((3, 0))], 0
         for mode in modes:
             arrays = np.broadcast_arrays(mode.rates, mode.durations, *mode.effects.values())
@@ -45,10 +49,12 @@ class Occurrences:
             for column, effect in zip(mode.effects, effects, strict=True):
                 entries.append(floats([effect, rows, np.full(len(rate), column)]))
             self._causes += [mode.cause] * len(rate)
+            outages += [mode.is_outage] * len(rate)
             rates.append(rate)
             durations.append(duration)
             count += len(rate)
         self._rates, self._durations = np.concatenate(rates), np.concatenate(durations)
+        self.outages = np.array(outages, dtype=np.bool_)
         values, *where = np.hstack(entries)
         cells = np.array(where, dtype=np.int64)
         self._effects = sparse.csr_array((np.nan_to_num(values), cells), (count, columns))
@@ -91,4 +97,7 @@ class Occurrences:
         typical = min(int(np.searchsorted(np.cumsum(parts), shift / 2)), len(parts) - 1)
         while longer < math.inf and not suffices(longer):
             longer = 2 * longer if longer < 1e15 else math.inf
-        return Unseen(shift, self._causes[order[typical]], float(counts[typical]), longer)
+        row = order[typical]
+        length = max(durations[typical], self._effects[row, DOWN_TIME])
+        outage = float(length) if self.outages[row] else math.inf
+        return Unseen(shift, self._causes[row], float(counts[typical]), longer, outage)

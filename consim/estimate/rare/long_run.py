@@ -4,8 +4,11 @@ import math
 from collections.abc import Iterator
 from functools import cached_property, partial
 
+import numpy as np
+
 from consim.estimate.chains import Chains
 from consim.estimate.experiment import Setting
+from consim.estimate.failure_modes import Exposure, Unseen
 from consim.estimate.intervals import Interval
 from consim.estimate.long_run import CHAINS, LongRun, halves
 from consim.estimate.rare.coincidence import mixing_time
@@ -14,7 +17,7 @@ from consim.estimate.rare.splitting import Splitting
 from consim.estimate.rare.trust import Evidence
 from consim.estimate.starts import StartKind
 from consim.model import Model
-from consim.model.history import DOWN_TIME, FAILURES, FIRST_FAILURES, UP_TIME
+from consim.model.history import DOWN_TIME, FAILURES, FIRST_FAILURES, UP_TIME, columns
 from consim.model.laws import Fixed
 from consim.model.long_tasks import longest_that_counts
 from consim.model.measures import Question
@@ -94,6 +97,13 @@ class RareLongRun(Splitting, LongRun):
             return super().answer(question)
         return self.judged(super().answer(question), evidence)
 
+    def exposure(self, question: Question) -> Exposure | None:
+        """Trials find the rare outages, but are as blind to a rare long life as a plain run."""
+        if (exposure := super().exposure(question)) is None:
+            return None
+        rates = np.pad(exposure.rates, (0, columns(self.setting.model) - len(exposure.rates)))
+        return exposure._replace(rates=rates, split=True)
+
     def evidence(self, question: Question) -> Evidence | None:
         if (chains := self._chains) is None:
             return None
@@ -102,7 +112,8 @@ class RareLongRun(Splitting, LongRun):
             return failures
         if question.measure == "mean_down_time":
             return min(failures, down) if down.size else failures
-        return down
+        up = chains.evidence(UP_TIME)  # In a system that is mostly down, this is the rare share.
+        return min(up, down) if up.size else down
 
     def doubts(self) -> Iterator[str]:
         yield from super().doubts()
@@ -139,6 +150,9 @@ class RareMttf(RareLongRun):
 
     def evidence(self, question: Question) -> Evidence | None:
         return super().evidence(Question("mean_up_time"))
+
+    def unseen(self, question: Question) -> tuple[Unseen, Unseen]:
+        return super().unseen(Question("mean_up_time"))
 
     def _fails_young(self, interval: Interval) -> bool:
         """Histories that never restart miss the failures that follow a restart."""

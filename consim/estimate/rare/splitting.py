@@ -10,7 +10,6 @@ import numpy as np
 
 from consim.errors import dotted
 from consim.estimate.experiment import Experiment, Setting
-from consim.estimate.failure_modes import Exposure
 from consim.estimate.intervals import Interval
 from consim.estimate.rare.coincidence import hardest_coincidence
 from consim.estimate.rare.ladder import Census, counts, tuned
@@ -64,10 +63,6 @@ class Splitting(Experiment):
     ) -> None:
         laddered = (replace(batch, ladder=batch.ladder or self._ladder) for batch in batches)
         super().gather(laddered, summarise, absorb)
-
-    def exposure(self, question: Question) -> Exposure | None:
-        """Trials seek out the rare ways of failing."""
-        return None if self._ladder else super().exposure(question)
 
     def before_stopping(self) -> int:
         return math.ceil(_BEFORE_STOPPING / max(self._trial_events, 1))

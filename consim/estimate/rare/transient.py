@@ -9,6 +9,7 @@ import numpy as np
 from consim.errors import Place, dotted
 from consim.estimate import intervals
 from consim.estimate.experiment import Round, Setting
+from consim.estimate.failure_modes import Exposure
 from consim.estimate.intervals import Interval
 from consim.estimate.rare.splitting import Splitting
 from consim.estimate.rare.trust import Evidence
@@ -97,6 +98,10 @@ class RareTransient(Splitting, Transient):
 
     def evidence(self, question: Question) -> Evidence | None:
         return Evidence.of(*self._mean(question)) if self._ladder and self._tally else None
+
+    def exposure(self, question: Question) -> Exposure | None:
+        """Trials seek out the rare ways of failing."""
+        return None if self._ladder else super().exposure(question)
 
     def doubts(self) -> Iterator[str]:
         yield from (Splitting if self._ladder else Transient).doubts(self)

@@ -44,7 +44,8 @@ def plan_probes(plant: Plant, kit: Kit, rung: int) -> int:
     for timer in range(timers):
         chance, prospect = kit.rates[timer], kit.prospects[timer]
         if chance:
-            rates += chance * _power_of_two(max(kit.ladder[grade(prospect)] - rung, 0))
+            copies = chance * _power_of_two(max(kit.ladder[grade(prospect)] - rung, 0))
+            rates += min(copies, _MOST)  # Uncapped, one timer would leave the others no probes.
             rates += _BLIND / timers + (scouting * chance * prospect / promise if promise else 0)
         kit.rates[timer] = rates
     labour = plant.labour[1].due
