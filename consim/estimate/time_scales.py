@@ -83,7 +83,7 @@ def heavy_tails(model: Model) -> Iterator[str]:
             # A tail that falls no faster than 1 / t has no mean.
             endless |= bool(np.any(weight[-1] > 3 * weight[-2]))
     if heavy:
-        others = f", and so have {len(heavy) - 1} more laws" if len(heavy) > 1 else ""
+        others = f", like {len(heavy) - 1} more of the laws" if len(heavy) > 1 else ""
         infinite = ", and a true mean may be infinite" if endless else ""
         yield (
             f"{heavy[0]} has a very heavy tail{others}. Intervals for mttf and the long-run "
