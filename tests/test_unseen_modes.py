@@ -66,6 +66,11 @@ CASES = {
         out(1010, 1e-4),
         "a long life in groups.app",
     ),
+    "a rare long life that a shock ends": (
+        plant(app=APP | {"life": RARE_LONG_LIFE}) | {"shocks": {"surge": {"rate": 1e-9}}},
+        out(10 + 1e-7 / 1.1e-9, 1e-4),
+        "a long life in groups.app",
+    ),
     "a rare long wait for a shock": (
         plant(app=APP | {"life": exponential(0)})
         | {"shocks": {"surge": {"interval": RARE_LONG_LIFE}}},
@@ -116,6 +121,42 @@ def test_the_work_of_a_crew_is_judged_without_any_system_failure():
     result = simulate(scenario, measures="busy:shop", replications=2000)
     assert any("groups.dams" in warning for warning in result.warnings)
     assert result["busy:shop"].high > 3 * out(10, 1e-4) + 2 * out(1e9, 1e4)
+
+
+def test_the_unit_that_holds_up_its_crew_is_known_to_be_out():
+    """A pair with one repairer starts afresh whenever a repair begins."""
+    rate, weights, lengths = 1e-3, [1 - 3e-4, 3e-4], [0.3, 60]
+    repair = {"law": "mixture", "weights": weights, "laws": [fixed(t) for t in lengths]}
+    pair = {"n": 2, "structure": "parallel", "life": mean(1 / rate), "repair": repair}
+    scenario = plant(pair=pair | {"crew": "shop"}) | {"crews": {"shop": {"size": 1}}}
+    length = sum(w * t for w, t in zip(weights, lengths))
+    lost = sum(w * -math.expm1(-rate * t) for w, t in zip(weights, lengths))
+    truth = (length - lost / rate) / (length + (1 - lost) / (2 * rate))
+    for seed in range(5):
+        result = simulate(scenario, measures=U, replications=2000, confidence=SURE, seed=seed)
+        assert any("too short" in warning for warning in result.warnings)
+        assert result[U].low < truth < result[U].high
+
+
+def test_a_rare_recovery_from_overload_is_allowed_for():
+    n, k, load = 28, 12, [1] * 7 + [40]
+    units = {"n": n, "structure": "k-out-of-n:F", "k": k, "load": load, "crew": "shop"}
+    scenario = {
+        "groups": {"units": units | {"life": mean(43.7), "repair": mean(1)}},
+        "crews": {"shop": {"size": 1}},
+        "system": {"while_down": "suspend"},
+    }
+    shares = [math.prod((n - j) * load[min(j, 7)] / 43.7 for j in range(i)) for i in range(k + 1)]
+    for seed in range(3):
+        row = simulate(scenario, measures=U, confidence=SURE, seed=seed)[U]
+        assert row.low < shares[-1] / sum(shares) < row.high
+
+
+def test_equal_counts_of_failures_do_not_narrow_an_interval():
+    scenario = plant(clock={"life": fixed(2.49e6), "repair": mean(49.8)})
+    for seed in range(5):
+        row = simulate(scenario, measures="mean_up_time", confidence=SURE, seed=seed)[0]
+        assert row.low <= 2.49e6 <= row.high
 
 
 def test_the_advice_can_be_followed():

@@ -69,6 +69,8 @@ class Chains:
             return Interval(value, note="One outage gives no interval.", seen=1)
         if measure == "mean_down_time":  # Late in a long history, floats blur a short spell.
             error = max(error, 2.0**-51 * self.observed / len(up))
+        else:
+            error = self._at_least_one_failure(value, error)
         interval = intervals.positive_mean(value, error, min(freedom, known), self.alpha)
         return interval._replace(seen=self.failures)
 
@@ -105,6 +107,10 @@ class Chains:
         spread = float(np.var(squares / squares.mean())) if error else 0.0
         return ratio, error, min(count - 1, 2 * count / max(spread, 1))
 
+    def _at_least_one_failure(self, value: float, error: float) -> float:
+        """With fixed lives all histories may have equally many failures, which hides an error."""
+        return max(error, value / self.failures) if error and self.failures else error
+
     def _unavailability(self) -> Interval:
         up, down = self._sums[[UP_TIME, DOWN_TIME]]
         if not self.failures and not ((up > 0) & (down > 0)).any() and down.any():
@@ -120,6 +126,7 @@ class Chains:
             return Interval(0.0, 0.0, high, None, note, seen=0)
         share, error, freedom = self._ratio(down, up + down)
         rest, freedom = float(up.sum()) / self.observed, min(freedom, self.failures)
+        error = self._at_least_one_failure(min(share, rest), error)
         return intervals.share(share, rest, error, freedom, self.alpha)._replace(seen=self.failures)
 
     def _profit_rate(self) -> Interval:

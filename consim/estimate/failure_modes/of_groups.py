@@ -8,14 +8,19 @@ import numpy as np
 from consim.errors import dotted
 from consim.estimate.failure_modes.cut_sets import (
     Chances,
-    at_least_out,
-    group_out,
     part_importances,
     position_importances,
     system_out,
 )
 from consim.estimate.failure_modes.grid import COARSE, Grid, histogram
-from consim.estimate.failure_modes.overload import overload
+from consim.estimate.failure_modes.holdups import (
+    Blocker,
+    Served,
+    busy_rates,
+    main_blockers,
+    vacation_rates,
+)
+from consim.estimate.failure_modes.overload import Overload, overload
 from consim.estimate.failure_modes.positions import (
     Components,
     Positions,
@@ -27,7 +32,7 @@ from consim.estimate.time_scales import is_memoryless
 from consim.model import Crew, Model
 from consim.model.fields import Floats, floats
 from consim.model.gate import Gate
-from consim.model.history import DOWN_TIME, FAILURES, TOTALS
+from consim.model.history import DOWN_TIME, FAILURES, TOTALS, UP_TIME
 
 _MOST_PAIRS = 250_000  # Each shock and each crew takes a pass over all groups.
 
@@ -58,6 +63,11 @@ class GroupModes:
     def modes(self) -> list[Mode]:
         return list(self._modes())
 
+    @cached_property
+    def _overloads(self) -> dict[str, Overload | None]:
+        suspends = self.model.system.while_down == "suspend"
+        return {each.name: overload(each, suspends) for each in self.groups}
+
     def _modes(self) -> Iterator[Mode]:
         importances = part_importances(self.gate, self._usual)
         for positions in self.groups:
@@ -81,9 +91,9 @@ class GroupModes:
             yield from self._of_components(positions, kind, own)
         if group.smallest_cut > 1:
             yield self._cut(f"a long outage of groups.{name}", self._curves[name], importance)
-        if collapse := overload(positions, self.model.system.while_down == "suspend"):
-            rate, down = collapse
-            effects = self._effects(floats(down), importance, self._usual[name].imag / self._step)
+        if tipping := self._overloads[name]:
+            rate, down = tipping.rate, floats(tipping.down / tipping.rate)
+            effects = self._effects(down, importance, self._usual[name].imag / self._step)
             yield Mode(f"an overload of groups.{name}", rate, effects)
 
     def _of_components(
@@ -110,10 +120,10 @@ class GroupModes:
         yield Mode(f"a finished repair in {place}", starts * kept * kind.finishes, {repairs: 1})
         if not is_memoryless(kind.rules.life):
             durations, chances = histogram(self.grid.times, self.grid.cut_off(kind.lasts))
-            # Shocks end a life too, so a long one has to escape them.
-            chances = chances * np.exp(-kind.struck * durations)
             spared = -durations * outages * kind.thinning
-            effects = self._on_system(spared * (kind.excess[0] + 1j * self._step) * importance)
+            # The importance is that at the speed of a cut, so the outages must be those too.
+            in_cuts = -durations * positions.outages(kind, positions.speed_to_cut) * kind.thinning
+            effects = self._on_system(in_cuts * (kind.excess[0] + 1j * self._step) * importance)
             effects |= work(spared * kind.excess[0], spared * kind.finishes)
             cause = f"a long life in {place}"
             yield Mode(cause, starts * chances, effects, durations, is_outage=False)
@@ -138,13 +148,14 @@ class GroupModes:
         spared = sum(stops) * change.real
         return {DOWN_TIME: change.real, FAILURES: change.imag / self._step - spared}
 
-    def _system_with(self, further: Mapping[str, Floats]) -> Floats:
+    def _system_with(self, further: Mapping[str, Floats], blocker: Blocker | None = None) -> Floats:
         """The chance, above the usual, of being down while positions have further chances."""
         curves = dict(self._usual)
         for each in self.groups:
             if each.name in further:
                 usual = each.staying_out[0].real
-                curves[each.name] = each.out(usual + (1 - usual) * further[each.name])
+                certain = blocker.positions if blocker and blocker.group == each.name else None
+                curves[each.name] = each.out(usual + (1 - usual) * further[each.name], certain)
         return floats(np.maximum(system_out(self.gate, curves).real - self._system.real, 0))
 
     def chance_down(self, shock: str) -> float:
@@ -188,76 +199,62 @@ class GroupModes:
         yield Mode(f"shocks.{name}", rate, work)
 
     def long_gaps(self, rates: Floats) -> Iterator[Mode]:
-        """Long waits for a shock. At worst, shocks cause all that the run saw at these `rates`."""
+        """Times without a shock or an overload. At worst, all that runs at `rates` then stops."""
+
+        def lull(cause: str, rate: Floats | float, durations: Floats | float) -> Mode:
+            columns = (DOWN_TIME, FAILURES, *self._column.values())
+            effects = {column: -rates[column] * durations for column in columns}
+            return Mode(cause, rate, effects, durations, is_outage=False)
+
         for name, shock in self.model.shocks.items():
             if self.grid.horizon == np.inf and not is_memoryless(shock.spacing):
                 durations, chances = histogram(self.grid.times, self.grid.survival(shock.spacing))
-                columns = (DOWN_TIME, FAILURES, *self._column.values())
-                effects = {column: -rates[column] * durations for column in columns}
-                cause = f"a long wait for shocks.{name}"
-                yield Mode(
-                    cause, self.shock_rates[name] * chances, effects, durations, is_outage=False
-                )
+                rate = self.shock_rates[name] * chances
+                yield lull(f"a long wait for shocks.{name}", rate, durations)
+        # Under suspend, rates count per unit of up time.
+        running = rates[UP_TIME] if self.model.system.while_down == "suspend" else 1.0
+        for name, tipping in self._overloads.items():
+            if tipping and tipping.spared < 0.5 and running and not self.model.system.restore:
+                rate = tipping.rate * tipping.spared / running
+                yield lull(f"a recovery of groups.{name} from overload", rate, 1 / tipping.rate)
 
     def _of_crew(self, name: str, crew: Crew) -> Iterator[Mode]:
         """While long tasks hold up all repairers, the crew's other units fail and stay out."""
-        served = self._served.get(name, [])
-        jobs = sum(each.group.n for each, _ in served)
-        holdups = {}
-        if crew.size < jobs and (blockers := _blockers(crew, served)):
-            step = 1j * self._step
-            curves = [
-                each.outages(kind, each.speed) * (kind.excess + step * kind.repair)[COARSE] * mask
-                for each, kind, mask in blockers
-            ]
-            counts = np.concatenate([each.counts for each, _, _ in blockers])
-            if counts.sum() >= crew.size:
-                classes = np.repeat(np.arange(len(counts)), counts)
-                all_busy = at_least_out(crew.size, len(classes))
-                rates = group_out(all_busy, np.hstack(curves), classes).imag / self._step
-                holdups[f"a long wait for crews.{name}"] = rates
-        if crew.vacation is not None and served:
-            away = self.grid.cut_off(self.grid.survival(crew.vacation))
-            excess = self.grid.excess(away)
-            # A repairer who waits after one vacation leaves only once for each repair.
-            rate = 1 / max(excess[0, 0], self._step)
-            if crew.vacation_policy == "single":
-                done = sum(float(e.counts @ e.outages(kind, e.speed)) for e, kind in served)
-                rate = min(rate, done / crew.size)
-            all_away = (rate * (excess + 1j * self._step * away)[COARSE, 0]) ** crew.size
-            holdups[f"a long vacation of crews.{name}"] = all_away.imag / self._step
-        if not holdups:
+        if not (served := self._served.get(name)):
             return
         rates_of: dict[str, Floats] = {}
         for each, kind in served:
             rates_of[each.name] = rates_of.get(each.name, 0) + each.failure_rate(kind, each.speed)
-        down = self._system_with({g: -np.expm1(-r * self._times) for g, r in rates_of.items()})
-        steps = np.diff(self._times[:, 0]) * (down[1:] + down[:-1]) / 2
-        lost = np.cumsum(steps) - steps / 2
-        for cause, rates in holdups.items():
-            durations, chances = histogram(self._times[:, 0], rates)
-            effects = self._on_system(lost * (1 - 1j * self._system.imag))
-            yield Mode(cause, chances, effects, durations)
+        failed = {group: -np.expm1(-rate * self._times) for group, rate in rates_of.items()}
+        can_queue = crew.size < sum(each.group.n for each, _ in served)
+        if can_queue and (rates := busy_rates(crew, served, self.grid)) is not None:
+            blockers = main_blockers(crew, served, self.grid)
+            yield self._holdup(f"a long wait for crews.{name}", rates, failed, blockers)
+        if crew.vacation is not None:
+            rates = vacation_rates(crew, served, self.grid)
+            yield self._holdup(f"a long vacation of crews.{name}", rates, failed, [])
+
+    def _holdup(
+        self, cause: str, rates: Floats, failed: Mapping[str, Floats], blockers: list[Blocker]
+    ) -> Mode:
+        """The holdups during which the system fails. The units under repair are out already."""
+        curves = [self._system_with(failed, blocker) for blocker in blockers]
+        down = np.array([*(curve - curve[0] for curve in curves), self._system_with(failed)])
+        shares = [blocker.share for blocker in blockers]
+        shares.append(np.maximum(np.ones(len(rates) - 1) - sum(shares), 0))
+        middle = (down[:, 1:] + down[:, :-1]) / 2
+        steps = np.diff(self._times[:, 0]) * middle
+        chance = (shares * middle).sum(axis=0)
+        lost = (shares * (np.cumsum(steps, axis=1) - steps / 2)).sum(axis=0) / chance
+        durations, holdups = histogram(self._times[:, 0], rates)
+        effects = self._on_system(lost * (1 - 1j * self._system.imag))
+        return Mode(cause, holdups * chance, effects, durations)
 
     @cached_property
-    def _served(self) -> dict[str, list[tuple[Positions, Components]]]:
-        served: dict[str, list[tuple[Positions, Components]]] = {}
+    def _served(self) -> dict[str, Served]:
+        served: dict[str, Served] = {}
         for each in self.groups:
             for kind in each.kinds:
                 if kind.rules.crew and kind.rules.repair:
                     served.setdefault(kind.rules.crew, []).append((each, kind))
         return served
-
-
-def _blockers(
-    crew: Crew, served: list[tuple[Positions, Components]]
-) -> list[tuple[Positions, Components, float]]:
-    """The components whose repairs others have to wait for, each with the share that do."""
-    if crew.preempt == "none" or crew.discipline == "fifo":
-        return [(each, kind, 1.0) for each, kind in served]
-    if crew.discipline != "priority":
-        return []
-    ranks = [floats(kind.rules.priority) for _, kind in served]
-    best, worst = min(rank.min() for rank in ranks), max(rank.max() for rank in ranks)
-    shares = [1.0 if best == worst else float(np.mean(rank < worst)) for rank in ranks]
-    return [(each, kind, share) for (each, kind), share in zip(served, shares, strict=True)]

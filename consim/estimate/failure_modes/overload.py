@@ -1,6 +1,7 @@
 """A group whose load, once enough units are out, fails the rest faster than they are repaired."""
 
 from bisect import bisect_left
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -8,8 +9,14 @@ from scipy import special
 from consim.estimate.failure_modes.positions import Positions
 
 
-def overload(positions: Positions, suspends: bool) -> tuple[float, float] | None:
-    """How often the group tips over, and the down time that each time accounts for.
+class Overload(NamedTuple):
+    rate: float  #: at which the group tips over while it is not overloaded
+    down: float  #: the long-run share of down time
+    spared: float  #: the long-run share of time without an overload
+
+
+def overload(positions: Positions, suspends: bool) -> Overload | None:
+    """None for a group that has only one regime.
 
     The number of units out is taken for a birth-and-death process. The group tips over at the
     level whose upward flow is least, compared with the levels below it.
@@ -32,10 +39,9 @@ def overload(positions: Positions, suspends: bool) -> tuple[float, float] | None
     level = int(np.argmax(np.maximum.accumulate(flows) - flows))
     if not level:
         return None
-    rate = np.exp(flows[level] - special.logsumexp(shares[: level + 1]))
-    down = np.exp(special.logsumexp(shares[fatal:]) - special.logsumexp(shares))
-    rate = max(float(rate), 1e-200)
-    return rate, float(down) / rate
+    below, failed, total = map(special.logsumexp, (shares[: level + 1], shares[fatal:], shares))
+    rate, down, spared = np.exp([flows[level] - below, failed - total, below - total]).tolist()
+    return Overload(max(rate, 1e-200), down, spared)
 
 
 def _fatal_count(positions: Positions) -> int:

@@ -24,7 +24,7 @@ class Components(NamedTuple):
     place: Place
     rules: Equipment
     life: Law
-    lasts: Floats  #: the survival of a life
+    lasts: Floats  #: the survival of a life, which shocks may end too
     repair: Floats  #: the survival of a repair, which the horizon cuts off
     excess: Floats  #: the mean time by which a repair exceeds each time
     finishes: Floats  #: the chance that a repair ends before the horizon
@@ -58,9 +58,18 @@ class Positions:
             for inner, kind in self.group.equipment()
         ]
 
-    def out(self, chances: Chances) -> Chances:
-        """The chance that the group is out, from that of a position of each class."""
-        return group_out(self.group, chances, self.classes)
+    def out(self, chances: Chances, certain: Indices | None = None) -> Chances:
+        """The chance that the group is out, from that of a position of each class.
+
+        The positions in `certain` are out whatever their class.
+        """
+        if certain is None:
+            return group_out(self.group, chances, self.classes)
+        if self.group.n == 1:
+            return np.ones(len(chances))
+        classes = self.classes.copy()
+        classes[certain] = len(self.counts)
+        return group_out(self.group, np.column_stack([chances, np.ones(len(chances))]), classes)
 
     def failure_rate(self, kind: Components, speed: float) -> Floats:
         """Of a component that is good."""
@@ -156,7 +165,11 @@ def _components(
     # If rare lives make up most of the mean, a run that misses them sees the rate of the others.
     typical = grid.rate(life, np.where(lasts > _RARE, lasts, 0))
     ageing = np.where(typical > 2 * overall, typical, overall)
-    thinning = np.where(typical > 2 * overall, overall / typical, 1)
+    # Shocks end a life too, so they cut the long ones short.
+    escapes = np.exp(-struck * grid.times)
+    usual = grid.excess(np.where(lasts > _RARE, lasts, 0) * escapes)[0]
+    lasts = lasts * escapes
+    thinning = np.where(typical > 2 * overall, usual / grid.excess(lasts)[0], 1)
     finishes = (histogram(grid.times, whole)[1] * grid.cut_off(np.ones(1))[:-1]).sum(axis=0)
     finishes += 1 - whole[0]
     excess = grid.excess(repair)
