@@ -201,7 +201,7 @@ class GroupModes:
     def long_gaps(self, rates: Floats) -> Iterator[Mode]:
         """Times without a shock or an overload. At worst, all that runs at `rates` then stops."""
 
-        def lull(cause: str, rate: Floats | float, durations: Floats | float) -> Mode:
+        def lull(cause: str, rate: Floats, durations: Floats) -> Mode:
             columns = (DOWN_TIME, FAILURES, *self._column.values())
             effects = {column: -rates[column] * durations for column in columns}
             return Mode(cause, rate, effects, durations, is_outage=False)
@@ -215,8 +215,10 @@ class GroupModes:
         running = rates[UP_TIME] if self.model.system.while_down == "suspend" else 1.0
         for name, tipping in self._overloads.items():
             if tipping and tipping.spared < 0.5 and running and not self.model.system.restore:
-                rate = tipping.rate * tipping.spared / running
-                yield lull(f"a recovery of groups.{name} from overload", rate, 1 / tipping.rate)
+                times = self.grid.times
+                durations, chances = histogram(times, np.exp(-tipping.rate * times))
+                rate = tipping.rate * tipping.spared / running * chances
+                yield lull(f"a recovery of groups.{name} from overload", rate, durations)
 
     def _of_crew(self, name: str, crew: Crew) -> Iterator[Mode]:
         """While long tasks hold up all repairers, the crew's other units fail and stay out."""

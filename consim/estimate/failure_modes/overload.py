@@ -40,7 +40,9 @@ def overload(positions: Positions, suspends: bool) -> Overload | None:
     if not level:
         return None
     below, failed, total = map(special.logsumexp, (shares[: level + 1], shares[fatal:], shares))
-    rate, down, spared = np.exp([flows[level] - below, failed - total, below - total]).tolist()
+    # Many crossings of one level turn back. The levels between the regimes add up like resistors.
+    flow = -special.logsumexp(-flows[np.argmax(flows[:level]) :])
+    rate, down, spared = np.exp([flow - below, failed - total, below - total]).tolist()
     return Overload(max(rate, 1e-200), down, spared)
 
 
