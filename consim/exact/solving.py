@@ -13,7 +13,7 @@ from consim.exact.exploring import graph_of
 from consim.exact.independent import Independent
 from consim.exact.lumped import lumped_graph
 from consim.model import Model
-from consim.model.measures import STATE, Question, listed, questions
+from consim.model.measures import SHARES, STATE, Question, listed, questions
 from consim.model.model import refuse_processes, require_model
 from consim.model.remarks import remarks_on
 from consim.progress import Progress
@@ -127,4 +127,6 @@ def exact_row(question: Question, answer: Answer, truth: Answer | OutOfReach | N
     if value is not None and math.isfinite(value):
         error = answer.error + ACCURACY * abs(value)
         low, high = value - error, value + error
+        if question.measure in SHARES:
+            low, high = max(low, min(value, 0.0)), min(high, max(value, 1.0))
     return Estimate(*question, value, low, high, None, answer.method, note=answer.note, exact=exact)

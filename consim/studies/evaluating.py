@@ -172,8 +172,10 @@ class Evaluator:
             return []
         exact = cheap_answers(self._switched(model), list(intervals))
         if far := far_from_exact(intervals, exact, self.run.confidence):
-            remedy = "Let the method be auto."
-            return [f"The exact value lies far outside the interval of {listed(far)}. {remedy}"]
+            return [
+                f"The exact value of {listed(far)} itself lies far outside its simulated interval, "
+                "so what rests on those runs may be wrong. Let the method be auto."
+            ]
         return []
 
     def study(

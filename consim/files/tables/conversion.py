@@ -7,7 +7,14 @@ from typing import Any
 
 from consim.errors import InputError
 from consim.files.tables.grid import Reference, Row, Stored, quoted
-from consim.files.tables.headings import forms, hints_at_unit, unit_in, without_minimum, words
+from consim.files.tables.headings import (
+    forms,
+    hints_at_unit,
+    holds_remarks,
+    unit_in,
+    without_minimum,
+    words,
+)
 from consim.files.tables.reading import Reading, Unconverted, counted
 from consim.files.tables.sections import NO_UNIT
 from consim.files.tables.table import Table
@@ -16,6 +23,11 @@ from consim.model.time_units import HOURS, NAME_A_UNIT, Unit, known_time_unit, r
 #: How expressions use a column: alone as a "time" or a "rate", or in the "arithmetic" of a law.
 Uses = Collection[str]
 Units = Sequence[Unit | None]
+
+_LOGARITHM = re.compile(r"\b(?:ln|log)\b", re.IGNORECASE)
+_VALUE_IN = re.compile(
+    r"(?:^|\b(?:values?|figures?|given|stated|is|are) )in (\w{2,})", re.IGNORECASE
+)
 
 
 class Conversion:
@@ -26,6 +38,7 @@ class Conversion:
         self._target = known_time_unit(reference.time_unit)
         self._unstated = False  # whether a column of times or rates has no unit
         self._left: list[str] = []
+        self._seen: list[Unit] = []  # the units that the columns state
         if self._wish and self._target is None:
             raise InputError(f"convert_units needs a unit to convert to. {NAME_A_UNIT}.")
 
@@ -34,7 +47,8 @@ class Conversion:
         heading = without_minimum(table.header.cells[column], table.header.cells)
         stated = _stated(table, column, heading)
         subject = f"column {quoted(table.header.cells[column])}"
-        if not any(stated) and {"time", "rate"}.intersection(uses) and self._wish is not False:
+        has_unit = {"time", "rate"}.intersection(uses) or _LOGARITHM.search(heading)
+        if not any(stated) and has_unit and self._wish is not False:
             below = [f"({row.cell(column)})" for row in table.subheaders if row.cell(column)]
             self._check_unread(subject, [heading, *below])
         return self.convert(subject, table.rows, cells, stated, uses)
@@ -51,6 +65,7 @@ class Conversion:
             stated = [None] * len(cells)
         units = [own or unit for (_, own), unit in zip(cells, stated, strict=True)]
         distinct = _checked(subject, rows, units, uses, target)
+        self._seen += distinct
         self._unstated |= bool(uses) and None in units and self._wish is not False
         self._give_account(subject, units, distinct, target, first)
         if first and uses and self._wish is None:
@@ -73,20 +88,29 @@ class Conversion:
                 "arithmetic in the scenario may do that already. If it does, add convert_units = "
                 "false beside the file, and if not, convert_units = true."
             )
-        if not self._unstated:
-            return
         remedy = "Write it in the heading or in the cells, as in MTBF (years) or 2 yr."
-        for row in texts:
-            if unit := self._other(_mentioned(cell) for cell in row.cells[:50] if cell):
+        mentions = self._units_in_remarks(table) if table else []
+        if self._unstated:
+            mentions += [(row, _mentioned(c)) for row in texts for c in row.cells[:50] if c]
+        for row, mentioned in mentions:
+            if unit := self._other([mentioned]):
                 problem = f"row {row.number} names the unit {quoted(unit.text)}"
                 self._reading.remarks.append(f"{problem}, which is not applied. {remedy}")
                 break
-        for column, heading in enumerate(table.header.cells if table else ()):
+        for column, heading in enumerate(table.header.cells if table and self._unstated else ()):
             if table and re.search(r"\b(?:units?|uom|einheit)\b|^$", words(heading)):
                 units = [read_unit(cell) for cell in set(table.cells(column)) if cell]
                 if all(units) and (self._other(units) or len({u.hours for u in units if u}) > 1):
                     problem = f"column {quoted(heading)} holds units, which are not applied."
                     self._reading.remarks.append(f"{problem} {remedy.replace(' it ', ' them ')}")
+
+    def _units_in_remarks(self, table: Table) -> list[tuple[Row, Unit | None]]:
+        """As in "value in years", where no column or cell has that unit."""
+        columns = [c for c, heading in enumerate(table.header.cells) if holds_remarks(heading)]
+        found = ((row, _VALUE_IN.search(row.cell(c))) for c in columns for row in table.rows)
+        units = ((row, read_unit(match[1])) for row, match in found if match)
+        stated = {unit.hours for unit in self._seen}
+        return [(row, unit) for row, unit in units if unit and unit.hours not in stated]
 
     def _other(self, units: Iterable[Unit | None]) -> Unit | None:
         """The first unit that is not the scenario's. If that has none, any plain one may be it."""
@@ -158,9 +182,19 @@ def _stated(table: Table, column: int, heading: str) -> Units:
     return [
         read_unit(cell.unit)
         if isinstance(cell := row.cell(column), Stored) and cell.unit
-        else units[bisect(starts, row.number) - 1]
+        else _scaled_once(units[bisect(starts, row.number) - 1], cell)
         for row in table.rows
     ]
+
+
+def _scaled_once(unit: Unit | None, cell: str) -> Unit | None:
+    """In 5% under "%/yr", or 12000 shown as 12 under "1000 h", the cell has the scale already."""
+    scale = cell.scale if isinstance(cell, Stored) else 100 if cell.endswith("%") else 1
+    if scale == 100 and unit and "%" in unit.text:
+        return unit._replace(hours=unit.hours / 100)
+    if scale < 1 and unit and not unit.is_rate and unit.hours not in HOURS.values():
+        return unit._replace(hours=unit.hours / round(1 / scale))
+    return unit
 
 
 def _checked(

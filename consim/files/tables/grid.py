@@ -23,6 +23,7 @@ class Stored(str):
     """A number that a workbook holds as one, so that its point is beyond doubt."""
 
     unit = ""  #: that the cell's format shows after the number
+    scale = 1.0  #: what the format multiplies it by: 100 for a percentage, 0.001 for thousands
 
 
 class Uncalculated(str):

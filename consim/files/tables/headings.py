@@ -11,14 +11,16 @@ _LAST_BRACKETS = re.compile(rf"{_BRACKETS}$")
 _FULL_WIDTH = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _OF_A_RATE = re.compile(r"\brate|rate\b|lambda|\bmu\b|freq|intensit|failures", re.IGNORECASE)
 _OF_A_TIME = re.compile(r"\bm(?:t[bt]|d|u)|life|time|durat|interval|\b(?:t|eta)\b", re.IGNORECASE)
-_POWER_OF_TEN = re.compile(r"10 ?\^|10-\d|\b\d*e[+-]?\d|1[ ,]?000|thousand|million|billion")
+_POWER_OF_TEN = re.compile(r"10 ?\^|10-\d|\b\d*e[+-]?\d|(?:1[ ,]?|\b)000|thousand|million|billion")
 _ADJECTIVES = {"hourly": "h", "daily": "d", "weekly": "wk", "monthly": "mo", "yearly": "y"}
 _ADJECTIVES |= {"annual": "y", "annualized": "y", "annualised": "y", "afr": "y"}
 #: These may measure a life, but consim cannot turn them into a time.
 _OTHER_UNITS = {"cycle", "cycles", "demand", "demands", "km", "miles", "shifts", "starts"}
 _OTHER_UNITS |= {"fortnight", "fortnights", "quarter", "quarters", "decades", "mh", "mhr", "mhrs"}
-#: In brackets, what starts like a rate or is a word in another script is likely a unit.
-_LIKE_A_UNIT = re.compile(r"(?:1 ?)?/.+|[^\0-\u024f]+")
+#: In brackets, these are likely units: a rate, a word in another script, hours and minutes.
+_LIKE_A_UNIT = re.compile(
+    r"(?:1 ?)?/.+|[^\0-\u024f]+|.*\bpp[mb]\b.*|.*\b(?:hh?[.:]?mm|mm[.:]?ss).*"
+)
 _UNCLEAR_LETTERS = {"a", "m", "w"}
 
 
@@ -39,6 +41,10 @@ def forms(heading: str) -> set[str]:
 def words(heading: str) -> str:
     """The heading in lower case and without its brackets, with a space between its words."""
     return folded(as_name(heading[:400])).replace("_", " ")
+
+
+def holds_remarks(heading: str) -> bool:
+    return bool(re.fullmatch(r"(?:remark|comment|note)s?|bemerkung(?:en)?", words(heading)))
 
 
 def without_minimum(heading: str, others: Collection[str]) -> str:
@@ -68,9 +74,11 @@ def hints_at_unit(heading: str, time_unit: Unit | None) -> bool:
         return True
     found = re.findall(r"[^\W\d]+", " ".join(inside))
     found += [word for word in rest.split() if len(word) > 1 and rest != "min"]
+    found_rate = any(known_time_unit(part.rpartition("/")[2]) for part in inside if "/" in part)
     units = {known_time_unit(_ADJECTIVES.get(word, word)) for word in found}
     return time_unit is not None and (
         not _OTHER_UNITS.isdisjoint(found)
+        or found_rate
         or any(map(_LIKE_A_UNIT.fullmatch, inside))
         or not _UNCLEAR_LETTERS.isdisjoint(inside)
         or any(unit.hours != time_unit.hours for unit in units if unit)

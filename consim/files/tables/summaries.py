@@ -32,10 +32,17 @@ _WHOLE_SYSTEM = re.compile(
     rf"\b(?:{_TOTAL}|overall|combined|aggregate|summary|whole|all)\b(?!-)|^(?:system|plant|fleet)$",
     re.IGNORECASE,
 )
+#: At the foot of a table, these are seldom the names of records.
+_STATISTIC = re.compile(
+    r"p ?(?:10|25|50|75|90|95|99)|.*\b(?:percentile|quartile|longest|shortest|highest|lowest|worst"
+    r"|best|typical|target|goal|budget|benchmark|design basis|required|guaranteed?)\b.*",
+    re.IGNORECASE,
+)
 #: How likely an agreement may be by chance and still count: for a row without a name or with one
 #: like "System", one whose name stands out, one whose name tells nothing, and one with a usual tag.
 _MARKED, _ODD, _PLAIN, _TAGGED = 0.3, 0.05, 0.02, 1e-4
 _PARTLY = 30  # how much less it counts if only some columns agree
+_LONGEST_SECTION = 1_000  # rows
 
 
 def is_summary(label: str) -> bool:
@@ -98,7 +105,10 @@ def check_summaries(table: Table, columns: Sequence[Floats], label: int | None) 
         return [remark]
     if len(found):
         return [f"{_row(rows[found[0]], names[found[0]])} {_AGREES}. {remedy}"]
+    if subtotals := _subtotals(columns):
+        return [f"{_row(rows[subtotals[0]], names[subtotals[0]])} {_AGREES}. {remedy}"]
     suspect = telling & odd
+    suspect[-1] |= _ends_with_statistic(names)
     suspect[-1] |= odd[-1] and (nameless[-1] or (gaps[-1] and gaps.sum() == 1))
     if suspect.any():
         index = suspect.argmax()
@@ -114,6 +124,26 @@ _AGREES = "looks like a summary: it holds a total or a mean of other rows"
 def _ends_with_sum(columns: Sequence[Floats]) -> bool:
     with np.errstate(all="ignore"):
         return all(abs(each[:-1].sum() - each[-1]) < 1e-9 * each[-1] for each in columns)
+
+
+def _ends_with_statistic(names: list[str]) -> bool:
+    """P90 is a percentile below WO-17, but a tag below P89."""
+    other_tags = any(re.fullmatch(r"p ?\d+", name, re.IGNORECASE) for name in names[:2])
+    is_tag = other_tags and names[-1][-1:].isdigit()
+    return bool(_STATISTIC.fullmatch(names[-1]) and not (is_tag or _STATISTIC.fullmatch(names[0])))
+
+
+def _subtotals(columns: Sequence[Floats]) -> list[int]:
+    """The rows that divide the whole table into sections, each with its sum at its foot."""
+    values, found, start = np.column_stack(columns), list[int](), 0
+    while len(section := values[start : start + _LONGEST_SECTION]):
+        with np.errstate(all="ignore"):
+            is_sum = abs(np.cumsum(section, axis=0) - 2 * section) < 1e-9 * section
+        if not len(feet := np.flatnonzero(is_sum[2:].all(axis=1))):
+            return []
+        found.append(start + 2 + int(feet[0]))
+        start = found[-1] + 1
+    return found if len(found) > 1 else []
 
 
 def _is_regular(columns: Sequence[Floats]) -> bool:

@@ -6,7 +6,7 @@ from typing import TypeVar
 from consim.errors import InputError, suggestion
 from consim.files.tables.delimited import delimited_grid
 from consim.files.tables.grid import Grid, Reference, Row, calculated, quoted
-from consim.files.tables.headings import as_name, folded, forms
+from consim.files.tables.headings import as_name, folded, forms, holds_remarks
 from consim.files.tables.notation import Notation, is_value, readings, without_unit
 from consim.files.tables.reading import Reading, row_numbers
 from consim.files.tables.workbook import workbook_grids
@@ -150,9 +150,12 @@ class Table:
     def _refuse_spills(self, column: int) -> None:
         """Where a last column of notes is left out, a comma in a number seems to fill it."""
         digits = [row for row in self.rows if row.cell(column + 1).isdecimal()]
-        for row in digits if len(digits) == 1 < len(self.rows) else ():
-            others = (other.cell(column + 1) for other in self.rows if other is not row)
-            if row.cell(column).isdecimal() and not any(map(is_value, others)):
-                both = quoted(f"{row.cell(column)},{row.cell(column + 1)}")
-                problem = f"{both} may be one number. If so remove its comma, and else add a word."
-                raise row.fault(self.header.cells[column], problem)
+        if not digits or not all(row.cell(column).isdecimal() for row in digits):
+            return
+        only_one = len(digits) == 1 < len(self.rows)
+        only_one = only_one and sum(map(is_value, self.cells(column + 1))) == 1
+        thousands = all(len(row.cell(column)) <= len(row.cell(column + 1)) == 3 for row in digits)
+        if only_one or (thousands and holds_remarks(self.header.cells[column + 1])):
+            both = quoted(f"{digits[0].cell(column)},{digits[0].cell(column + 1)}")
+            problem = f"{both} may be one number. If so remove its comma, and else add a word."
+            raise digits[0].fault(self.header.cells[column], problem)

@@ -31,9 +31,18 @@ _STATUS = re.compile(
     r"\b(?:status|state|outcome|result|condition|indicator|f (?:or )?s|s (?:or )?f)\b"
     r"|^(?:flag|c|d)$"
 )
-_COUNT = re.compile(
-    r"qty|quantity|count|freq|frequency|anzahl|no off|number in (?:state|group)"
-    r"|(?:no|number) of (?:units|items)"
+_COUNT = r"qty|quantity|counts?|freq|frequency|anzahl|n|no off|number in (?:state|group)"
+_COUNTS_UNITS = re.compile(
+    rf"{_COUNT}|(?:(?:no|number|qty|quantity)(?: of)? )?(?:units|items|installed|fitted)|population"
+)
+_COUNTS_TIMES = re.compile(
+    rf"{_COUNT}|(?:(?:no|number|count|share) of )?(?:units|items|jobs|repairs|failures|faults"
+    r"|events|cases|outages|observations|occurrences|work orders)|(?:no|number) of times"
+)
+_WEIGHS_TIMES = re.compile(
+    r"(?:weight(?:ing)?s?|share|prob(?:ability)?|proportion|fraction|percent(?:age)?|%"
+    r"|rel(?:ative|\.)? freq(?:uency)?)(?: of \w+)?(?: ?[(\[]%[)\]])?",
+    re.IGNORECASE,
 )
 _RETIRED = re.compile(
     r"retired|removed|decommissioned|scrapped|deleted|obsolete|mothballed|inactive|excluded"
@@ -54,7 +63,14 @@ def doubts_about_times(table: Table, used: Collection[int]) -> Iterator[str]:
                 "Fit a law that allows for them, or remove the column if there are none."
             )
             break
-    yield from _counts(table, used, "time", "Repeat each row that often")
+    yield from _counts(table, used, _COUNTS_TIMES, "time", "Repeat each row that often")
+    for column in table.unused(used):
+        heading, values = table.header.cell(column), _values(table, column) - {""}
+        if _WEIGHS_TIMES.fullmatch(heading) and len(values) > 1 and all(map(is_number, values)):
+            yield (
+                f"column {quoted(heading)} has weights, but all times count alike. Use a mixture "
+                "of fixed laws with those weights, or rename the column."
+            )
 
 
 def doubts_about_units(table: Table, used: Collection[int], label: int | None) -> Iterator[str]:
@@ -72,7 +88,7 @@ def doubts_about_units(table: Table, used: Collection[int], label: int | None) -
                 f"row {row.number} has {quoted(row.cell(column))} in column {quoted(heading)}, "
                 "but every row counts as a unit. Remove the rows that do not belong to the group."
             )
-    yield from _counts(table, used, "unit", "Give each unit a row")
+    yield from _counts(table, used, _COUNTS_UNITS, "unit", "Give each unit a row")
 
 
 def _values(table: Table, column: int) -> set[str]:
@@ -107,14 +123,27 @@ def _outsiders(heading: str, values: set[str]) -> set[str]:
     return set(filter(_RETIRED.fullmatch, values))
 
 
-def _counts(table: Table, used: Collection[int], noun: str, remedy: str) -> Iterator[str]:
+def _counts(
+    table: Table, used: Collection[int], headings: re.Pattern[str], noun: str, remedy: str
+) -> Iterator[str]:
     for column in table.unused(used):
         heading = table.header.cell(column)
-        if _COUNT.fullmatch(words(heading)):
-            counts = {value.removesuffix(".0") for value in _values(table, column)} - {"", "1"}
-            if counts and all(map(str.isdecimal, counts)):
-                problem = f"column {quoted(heading)} has counts, but each row is one {noun}."
-                yield f"{problem} {remedy}, or rename the column."
+        if headings.fullmatch(words(heading)) and _are_counts(words(heading), table.cells(column)):
+            problem = f"column {quoted(heading)} has counts, but each row is one {noun}."
+            yield f"{problem} {remedy}, or rename the column."
+
+
+def _are_counts(heading: str, cells: list[str]) -> bool:
+    """Whole numbers that are not all 1, and are no years, flags or numbers of the rows."""
+    numbers = [cell.removesuffix(".0") for cell in cells if cell]
+    if not all(number.isdecimal() and len(number) < 16 for number in numbers):
+        return False
+    counts = sorted(map(int, numbers))
+    if heading in ("installed", "fitted") and counts and counts[0] >= 1900:
+        return False
+    numbers_rows = heading == "n" and counts == list(range(1, len(counts) + 1))
+    is_flag = not re.fullmatch(_COUNT, heading) and set(counts) <= {0, 1}
+    return bool(set(counts) - {1}) and not is_flag and not numbers_rows
 
 
 def _repeated_tag(table: Table, used: Collection[int], label: int) -> list[Row]:

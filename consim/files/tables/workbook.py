@@ -79,9 +79,18 @@ def _text(cell: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else str(value).strip()
     number = Stored(repr(value).removesuffix(".0"))
-    if cell.has_style and (unit := _unit_in_format(cell.number_format)):
-        number.unit = unit
+    if cell.has_style:
+        number.unit = _unit_in_format(cell.number_format)
+        number.scale = _scale_in_format(cell.number_format)
     return number
+
+
+@lru_cache(maxsize=256)
+def _scale_in_format(number_format: str) -> float:
+    """A percent sign multiplies by 100, and each comma after the last digit divides by 1000."""
+    code = re.sub(r'"[^"]*"|\\.', "", number_format.partition(";")[0])
+    commas = re.search(r"[0#?](,*)[^0#?]*$", code)
+    return 100.0 ** code.count("%") / 1000.0 ** len(commas[1] if commas else "")
 
 
 @lru_cache(maxsize=256)
