@@ -93,3 +93,13 @@ def test_no_summary_in_the_help_is_cut_off():
     summaries = invoke("--help").stdout.partition("Commands:\n")[2].splitlines()
     assert len(summaries) == 13
     assert all(re.search(r"\w\.$", line) and len(line) <= 80 for line in summaries)
+
+
+@pytest.mark.parametrize("law", [{"name": "zipf", "a": 2.2}, {"name": "pareto", "b": 1}])
+def test_simulation_is_not_advised_for_a_law_that_defeats_it_too(law):
+    model = consim.load(
+        {"groups": {"g": {"life": exponential(1), "repair": {"law": "scipy"} | law}}}
+    )
+    with pytest.raises(consim.InputError, match=r"groups\.g\.repair") as refused:
+        consim.solve(model, measures="steady_unavailability")
+    assert "consim run" not in str(refused.value)

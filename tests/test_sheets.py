@@ -216,14 +216,46 @@ def test_suspensions(column):
     [
         *("Censored|0|0|0", "Status|F|F|F", "Failed|1|1|1", "Status|closed|closed|closed"),
         *("Failure|seal|bearing|seal", "Event|1|2|3", "Pump|A|C|F", "Shift|0|1|1", "Tag|P1|P1|P2"),
+        *("n|1|2|3", "Weight (kg)|12|40|7", "Number of fitters|1|4|2"),
     ],
 )
 def test_other_columns_beside_observed_times(column):
     assert not message(with_column(column))
 
 
+@pytest.mark.parametrize(
+    "heading", ["Count", "Number of jobs", "No. of repairs", "Occurrences", "n"]
+)
+def test_counts_beside_observed_times(heading):
+    assert "has counts" in message(with_column(f"{heading}|1|4|2"))
+
+
+@pytest.mark.parametrize("heading", ["Share (%)", "Probability", "Weight"])
+def test_weights_beside_observed_times(heading):
+    assert "has weights" in message(with_column(f"{heading}|0.1|0.7|0.2"))
+
+
+@pytest.mark.parametrize("last", ["P90", "Longest", "Worst case", "Target"])
+def test_a_statistic_or_a_goal_at_the_foot(last):
+    assert "may be a summary" in message(times(f"WO,Hours\nWO-1,5.5\nWO-2,12\nWO-3,41\n{last},35"))
+
+
+def test_a_tag_like_a_percentile():
+    assert not message(times("Tag,Hours\nP87,5.5\nP88,12\nP89,41\nP90,35"))
+
+
+def test_subtotals_named_like_records():
+    sheet = times("WO,Hours\nA,5.5\nB,12\nC,3\nQ1,20.5\nD,7\nE,41\nF,2\nQ2,50")
+    assert 'row 5 ("Q1") looks like a summary' in message(sheet)
+
+
+def test_thousands_that_spill_into_empty_remarks():
+    assert '"8,200" may be one number' in message(
+        times("Tag,Hours,Remarks\nA,8,200\nB,12,500\nC,950")
+    )
+
+
 def test_further_doubts_about_observed_times():
-    assert "has counts" in message(with_column("Count|1|4|2"))
     assert "as of a suspension" in message(times("Hours\n1200\n5000+"))
     assert "is not a number" in message(times("Hours\n1200\nstill running\n900"))
 
@@ -238,6 +270,7 @@ def test_further_doubts_about_observed_times():
         ("Tag,MTBF,MTTR,Status\nA,80,1,in use\nB,60,2,Retired", 'row 3 has "Retired"'),
         ("Tag,MTBF,MTTR,In service\nA,80,1,yes\nB,60,2,no", 'row 3 has "no"'),
         ("Tag,MTBF,MTTR,Qty\nA,80,1,1\nB,60,2,3", 'column "Qty" has counts'),
+        ("Tag,MTBF,MTTR,Installed\nA,80,1,2\nB,60,2,4", 'column "Installed" has counts'),
     ],
 )
 def test_rows_that_may_not_be_one_unit_each(content, words):
@@ -338,6 +371,23 @@ def test_a_unit_in_a_cells_format():
     page = book()
     page["B2"].number_format = '#,##0 "days"'
     assert lives(saved(page)) == (192000, 6000)
+
+
+@pytest.mark.parametrize(("heading", "hours"), [("MTBF (1000 h)", 8000), ("MTBF (days)", 192000)])
+def test_a_format_that_shows_thousands(heading, hours):
+    page = book()
+    page["B1"] = heading
+    page["B2"].number_format = "#,##0,"
+    assert lives(saved(page))[0] == hours
+
+
+def test_a_format_that_shows_a_percentage():
+    page = book()
+    page["B1"], page["B2"], page["B3"] = "Rate (%/yr)", 0.05, 2
+    page["B2"].number_format = "0.0%"
+    document = saved(page)
+    document["groups"]["g"]["life"] = exponential("rate")
+    assert consim.load(document).groups["g"].life.rate == pytest.approx((0.05 / 8760, 0.02 / 8760))
 
 
 SCENARIO = """time_unit = "h"

@@ -5,6 +5,8 @@ import time
 from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
+
 from consim.errors import InputError, warn
 from consim.exact.answers import ACCURACY, Answer
 from consim.exact.budget import Budget, OutOfReach, first_answer
@@ -57,18 +59,29 @@ def solve(
     for question, answer in (*answers.items(), *(truths.items() if lumped else ())):
         if isinstance(answer, OutOfReach):
             if not rows:
-                problem = f"no exact answer: {answer.problem} Simulate it with consim run."
+                problem = f"no exact answer: {answer.problem}{_advice(model, question, answer)}"
                 problem = f"{answer.problem} Solve it without lumped." if lumped else problem
                 raise InputError(problem, answer.place, answer.value)
-            refused.setdefault(str(answer), []).append(question)
-    remarks += [
-        f"No exact value for {listed(lost)}. Cause: {why} Use consim run."
-        for why, lost in refused.items()
-    ]
+            why = f"{answer}{_advice(model, question, answer)}"
+            refused.setdefault(why, []).append(question)
+    remarks += [f"No exact value for {listed(lost)}. Cause: {why}" for why, lost in refused.items()]
     warn(remarks)
     seconds = round(time.perf_counter() - started, 3)
     about = provenance(model, no_repair=no_repair, lumped=lumped, seconds=seconds)
     return Result(rows, about, remarks, [model])
+
+
+def _advice(model: Model, question: Question, refusal: OutOfReach) -> str:
+    """A simulation helps, unless the law at fault defeats that too."""
+    for law in (clock.law for clock in model.clocks() if clock.place == refusal.place):
+        try:
+            law.upper_quantile(0.5)
+            endless = np.any(np.isinf(law.average()) & (law.never() == 0))
+        except InputError:
+            return ""
+        if endless and question.time is None:
+            return " Give it a law with a finite mean, or ask for a measure at a given time."
+    return " Simulate it with consim run."
 
 
 def cheap_answers(model: Model, asked: list[Question]) -> dict[Question, Answer]:
