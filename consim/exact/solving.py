@@ -75,7 +75,7 @@ def _advice(model: Model, question: Question, refusal: OutOfReach) -> str:
     """A simulation helps, unless the law at fault defeats that too."""
     for law in (clock.law for clock in model.clocks() if clock.place == refusal.place):
         try:
-            law.upper_quantile(0.5)
+            law.atoms()  # A law with too many values cannot be sampled either.
             endless = np.any(np.isinf(law.average()) & (law.never() == 0))
         except InputError:
             return ""
