@@ -12,6 +12,7 @@ from consim.estimate.failure_modes.of_diagrams import MAX_STATES, diagram_modes
 from consim.estimate.failure_modes.of_groups import GroupModes
 from consim.estimate.failure_modes.restores import restores
 from consim.estimate.failure_modes.unseen import Mode, Occurrences, Unseen
+from consim.estimate.time_scales import ENOUGH
 from consim.model import Model
 from consim.model.fields import Floats
 from consim.model.history import (
@@ -93,7 +94,10 @@ class Analysis:
     def _modes(self, exposure: Exposure) -> Iterator[Mode]:
         model, grid = self._model, Grid(self._shortest, exposure.horizon)
         if model.diagram:
-            yield from diagram_modes(model.diagram, grid, exposure.length, exposure.until_failure)
+            length, rates = exposure.length, exposure.rates
+            telling = exposure.warm_up and rates[FAILURES] * exposure.histories * length >= ENOUGH
+            seen = rates if telling else None
+            yield from diagram_modes(model.diagram, grid, length, exposure.until_failure, seen)
             return
         if exposure.until_failure:
             yield from first_failures(self._of_groups(math.inf), exposure.length)

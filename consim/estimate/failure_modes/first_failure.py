@@ -28,7 +28,8 @@ def long_up_times(groups: GroupModes, rates: Floats) -> Mode:
     """For a system that is restored to new, and whose columns have these `rates` in the run."""
     cause, durations, chances = _late_failures(groups, rates[UP_TIME] / rates[FAILURES])
     effects = {column: -rates[column] * durations for column in (DOWN_TIME, FAILURES)}
-    return Mode(cause, rates[FAILURES] * chances, effects, durations, is_outage=False)
+    rate = rates[FAILURES] / groups.running(rates)
+    return Mode(cause, rate * chances, effects, durations, is_outage=False)
 
 
 def _late_failures(groups: GroupModes, mean: float) -> tuple[str, Floats, Floats]:

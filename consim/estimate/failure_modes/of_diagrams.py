@@ -32,9 +32,12 @@ class _Race(NamedTuple):
 
 
 def diagram_modes(
-    diagram: Diagram, grid: Grid, history: float, until_failure: bool
+    diagram: Diagram, grid: Grid, history: float, until_failure: bool, seen: Floats | None
 ) -> Iterator[Mode]:
-    """`history` is the time for which each is observed. Until failure, rates are per history."""
+    """`history` is the time for which each is observed. Until failure, rates are per history.
+
+    `seen` has the long-run rates that the run found for the columns, if it saw enough to tell.
+    """
     states, up = diagram.states(), set(diagram.up)
     names, size = list(states), len(states)
     taken = [each for each in diagram.possible() if each.from_ in up or not until_failure]
@@ -80,6 +83,15 @@ def diagram_modes(
             np.where(passing, visits / history, rates),
             np.where(passing, history / span, 1),
         )
+
+    if seen is not None:
+        # A run that misses much of the time sees more of the rest, and is off by that factor more.
+        failures = (visits[sources] * wins) @ jumps[FAILURES]
+        steady = floats([visits @ (stays * is_up), visits @ (stays * (1 - is_up)), failures]) / span
+        ratios = seen[[UP_TIME, DOWN_TIME, FAILURES]][steady > 0] / steady[steady > 0]
+        for column in levels:
+            levels[column] = levels[column] * ratios.max(initial=1)
+            jumps[column] = jumps[column] * ratios.max(initial=1)
 
     changes, surplus = {}, {}
     leaves = np.maximum(np.bincount(sources, wins, size), 1e-300)

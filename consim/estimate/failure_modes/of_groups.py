@@ -1,5 +1,6 @@
 """The ways in which a system of groups fails, with rates and effects right to a small factor."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 
@@ -198,6 +199,10 @@ class GroupModes:
         yield Mode(cause, rate * chances, self._effects(durations, 1, usual_rate), durations)
         yield Mode(f"shocks.{name}", rate, work)
 
+    def running(self, rates: Floats) -> float:
+        """The share of time in which units age. The modes' rates are per unit of that time."""
+        return float(rates[UP_TIME]) if self.model.system.while_down == "suspend" else 1.0
+
     def long_gaps(self, rates: Floats) -> Iterator[Mode]:
         """Times without a shock or an overload. At worst, all that runs at `rates` then stops."""
 
@@ -211,8 +216,7 @@ class GroupModes:
                 durations, chances = histogram(self.grid.times, self.grid.survival(shock.spacing))
                 rate = self.shock_rates[name] * chances
                 yield lull(f"a long wait for shocks.{name}", rate, durations)
-        # Under suspend, rates count per unit of up time.
-        running = rates[UP_TIME] if self.model.system.while_down == "suspend" else 1.0
+        running = self.running(rates)
         for name, tipping in self._overloads.items():
             if tipping and tipping.spared < 0.5 and running and not self.model.system.restore:
                 times = self.grid.times
@@ -231,10 +235,14 @@ class GroupModes:
         can_queue = crew.size < sum(each.group.n for each, _ in served)
         if can_queue and (rates := busy_rates(crew, served, self.grid)) is not None:
             blockers = main_blockers(crew, served, self.grid)
-            yield self._holdup(f"a long wait for crews.{name}", rates, failed, blockers)
+            cause = f"a long wait for crews.{name}"
+            yield self._holdup(cause, rates, failed, blockers)
+            yield self._work_forgone(cause, rates, name)
         if crew.vacation is not None:
             rates = vacation_rates(crew, served, self.grid)
-            yield self._holdup(f"a long vacation of crews.{name}", rates, failed, [])
+            cause = f"a long vacation of crews.{name}"
+            yield self._holdup(cause, rates, failed, [])
+            yield self._work_forgone(cause, rates, name)
 
     def _holdup(
         self, cause: str, rates: Floats, failed: Mapping[str, Floats], blockers: list[Blocker]
@@ -251,6 +259,17 @@ class GroupModes:
         durations, holdups = histogram(self._times[:, 0], rates)
         effects = self._on_system(lost * (1 - 1j * self._system.imag))
         return Mode(cause, holdups * chance, effects, durations)
+
+    def _work_forgone(self, cause: str, rates: Floats, crew: str) -> Mode:
+        """A unit that waits for repair does not fail again, so a holdup saves repairs."""
+        durations, holdups = histogram(self._times, rates[:, None])
+        effects: dict[int, Floats] = defaultdict(lambda: np.zeros(len(durations)))
+        for each, kind in self._served[crew]:
+            usual = each.outages(kind, each.speed) * durations
+            saved = each.counts * (usual + np.expm1(-usual))
+            effects[self._column[f"repair:{each.name}"]] -= saved.sum(axis=1)
+            effects[self._column[f"busy:{crew}"]] -= saved @ kind.excess[0]
+        return Mode(cause, holdups[:, 0], effects, durations[:, 0])
 
     @cached_property
     def _served(self) -> dict[str, Served]:

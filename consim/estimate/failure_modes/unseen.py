@@ -13,6 +13,7 @@ from consim.model.history import DOWN_TIME
 
 _SIGHTINGS = 15  # that a longer run should expect
 _SAFETY = 1.25  # The rates and effects are rough.
+_MOST_UNDERSTATED = 4  # This is the factor for occurrences that fill all the time.
 
 
 class Mode(NamedTuple):
@@ -80,7 +81,10 @@ class Occurrences:
             missed = np.exp(-longer * counts / 2)
             # A history that starts as new cannot be further into an occurrence than it is old.
             unreached = 1 - longer * elapsed / np.maximum(durations, longer * elapsed)
-            return floats(_SAFETY * rates * effects * np.maximum(missed, unreached))
+            lacking = rates * np.maximum(missed, unreached)
+            # Effects are of first order, and understate occurrences that fill much of the time.
+            filled = min(float(lacking @ durations), 1.0)
+            return floats(_SAFETY * (1 + (_MOST_UNDERSTATED - 1) * filled) * lacking * effects)
 
         def suffices(longer: float) -> bool:
             """Whether the shift is then small beside the margin, which grows with what is seen."""
