@@ -205,10 +205,13 @@ class GroupModes:
 
     def long_gaps(self, rates: Floats) -> Iterator[Mode]:
         """Times without a shock or an overload. At worst, all that runs at `rates` then stops."""
+        running = self.running(rates)
 
         def lull(cause: str, rate: Floats, durations: Floats) -> Mode:
-            columns = (DOWN_TIME, FAILURES, *self._column.values())
-            effects = {column: -rates[column] * durations for column in columns}
+            effects = {column: -rates[column] * durations for column in (DOWN_TIME, FAILURES)}
+            # Under suspend, the analysis credits work to the down time saved. A lull has none.
+            for column in self._column.values():
+                effects[column] = -rates[column] * durations * (2 - running)
             return Mode(cause, rate, effects, durations, is_outage=False)
 
         for name, shock in self.model.shocks.items():
@@ -216,7 +219,6 @@ class GroupModes:
                 durations, chances = histogram(self.grid.times, self.grid.survival(shock.spacing))
                 rate = self.shock_rates[name] * chances
                 yield lull(f"a long wait for shocks.{name}", rate, durations)
-        running = self.running(rates)
         for name, tipping in self._overloads.items():
             if tipping and tipping.spared < 0.5 and running and not self.model.system.restore:
                 times = self.grid.times
