@@ -72,11 +72,11 @@ class Analysis:
         with np.errstate(all="ignore"):
             occurrences = self._listed(exposure)
             effects = occurrences.effects(gradient)
-            if exposure.split:
-                effects[occurrences.outages] = 0
             if measure == "failures" and side < 0:  # A history cannot lose more than it has.
                 effects = np.minimum(effects, exposure.rates[FAILURES] * exposure.length**2)
-            return occurrences.unseen(effects, observed, min(elapsed, 1e200), margin)
+            return occurrences.unseen(
+                effects, observed, min(elapsed, 1e200), margin, exposure.split
+            )
 
     def failure_rate(self, horizon: float) -> float | None:
         """A rough rate of system failures, for a system of groups."""
@@ -86,7 +86,7 @@ class Analysis:
             return self._of_groups(horizon).failure_rate
 
     def _listed(self, exposure: Exposure) -> Occurrences:
-        key = exposure.length, exposure.horizon, exposure.until_failure, exposure.rates[FAILURES]
+        key = exposure.length, exposure.horizon, exposure.until_failure, *exposure.rates
         if key not in self._occurrences:
             self._occurrences[key] = Occurrences(self._modes(exposure), columns(self._model))
         return self._occurrences[key]
@@ -112,7 +112,7 @@ class Analysis:
             if shock.restore and (model.system.while_down == "continue" or not repaired):
                 renewal = min(renewal, float(shock.spacing.upper_quantile(0.1)) or math.inf)
         groups = self._of_groups(renewal)
-        yield from groups.modes
+        yield from (_as_rare_as_seen(mode, exposure) for mode in groups.modes)
         yield from restores(groups, grid, failure_rate)
         yield from groups.long_gaps(exposure.rates)
         if model.system.restore and failure_rate and exposure.horizon == math.inf:
@@ -122,6 +122,14 @@ class Analysis:
         if horizon not in self._groups:
             self._groups[horizon] = GroupModes(self._model, Grid(self._shortest, horizon))
         return self._groups[horizon]
+
+
+def _as_rare_as_seen(mode: Mode, exposure: Exposure) -> Mode:
+    """A mode that adds only to totals which stayed at 0 is rare, whatever its rough rate says."""
+    if not mode.effects or any(c < TOTALS or exposure.rates[c] for c in mode.effects):
+        return mode
+    expected = np.sum(mode.rates) * exposure.histories * exposure.length
+    return mode._replace(rates=np.multiply(mode.rates, 2 / max(expected, 2)))
 
 
 def _gradient(model: Model, measure: str, exposure: Exposure) -> Floats:

@@ -93,9 +93,19 @@ class GroupModes:
         if group.smallest_cut > 1:
             yield self._cut(f"a long outage of groups.{name}", self._curves[name], importance)
         if tipping := self._overloads[name]:
-            rate, down = tipping.rate, floats(tipping.down / tipping.rate)
-            effects = self._effects(down, importance, self._usual[name].imag / self._step)
-            yield Mode(f"an overload of groups.{name}", rate, effects)
+            yield self._overload(positions, tipping, importance)
+
+    def _overload(self, positions: Positions, tipping: Overload, importance: complex) -> Mode:
+        """While it lasts, all repairers work."""
+        group, name = positions.group, positions.name
+        down, overloaded = floats([tipping.down, 1 - tipping.spared]) / tipping.rate
+        effects = self._effects(down, importance, self._usual[name].imag / self._step)
+        work = overloaded * min(positions.crew_size, group.n)
+        effects[self._column[f"repair:{name}"]] = work / positions.kinds[0].excess[0].mean()
+        if group.crew:
+            effects[self._column[f"busy:{group.crew}"]] = work
+        duration = overloaded / max(tipping.spared, 1e-100)
+        return Mode(f"an overload of groups.{name}", tipping.rate, effects, duration)
 
     def _of_components(
         self, positions: Positions, kind: Components, importance: Chances

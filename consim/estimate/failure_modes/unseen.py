@@ -55,7 +55,7 @@ class Occurrences:
             durations.append(duration)
             count += len(rate)
         self._rates, self._durations = np.concatenate(rates), np.concatenate(durations)
-        self.outages = np.array(outages, dtype=np.bool_)
+        self._outages = np.array(outages, dtype=np.bool_)
         values, *where = np.hstack(entries)
         cells = np.array(where, dtype=np.int64)
         self._effects = sparse.csr_array((np.nan_to_num(values), cells), (count, columns))
@@ -64,11 +64,14 @@ class Occurrences:
         """On the measure that has this gradient by the columns' rates."""
         return floats(self._effects @ gradient)
 
-    def unseen(self, effects: Floats, exposure: float, elapsed: float, margin: float) -> Unseen:
+    def unseen(
+        self, effects: Floats, exposure: float, elapsed: float, margin: float, split: bool
+    ) -> Unseen:
         """What the occurrences with positive `effects` would add.
 
         `exposure` is the time observed in all, and `elapsed` the mean time from a history's start
-        at which it was observed. `margin` is the interval's, on this side.
+        at which it was observed. `margin` is the interval's, on this side. A run that was
+        `split` finds outages however rare they are, but not their parts beyond its end.
         """
         order = np.argsort(-effects, kind="stable")[: np.count_nonzero(effects > 0)]
         if not len(order):
@@ -76,6 +79,8 @@ class Occurrences:
         effects, rates, durations = effects[order], self._rates[order], self._durations[order]
         # Each size is judged by how many occurrences at least as large the run can expect.
         counts = exposure * np.cumsum(rates)[np.searchsorted(-effects, -effects, "right") - 1]
+        if split:
+            counts[self._outages[order]] = 1e100
 
         def shifts(longer: float) -> Floats:
             missed = np.exp(-longer * counts / 2)
@@ -103,5 +108,5 @@ class Occurrences:
             longer = 2 * longer if longer < 1e15 else math.inf
         row = order[typical]
         length = max(durations[typical], self._effects[row, DOWN_TIME])
-        outage = float(length) if self.outages[row] else math.inf
+        outage = float(length) if self._outages[row] else math.inf
         return Unseen(shift, self._causes[row], float(counts[typical]), longer, outage)
