@@ -35,6 +35,19 @@ def test_nearly_fixed_lives_do_not_stay_in_step():
     assert row.low < (2 / 1002) ** 2 < row.high
 
 
+@pytest.mark.parametrize(
+    ("life", "repair"),
+    [
+        (fixed(1000), {"law": "empirical", "values": [19, 21]}),
+        ({"law": "empirical", "values": [999, 1001]}, fixed(20)),
+    ],
+)
+def test_cycles_with_a_few_close_values_do_not_stay_in_step(life, repair):
+    row = simulate(pair(life, repair))[U]
+    assert row.low < (20 / 1020) ** 2 < row.high
+    assert row.value < 3 * (20 / 1020) ** 2
+
+
 def test_fixed_cycles_stay_in_step_and_get_no_warning():
     result = simulate(pair(fixed(1000), fixed(2)), replications=1000)
     assert not result.warnings

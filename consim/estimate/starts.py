@@ -7,6 +7,7 @@ Gelman and Rubin advise in "Inference from iterative simulation using multiple s
 
 import math
 from enum import StrEnum
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,7 @@ from consim.model.laws import Law
 from consim.model.reach import farthest_state
 
 _FALSE_ALARM = 1e-4  # of a whole comparison
+_LEVELS = np.linspace(0.001, 0.999, 41)[:, None]
 
 
 class StartKind(StrEnum):
@@ -36,7 +38,7 @@ class Starts:
 
     def __init__(self, model: Model, seed: int) -> None:
         self._seed, self._state = seed, farthest_state(model.diagram) if model.diagram else 0
-        self._cycles, self._failable, self._leaders = _dispersal(model)
+        self._cycles, self._steps, self._failable, self._leaders = _dispersal(model)
         #: That of the histories behind the estimates. Ages out of step are nearest the long run.
         self.usual = StartKind.AGED if self._cycles.any() else StartKind.NEW
         possible = {
@@ -59,7 +61,9 @@ class Starts:
     def _delays(self, replication: int) -> Floats:
         # A sum of two uniform delays spreads a phase evenly, even if its period is a little off.
         shares = np.random.default_rng([self._seed, replication]).random((len(self._cycles), 2))
-        return floats(self._cycles * shares.sum(axis=1))[self._leaders]
+        delays = self._cycles * shares.sum(axis=1)
+        whole = np.round(delays / np.where(self._steps, self._steps, 1)) * self._steps
+        return floats(np.where(self._steps, whole, delays))[self._leaders]
 
 
 def differ(usual: Floats, others: Floats, comparisons: int) -> bool:
@@ -73,12 +77,20 @@ def differ(usual: Floats, others: Floats, comparisons: int) -> bool:
     return bool(beyond == len(others) or 2 * comparisons * chance < _FALSE_ALARM)
 
 
-def _dispersal(model: Model) -> tuple[Floats, NDArray[np.bool_], NDArray[np.int64]]:
-    """For each component and then each shock: its cycle, whether it may start failed, and whose
-    delay it takes. The cycle is 0 where the phase does not matter or must be kept."""
-    cycles, failable, leaders = [floats([])], [np.zeros(0, np.bool_)], [np.zeros(0, np.int64)]
+class _Dispersal(NamedTuple):
+    """Each array has an entry for each component, and then for each shock."""
+
+    cycles: Floats  #: 0 where the phase does not matter or must be kept
+    steps: Floats  #: what a delay must be a multiple of, or 0
+    failable: NDArray[np.bool_]  #: whether it may start failed
+    leaders: NDArray[np.int64]  #: whose delay it takes
+
+
+def _dispersal(model: Model) -> _Dispersal:
+    cycles, steps = [floats([])], [floats([])]
+    failable, leaders = [np.zeros(0, np.bool_)], [np.zeros(0, np.int64)]
     if _start_decides(model):
-        return cycles[0], failable[0], leaders[0]
+        return _Dispersal(cycles[0], steps[0], failable[0], leaders[0])
     count, vital = 0, model.gate.single_points()
     for name, group in model.groups.items():
         kinds = [kind for _, kind in group.equipment()]
@@ -86,11 +98,18 @@ def _dispersal(model: Model) -> tuple[Floats, NDArray[np.bool_], NDArray[np.int6
             [_is_discrete(kind.life) + np.zeros(group.n, np.bool_) for kind in kinds]
         )
         stops_ageing = name in vital and model.system.while_down == "suspend"
-        free = ~(discrete & _keeps_phase(group, stops_ageing))[:, None]
+        paused = bool(group.active) or (stops_ageing and group.smallest_cut == 1)
+        # Fixed lives stay in step if no life runs during repairs, and on a lattice if those are
+        # discrete too. Only the differences between a law's values then shift a phase.
+        free = ~(discrete & (paused | _has_discrete_repairs(group)))[:, None]
+        step = np.zeros((group.n, len(kinds)))
+        if not free.all():
+            step += _lattice_step(group, paused)[:, None] * ~free
+        steps.append(step.ravel())
         own = np.column_stack([_cycle(kind) + np.zeros(group.n) for kind in kinds])
         # A spare that is seldom called on would keep its delay for longer than any warm-up.
         own[group.active or group.n :] *= group.dormancy
-        cycles.append((own * free).ravel())
+        cycles.append((own * (free | (step > 0))).ravel())
         is_unit = np.arange(len(kinds)) == 0
         mortal = (group.life.never() == 0) + np.zeros(group.n, np.bool_)
         # A unit and a device with fixed lives age together, so they keep their distance.
@@ -99,10 +118,12 @@ def _dispersal(model: Model) -> tuple[Floats, NDArray[np.bool_], NDArray[np.int6
         leaders.append(count + np.arange(own.size) - together.ravel())
         count += own.size
     for number, shock in enumerate(model.shocks.values()):
-        cycles.append(np.atleast_1d(_period(shock.spacing) * ~_is_discrete(shock.spacing)))
+        discrete = _is_discrete(shock.spacing)
+        steps.append(_least_difference(shock.spacing) * discrete)
+        cycles.append(_period(shock.spacing) * (~discrete | (steps[-1] > 0)))
         failable.append(np.zeros(1, np.bool_))
         leaders.append(np.array([count + number]))
-    return np.concatenate(cycles), np.concatenate(failable), np.concatenate(leaders)
+    return _Dispersal(*map(np.concatenate, (cycles, steps, failable, leaders)))
 
 
 def _start_decides(model: Model) -> bool:
@@ -118,10 +139,7 @@ def _start_decides(model: Model) -> bool:
     return any(unrepaired.intersection(s.victims(model.groups)) for s in model.shocks.values())
 
 
-def _keeps_phase(group: Group, stops_ageing: bool) -> NDArray[np.bool_]:
-    """Whether repairs leave fixed lives in step: they are fixed too, or no life runs in them."""
-    if group.active or (stops_ageing and group.smallest_cut == 1):
-        return np.ones(group.n, np.bool_)
+def _has_discrete_repairs(group: Group) -> NDArray[np.bool_]:
     repairs = [kind.repair for _, kind in group.equipment() if kind.repair is not None]
     fixed = np.ones(group.n, np.bool_)
     for repair in repairs:
@@ -129,11 +147,27 @@ def _keeps_phase(group: Group, stops_ageing: bool) -> NDArray[np.bool_]:
     return fixed
 
 
+def _lattice_step(group: Group, paused: bool) -> Floats:
+    """By position: a shift that its own draws can give its phase, or 0."""
+    step = np.zeros(group.n)
+    if group.repair is not None and not paused:
+        step += _least_difference(group.repair)
+    if len(list(group.equipment())) == 1:  # A unit's life would not shift its device.
+        step = np.where(step > 0, step, _least_difference(group.life))
+    return step
+
+
+def _least_difference(law: Law) -> Floats:
+    """Between the usual values of a discrete law, or 0 if it has only one."""
+    gaps = -np.diff(law.upper_quantile(_LEVELS), axis=0)
+    return floats(np.nan_to_num(np.where(gaps > 0, gaps, np.inf).min(axis=0), posinf=0))
+
+
 def _is_discrete(law: Law) -> NDArray[np.bool_]:
     """Whether the law has single values only, to judge by where its quantiles fall."""
     if not law.has_atoms():
         return np.asarray(law.never() == 1)
-    times = law.upper_quantile(np.linspace(0.001, 0.999, 41)[:, None])
+    times = law.upper_quantile(_LEVELS)
     jumps = law.sf(times * (1 - 1e-15) - 1e-300) - law.sf(times)
     return np.asarray(np.all((jumps > 1e-9) | np.isinf(times), axis=0))
 
