@@ -123,7 +123,7 @@ def _dispersal(model: Model) -> _Dispersal:
         cycles.append(_period(shock.spacing) * (~discrete | (steps[-1] > 0)))
         failable.append(np.zeros(1, np.bool_))
         leaders.append(np.array([count + number]))
-    return _Dispersal(*map(np.concatenate, (cycles, steps, failable, leaders)))
+    return _Dispersal(np.hstack(cycles), np.hstack(steps), np.hstack(failable), np.hstack(leaders))
 
 
 def _start_decides(model: Model) -> bool:
@@ -159,7 +159,8 @@ def _lattice_step(group: Group, paused: bool) -> Floats:
 
 def _least_difference(law: Law) -> Floats:
     """Between the usual values of a discrete law, or 0 if it has only one."""
-    gaps = -np.diff(law.upper_quantile(_LEVELS), axis=0)
+    with np.errstate(invalid="ignore"):  # The values may be infinite.
+        gaps = -np.diff(law.upper_quantile(_LEVELS), axis=0)
     return floats(np.nan_to_num(np.where(gaps > 0, gaps, np.inf).min(axis=0), posinf=0))
 
 
