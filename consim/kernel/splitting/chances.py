@@ -13,11 +13,25 @@ from consim.sampling.streams import uniform
 from consim.sampling.tables import SMALLEST
 
 _HALVINGS, _SECANTS, _ROUNDING = 8, 12, 4
+_EARLY_OCTAVES = 64
 
 
 @inlined
 def roll(kit: Kit) -> float:
     return uniform(kit.dice, 0)
+
+
+@inlined
+def roll_early(kit: Kit) -> tuple[float, float]:
+    """A number between 0 and 1 that is often tiny, and its weight against a uniform one.
+
+    Spread evenly over a long wait, probes would miss the moment in which other units are young.
+    """
+    lot, early = roll(kit), kit.run[0].early
+    lot = 0.5 ** (_EARLY_OCTAVES * lot / early) if lot < early else (lot - early) / (1 - early)
+    if lot < 0.5**_EARLY_OCTAVES:
+        return lot, 1 / (1 - early)
+    return lot, 1 / (1 - early + early / (lot * _EARLY_OCTAVES * math.log(2)))
 
 
 @inlined
@@ -45,17 +59,22 @@ def _hazard(kit: Kit, table: int, age: float) -> float:
 
 
 @subroutine
-def end_between(kit: Kit, clock: Record, age: float, latest: float) -> tuple[float, float]:
-    """For a duration known to exceed `age`: its chance to end by `latest`, and one that does."""
+def end_between(
+    kit: Kit, clock: Record, age: float, latest: float, lot: float
+) -> tuple[float, float]:
+    """For a duration known to exceed `age`: its chance to end by `latest`, and one that does.
+
+    That one is the quantile `lot` of all that do.
+    """
     if clock.table == NONE:
         age = max(age, 0.0)
         chance = -math.expm1((age - latest) / clock.mean)
-        return chance, age - clock.mean * math.log1p(-roll(kit) * chance)
+        return chance, age - clock.mean * math.log1p(-lot * chance)
     (p, q), (later_p, later_q) = _tails(kit, clock.law, age), _tails(kit, clock.law, latest)
     between = later_p - p if later_p < 0.5 else q - later_q
     if between <= 0:
         return 0.0, latest
-    share = roll(kit) * between
+    share = lot * between
     return between / q, quantile(kit.laws, clock.law, p + share, q - share)
 
 

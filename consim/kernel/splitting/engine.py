@@ -56,6 +56,7 @@ class Splitter:
             batch.until_failure,
             batch.census,
             tables.grid_start,
+            tables.early,
             toil,
         )
         kit = Kit(

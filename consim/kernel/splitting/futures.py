@@ -40,7 +40,8 @@ def part_ways(plant: Plant, kit: Kit) -> None:
             slow = clock.table != NONE and speed >= 1 and old > 0
             if slow and kit.risks[component.position] < _SURELY * roll(kit):
                 continue
-        chance, duration = end_between(kit, clock, old + max(speed, 1.0) * allowance, math.inf)
+        passed = old + max(speed, 1.0) * allowance
+        chance, duration = end_between(kit, clock, passed, math.inf, roll(kit))
         if chance > 0:
             left = max(duration - age_of(kit, timer), 0.0)
             if speed > 0:

@@ -18,6 +18,7 @@ RUN = record(
     until_failure="?",
     counting="?",  # whether this is a census
     grid_start="i8",  # the leading bits of the grid's first age after 0
+    early="f8",  # the share of probes that favour early times
     toil="i8",  # the work of a step, in events of a plain history
     events="i8",
     work="i8",

@@ -12,7 +12,7 @@ from consim.compiling import inlined, subroutine
 from consim.kernel.instants import next_instant
 from consim.kernel.layout import Plant
 from consim.kernel.spells import close_of
-from consim.kernel.splitting.chances import end_between, roll, rough_chance
+from consim.kernel.splitting.chances import end_between, roll, roll_early, rough_chance
 from consim.kernel.splitting.danger import grade
 from consim.kernel.splitting.futures import reseed
 from consim.kernel.splitting.layout import Kit
@@ -91,15 +91,15 @@ def is_early(plant: Plant, kit: Kit) -> bool:
 
 @inlined
 def _hasten(plant: Plant, kit: Kit, timer: int) -> float:
-    """Make the timer end in the next step, and return the chance that it would."""
+    """Make the timer end in the next step, and return the likelihood ratio of that."""
     now, speed, old = plant.system[0].now, speed_of(plant, timer), age_of(kit, timer)
     latest = _latest(plant, kit, timer)
     passed = kit.ages[timer] + speed * (close_of(plant, now) - now)
-    chance, duration = end_between(
-        kit, clock_of(plant, kit, timer), passed, old + speed * (close_of(plant, latest) - now)
-    )
+    oldest = old + speed * (close_of(plant, latest) - now)
+    lot, weight = roll_early(kit)
+    chance, duration = end_between(kit, clock_of(plant, kit, timer), passed, oldest, lot)
     set_timer(plant.wear, timer, age(plant) + max(min((duration - old) / speed, latest - now), 0.0))
-    return max(chance, 0.0)
+    return max(chance, 0.0) * weight
 
 
 @inlined

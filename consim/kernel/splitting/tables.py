@@ -15,6 +15,7 @@ from consim.sampling.packing import Packer
 from consim.sampling.streams import WORDS
 
 _SURE = 40.0  # a cumulative hazard that no draw reaches
+_EARLY = 0.25  # the share of probes that favour early times, where those matter
 
 
 def coming_loads(group: Group) -> Floats:
@@ -27,6 +28,15 @@ def coming_loads(group: Group) -> Floats:
     logs = np.log(load[np.minimum(np.arange(cut), len(load) - 1)])
     means = np.cumsum(logs[::-1])[::-1] / np.arange(cut, 0, -1)
     return floats(np.append(np.exp(means - logs), np.ones(group.n + 1 - cut)))
+
+
+def _often_ends_young(law: Law, shortest: float) -> bool:
+    """Whether the hazard is far higher at some young age than over the first half of the lives."""
+    with np.errstate(all="ignore"):
+        median = np.minimum(law.upper_quantile(0.5), shortest * 2.0**100)
+        ages = median * 0.5 ** np.arange(0.0, 100, 2)[:, None]
+        rates = np.where(ages > shortest * 2.0**-24, law.cdf(ages) / ages, 0)
+    return bool(np.any(rates > 100 * rates[0]))
 
 
 class Tables:
@@ -62,6 +72,8 @@ class Tables:
             if (lot := catalog.first.get(("groups", name, "switch_success"))) is not None:
                 self.clocks[lot]["mean"] = group.switch_success
         self.coming_loads = np.concatenate([coming_loads(g) for g in model.groups.values()])
+        timers = (each.law for each in model.clocks() if each.role in ("life", "interval"))
+        self.early = _EARLY if any(_often_ends_young(law, shortest) for law in timers) else 0.0
         self.laws, self.tables = packer.array(), np.concatenate(self._chunks)
 
     def _hazards(self, law: Law) -> Floats:
