@@ -233,7 +233,8 @@ def test_state_probabilities_have_readable_names():
     ],
 )
 def test_refusals_name_the_cause(model, words):
-    with pytest.raises(consim.InputError, match="consim run") as caught:
+    remedy = "a law with a finite mean" if words == "infinite mean" else "consim run"
+    with pytest.raises(consim.InputError, match=remedy) as caught:
         consim.solve(model, measures="steady_availability")
     assert words in str(caught.value)
 

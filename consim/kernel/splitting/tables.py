@@ -72,8 +72,10 @@ class Tables:
             if (lot := catalog.first.get(("groups", name, "switch_success"))) is not None:
                 self.clocks[lot]["mean"] = group.switch_success
         self.coming_loads = np.concatenate([coming_loads(g) for g in model.groups.values()])
-        timers = (each.law for each in model.clocks() if each.role in ("life", "interval"))
-        self.early = _EARLY if any(_often_ends_young(law, shortest) for law in timers) else 0.0
+        timers = [each for each in model.clocks() if each.role in ("life", "interval")]
+        several = sum(each.number for each in timers) > 1
+        young = several and any(_often_ends_young(each.law, shortest) for each in timers)
+        self.early = _EARLY if young else 0.0
         self.laws, self.tables = packer.array(), np.concatenate(self._chunks)
 
     def _hazards(self, law: Law) -> Floats:
