@@ -39,6 +39,10 @@ def test_nearly_fixed_lives_do_not_stay_in_step():
     ("life", "repair"),
     [
         (fixed(1000), {"law": "empirical", "values": [19, 21]}),
+        (
+            fixed(1000),
+            {"law": "mixture", "weights": [1 - 1e-6, 1e-6], "laws": [fixed(20), fixed(21)]},
+        ),
         ({"law": "empirical", "values": [999, 1001]}, fixed(20)),
     ],
 )

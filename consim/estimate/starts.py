@@ -22,6 +22,7 @@ from consim.model.reach import farthest_state
 
 _FALSE_ALARM = 1e-4  # of a whole comparison
 _LEVELS = np.linspace(0.001, 0.999, 41)[:, None]
+_TAILS = 10.0 ** -np.arange(4.0, 13)[:, None]
 
 
 class StartKind(StrEnum):
@@ -158,9 +159,10 @@ def _lattice_step(group: Group, paused: bool) -> Floats:
 
 
 def _least_difference(law: Law) -> Floats:
-    """Between the usual values of a discrete law, or 0 if it has only one."""
+    """Between the values of a discrete law, or 0 if it has only one. Rare ones shift it too."""
+    levels = np.vstack([_TAILS[::-1], _LEVELS, 1 - _TAILS])
     with np.errstate(invalid="ignore"):  # The values may be infinite.
-        gaps = -np.diff(law.upper_quantile(_LEVELS), axis=0)
+        gaps = -np.diff(law.upper_quantile(levels), axis=0)
     return floats(np.nan_to_num(np.where(gaps > 0, gaps, np.inf).min(axis=0), posinf=0))
 
 
