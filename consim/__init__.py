@@ -8,8 +8,11 @@ from consim.version import VERSION as __version__  # noqa: N811
 
 if TYPE_CHECKING:
     from consim import laws
-    from consim.estimate import simulate, trace
-    from consim.exact import formula, solve
+    from consim.engines.processes import Site
+    from consim.estimate.simulation import simulate
+    from consim.estimate.tracing import trace
+    from consim.exact.solving import solve
+    from consim.exact.symbolic import formula
     from consim.files import examples, load, schema
     from consim.model import (
         Claim,
@@ -24,7 +27,6 @@ if TYPE_CHECKING:
         System,
         Transition,
     )
-    from consim.processes import Site
     from consim.results import (
         Arrow,
         Arrows,
@@ -40,16 +42,14 @@ if TYPE_CHECKING:
         Verdict,
         Verdicts,
     )
-    from consim.studies import (
-        check,
-        compare,
-        export,
-        importance,
-        optimize,
-        sensitivity,
-        states,
-        sweep,
-    )
+    from consim.studies.check import check
+    from consim.studies.compare import compare
+    from consim.studies.export import export
+    from consim.studies.importance import importance
+    from consim.studies.optimize import optimize
+    from consim.studies.sensitivity import sensitivity
+    from consim.studies.states import states
+    from consim.studies.sweep import sweep
 
 __all__ = [
     "Arrow",
@@ -98,16 +98,31 @@ __all__ = [
     "trace",
 ]
 
-# Imported on demand, lightest first, so that the command line starts fast.
-_HOMES = ("model", "files", "results", "exact", "estimate", "studies", "processes")
+# Names are imported on demand, so that the command line starts fast.
+_FUNCTIONS = {
+    "formula": "exact.symbolic",
+    "simulate": "estimate.simulation",
+    "solve": "exact.solving",
+    "trace": "estimate.tracing",
+    "check": "studies.check",
+    "compare": "studies.compare",
+    "export": "studies.export",
+    "importance": "studies.importance",
+    "optimize": "studies.optimize",
+    "sensitivity": "studies.sensitivity",
+    "states": "studies.states",
+    "sweep": "studies.sweep",
+}
+_OTHER_HOMES = ("model", "files", "results", "engines.processes")
 
 
 def __getattr__(name: str) -> Any:
     if name == "laws":
         return import_module("consim.laws")
-    for home in _HOMES if name in __all__ else ():
-        if callable(found := getattr(import_module(f"consim.{home}"), name, None)):
-            return found
+    if name in __all__:
+        for home in [_FUNCTIONS[name]] if name in _FUNCTIONS else _OTHER_HOMES:
+            if callable(found := getattr(import_module(f"consim.{home}"), name, None)):
+                return found
     raise AttributeError(f"module 'consim' has no attribute '{name}'")
 
 

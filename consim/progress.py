@@ -5,7 +5,7 @@ import time
 from contextlib import ExitStack
 from typing import Any, Self
 
-from consim.compiling import announced
+from consim.engines.jit import announced
 
 _PATIENCE = 1.0  # seconds before a bar is worth showing
 

@@ -5,9 +5,9 @@ import os
 import pytest
 
 import consim
-from consim.estimate import workers
-from consim.estimate.cores import usable_cores
-from consim.estimate.engines import engine_kind
+from consim.execution import workers
+from consim.execution.cores import usable_cores
+from consim.execution.engines import engine_kind
 from consim.files import shipped
 from tests.cases import ROOT
 

@@ -20,9 +20,9 @@ from consim.estimate.rare.scope import COVERED, would_help
 from consim.exact.answers import ACCURACY, Answer
 from consim.exact.budget import Budget, OutOfReach
 from consim.exact.by_states import ByStates
-from consim.exact.exploring import graph_of
-from consim.exact.independent import Independent
-from consim.model.measures import SHARES, Question, questions
+from consim.exact.independent.measures import Independent
+from consim.exact.statespace.exploration import graph_of
+from consim.model.measures import SHARES, MeasureRequest, questions
 from validation.awkward import scenario
 
 #: An estimate disagrees if it misses by so many margins of its 95% interval: 6 standard errors.
@@ -65,9 +65,9 @@ def examine(seed: int) -> Findings:
     return found._replace(faults=[f"model {seed}: {fault}" for fault in found.faults])
 
 
-def _solve(tables: dict[str, Any], found: Findings) -> dict[Question, Answer]:
+def _solve(tables: dict[str, Any], found: Findings) -> dict[MeasureRequest, Answer]:
     """Hold the exact methods against each other, and return the most accurate answers."""
-    answers: dict[Question, list[Answer]] = {}
+    answers: dict[MeasureRequest, list[Answer]] = {}
     for version in (tables, _disguised(tables)):
         for question, answer in _exact_answers(consim.load(version)):
             answers.setdefault(question, []).append(answer)
@@ -81,10 +81,10 @@ def _solve(tables: dict[str, Any], found: Findings) -> dict[Question, Answer]:
     return {question: min(own, key=lambda a: a.error) for question, own in answers.items()}
 
 
-def _exact_answers(model: Model) -> Iterator[tuple[Question, Answer]]:
+def _exact_answers(model: Model) -> Iterator[tuple[MeasureRequest, Answer]]:
     asked = sorted(questions(model, model.run), key=lambda question: question.time is not None)
     budget = Budget(3_000, 3e8)
-    methods: list[Callable[[Question], Answer]] = [
+    methods: list[Callable[[MeasureRequest], Answer]] = [
         Independent(model, Budget(0, 3e8)).answer,
         ByStates(model, asked, budget, partial(graph_of, model, budget), named=False).answer,
     ]
@@ -117,7 +117,9 @@ def _agree(one: Answer, other: Answer) -> bool:
     return abs(one.value - other.value) <= allowed + 1e-290
 
 
-def _simulate(model: Model, seed: int, truths: dict[Question, Answer], found: Findings) -> None:
+def _simulate(
+    model: Model, seed: int, truths: dict[MeasureRequest, Answer], found: Findings
+) -> None:
     measures = [question.measure for question in truths]
     if not measures:
         found.counts["models without an exact value"] += 1
@@ -138,7 +140,7 @@ def _simulate(model: Model, seed: int, truths: dict[Question, Answer], found: Fi
         **effort,
     )
     for row in result:
-        truth = truths.get(Question(row.measure, row.time))
+        truth = truths.get(MeasureRequest(row.measure, row.time))
         if truth is None or truth.value is None:
             continue
         if row.low is None or row.high is None or row.value is None:

@@ -91,9 +91,7 @@ def _save(table: "Table[Any]", paths: list[Path], interrupted: bool) -> None:
         try:
             replace(table, run=run).save(path)
         except InputError as error:
-            failures.append(
-                InputError(error.problem, error.place, error.value, error.file or str(path))
-            )
+            failures.append(error.at(error.place, error.value, error.file or str(path)))
     if failures:
         raise failures[0]
 

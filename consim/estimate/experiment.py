@@ -12,15 +12,16 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, ClassVar, NamedTuple
 
-from consim.estimate.checkpoint import Checkpoint
-from consim.estimate.engines import EngineKind
+from consim.engines.contract import Batch
 from consim.estimate.failure_modes import Analysis, Exposure, Unseen
 from consim.estimate.intervals import Interval, student, widened
-from consim.estimate.workers import Outcome, RemoteWorkers, Summarise, Workers
+from consim.execution.checkpoint import Checkpoint
+from consim.execution.engines import EngineKind
+from consim.execution.workers import Outcome, RemoteWorkers, Summarise, Workers
 from consim.model import Model, Run
 from consim.model.fields import Floats
-from consim.model.history import Batch, columns
-from consim.model.measures import SHARES, Question
+from consim.model.measures import SHARES, MeasureRequest
+from consim.model.readings import columns
 
 FEWEST = 16
 USUAL = 100_000
@@ -83,14 +84,14 @@ class Experiment(ABC):
         "_round": Round._make,
     }
 
-    def __init__(self, setting: Setting, questions: list[Question]) -> None:
+    def __init__(self, setting: Setting, questions: list[MeasureRequest]) -> None:
         self.setting, self.questions = setting, questions
         self.replications = self.events = self.work = 0
         self.finished = False
         self.warnings: list[str] = []
         self._goal = FEWEST
         self._round: Round | None = None
-        self._unseen: dict[tuple[int, int, Question], tuple[Unseen, Unseen]] = {}
+        self._unseen: dict[tuple[int, int, MeasureRequest], tuple[Unseen, Unseen]] = {}
 
     @abstractmethod
     def plan(self, replications: int) -> Round:
@@ -101,21 +102,21 @@ class Experiment(ABC):
         """Run what is left of the round, or set `finished`."""
 
     @abstractmethod
-    def answer(self, question: Question) -> Interval:
+    def answer(self, question: MeasureRequest) -> Interval:
         """The interval that the sample alone gives."""
 
-    def exposure(self, question: Question) -> Exposure | None:
+    def exposure(self, question: MeasureRequest) -> Exposure | None:
         """What was observed, or None where the interval holds whatever the run has missed."""
         return None
 
-    def final_answer(self, question: Question) -> Interval:
+    def final_answer(self, question: MeasureRequest) -> Interval:
         """The sample's interval, widened for the ways of failing that it may have missed."""
         below, above = self.unseen(question)
         signed = question.measure.startswith(("profit", "reward"))
         bounds = -math.inf if signed else 0, 1 if question.measure in SHARES else math.inf
         return widened(self.answer(question), below.shift, above.shift, *bounds)
 
-    def unseen(self, question: Question) -> tuple[Unseen, Unseen]:
+    def unseen(self, question: MeasureRequest) -> tuple[Unseen, Unseen]:
         """What may be missing below the estimate, and above it."""
         if (key := (self.replications, self.histories, question)) not in self._unseen:
             interval, exposure = self.answer(question), self.exposure(question)
@@ -127,12 +128,12 @@ class Experiment(ABC):
             self._unseen[key] = below, above
         return self._unseen[key]
 
-    def worst_unseen(self, question: Question) -> Unseen | None:
+    def worst_unseen(self, question: MeasureRequest) -> Unseen | None:
         """A way of failing that could move the estimate out of the sample's interval."""
         serious = [mode for mode in self.unseen(question) if mode.cause]
         return max(serious, key=lambda mode: mode.shift, default=None)
 
-    def failures_per_event(self, question: Question) -> float | None:
+    def failures_per_event(self, question: MeasureRequest) -> float | None:
         """Roughly, from the model, if that can tell."""
         if (exposure := self.exposure(question)) is None or exposure.split:
             return None
@@ -247,7 +248,7 @@ class Experiment(ABC):
         needs = (self.replications * mode.longer for mode in modes if mode)
         return int(max((need for need in needs if need <= most), default=0))
 
-    def need(self, question: Question, precision: float) -> float:
+    def need(self, question: MeasureRequest, precision: float) -> float:
         """Replications after which the interval should be narrow enough."""
         interval, z = self.final_answer(question), student(math.inf, self.setting.alpha)
         if relative_width(interval) <= precision:

@@ -6,14 +6,14 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from consim.analysis.time_scales import settling_time
+from consim.engines.contract import Ending, Engine, EventKind, Log, shortest_duration
 from consim.errors import InputError
 from consim.estimate import intervals
 from consim.estimate.intervals import Interval
-from consim.estimate.time_scales import settling_time
-from consim.exact.working import critical
+from consim.exact.statespace.structure_function import critical
 from consim.model import Model
 from consim.model.fields import Floats, floats
-from consim.model.history import Ending, Engine, Happening, Log, shortest_duration
 
 MAX_POSITIONS = 400
 EVENTS_PER_REPLICATION = 100
@@ -56,7 +56,7 @@ def until_failure(
 
     def history(number: int) -> tuple[Floats, Floats]:
         until = max([*times, 1e-300])
-        while Happening.SYSTEM_DOWN not in (log := _log(engine, number, until, 1e6))["happening"]:
+        while EventKind.SYSTEM_DOWN not in (log := _log(engine, number, until, 1e6))["kind"]:
             until = max(4 * until, shortest_duration(model))
             if until > 1e300:
                 raise InputError("the system can stay up for ever, so failures have no shares.")
@@ -115,12 +115,12 @@ def _replay(model: Model, log: Log) -> _Replay:
     )
     owner, count = np.repeat(np.arange(len(parts)), parts), int(log["step"].max(initial=0)) + 1
 
-    def of(happening: Happening) -> tuple[Log, Log]:
-        entries = log[log["happening"] == happening]
+    def of(kind: EventKind) -> tuple[Log, Log]:
+        entries = log[log["kind"] == kind]
         return entries["subject"], entries["step"]
 
-    def latest(happening: Happening, rows: int) -> Log:
-        subjects, steps = of(happening)
+    def latest(kind: EventKind, rows: int) -> Log:
+        subjects, steps = of(kind)
         marks = np.zeros((rows, count), dtype=np.int32)
         marks[subjects if rows > 1 else 0, steps] = steps
         return np.maximum.accumulate(marks, axis=1)
@@ -128,18 +128,18 @@ def _replay(model: Model, log: Log) -> _Replay:
     times = np.zeros(count)
     times[log["step"]] = log["time"]
     times = np.maximum.accumulate(times)
-    failed, restored = latest(Happening.FAILURE, len(owner)), latest(Happening.RESTORE_END, 1)
-    broken = (failed > restored) & (failed >= latest(Happening.REPAIR_END, len(owner)))
+    failed, restored = latest(EventKind.FAILURE, len(owner)), latest(EventKind.RESTORE_END, 1)
+    broken = (failed > restored) & (failed >= latest(EventKind.REPAIR_END, len(owner)))
     units = np.cumsum(parts) - parts
     good = ~(broken[units] | broken[units + parts - 1])
-    running = (latest(Happening.RESTORE_START, 1) <= restored)[0]
-    downs = of(Happening.SYSTEM_DOWN)[1]
+    running = (latest(EventKind.RESTORE_START, 1) <= restored)[0]
+    downs = of(EventKind.SYSTEM_DOWN)[1]
     blame = np.zeros((len(parts) + len(model.shocks), len(downs)))
-    for happening in (Happening.SHOCK, Happening.FAILURE):
-        subjects, steps = of(happening)
+    for kind in (EventKind.SHOCK, EventKind.FAILURE):
+        subjects, steps = of(kind)
         fatal = np.isin(steps, downs)
         subjects, which = subjects[fatal], np.searchsorted(downs, steps[fatal])
-        if happening == Happening.SHOCK:
+        if kind == EventKind.SHOCK:
             blame[len(parts) + subjects, which] = 1
             continue
         # Standby that did not start is logged after the failure that called for it.

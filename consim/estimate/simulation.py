@@ -7,16 +7,12 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Any
 
+from consim.analysis.lint import remarks_on
 from consim.errors import warn
-from consim.estimate.checkpoint import Checkpoint
-from consim.estimate.cluster import connected
-from consim.estimate.doubts import Doubts
-from consim.estimate.engines import engine_kind
+from consim.estimate.diagnostics import Doubts
 from consim.estimate.experiment import Experiment, Setting
-from consim.estimate.first_failure import FirstFailure
-from consim.estimate.foregone import foregone
 from consim.estimate.intervals import Interval
-from consim.estimate.long_run import LongRun
+from consim.estimate.mttf import FirstFailure
 from consim.estimate.rare import (
     RareLongRun,
     RareMttf,
@@ -25,14 +21,18 @@ from consim.estimate.rare import (
     covered,
     restarted,
 )
+from consim.estimate.steady_state import LongRun
+from consim.estimate.structural_results import foregone
 from consim.estimate.transient import Transient
-from consim.estimate.workers import RemoteWorkers, Workers
 from consim.exact.answers import Answer
 from consim.exact.solving import cheap_answers, right_digits
+from consim.execution.checkpoint import Checkpoint
+from consim.execution.cluster import connected
+from consim.execution.engines import engine_kind
+from consim.execution.workers import RemoteWorkers, Workers
 from consim.model import Model, Run
-from consim.model.measures import Question, questions
+from consim.model.measures import MeasureRequest, questions
 from consim.model.model import require_model
-from consim.model.remarks import remarks_on
 from consim.progress import Progress
 from consim.results import Estimate, Interrupted, Result, provenance
 
@@ -109,7 +109,7 @@ def carry_out(
     checkpoint: str | os.PathLike[str] | Checkpoint | None,
     progress: bool | None,
     judged: bool = True,
-) -> tuple[Result, dict[Question, Interval]]:
+) -> tuple[Result, dict[MeasureRequest, Interval]]:
     """The result, and the intervals as they were before any allowance for what was not seen.
 
     A small part of a larger sample need not be `judged`. It then has no allowances or doubts.
@@ -186,7 +186,7 @@ def chosen_seed(run: Run) -> int:
 
 
 def _experiments(
-    model: Model, asked: list[Question], rare: bool, setting_for: Callable[[Model], Setting]
+    model: Model, asked: list[MeasureRequest], rare: bool, setting_for: Callable[[Model], Setting]
 ) -> list[Experiment]:
     setting, experiments = setting_for(model), list[Experiment]()
     if timed := [q for q in asked if q.time is not None]:
@@ -215,7 +215,7 @@ def _conduct(experiments: list[Experiment]) -> bool:
 
 
 def _estimate(
-    question: Question, interval: Interval, histories: int | None, exact: Answer | None
+    question: MeasureRequest, interval: Interval, histories: int | None, exact: Answer | None
 ) -> Estimate:
     value, low, high, error = (None if x is None else float(x) for x in interval[:4])
     shown = None if exact is None else right_digits(exact)

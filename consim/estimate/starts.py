@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from consim.estimate.time_scales import is_memoryless
+from consim.analysis.reachability import farthest_state
+from consim.analysis.time_scales import is_memoryless
+from consim.engines.contract import Start
 from consim.model import Group, Model
 from consim.model.fields import Floats, floats
 from consim.model.group import Equipment
-from consim.model.history import Start
 from consim.model.laws import Law
-from consim.model.reach import farthest_state
 
 _FALSE_ALARM = 1e-4  # of a whole comparison
 _LEVELS = np.linspace(0.001, 0.999, 41)[:, None]

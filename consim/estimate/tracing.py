@@ -6,20 +6,20 @@ from itertools import accumulate
 
 import numpy as np
 
+from consim.analysis.lint import remarks_on
+from consim.engines.contract import Ending, EventKind, Log
 from consim.errors import InputError, checked, warn
-from consim.estimate.engines import engine_kind
 from consim.estimate.simulation import chosen_seed
+from consim.execution.engines import engine_kind
 from consim.model import Model
 from consim.model.fields import NON_NEGATIVE, whole
-from consim.model.history import Ending, Happening, Log
 from consim.model.model import require_model
-from consim.model.remarks import remarks_on
 from consim.model.time_units import time_in
 from consim.progress import Progress
 from consim.results import Event, Trace, provenance
 
 MAX_EVENTS = 100_000
-_OF_SYSTEM = {Happening.SYSTEM_DOWN, Happening.SYSTEM_UP, Happening.RESTORE_END}
+_OF_SYSTEM = {EventKind.SYSTEM_DOWN, EventKind.SYSTEM_UP, EventKind.RESTORE_END}
 
 
 def trace(
@@ -65,27 +65,27 @@ def _events(model: Model, log: Log) -> list[Event]:
     up_states = set(model.diagram.up if model.diagram else ())
     events, up = [], True
     for _, code, subject, time in log.tolist():
-        happening = Happening(code)
-        up = happening == Happening.SYSTEM_UP or (up and happening != Happening.SYSTEM_DOWN)
-        word = happening.name.lower()
-        if happening in _OF_SYSTEM or subject < 0:
+        kind = EventKind(code)
+        up = kind == EventKind.SYSTEM_UP or (up and kind != EventKind.SYSTEM_DOWN)
+        word = kind.name.lower()
+        if kind in _OF_SYSTEM or subject < 0:
             events.append(Event(time, word, "system", None, None, None, up))
-        elif happening in (Happening.VACATION_START, Happening.VACATION_END):
+        elif kind in (EventKind.VACATION_START, EventKind.VACATION_END):
             crew_name = list(model.crews)[subject]
             events.append(Event(time, word, "crew", crew_name, None, crew_name, up))
-        elif happening == Happening.TRANSITION:
+        elif kind == EventKind.TRANSITION:
             up = states[subject] in up_states
             events.append(Event(time, word, "state", states[subject], None, None, up))
-        elif happening in (Happening.SHOCK, Happening.RESTORE_START):
+        elif kind in (EventKind.SHOCK, EventKind.RESTORE_START):
             events.append(Event(time, word, "shock", shocks[subject], None, None, up))
         else:
             index = bisect_right(firsts, subject) - 1
             name, group = groups[index]
             position, device = divmod(subject - firsts[index], len(group.equipment()))
-            repair = happening in (
-                Happening.REPAIR_START,
-                Happening.REPAIR_END,
-                Happening.PREEMPTION,
+            repair = kind in (
+                EventKind.REPAIR_START,
+                EventKind.REPAIR_END,
+                EventKind.PREEMPTION,
             )
             crew = group.equipment()[device][1].crew if repair else None
             part = "support" if device else "unit"

@@ -4,17 +4,18 @@ from functools import partial
 
 import numpy as np
 
+from consim.analysis.structural import is_deterministic
+from consim.analysis.time_scales import ENOUGH
+from consim.engines.contract import Histories
 from consim.estimate import intervals
 from consim.estimate.experiment import Experiment, Round, Setting
 from consim.estimate.failure_modes import Exposure, Unseen
 from consim.estimate.intervals import Interval
 from consim.estimate.tally import Tally
-from consim.estimate.time_scales import ENOUGH
-from consim.estimate.workers import Outcome
-from consim.model.fate import is_deterministic
+from consim.execution.workers import Outcome
 from consim.model.fields import Floats
-from consim.model.history import DOWN_TIME, FAILURES, IS_DOWN, UP_TIME, Histories, profit_weights
-from consim.model.measures import Question
+from consim.model.measures import MeasureRequest
+from consim.model.readings import DOWN_TIME, FAILURES, IS_DOWN, UP_TIME, profit_weights
 
 # Tallied after the readings' own first four columns.
 _HAS_FAILED, _PROFIT = 4, 5
@@ -46,7 +47,7 @@ class Transient(Experiment):
     name, title = "transient", "the measures at given times"
     STATE = Experiment.STATE | {"_tally": Tally.read, "_missing": str}
 
-    def __init__(self, setting: Setting, questions: list[Question]) -> None:
+    def __init__(self, setting: Setting, questions: list[MeasureRequest]) -> None:
         super().__init__(setting, questions)
         times = sorted({question.time or 0.0 for question in questions})
         self._times = np.array([times])
@@ -84,14 +85,14 @@ class Transient(Experiment):
         )
         self.warnings.append(self._missing)
 
-    def answer(self, question: Question) -> Interval:
+    def answer(self, question: MeasureRequest) -> Interval:
         if self._tally is None:
             return Interval(None, note=self._missing)
         time = question.time or 0.0
         interval = self._estimate(question.measure, time, self._tally[:, self._column[time]])
         return intervals.without_chance(interval) if self._deterministic else interval
 
-    def exposure(self, question: Question) -> Exposure | None:
+    def exposure(self, question: MeasureRequest) -> Exposure | None:
         time = question.time
         if self._tally is None or self._deterministic or question.measure not in _MEANS or not time:
             return None
@@ -99,7 +100,7 @@ class Transient(Experiment):
         rates[:4] = self._tally.total[:4, self._column[time]] / self._tally.count / time
         return Exposure(self._tally.count, time, rates)
 
-    def unseen(self, question: Question) -> tuple[Unseen, Unseen]:
+    def unseen(self, question: MeasureRequest) -> tuple[Unseen, Unseen]:
         return super().unseen(question._replace(time=self._analysed[question.time or 0.0]))
 
     def _estimate(self, measure: str, time: float, tally: Tally) -> Interval:

@@ -1,11 +1,5 @@
 """Answers without sampling error.
 
-`solving.py` picks a method. Independent units need no states (`independent.py`). Any other
-model becomes a `Graph` of states, and that a `Chain`, which `limits.py` solves for the long run
-and `transient.py` or `lattice.py` for given times.
+`solving.py` picks a method. Independent units need no states (`independent/`). Any other model
+becomes a graph of states (`statespace/`), which the methods in `markov/` solve.
 """
-
-from consim.exact.formulas import formula
-from consim.exact.solving import solve
-
-__all__ = ["formula", "solve"]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from consim.model import Model
 from consim.model.fields import Floats
-from consim.model.history import DOWN_TIME, FAILURES, TOTALS, UP_TIME, columns, profit_weights
+from consim.model.readings import DOWN_TIME, FAILURES, TOTALS, UP_TIME, columns, profit_weights
 
 #: The relative error that the methods keep to, where they state no other.
 ACCURACY = 1e-10

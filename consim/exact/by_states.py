@@ -6,18 +6,18 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from consim.exact import lattice
 from consim.exact.answers import ACCURACY, Answer, at_time, column_of, in_the_long_run, profit_error
 from consim.exact.budget import Budget, OutOfReach, TooSlow
-from consim.exact.chain import Chain, per_visit, rate_chain
-from consim.exact.embedded import per_repair
-from consim.exact.graph import Graph
-from consim.exact.limits import Limits, limits
-from consim.exact.transient import Curves, curves_with_errors
+from consim.exact.markov import semi_markov
+from consim.exact.markov.chain import Chain, per_visit, rate_chain
+from consim.exact.markov.embedded import per_repair
+from consim.exact.markov.steady_state import Limits, limits
+from consim.exact.markov.transient import Curves, curves_with_errors
+from consim.exact.statespace.graph import Graph
 from consim.model import Model
 from consim.model.fields import Floats, floats
-from consim.model.history import DOWN_TIME, FAILURES, UP_TIME, columns, profit_weights
-from consim.model.measures import FIRST_FAILURE, STATE, Question
+from consim.model.measures import FIRST_FAILURE, STATE, MeasureRequest
+from consim.model.readings import DOWN_TIME, FAILURES, UP_TIME, columns, profit_weights
 
 T = TypeVar("T")
 MAX_NAMES = 10_000
@@ -32,7 +32,7 @@ class ByStates:
     def __init__(
         self,
         model: Model,
-        asked: list[Question],
+        asked: list[MeasureRequest],
         budget: Budget,
         listing: Callable[[bool], Graph],
         named: bool = False,
@@ -44,7 +44,7 @@ class ByStates:
         self._row = {time: row for row, time in enumerate(self._times)}
         self._done: dict[tuple[str, bool], Any] = {}
 
-    def answer(self, question: Question) -> Answer:
+    def answer(self, question: MeasureRequest) -> Answer:
         measure, time = question
         final = measure in FIRST_FAILURE
         graph = self._once(self._graph, final)
@@ -129,10 +129,10 @@ class ByStates:
         if measure == "profit":
             scale = np.maximum(abs(totals[: columns(self.model)]), time)
             return Answer(
-                value, method, lattice.ERROR * float(abs(profit_weights(self.model)) @ scale)
+                value, method, semi_markov.ERROR * float(abs(profit_weights(self.model)) @ scale)
             )
         value = max(value, 0) if measure == "failures" else min(max(value, 0), 1)
-        return Answer(float(value), method, lattice.ERROR * max(value, 1))
+        return Answer(float(value), method, semi_markov.ERROR * max(value, 1))
 
     def _column(self, measure: str) -> int:
         return columns(self.model) + self._once(self._names, False)[measure.removeprefix(STATE)]
@@ -186,7 +186,7 @@ class ByStates:
             raise OutOfReach(problem, graph.jobs.laws[0][0])
         chain = self._once(self._chain, final)
         if graph.timed:
-            found = lattice.semi_markov_curves(graph, chain, times, self.budget)
+            found = semi_markov.semi_markov_curves(graph, chain, times, self.budget)
             return found, Curves(*np.zeros_like(found))
         return curves_with_errors(chain, times, self.budget)
 

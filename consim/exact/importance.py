@@ -6,14 +6,14 @@ import numpy as np
 
 from consim.exact.budget import Budget, OutOfReach, first_answer
 from consim.exact.by_states import ByStates
-from consim.exact.exploring import explore
-from consim.exact.graph import Graph
-from consim.exact.independent import Independent
-from consim.exact.layout import Layout
+from consim.exact.independent.measures import Independent
+from consim.exact.statespace.encoding import Layout
+from consim.exact.statespace.exploration import explore
+from consim.exact.statespace.graph import Graph
 from consim.model import Model
 from consim.model.fields import Floats, floats
-from consim.model.history import columns
-from consim.model.measures import Question
+from consim.model.measures import MeasureRequest
+from consim.model.readings import columns
 
 
 class Importance:
@@ -21,7 +21,7 @@ class Importance:
 
     def __init__(self, model: Model, times: list[float], budget: Budget) -> None:
         self.model, self.independent = model, Independent(model, budget)
-        asked = [Question("availability", time) for time in times]
+        asked = [MeasureRequest("availability", time) for time in times]
         self.by_states = ByStates(model, asked, budget, partial(self._listing, budget))
 
     def birnbaum(self, time: float | None) -> tuple[Floats, str]:

@@ -7,21 +7,21 @@ from functools import partial
 
 import numpy as np
 
+from consim.analysis.lint import remarks_on
 from consim.errors import InputError, warn
 from consim.exact.answers import ACCURACY, Answer
 from consim.exact.budget import Budget, OutOfReach, first_answer
 from consim.exact.by_states import ByStates
-from consim.exact.exploring import graph_of
-from consim.exact.independent import Independent
-from consim.exact.lumped import lumped_graph
+from consim.exact.independent.measures import Independent
+from consim.exact.lumped.graph import lumped_graph
+from consim.exact.statespace.exploration import graph_of
 from consim.model import Model
-from consim.model.measures import SHARES, STATE, Question, listed, questions
+from consim.model.measures import SHARES, STATE, MeasureRequest, listed, questions
 from consim.model.model import refuse_processes, require_model
-from consim.model.remarks import remarks_on
 from consim.progress import Progress
 from consim.results import Estimate, Result, provenance
 
-Answers = dict[Question, Answer | OutOfReach]
+Answers = dict[MeasureRequest, Answer | OutOfReach]
 
 
 def solve(
@@ -55,7 +55,7 @@ def solve(
     rows = [
         exact_row(question, answer, truths.get(question)) for question, answer in solved.items()
     ]
-    refused: dict[str, list[Question]] = {}
+    refused: dict[str, list[MeasureRequest]] = {}
     for question, answer in (*answers.items(), *(truths.items() if lumped else ())):
         if isinstance(answer, OutOfReach):
             if not rows:
@@ -71,7 +71,7 @@ def solve(
     return Result(rows, about, remarks, [model])
 
 
-def _advice(model: Model, question: Question, refusal: OutOfReach) -> str:
+def _advice(model: Model, question: MeasureRequest, refusal: OutOfReach) -> str:
     """A simulation helps, unless the law at fault defeats that too."""
     for law in (clock.law for clock in model.clocks() if clock.place == refusal.place):
         try:
@@ -84,7 +84,7 @@ def _advice(model: Model, question: Question, refusal: OutOfReach) -> str:
     return " Simulate it with consim run."
 
 
-def cheap_answers(model: Model, asked: list[Question]) -> dict[Question, Answer]:
+def cheap_answers(model: Model, asked: list[MeasureRequest]) -> dict[MeasureRequest, Answer]:
     """What can be had in about a second, and is right to two digits or more."""
     return {
         question: a
@@ -101,20 +101,22 @@ def right_digits(answer: Answer) -> float | None:
 
 def exact_answers(
     model: Model,
-    asked: list[Question],
+    asked: list[MeasureRequest],
     budget: Budget,
     state_times: list[float] | None = None,
     lumped: bool = False,
 ) -> Answers:
     """With `state_times`, also the states' probabilities at those times and in the long run."""
     refuse_processes(model, "the solver cannot look into")
-    moments = [] if state_times is None else [Question(STATE, t) for t in [*state_times, None]]
+    moments = (
+        [] if state_times is None else [MeasureRequest(STATE, t) for t in [*state_times, None]]
+    )
     listing = partial(lumped_graph if lumped else graph_of, model, budget)
     by_states = ByStates(model, asked + moments, budget, listing, named=bool(moments))
     if moments:
         try:
             asked = asked + [
-                Question(STATE + n, t) for n in by_states.state_names() for _, t in moments
+                MeasureRequest(STATE + n, t) for n in by_states.state_names() for _, t in moments
             ]
         except OutOfReach as refusal:
             problem = f"no state probabilities: {refusal.problem} Ask without states."
@@ -134,7 +136,9 @@ def exact_answers(
     return {question: answers[question] for question in asked}
 
 
-def exact_row(question: Question, answer: Answer, truth: Answer | OutOfReach | None) -> Estimate:
+def exact_row(
+    question: MeasureRequest, answer: Answer, truth: Answer | OutOfReach | None
+) -> Estimate:
     exact = truth.value if isinstance(truth, Answer) else None
     value = low = high = answer.value
     if value is not None and math.isfinite(value):

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from unicodedata import normalize
 
-from consim.errors import InputError, Place, dotted, suggestion
+from consim.errors import InputError, KeyPath, dotted, suggestion
 from consim.files.document import is_word
 from consim.files.drawn import Drawn
 from consim.files.expression import CONSTANTS
@@ -41,7 +41,7 @@ class _Setting(NamedTuple):
 class _File(NamedTuple):
     """An attachment whose account is still open."""
 
-    place: Place
+    place: KeyPath
     name: str
     paths: tuple[Path, ...]
     content: str
@@ -74,7 +74,7 @@ def attach_files(
     return [file.attachment() for file in found]
 
 
-def _observations(law: Table, place: Place, setting: _Setting) -> _File:
+def _observations(law: Table, place: KeyPath, setting: _Setting) -> _File:
     column = _text(law, "column", place)
     with _reading(law, place, "file", setting, "values") as (name, reference):
         records = read_observations(reference, column)
@@ -82,7 +82,7 @@ def _observations(law: Table, place: Place, setting: _Setting) -> _File:
     return _File((*place, "file"), name, (reference.path,), "values", *records[1:])
 
 
-def _units(group: Table, place: Place, setting: _Setting) -> _File:
+def _units(group: Table, place: KeyPath, setting: _Setting) -> _File:
     names = names_used(group)
     timed = any(
         is_word(law.get("law"), word)
@@ -183,7 +183,7 @@ def _name_states(diagram: Table, drawn: Drawn, labels_file: Path | None) -> None
 
 @contextmanager
 def _reading(
-    table: Table, place: Place, key: str, setting: _Setting, rival: str = ""
+    table: Table, place: KeyPath, key: str, setting: _Setting, rival: str = ""
 ) -> Iterator[tuple[str, Reference]]:
     """Takes the keys about the file out of the table, and blames the file for any fault."""
     name, sheet, decimal = (_text(table, each, place) for each in (key, "sheet", "decimal"))
@@ -205,7 +205,7 @@ def _reading(
         raise InputError(error.problem + hint, (*place, key), name) from None
 
 
-def _text(table: Table, key: str, place: Place) -> str | None:
+def _text(table: Table, key: str, place: KeyPath) -> str | None:
     value = table.pop(key, None)
     if value is not None and not isinstance(value, str | os.PathLike):
         raise InputError("must be text in quotes.", (*place, key), value)
@@ -217,7 +217,7 @@ def _listed(table: Table, key: str) -> list[Any]:
     return list(value) if is_list(value) else [value]
 
 
-def _tables(value: Any, place: Place) -> Iterator[tuple[Place, Table]]:
+def _tables(value: Any, place: KeyPath) -> Iterator[tuple[KeyPath, Table]]:
     if isinstance(value, dict):
         yield place, value
     if isinstance(value, dict | list):

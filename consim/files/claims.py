@@ -21,6 +21,6 @@ def load_claims(source: str | os.PathLike[str] | Model) -> tuple[Sequence[Claim]
             if document.keys() <= _WITHOUT_SCENARIO:
                 return load(document | _STAND_IN).claims, None
         except InputError as error:
-            raise InputError(error.problem, error.place, error.value, os.fspath(source)) from None
+            raise error.at(error.place, error.value, os.fspath(source)) from None
         source = load(source)
     return source.claims, source

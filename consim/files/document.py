@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from consim.errors import InputError, Place
+from consim.errors import InputError, KeyPath
 from consim.files.shipped import examples
 from consim.files.text import decoded, read_bytes
 from consim.spelling import as_keyword, spelt_out, typed
@@ -83,7 +83,7 @@ def _quoted(text: str) -> str:
     return json.dumps(text, ensure_ascii=False)
 
 
-def standard_keys(value: Any, place: Place = (), named: int = 0) -> Any:
+def standard_keys(value: Any, place: KeyPath = (), named: int = 0) -> Any:
     """A copy in which the format's own keys are in lower case, with `sigma` for σ."""
     if len(place) > MAX_NESTING:
         raise InputError(f"is nested more than {MAX_NESTING} deep. Flatten it.", place[:3])

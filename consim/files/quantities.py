@@ -8,7 +8,7 @@ from contextlib import suppress
 from graphlib import TopologicalSorter
 from typing import Any, NamedTuple
 
-from consim.errors import InputError, Place
+from consim.errors import InputError, KeyPath
 from consim.files.expression import NUMERIC, parse
 from consim.files.uses import RATE_KEYS, TIME_KEYS, names_used
 from consim.model.source import Source
@@ -45,12 +45,12 @@ class _Slot(NamedTuple):
     """A text of the document that may be a quantity."""
 
     holder: Any  #: the table or the list that it is an entry of
-    place: Place
+    place: KeyPath
     kind: str | None  #: "time" or "rate", unless either may stand here
     columns: Collection[str] = ()  #: the names that a group's table adds to the parameters
 
 
-def converted(value: Any, time_unit: Any, names: Collection[str], place: Place) -> Any:
+def converted(value: Any, time_unit: Any, names: Collection[str], place: KeyPath) -> Any:
     """An expression in place of a quantity. Any other value is returned as it is.
 
     A text that has one of the `names` stays an expression, even if the name is a unit's too.
@@ -62,7 +62,7 @@ def converted(value: Any, time_unit: Any, names: Collection[str], place: Place) 
             return value
         expression = Converted(quantity.expression(str(time_unit)))
     except InputError as error:
-        raise InputError(error.problem, place, value) from None
+        raise error.at(place, value) from None
     expression.written, expression.kind = value, quantity.unit.kind
     return expression
 
@@ -120,7 +120,7 @@ def _slots(source: Source) -> Iterator[_Slot]:
     """What a file gave is passed over, since its reader has converted it."""
     read = {(*each.place[:-1], each.content) for each in source.attachments}
 
-    def walk(holder: Any, outer: Place, columns: Collection[str]) -> Iterator[_Slot]:
+    def walk(holder: Any, outer: KeyPath, columns: Collection[str]) -> Iterator[_Slot]:
         for key, value in holder.items() if isinstance(holder, dict) else enumerate(holder):
             if not isinstance(value, str | dict | list) or (place := (*outer, key)) in read:
                 continue
@@ -138,7 +138,7 @@ def _slots(source: Source) -> Iterator[_Slot]:
     return walk(source.document, (), ())
 
 
-def _kind_at(place: Place) -> str | None:
+def _kind_at(place: KeyPath) -> str | None:
     """What belongs at this place: "time", "rate", None for either, and "" for neither."""
     match [step for step in place if isinstance(step, str)]:
         case ["claims", "vary", _]:
@@ -154,7 +154,7 @@ def _kind_at(place: Place) -> str | None:
     return ""
 
 
-def _cells(group: dict[str, Any], place: Place) -> Iterator[_Slot]:
+def _cells(group: dict[str, Any], place: KeyPath) -> Iterator[_Slot]:
     """Those of a table that is written in the scenario. A column's uses tell its kind."""
     uses = {known_as(name, group["table"]): each for name, each in names_used(group).items()}
     for name, cells in group["table"].items():

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from consim.errors import InputError, Place, dotted
+from consim.errors import InputError, KeyPath, dotted
 from consim.files.attachments import attach_files
 from consim.files.document import read_document, standard_keys
 from consim.files.notes import logger
@@ -98,7 +98,7 @@ def _source(source: str | os.PathLike[str] | Mapping[str, Any]) -> Source:
             problem = f"this consim reads format {FORMAT}. Upgrade consim, or correct the number."
             raise InputError(problem, ("format",), version)
     except InputError as error:
-        raise InputError(error.problem, error.place, error.value, file) from None
+        raise error.at(error.place, error.value, file) from None
     return Source(document, {}, file)
 
 
@@ -191,13 +191,13 @@ def _located(error: InputError, source: Source) -> InputError:
         content, depth = (*each.place[:-1], each.content), len(each.place)
         match error.place[:depth] == content and error.place[depth:]:
             case (int(index), *key):
-                fault = InputError(error.problem, (dotted(tuple(key)) or "the value",), shown)
+                fault = error.at((dotted(tuple(key)) or "the value",), shown)
                 problem = f"row {each.rows[index]}: {fault}"
                 return InputError(problem, each.place, each.name, source.file)
-    return InputError(error.problem, error.place, shown, source.file)
+    return error.at(error.place, shown, source.file)
 
 
-def _written(document: Any, place: Place) -> Any:
+def _written(document: Any, place: KeyPath) -> Any:
     """The value at `place` before expressions were evaluated."""
     with suppress(LookupError, TypeError):
         for step in place:

@@ -120,5 +120,5 @@ def resolve_parameters(given: Mapping[str, Any], changes: Mapping[str, Any]) -> 
         raise InputError(problem, ("parameters", circle[0]), given[circle[0]]) from None
     except InputError as error:
         place = ("set" if name in changes else "parameters", name)
-        raise InputError(error.problem, place, given[name]) from None
+        raise error.at(place, given[name]) from None
     return {name: values[name] for name in given}

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, StrictBool
 
-from consim.errors import InputError, Place, suggestion
+from consim.errors import InputError, KeyPath, suggestion
 from consim.model.fields import LISTED, NonNegative, Number, Text
 from consim.model.laws import AnyLaw, Exponential, Law
 from consim.model.part import Part
@@ -92,7 +92,7 @@ class Diagram(Part):
                 races.setdefault(each.from_, []).append(each)
         return [each for race in races.values() for each in _contenders(race)]
 
-    def clock_of(self) -> list[tuple[Place, int]]:
+    def clock_of(self) -> list[tuple[KeyPath, int]]:
         """For each transition, its law's place and its clock there. All rates share a law."""
         return [
             (("diagram", "rate"), index)
@@ -113,7 +113,7 @@ class Diagram(Part):
 
     def _check(self) -> None:
         known = dict.fromkeys(name for each in self.transitions for name in (each.from_, each.to))
-        uses: list[tuple[Place, Iterable[str]]] = [
+        uses: list[tuple[KeyPath, Iterable[str]]] = [
             (("initial",), [self.initial]),
             (("up",), self.up),
         ]

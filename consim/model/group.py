@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import PlainValidator, StrictBool
 
-from consim.errors import InputError, Place
+from consim.errors import InputError, KeyPath
 from consim.model.fields import (
     LISTED,
     POSITIVE,
@@ -56,7 +56,7 @@ class Equipment(Part):
     crew: Text | None = None
     priority: Numbers = 0.0
 
-    def sizes(self) -> Iterator[tuple[Place, int]]:
+    def sizes(self) -> Iterator[tuple[KeyPath, int]]:
         for key, value in self:
             if isinstance(value, Each):
                 yield (key,), len(value)
@@ -138,7 +138,7 @@ class Group(Equipment):
             return
         raise InputError(problem, ("active",), self.active)
 
-    def equipment(self) -> list[tuple[Place, Equipment]]:
+    def equipment(self) -> list[tuple[KeyPath, Equipment]]:
         """What stands at each position, with its place in the group's table."""
         devices = [(("support",), self.support)] if self.support else []
         return [((), self), *devices]

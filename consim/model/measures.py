@@ -31,14 +31,14 @@ FIRST_FAILURE = ("reliability", "unreliability", "mttf")
 STATE = "state:"
 
 
-class Question(NamedTuple):
+class MeasureRequest(NamedTuple):
     """One row of a result."""
 
     measure: str
     time: float | None = None
 
 
-def questions(model: Model, run: Run) -> list[Question]:
+def questions(model: Model, run: Run) -> list[MeasureRequest]:
     """The rows that `run` asks for: by default, every measure that the model has."""
     means = (total for total in model.totals() if total.startswith(("busy:", "reward:")))
     known = [*TIMED, "mttf", *LONG_RUN, *means]
@@ -58,15 +58,15 @@ def questions(model: Model, run: Run) -> list[Question]:
                 if lack := _lack(measures[-1], model, run):
                     raise InputError(lack)
             except InputError as error:
-                raise InputError(error.problem, ("measures",), asked) from None
+                raise error.at(("measures",), asked) from None
     return [
-        Question(measure, time)
+        MeasureRequest(measure, time)
         for measure in dict.fromkeys(measures)
         for time in (run.instants if measure in TIMED else [None])
     ]
 
 
-def listed(rows: Iterable[Question]) -> str:
+def listed(rows: Iterable[MeasureRequest]) -> str:
     """Rows in words, for a message."""
     times: dict[str, list[str]] = {}
     for measure, time in rows:

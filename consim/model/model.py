@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from consim.errors import InputError, Place, checked, suggestion
+from consim.errors import InputError, KeyPath, checked, suggestion
 from consim.model.claim import Claim
 from consim.model.costs import Costs
 from consim.model.crew import Crew
@@ -30,7 +30,7 @@ MAX_VICTIMS = 10_000_000
 class Clocks(NamedTuple):
     """The clocks that one law of the model drives."""
 
-    place: Place
+    place: KeyPath
     law: Law
     number: int
 
@@ -127,7 +127,7 @@ class Model(Part):
     def positions(self) -> int:
         return sum(group.n for group in self.groups.values())
 
-    def equipment(self) -> Iterator[tuple[Place, Group, Equipment]]:
+    def equipment(self) -> Iterator[tuple[KeyPath, Group, Equipment]]:
         """Each group's units, and then its support devices."""
         for name, group in self.groups.items():
             for inner, equipment in group.equipment():
@@ -245,7 +245,7 @@ class Model(Part):
         for name, group in self.groups.items():
             if not group.switch_success and group.repair and np.any(group.repair.sf(0.0) == 0):
                 problem = "no standby starts, and a repair is always 0: time would never advance."
-                place: Place = ("groups", name, "switch_success")
+                place: KeyPath = ("groups", name, "switch_success")
                 raise InputError(f"{problem} Raise one of them.", place, 0)
         for place, _, equipment in self.equipment():
             if not np.any(stillborn := equipment.life.sf(0.0) == 0):

@@ -74,7 +74,7 @@ def _translated(error: ValidationError, part: type[Part]) -> InputError:
     if isinstance(cause, InputError):
         if cause.place or cause.value is not None:
             return cause.under(*place)
-        return InputError(cause.problem, place, value)
+        return cause.at(place, value)
     if kind == "extra_forbidden":
         if place[-1] in part.file_keys:
             problem = f"is for a file, which consim.load reads if {part.file_keys[0]} names one."

@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from consim.errors import Place
+from consim.errors import KeyPath
 from consim.spelling import spelt_out, typed
 
 
 class Attachment(NamedTuple):
     """A file that the scenario names, and whose content now stands in the document."""
 
-    place: Place  #: of the key that named it
+    place: KeyPath  #: of the key that named it
     name: str
     paths: tuple[Path, ...]
     content: str  #: the key, beside that one, that holds what was read

@@ -27,7 +27,7 @@ class System(Part):
                 if name not in groups:
                     raise InputError(f'there is no group "{name}". {suggestion(name, groups)}')
         except InputError as error:
-            raise InputError(error.problem, ("system", "structure"), self.structure) from None
+            raise error.at(("system", "structure"), self.structure) from None
         return gate
 
     def smallest_cut(self, groups: Mapping[str, Group]) -> int:

@@ -6,9 +6,9 @@ from html import escape
 from typing import Any
 
 from consim.errors import InputError
+from consim.report.description import assumptions, description
 from consim.report.notebook import as_html
 from consim.report.study_sheet import label_of
-from consim.report.words import assumptions, description
 from consim.results import Table
 
 _STYLE = """

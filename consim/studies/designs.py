@@ -6,10 +6,10 @@ from functools import cache, cached_property
 from typing import Any
 
 from consim.estimate.intervals import Interval
-from consim.estimate.pairing import BLOCKS, Blocks, Unpaired, total_of
+from consim.estimate.paired_differences import BLOCKS, Blocks, Unpaired, total_of
 from consim.model import Model
 from consim.model.fields import floats
-from consim.model.measures import Question, listed
+from consim.model.measures import MeasureRequest, listed
 from consim.progress import Progress
 from consim.studies.evaluating import Evaluator, Sample
 from consim.studies.precise import complement, is_probability
@@ -33,7 +33,7 @@ class Designs:
         evaluator: Evaluator,
         model_of: Callable[[Any], Model],
         base: float,
-        asked: list[Question],
+        asked: list[MeasureRequest],
         paired: bool = True,
         bar: Progress | None = None,
     ) -> None:
@@ -50,7 +50,7 @@ class Designs:
         else:
             self._sums = Unpaired(lambda design: self._alone(design).rows)
 
-    def sum(self, question: Question, weights: Mapping[float, float]) -> Interval:
+    def sum(self, question: MeasureRequest, weights: Mapping[float, float]) -> Interval:
         """The interval allows for the sampling error only."""
         if (twin := self._twins[question]) == question:
             return self._sums.sum(question, weights)
@@ -58,7 +58,7 @@ class Designs:
         value, high, low = (None if x is None else total - x for x in interval[:3])
         return interval._replace(value=value, low=low, high=high)
 
-    def estimate(self, question: Question, design: float) -> float | None:
+    def estimate(self, question: MeasureRequest, design: float) -> float | None:
         """The design's own value, or that of the complement if that is what was simulated."""
         return self._sums.sum(self._twins[question], {design: 1}).value
 
@@ -83,7 +83,7 @@ class Designs:
         return True
 
     def widened(
-        self, question: Question, interval: Interval, terms: Iterable[tuple[float, float]]
+        self, question: MeasureRequest, interval: Interval, terms: Iterable[tuple[float, float]]
     ) -> Interval:
         """Add what these designs, each with its weight, may have missed."""
         if isinstance(self._sums, Unpaired) or interval.low is None or interval.high is None:
@@ -96,7 +96,7 @@ class Designs:
             low, high = low + min(shifts), high + max(shifts)
         return interval._replace(low=low, high=high)
 
-    def final_sum(self, question: Question, weights: Mapping[float, float]) -> Interval:
+    def final_sum(self, question: MeasureRequest, weights: Mapping[float, float]) -> Interval:
         """The interval also allows for what was not seen."""
         interval = self.widened(question, self.sum(question, weights), weights.items())
         if list(weights.values()) == [1] and is_probability(question.measure):
@@ -119,7 +119,7 @@ class Designs:
         own = {question: self.final_sum(question, {design: 1}) for question in self._asked}
         evaluator.doubts.add(name, doubts + evaluator.against_exact(self._model_of(design), own))
 
-    def _gap(self, design: float, question: Question) -> float:
+    def _gap(self, design: float, question: MeasureRequest) -> float:
         """The plain run's estimate less that of the blocks, if chance cannot explain it."""
         plain, blocks = self._plain_run(design).intervals[question], self.sum(question, {design: 1})
         if None in (*plain[:4], *blocks[:4]):

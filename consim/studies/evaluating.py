@@ -5,23 +5,23 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypedDict, TypeVar, Unpack
 
+from consim.analysis.lint import remarks_on
 from consim.errors import InputError, checked, warn
-from consim.estimate.checkpoint import Checkpoint
-from consim.estimate.doubts import far_from_exact
-from consim.estimate.engines import engine_kind
+from consim.estimate.diagnostics import far_from_exact
 from consim.estimate.intervals import Interval
 from consim.estimate.rare import covered
 from consim.estimate.simulation import carry_out, chosen_seed
 from consim.exact.budget import Budget, OutOfReach
 from consim.exact.solving import cheap_answers, exact_answers, exact_row
+from consim.execution.checkpoint import Checkpoint
+from consim.execution.engines import engine_kind
 from consim.model import Model
 from consim.model.fields import keyword
-from consim.model.measures import Question, listed, questions
+from consim.model.measures import MeasureRequest, listed, questions
 from consim.model.model import require_model
-from consim.model.remarks import remarks_on
 from consim.report.study_sheet import short
 from consim.results import Estimate, Finding, Interrupted, Study, provenance
-from consim.studies.doubts import Doubts
+from consim.studies.diagnostics import Doubts
 from consim.studies.precise import Precise, precise_answers
 
 T = TypeVar("T")
@@ -31,14 +31,14 @@ _STRIDE = 10**9  # between seeds that must not be those of another run
 class Sample(NamedTuple):
     """What a study keeps of one simulation."""
 
-    rows: dict[Question, Estimate]
+    rows: dict[MeasureRequest, Estimate]
     doubts: list[str]
     events: int
     #: How far below and above the run widened an interval, where that at least doubled a margin.
-    allowances: dict[Question, tuple[float, float]]
+    allowances: dict[MeasureRequest, tuple[float, float]]
 
     @property
-    def intervals(self) -> dict[Question, Interval]:
+    def intervals(self) -> dict[MeasureRequest, Interval]:
         return {q: Interval(r.value, r.low, r.high, r.std_error) for q, r in self.rows.items()}
 
 
@@ -88,7 +88,7 @@ class Evaluator:
         """How long the user wants a run to be."""
         return {"replications": self.run.replications, "precision": self.run.precision}
 
-    def questions(self, model: Model) -> list[Question]:
+    def questions(self, model: Model) -> list[MeasureRequest]:
         """The model's own times count, since a parameter may set them."""
         run = model.run.overridden(**self._timing, measures=self.run.measures)
         return covered(model, run, self.engine.name) if self.rare else questions(model, run)
@@ -99,11 +99,13 @@ class Evaluator:
     def budget(self) -> Budget:
         return Budget.full() if self.method == "exact" else Budget(300_000, 1e10)
 
-    def precise(self, model: Model, asked: list[Question]) -> dict[Question, Precise]:
+    def precise(self, model: Model, asked: list[MeasureRequest]) -> dict[MeasureRequest, Precise]:
         """The exact values that can be had. If the user insists on them, any other is an error."""
         return self._reached(self.attempt(model, asked))
 
-    def attempt(self, model: Model, asked: list[Question]) -> dict[Question, Precise | OutOfReach]:
+    def attempt(
+        self, model: Model, asked: list[MeasureRequest]
+    ) -> dict[MeasureRequest, Precise | OutOfReach]:
         """Exact values or the solver's refusals, unless it is not to be used at all."""
         if not asked or not self._solves(model, asked):
             return {}
@@ -117,7 +119,9 @@ class Evaluator:
             problem = f"no exact answer: {why.problem} Let the method be auto."
             raise InputError(problem, why.place, why.value)
 
-    def values(self, model: Model, asked: list[Question], where: str) -> dict[Question, Estimate]:
+    def values(
+        self, model: Model, asked: list[MeasureRequest], where: str
+    ) -> dict[MeasureRequest, Estimate]:
         """Exact or else simulated. Warnings are kept, headed by `where`."""
         rows = {}
         if self._solves(model, asked):
@@ -130,7 +134,12 @@ class Evaluator:
         return {question: rows[question] for question in asked}
 
     def simulate(
-        self, model: Model, asked: list[Question], stream: int, judged: bool = True, **effort: Any
+        self,
+        model: Model,
+        asked: list[MeasureRequest],
+        stream: int,
+        judged: bool = True,
+        **effort: Any,
     ) -> Sample:
         """Runs of one `stream` share their random numbers. The caller passes the doubts on."""
         self._note_times(model, asked)
@@ -158,7 +167,7 @@ class Evaluator:
         except Interrupted:  # One run's estimates must not pass for the study's result.
             raise KeyboardInterrupt from None
         self.simulated, slips = True, set(remarks_on(model))
-        rows = {Question(row.measure, row.time): row for row in result}
+        rows = {MeasureRequest(row.measure, row.time): row for row in result}
         return Sample(
             rows,
             [warning for warning in result.warnings if warning not in slips],
@@ -166,7 +175,9 @@ class Evaluator:
             {question: _allowance(row, sampled[question]) for question, row in rows.items()},
         )
 
-    def against_exact(self, model: Model, intervals: Mapping[Question, Interval]) -> list[str]:
+    def against_exact(
+        self, model: Model, intervals: Mapping[MeasureRequest, Interval]
+    ) -> list[str]:
         """A plain run is held against the exact values that are cheap, and so is a study's."""
         if self.method != "simulation" or model.processes:  # Otherwise the solver has been tried.
             return []
@@ -195,17 +206,17 @@ class Evaluator:
         run = provenance(self.model, study=kind, no_repair=self.no_repair, **more, seconds=seconds)
         return Study(rows, run, remarks, [self._switched(m) for m in models or [self.model]])
 
-    def _solves(self, model: Model, asked: list[Question]) -> bool:
+    def _solves(self, model: Model, asked: list[MeasureRequest]) -> bool:
         self._note_times(model, asked)
         return self.method == "exact" or (self.method == "auto" and not model.processes)
 
-    def _reached(self, answers: Mapping[Question, T | OutOfReach]) -> dict[Question, T]:
+    def _reached(self, answers: Mapping[MeasureRequest, T | OutOfReach]) -> dict[MeasureRequest, T]:
         for answer in answers.values():
             if isinstance(answer, OutOfReach):
                 self.fall_back(answer)
         return {q: answer for q, answer in answers.items() if not isinstance(answer, OutOfReach)}
 
-    def _note_times(self, model: Model, asked: list[Question]) -> None:
+    def _note_times(self, model: Model, asked: list[MeasureRequest]) -> None:
         own = set(self.instants(model))
         if own and any(q.time not in own for q in asked if q.time is not None):
             self.remarks.append(
@@ -232,7 +243,7 @@ def refuse_options(options: Options, study: str, *idle: str) -> None:
 
 
 def finding(
-    labels: Mapping[str, Any], question: Question, row: Estimate | Interval, **extras: Any
+    labels: Mapping[str, Any], question: MeasureRequest, row: Estimate | Interval, **extras: Any
 ) -> Finding:
     numbers = (row.value, row.low, row.high, row.std_error)
     value, low, high, error = (None if x is None else float(x) for x in numbers)

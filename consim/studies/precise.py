@@ -15,12 +15,12 @@ from consim.estimate.intervals import Interval
 from consim.exact.answers import ACCURACY, Answer
 from consim.exact.budget import Budget, OutOfReach
 from consim.exact.by_states import ByStates
-from consim.exact.exploring import graph_of
-from consim.exact.lumped import lumped_graph
+from consim.exact.lumped.graph import lumped_graph
 from consim.exact.solving import exact_answers
+from consim.exact.statespace.exploration import graph_of
 from consim.model import Costs, Model
-from consim.model.history import DOWN_TIME
-from consim.model.measures import STATE, Question
+from consim.model.measures import STATE, MeasureRequest
+from consim.model.readings import DOWN_TIME
 
 COMPLEMENTS = {"reliability": "unreliability", "steady_availability": "steady_unavailability"}
 _OPPOSITES = COMPLEMENTS | {other: measure for measure, other in COMPLEMENTS.items()}
@@ -67,12 +67,12 @@ def size_of(measure: str, value: Number) -> float:
     return math.fabs(min(value, 1 - value) if is_probability(measure) else value)
 
 
-def complement(question: Question) -> Question:
+def complement(question: MeasureRequest) -> MeasureRequest:
     """The chance of failure for a chance of success, and otherwise the question itself."""
     return question._replace(measure=COMPLEMENTS.get(question.measure, question.measure))
 
 
-def _opposite(question: Question) -> Question:
+def _opposite(question: MeasureRequest) -> MeasureRequest:
     """As `complement`, but both ways."""
     return question._replace(measure=_OPPOSITES.get(question.measure, question.measure))
 
@@ -90,11 +90,11 @@ def difference(one: Precise, other: Precise) -> Interval:
 
 def precise_answers(
     model: Model,
-    asked: list[Question],
+    asked: list[MeasureRequest],
     budget: Budget,
     state_times: list[float] | None = None,
     lumped: bool = False,
-) -> dict[Question, Precise | OutOfReach]:
+) -> dict[MeasureRequest, Precise | OutOfReach]:
     """As `exact_answers`. The complements of the questions may be among the answers."""
     both = list(dict.fromkeys([*asked, *map(_opposite, asked)]))
     answers = exact_answers(model, both, budget, state_times, lumped)
@@ -111,10 +111,10 @@ def precise_answers(
     return {q: a if isinstance(a, OutOfReach) else found[q] for q, a in answers.items()}
 
 
-Refined = Iterator[tuple[Question, Precise]]
+Refined = Iterator[tuple[MeasureRequest, Precise]]
 
 
-def _from_complements(found: Mapping[Question, Precise]) -> Refined:
+def _from_complements(found: Mapping[MeasureRequest, Precise]) -> Refined:
     for question, own in found.items():
         if own.value <= 0.5:
             continue
@@ -127,7 +127,7 @@ def _from_complements(found: Mapping[Question, Precise]) -> Refined:
 
 
 def _from_unavailability(
-    model: Model, found: Mapping[Question, Precise], budget: Budget, lumped: bool
+    model: Model, found: Mapping[MeasureRequest, Precise], budget: Budget, lumped: bool
 ) -> Refined:
     close = [q for q, p in found.items() if q.measure == "availability" and p.value > 1 - _CLOSE]
     if not close:
@@ -147,7 +147,7 @@ def _from_unavailability(
 
 
 def _from_down_time(
-    model: Model, found: Mapping[Question, Precise], budget: Budget, lumped: bool
+    model: Model, found: Mapping[MeasureRequest, Precise], budget: Budget, lumped: bool
 ) -> Refined:
     """Down time is the loss of a system that pays 1 for each unit of it."""
     twins = {
@@ -165,7 +165,7 @@ def _from_down_time(
 
 
 def _from_losses(
-    model: Model, found: Mapping[Question, Precise], budget: Budget, lumped: bool
+    model: Model, found: Mapping[MeasureRequest, Precise], budget: Budget, lumped: bool
 ) -> Refined:
     if (costs := model.costs) is None:
         return

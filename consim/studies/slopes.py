@@ -11,7 +11,7 @@ from consim.estimate.intervals import Interval
 from consim.exact.answers import ACCURACY
 from consim.files import load
 from consim.model import Model
-from consim.model.measures import Question
+from consim.model.measures import MeasureRequest
 from consim.studies.derivatives import NoDerivativeError, differentiate
 from consim.studies.designs import Designs
 from consim.studies.evaluating import Evaluator, in_words
@@ -88,7 +88,9 @@ def solved_slope(
 class SimulatedResponse:
     halvings = 20
 
-    def __init__(self, designs: Designs, question: Question, here: float, precision: float) -> None:
+    def __init__(
+        self, designs: Designs, question: MeasureRequest, here: float, precision: float
+    ) -> None:
         self.here, self.precision = here, precision
         self._designs, self._question = designs, question
 
@@ -114,7 +116,7 @@ class SimulatedResponse:
 
 
 def neighbours(
-    evaluator: Evaluator, model: Model, name: str, asked: list[Question], paired: bool = True
+    evaluator: Evaluator, model: Model, name: str, asked: list[MeasureRequest], paired: bool = True
 ) -> Designs:
     """The model at other values of one parameter."""
     here = model.parameters[name]
@@ -125,10 +127,10 @@ def simulated_slopes(
     evaluator: Evaluator,
     model: Model,
     name: str,
-    asked: list[Question],
+    asked: list[MeasureRequest],
     where: str = "",
     paired: bool = True,
-) -> dict[Question, Slope]:
+) -> dict[MeasureRequest, Slope]:
     """Each interval allows for the sampling error, the bias, and what the runs may have missed.
 
     `where` heads the warnings.
@@ -155,7 +157,7 @@ def simulated_slopes(
 
 
 def _simulated_slope(
-    designs: Designs, question: Question, here: float, precision: float
+    designs: Designs, question: MeasureRequest, here: float, precision: float
 ) -> tuple[Interval, list[float]]:
     """The slope, and the values of the parameter that it rests on."""
     own = designs.sum(question, {here: 1})

@@ -6,24 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from consim.analysis.time_scales import ENOUGH
+from consim.engines.contract import shortest_duration
 from consim.estimate.failure_modes.first_failure import first_failures, long_up_times
 from consim.estimate.failure_modes.grid import Grid
 from consim.estimate.failure_modes.of_diagrams import MAX_STATES, diagram_modes
 from consim.estimate.failure_modes.of_groups import GroupModes
 from consim.estimate.failure_modes.restores import restores
 from consim.estimate.failure_modes.unseen import Mode, Occurrences, Unseen
-from consim.estimate.time_scales import ENOUGH
 from consim.model import Model
 from consim.model.fields import Floats
-from consim.model.history import (
-    DOWN_TIME,
-    FAILURES,
-    TOTALS,
-    UP_TIME,
-    columns,
-    profit_weights,
-    shortest_duration,
-)
+from consim.model.readings import DOWN_TIME, FAILURES, TOTALS, UP_TIME, columns, profit_weights
 
 
 class Exposure(NamedTuple):

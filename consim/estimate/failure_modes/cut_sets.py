@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from consim.exact.budget import Budget, OutOfReach
-from consim.exact.structures import group_chances
+from consim.exact.independent.chances import group_chances
 from consim.model import Group
 from consim.model.gate import Gate
 from consim.model.laws import Exponential

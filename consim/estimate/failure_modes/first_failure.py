@@ -11,7 +11,7 @@ from consim.estimate.failure_modes.of_groups import GroupModes
 from consim.estimate.failure_modes.positions import Components, Positions
 from consim.estimate.failure_modes.unseen import Mode
 from consim.model.fields import Floats, floats
-from consim.model.history import DOWN_TIME, FAILURES, UP_TIME
+from consim.model.readings import DOWN_TIME, FAILURES, UP_TIME
 
 
 def first_failures(groups: GroupModes, mean: float) -> Iterator[Mode]:

@@ -13,13 +13,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
+from consim.analysis.reachability import destinies
 from consim.estimate.failure_modes.grid import Grid, histogram
 from consim.estimate.failure_modes.unseen import Mode
 from consim.model import Diagram, Transition
 from consim.model.fields import Floats, floats
-from consim.model.history import DOWN_TIME, FAILURES, TOTALS, UP_TIME
 from consim.model.laws import Law
-from consim.model.reach import destinies
+from consim.model.readings import DOWN_TIME, FAILURES, TOTALS, UP_TIME
 
 MAX_STATES = 3_000
 _TAILS = floats(0.5 ** np.arange(1, 50))

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from consim.analysis.time_scales import is_memoryless
 from consim.errors import dotted
 from consim.estimate.failure_modes.cut_sets import (
     Chances,
@@ -29,11 +30,10 @@ from consim.estimate.failure_modes.positions import (
     positions_of,
 )
 from consim.estimate.failure_modes.unseen import Mode
-from consim.estimate.time_scales import is_memoryless
 from consim.model import Crew, Model
 from consim.model.fields import Floats, floats
 from consim.model.gate import Gate
-from consim.model.history import DOWN_TIME, FAILURES, TOTALS, UP_TIME
+from consim.model.readings import DOWN_TIME, FAILURES, TOTALS, UP_TIME
 
 _MOST_PAIRS = 250_000  # Each shock and each crew takes a pass over all groups.
 

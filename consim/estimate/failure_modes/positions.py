@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from consim.errors import Place
+from consim.errors import KeyPath
 from consim.estimate.failure_modes.cut_sets import MOST_APART, Chances, Indices, group_out
 from consim.estimate.failure_modes.grid import COARSE, Grid, histogram
 from consim.model import Group, Model
@@ -21,7 +21,7 @@ _RARE = 0.01  # The warm-up outlasts all lives but this share.
 class Components(NamedTuple):
     """The units of a group, or its support devices. Arrays have a column for each class."""
 
-    place: Place
+    place: KeyPath
     rules: Equipment
     life: Law
     lasts: Floats  #: the survival of a life, which shocks may end too
@@ -156,7 +156,7 @@ def positions_of(model: Model, grid: Grid, shock_rates: dict[str, float]) -> Ite
 
 
 def _components(
-    place: Place, rules: Equipment, grid: Grid, first: Indices, struck: Floats
+    place: KeyPath, rules: Equipment, grid: Grid, first: Indices, struck: Floats
 ) -> Components:
     life = _of_classes(rules.life, first)
     lasts = grid.survival(life)

@@ -8,8 +8,8 @@ from scipy import special
 from consim.estimate.failure_modes.grid import Grid, histogram
 from consim.estimate.failure_modes.of_groups import GroupModes
 from consim.estimate.failure_modes.unseen import Mode
-from consim.model.history import DOWN_TIME, FAILURES
 from consim.model.laws import Law
+from consim.model.readings import DOWN_TIME, FAILURES
 
 _SPREAD = 12  # how many numbers of failed positions are followed
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from consim.model.fields import Floats, floats
-from consim.model.history import DOWN_TIME
+from consim.model.readings import DOWN_TIME
 
 _SIGHTINGS = 15  # that a longer run should expect
 _SAFETY = 1.25  # The rates and effects are rough.

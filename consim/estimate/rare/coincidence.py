@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from consim.errors import Place
+from consim.analysis.critical_durations import usual_duration
+from consim.errors import KeyPath
 from consim.model import Model
 from consim.model.fields import Floats, floats
 from consim.model.laws import Law
-from consim.model.long_tasks import usual_duration
 
 _TAILS = (np.arange(256)[:, None] + 0.5) / 256
 _SWEEP = 0.25  # of a cycle: how far two units have to drift apart within one history
@@ -23,7 +23,7 @@ _MOST_KINDS = 300  # of cycle that are held against each other
 
 class Coincidence(NamedTuple):
     steps: float  #: that a history takes to meet with one
-    place: Place  #: of the life that is to blame
+    place: KeyPath  #: of the life that is to blame
 
 
 def hardest_coincidence(model: Model) -> Coincidence:

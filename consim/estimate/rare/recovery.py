@@ -8,11 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from consim.estimate.chains import Chains
+from consim.engines.contract import Batch
 from consim.estimate.experiment import Setting
+from consim.estimate.ratio_estimator import Chains
 from consim.estimate.starts import StartKind, Starts
-from consim.estimate.workers import Outcome
-from consim.model.history import Batch
+from consim.execution.workers import Outcome
 
 _FIRST = 2**60  # Replications from here on are in no estimate and in no pilot.
 _USUAL, _FAILED = 32, 6  # histories

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from consim.errors import InputError
 from consim.model import Model, Run
-from consim.model.measures import Question, questions
+from consim.model.measures import MeasureRequest, questions
 
 COVERED = (
     "reliability",
@@ -20,7 +20,7 @@ COVERED = (
 )
 
 
-def covered(model: Model, run: Run, engine: str) -> list[Question]:
+def covered(model: Model, run: Run, engine: str) -> list[MeasureRequest]:
     """The questions of the run. Unless it names its measures, those that are covered."""
     if model.diagram:
         problem = "a diagram has no units whose failures could be hastened. Use consim solve,"
@@ -35,7 +35,7 @@ def covered(model: Model, run: Run, engine: str) -> list[Question]:
     return [question for question in asked if question.measure in COVERED]
 
 
-def would_help(model: Model, wanting: Iterable[Question]) -> bool:
+def would_help(model: Model, wanting: Iterable[MeasureRequest]) -> bool:
     """Whether to suggest it, for questions of which a plain run saw too little."""
     possible = not (model.diagram or model.processes)
     return possible and any(question.measure in COVERED for question in wanting)

@@ -8,16 +8,16 @@ from functools import partial
 
 import numpy as np
 
+from consim.analysis.time_scales import ENOUGH
+from consim.engines.contract import Batch, Thresholds, shortest_duration
 from consim.errors import dotted
 from consim.estimate.experiment import Experiment, Setting
 from consim.estimate.intervals import Interval
 from consim.estimate.rare.coincidence import hardest_coincidence
-from consim.estimate.rare.ladder import Census, counts, tuned
-from consim.estimate.rare.trust import Evidence, misgivings
-from consim.estimate.time_scales import ENOUGH
-from consim.estimate.workers import Outcome, Summarise
-from consim.model.history import Batch, Ladder, shortest_duration
-from consim.model.measures import Question, listed
+from consim.estimate.rare.diagnostics import Evidence, misgivings
+from consim.estimate.rare.thresholds import Census, counts, tuned
+from consim.execution.workers import Outcome, Summarise
+from consim.model.measures import MeasureRequest, listed
 
 _BEFORE_STOPPING = 200_000  # events
 _OF_FAILURES = ("reliability", "unreliability", "failures", "mttf", "failure_frequency")
@@ -26,16 +26,16 @@ _OF_FAILURES = ("reliability", "unreliability", "failures", "mttf", "failure_fre
 class Splitting(Experiment):
     """Until it is tuned, its histories are plain."""
 
-    STATE = {"_ladder": Ladder._make, "_trial_events": float, "_steps": float}  # noqa: RUF012
+    STATE = {"_ladder": Thresholds._make, "_trial_events": float, "_steps": float}  # noqa: RUF012
 
-    def __init__(self, setting: Setting, questions: list[Question]) -> None:
+    def __init__(self, setting: Setting, questions: list[MeasureRequest]) -> None:
         super().__init__(setting, questions)
-        self._ladder: Ladder | None = None
+        self._ladder: Thresholds | None = None
         self._trial_events = self._steps = 1.0  # in one replication, and in its history alone
         self._coincidence = hardest_coincidence(setting.model)
 
     @abstractmethod
-    def evidence(self, question: Question) -> Evidence | None:
+    def evidence(self, question: MeasureRequest) -> Evidence | None:
         """None where the answer does not rest on weighted trials."""
 
     def tune(
@@ -61,13 +61,15 @@ class Splitting(Experiment):
     def gather(
         self, batches: Iterable[Batch], summarise: Summarise, absorb: Callable[[Outcome], None]
     ) -> None:
-        laddered = (replace(batch, ladder=batch.ladder or self._ladder) for batch in batches)
+        laddered = (
+            replace(batch, thresholds=batch.thresholds or self._ladder) for batch in batches
+        )
         super().gather(laddered, summarise, absorb)
 
     def before_stopping(self) -> int:
         return math.ceil(_BEFORE_STOPPING / max(self._trial_events, 1))
 
-    def need(self, question: Question, precision: float) -> float:
+    def need(self, question: MeasureRequest, precision: float) -> float:
         need = super().need(question, precision)
         if (evidence := self.evidence(question)) is None:
             return need

@@ -6,19 +6,20 @@ from functools import partial
 
 import numpy as np
 
-from consim.errors import Place, dotted
+from consim.engines.contract import FIRST_FAILURES, Histories
+from consim.engines.sampling.tables import SMALLEST
+from consim.errors import KeyPath, dotted
 from consim.estimate import intervals
 from consim.estimate.experiment import Round, Setting
 from consim.estimate.failure_modes import Exposure
 from consim.estimate.intervals import Interval
+from consim.estimate.rare.diagnostics import Evidence
 from consim.estimate.rare.splitting import Splitting
-from consim.estimate.rare.trust import Evidence
 from consim.estimate.tally import Tally
 from consim.estimate.transient import Transient
-from consim.model.history import DOWN_TIME, FAILURES, FIRST_FAILURES, Histories
 from consim.model.laws import Exponential
-from consim.model.measures import Question, listed
-from consim.sampling.tables import SMALLEST
+from consim.model.measures import MeasureRequest, listed
+from consim.model.readings import DOWN_TIME, FAILURES
 
 _COMMON = 0.1  # failures in a history, at which plain ones do better
 _COLUMNS = {
@@ -29,7 +30,7 @@ _COLUMNS = {
 }
 
 
-def bands(questions: list[Question]) -> list[list[Question]]:
+def bands(questions: list[MeasureRequest]) -> list[list[MeasureRequest]]:
     """Failures by a time are far rarer than by twice that time, and need a ladder of their own."""
     tops: dict[float, float] = {}
     top = math.inf
@@ -49,7 +50,7 @@ def _summarise(scale: float, histories: Histories) -> Tally:
 class RareTransient(Splitting, Transient):
     STATE = Transient.STATE | Splitting.STATE | {"_tuning": int}
 
-    def __init__(self, setting: Setting, questions: list[Question]) -> None:
+    def __init__(self, setting: Setting, questions: list[MeasureRequest]) -> None:
         super().__init__(setting, questions)
         self.name = f"rare up to {self._times.max()!s}"
         self._tuning = 0  # work
@@ -61,7 +62,7 @@ class RareTransient(Splitting, Transient):
 
     @property
     def _scale(self) -> float:
-        return math.ldexp(1, max(self._ladder.rungs) if self._ladder else 0)
+        return math.ldexp(1, max(self._ladder.levels) if self._ladder else 0)
 
     def first_round(self) -> int:
         time = float(self._times.max())
@@ -81,7 +82,7 @@ class RareTransient(Splitting, Transient):
         batches = self.batches(round, self._times, self._survival)
         return self.gather(batches, partial(_summarise, self._scale), self._absorb)
 
-    def answer(self, question: Question) -> Interval:
+    def answer(self, question: MeasureRequest) -> Interval:
         if (evidence := self.evidence(question)) is None:
             return super().answer(question)
         value, error, freedom = self._mean(question)
@@ -96,10 +97,10 @@ class RareTransient(Splitting, Transient):
             share if question.measure == "unreliability" else share.complement(), evidence
         )
 
-    def evidence(self, question: Question) -> Evidence | None:
+    def evidence(self, question: MeasureRequest) -> Evidence | None:
         return Evidence.of(*self._mean(question)) if self._ladder and self._tally else None
 
-    def exposure(self, question: Question) -> Exposure | None:
+    def exposure(self, question: MeasureRequest) -> Exposure | None:
         """Trials seek out the rare ways of failing."""
         return None if self._ladder else super().exposure(question)
 
@@ -112,7 +113,7 @@ class RareTransient(Splitting, Transient):
                     f"draw reaches, so {listed([question])} may be wrong. Try consim solve."
                 )
 
-    def _beyond_draws(self, question: Question) -> Place | None:
+    def _beyond_draws(self, question: MeasureRequest) -> KeyPath | None:
         """A life whose earliest ends are missed, and could make a hundredth of the failures."""
         assert self._tally
         time = question.time or 0.0
@@ -125,7 +126,7 @@ class RareTransient(Splitting, Transient):
                     return clocks.place
         return None
 
-    def _mean(self, question: Question) -> tuple[float, float, float]:
+    def _mean(self, question: MeasureRequest) -> tuple[float, float, float]:
         """With its standard error, and that error's degrees of freedom."""
         assert self._tally
         cell = _COLUMNS[question.measure], self._column[question.time or 0.0]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import PlainValidator
 
-from consim.errors import InputError, Place, checked
+from consim.errors import InputError, KeyPath, checked
 from consim.model.fields import Curve, Each, Floats, each_of, floats, is_list, keyword
 from consim.model.laws.discretization import discretized, mean_time
 from consim.model.part import Part
@@ -117,7 +117,7 @@ class Law(Part):
         """How many positions the parameters are given for; None if all share them."""
         return next((size for _, size in self.sizes()), None)
 
-    def sizes(self) -> Iterator[tuple[Place, int]]:
+    def sizes(self) -> Iterator[tuple[KeyPath, int]]:
         return ((place, len(entries)) for place, entries in _lists(self, ()))
 
     def at(self, index: int) -> "Law":
@@ -234,7 +234,7 @@ def as_law(value: Any) -> Law:
 AnyLaw = Annotated[Law, PlainValidator(as_law)]
 
 
-def _lists(value: Any, place: Place) -> Iterator[tuple[Place, tuple[Any, ...]]]:
+def _lists(value: Any, place: KeyPath) -> Iterator[tuple[KeyPath, tuple[Any, ...]]]:
     """All that has an entry for each position."""
     if isinstance(value, Each | LawList):
         yield place, value if isinstance(value, Each) else value.laws

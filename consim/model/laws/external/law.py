@@ -54,7 +54,7 @@ class Scipy(Law):
             if error.place[:1] != ("arguments",):
                 raise
             key = list(fields)[int(error.place[1])]
-            raise InputError(error.problem, (key, *error.place[3:]), error.value) from None
+            raise error.at((key, *error.place[3:]), error.value) from None
 
     def replace(self, **changes: Any) -> Self:
         return type(self)(**{"name": self.name, **dict(self.arguments), **changes})

@@ -1,0 +1,104 @@
+"""What is allowed in a model but looks like a slip."""
+
+import re
+from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
+from typing import Any
+
+from consim.analysis.reachability import unconnected
+from consim.errors import KeyPath, dotted
+from consim.model.diagram import Diagram
+from consim.model.fields import is_list
+from consim.model.model import Model
+from consim.spelling import spelt_out
+
+
+def remarks_on(model: Model) -> Iterator[str]:
+    """Keys that are valid but have no effect, which is more often a slip than a wish."""
+    for place, why in _idle_keys(model):
+        yield f"{dotted(place)} has no effect: {why}."
+    yield from _stray_states(model.diagram) if model.diagram else ()
+    yield from _groups_left_out(model)
+    for each in model.source.attachments if model.has_source else ():
+        remarks = list(each.remarks)
+        if each.order_remark and _order_matters(model, str(each.place[1])):
+            remarks.append(each.order_remark)
+        yield from (f'{dotted(each.place)} = "{each.name}": {remark}' for remark in remarks)
+
+
+def _groups_left_out(model: Model) -> Iterator[str]:
+    combined = set(model.gate.names())
+    names = [name for name in model.groups if name not in combined]
+    if not names:
+        return
+    crewed = any(kind.crew for name in names for _, kind in model.groups[name].equipment())
+    keys = ", ".join(f"groups.{name}" for name in names[:10]) + (", ..." if names[10:] else "")
+    has, it = ("has", "it") if len(names) == 1 else ("have", "them")
+    effect = "no effect but to keep a crew busy" if crewed else "no effect"
+    yield f"{keys} {has} {effect}: system.structure leaves {it} out."
+
+
+def _order_matters(model: Model, name: str) -> bool:
+    """Whether the group would be another one with the rows of its table in another order."""
+    group = model.groups[name]
+    if group.adjacent or group.neighbour_load or (group.active or group.n) < group.n:
+        return True
+    if any(
+        shock.positions and name in (shock.targets or [name]) for shock in model.shocks.values()
+    ):
+        return True
+    return _depends_on_position(model.source.document["groups"][name])
+
+
+def _depends_on_position(written: Any, key: str = "") -> bool:
+    """Whether a group as it was written uses `i`, or has a list with an entry for each unit."""
+    if key in ("table", "values", "load"):
+        return False
+    if isinstance(written, Mapping):
+        return any(_depends_on_position(value, inner) for inner, value in written.items())
+    if is_list(written):
+        return key not in ("laws", "weights") or any(map(_depends_on_position, written))
+    return isinstance(written, str) and bool(re.search(r"\bi\b", written))
+
+
+def _stray_states(diagram: Diagram) -> Iterator[str]:
+    """A misspelt name makes a state of its own, with no way in or no way out."""
+    if lost := unconnected(diagram):
+        more = f" or to {len(lost) - 1} more" * (len(lost) > 1)
+        yield f'diagram: no way leads from "{diagram.initial}" to "{lost[0]}"{more}. Check names.'
+    left = {each.from_ for each in diagram.transitions}
+    ends = [name for name in diagram.states() if name not in left and name not in diagram.up]
+    for name in ends[:10]:
+        numbered = any(map(str.isdigit, name))  # Such names are alike on purpose.
+        for other in () if numbered else get_close_matches(name, left, n=1, cutoff=0.65):
+            yield f'diagram: no transition leaves "{name}". Did you mean "{other}"?'
+
+
+def _idle_keys(model: Model) -> Iterator[tuple[KeyPath, str]]:
+    if model.has_source and model.parameters:
+        words = model.source.words()
+        for name in sorted(name for name in model.parameters if spelt_out(name) not in words):
+            yield ("parameters", name), "no expression uses it"
+    for name in model.costs.repair if model.costs else ():
+        if not any(kind.repair for _, kind in model.groups[name].equipment()):
+            yield ("costs", "repair", name), "the group is never repaired"
+    for name, group in model.groups.items():
+        if group.circular and not (group.adjacent or group.neighbour_load):
+            yield ("groups", name, "circular"), "nothing in the group depends on neighbours"
+        if group.dormancy and group.active is None:
+            yield ("groups", name, "dormancy"), "without active, no unit stands by"
+    employed = set()
+    for place, _, equipment in model.equipment():
+        employed.add(equipment.crew)
+        crew = None if equipment.crew is None else model.crews[equipment.crew]
+        if crew and equipment.repair is None:
+            yield (*place, "crew"), "there is no repair law"
+        if equipment.priority and not (crew and crew.discipline == "priority"):
+            yield (*place, "priority"), 'it needs a crew with discipline = "priority"'
+    for name, crew in model.crews.items():
+        if name not in employed:
+            yield ("crews", name), "no group names it as its crew"
+        if crew.discipline == "critical" and model.system.restore:
+            yield ("crews", name, "discipline"), "a system failure starts a restore instead"
+        if crew.preempt != "none" and crew.discipline == "fifo":
+            yield ("crews", name, "preempt"), "under fifo no job outranks an earlier one"

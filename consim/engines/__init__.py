@@ -1,0 +1,1 @@
+"""The engines, which turn a model and a seed into histories. `contract.py` is their interface."""

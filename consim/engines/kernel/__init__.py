@@ -1,0 +1,1 @@
+"""The model's rules as compiled steps over flat arrays."""

@@ -1,0 +1,51 @@
+"""The kernel behind the interface that both engines share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from consim.engines.contract import ENTRY, Batch, Ending, Histories, Log
+from consim.engines.kernel.arrays import FIXED
+from consim.engines.kernel.building import build
+from consim.engines.kernel.histories import run_histories
+from consim.engines.kernel.walks import build_map, run_walks
+from consim.engines.sampling import Catalog
+from consim.model import Model
+from consim.model.model import refuse_processes
+from consim.model.readings import columns
+
+_READ_ONLY = (*FIXED, "exits", "first_exit", "rewards", "up")
+
+
+class KernelEngine:
+    """Several threads may run batches at once."""
+
+    def __init__(self, model: Model, seed: int) -> None:
+        refuse_processes(model, "the fast engine cannot compile")
+        self._model = model
+        self._template: Any = (build_map if model.diagram else build)(model, Catalog(model, seed))
+        self._kernel: Any = run_walks if model.diagram else run_histories
+
+    def run(self, batch: Batch, cancel: NDArray[np.bool_]) -> Histories:
+        return self._run(self._arrays(), batch, cancel)
+
+    def trace(self, replication: int, until: float, max_events: int) -> tuple[Log, Ending]:
+        batch = Batch(replication, 1, np.array([[until]], dtype=np.float64), max_events)
+        arrays = self._arrays()
+        arrays.system["logging"] = True
+        for _ in range(2):  # The first pass counts the entries.
+            arrays = arrays._replace(log=np.zeros(arrays.system["log"][0], ENTRY))
+            ending = self._run(arrays, batch, np.zeros(1, dtype=np.bool_)).endings[0]
+        return arrays.log, Ending(ending)
+
+    def _arrays(self) -> Any:
+        arrays = self._template._asdict().items()
+        return self._template._make(a if name in _READ_ONLY else a.copy() for name, a in arrays)
+
+    def _run(self, arrays: Any, batch: Batch, cancel: NDArray[np.bool_]) -> Histories:
+        out = Histories.blank(batch, columns(self._model))
+        stops = batch.max_events, batch.until_failure, cancel
+        start = batch.start.state if self._model.diagram else batch.start.delays
+        self._kernel(arrays, batch.first, start, batch.times, *stops, out)
+        return out

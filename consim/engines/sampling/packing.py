@@ -1,0 +1,127 @@
+"""Laws laid out in one array of floats, as the samplers read them."""
+
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from consim.engines.sampling import samplers
+from consim.engines.sampling.tables import tabulate
+from consim.model import laws
+from consim.model.fields import Floats, floats
+from consim.model.laws import Law
+from consim.model.laws.base import by_position, check_distinct
+
+Offsets = NDArray[np.int64]
+
+
+class Packer:
+    def __init__(self) -> None:
+        self._chunks: list[Floats] = []
+        self._length = 0
+        self._packed: dict[Law, Offsets] = {}
+        self._tables: dict[Law | None, int] = {}
+
+    def array(self) -> Floats:
+        return np.concatenate([*self._chunks, np.zeros(1)])  # Samplers read two parameters ahead.
+
+    def pack(self, law: Law) -> Offsets:
+        """Where the law starts in the array: one offset, or one for each position."""
+        if law not in self._packed:
+            with np.errstate(divide="ignore", over="ignore"):
+                self._packed[law] = self._pack(law.simplest())
+        return self._packed[law]
+
+    def _pack(self, law: Law) -> Offsets:
+        match law:
+            case laws.Exponential():
+                return self._rows(samplers.EXPONENTIAL, 1 / law.rates())
+            # A table is faster than a logarithm and a power, if all positions can share it.
+            case laws.Weibull(shape=float(shape)) if shape >= 0.3 and self._roomy:
+                table = self._table(laws.Weibull(shape=shape, scale=1))
+                return self._rows(samplers.TABLE, law.scales(), table)
+            case laws.Weibull():
+                return self._rows(samplers.WEIBULL, law.scales(), 1 / floats(law.shape))
+            case laws.Lognormal():
+                mu, sigma = law.log_parameters()
+                if sigma.ndim or sigma > 3 or not self._roomy:
+                    return self._rows(samplers.LOGNORMAL, mu, sigma, self._table(None))
+                table = self._table(laws.Lognormal(mu=0, sigma=float(sigma)))
+                return self._rows(samplers.TABLE, np.exp(mu), table)
+            case laws.Normal() if np.all(floats(law.mean) >= 0):
+                cut = special.ndtr(-floats(law.mean) / floats(law.sd))
+                return self._rows(samplers.NORMAL, law.mean, law.sd, self._table(None), cut)
+            case laws.Gamma():
+                shapes, which = np.unique(law.shape, return_inverse=True)
+                check_distinct(len(shapes))
+                tables = [self._table(laws.Gamma(shape=shape, scale=1)) for shape in shapes]
+                return self._rows(samplers.TABLE, law.scales(), floats(tables)[which])
+            case laws.Fixed():
+                return self._rows(samplers.UNIFORM, law.value, law.value)
+            case laws.Uniform():
+                return self._rows(samplers.UNIFORM, law.low, law.high)
+            case laws.Triangular():
+                return self._rows(samplers.TRIANGULAR, law.low, law.mode, law.high)
+            case laws.Empirical():
+                return self._atoms(law)
+            case laws.Mixture():
+                chances = np.cumsum(np.broadcast_arrays(*law.chances()), axis=0)
+                parts = [self.pack(part) for part in law.laws]
+                return self._rows(samplers.MIXTURE, len(parts), *chances, *parts)
+            case laws.GumbelHougaard():
+                pair = self.invertible(law.first), self.invertible(law.second)
+                choices = law.finish == "last", law.joins == "survival"
+                return self._rows(samplers.COPULA, 1 / floats(law.theta), *pair, *choices)
+            case _ if law.size:
+                return np.hstack([self.pack(own) for own in by_position(law).laws])
+            case laws.Scipy() if law.has_atoms():
+                return self._atoms(law)
+        return self._rows(samplers.TABLE, 1, self._table(law))
+
+    @property
+    def _roomy(self) -> bool:
+        """Many tables would crowd each other out of the processor's cache."""
+        return len(self._tables) < 16
+
+    def invertible(self, law: Law) -> Offsets:
+        """Like `pack`, but for `quantile`, which does not read the composite samplers."""
+        if not isinstance(law, laws.Mixture | laws.GumbelHougaard | laws.LawList):
+            return self.pack(law)
+        if law.size:
+            return np.hstack([self.invertible(own) for own in by_position(law).laws])
+        return self._rows(samplers.TABLE, 1, self._table(law))
+
+    def _rows(self, *columns: Any) -> Offsets:
+        rows = np.column_stack(np.broadcast_arrays(*map(floats, columns)))
+        return self._append(rows.ravel()) + np.arange(0, rows.size, len(columns))
+
+    def _atoms(self, law: Law) -> Offsets:
+        values = law.atoms()
+        row = np.concatenate([[samplers.ATOMS, len(values)], law.cdf(values), values])
+        return np.array([self._append(row)])
+
+    def _table(self, law: Law | None) -> int:
+        """None stands for the standard normal."""
+        if law not in self._tables:
+            check_distinct(len(self._tables) + 1)
+            self._tables[law] = self._append(_normal_table() if law is None else _law_table(law))
+        return self._tables[law]
+
+    def _append(self, chunk: Floats) -> int:
+        self._chunks.append(chunk)
+        self._length += len(chunk)
+        return self._length - len(chunk)
+
+
+@lru_cache(maxsize=64)
+def _law_table(law: Law) -> Floats:
+    return tabulate(law.quantile, law.cdf, law.upper_quantile, law.sf)
+
+
+@cache
+def _normal_table() -> Floats:
+    return tabulate(
+        special.ndtri, special.ndtr, lambda q: -special.ndtri(q), lambda z: special.ndtr(-z)
+    )

@@ -1,0 +1,59 @@
+"""One random stream for each clock, keyed by seed, replication and clock.
+
+The generator is SplitMix64 (Steele, Lea and Flood, "Fast splittable pseudorandom number
+generators"). Its state is one word, so starting a stream costs no more than a draw.
+"""
+
+import hashlib
+
+import numpy as np
+from numpy.typing import NDArray
+
+from consim.engines.jit import inlined
+
+#: For each clock: its stream's state, its key, where its law starts, how many durations it has
+#: given, and a stock of its next ones.
+Streams = NDArray[np.uint64]
+STATE, KEY, LAW, DRAWN, STOCK = range(5)
+STOCKED = 4  # which makes a clock one cache line
+WORDS = STOCK + STOCKED
+
+_STEP = np.uint64(0x9E3779B97F4A7C15)
+_FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+
+
+def keys(seed: int, name: str, count: int) -> NDArray[np.uint64]:
+    """Keys depend on names, not on order, so that two designs share their random numbers."""
+    digest = hashlib.sha256(f"{seed}/{name}".encode(errors="replace")).digest()
+    first = np.uint64(int.from_bytes(digest[:8], "little"))
+    return first + np.arange(count, dtype=np.uint64) * _STEP
+
+
+@inlined
+def _mix(z: np.uint64) -> np.uint64:
+    z = (z ^ (z >> np.uint64(30))) * _FIRST
+    z = (z ^ (z >> np.uint64(27))) * _SECOND
+    return z ^ (z >> np.uint64(31))
+
+
+@inlined
+def rewind(streams: Streams, replication: int) -> None:
+    """Put every stream at its start for this replication."""
+    salt = _mix((np.uint64(replication) + np.uint64(1)) * _STEP)
+    for clock in range(len(streams) // WORDS):
+        streams[WORDS * clock + STATE] = _mix(streams[WORDS * clock + KEY] ^ salt)
+        streams[WORDS * clock + DRAWN] = 0
+
+
+@inlined
+def draws_of(streams: Streams, clock: int) -> int:
+    """How many durations the clock has given since it was rewound."""
+    return int(np.int64(streams[WORDS * clock + DRAWN]))
+
+
+@inlined
+def uniform(streams: Streams, clock: int) -> float:
+    """Never 0 or 1, and such that 1 - u is exact."""
+    state = streams[WORDS * clock + STATE] + _STEP
+    streams[WORDS * clock + STATE] = state
+    return (float(np.int64(_mix(state) >> np.uint64(12))) + 0.5) * 2.0**-52

@@ -1,0 +1,98 @@
+"""Runs the batches that have a ladder."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from consim.analysis.critical_durations import hold_ups
+from consim.engines.contract import FIRST_FAILURES, GRADES, Batch, Histories
+from consim.engines.kernel.arrays import FIXED, Array, Plant
+from consim.engines.kernel.building import build
+from consim.engines.sampling import Catalog
+from consim.engines.sampling.streams import KEY, WORDS, keys
+from consim.engines.splitting.bdd import decisions
+from consim.engines.splitting.state import RUN, TRIAL, SplittingState
+from consim.engines.splitting.tables import Tables
+from consim.engines.splitting.trials import run_trials
+from consim.model import Model
+from consim.model.readings import DOWN_TIME
+
+
+class Splitter:
+    """Several threads may run batches at once."""
+
+    def __init__(self, model: Model, seed: int) -> None:
+        catalog = Catalog(model, seed)
+        self._plant, self._tables = build(model, catalog), Tables(model, catalog)
+        self._nodes = decisions(model)
+        self._hold_ups = np.zeros(len(self._plant.jobs))
+        for name, crew in zip(model.crews, self._plant.crews, strict=False):
+            times = hold_ups(model, name)[: crew["size"]]
+            self._hold_ups[crew["first"] :][: len(times)] = times
+        self._dice = np.zeros(WORDS, dtype=np.uint64)
+        self._dice[KEY] = keys(seed, "splitting", 1)[0]
+
+    def run(self, batch: Batch, cancel: NDArray[np.bool_]) -> Histories:
+        out = Histories.blank(batch, FIRST_FAILURES + 1)
+        plant, kit = self._arrays(batch)
+        start = batch.first, batch.start.delays
+        run_trials(plant, kit, *start, batch.times, batch.max_events, cancel, out)
+        if not batch.census:
+            return out
+        census = np.append(kit.census, [out.readings[:, -1, DOWN_TIME].sum(), 0])
+        return out._replace(readings=census.reshape(1, -1, 2))
+
+    def _arrays(self, batch: Batch) -> tuple[Plant, SplittingState]:
+        plant, tables, nodes = self._plant, self._tables, len(self._nodes)
+        timers, positions = len(plant.components) + len(plant.shocks), len(plant.positions)
+        own = {"ages": timers, "risks": positions, "prospects": timers, "rates": timers + 1}
+        changing = {name: array for name, array in plant._asdict().items() if name not in FIXED}
+        memory, views = _in_one_block(changing | {name: np.zeros(n) for name, n in own.items()})
+        assert batch.thresholds
+        ladder = np.array(batch.thresholds.levels, dtype=np.int64)
+        depth = len(np.unique(ladder)) + 2  # A copy's floor is above its parent's rung.
+        toil = 5 + timers // 2
+        run = (
+            batch.thresholds.outage,
+            batch.thresholds.start,
+            batch.until_failure,
+            batch.census,
+            tables.grid_start,
+            tables.early,
+            toil,
+        )
+        kit = SplittingState(
+            run=np.array([(0, *run, 0, 0)], RUN),
+            ladder=ladder,
+            nodes=self._nodes,
+            clocks=tables.clocks,
+            laws=tables.laws,
+            tables=tables.tables,
+            hold_ups=self._hold_ups,
+            coming_loads=tables.coming_loads,
+            dice=self._dice.copy(),
+            trials=np.zeros(depth, TRIAL),
+            shelf=np.empty(2 * depth * len(memory), dtype=np.uint64),
+            memory=memory,
+            **{name: views[name] for name in own},
+            **{
+                name: np.zeros(positions) for name in ("spans", "backs", "outs", "struck", "slopes")
+            },
+            returns=np.zeros(positions + len(plant.crews)),
+            shocked=np.zeros(len(plant.shocks)),
+            values=np.zeros(nodes),
+            flows=np.zeros(nodes),
+            waits=np.zeros(len(plant.crews)),
+            drawing=np.zeros_like(plant.jobs),
+            census=np.zeros(2 * (GRADES + 1)),
+        )
+        return plant._replace(**{name: views[name] for name in changing}), kit
+
+
+def _in_one_block(arrays: dict[str, Array]) -> tuple[Array, dict[str, Array]]:
+    """Copies that lie side by side, so that one move saves them all."""
+    words = [-(-array.nbytes // 8) for array in arrays.values()]
+    block, views = np.zeros(sum(words), dtype=np.uint64), {}
+    for (name, array), start in zip(arrays.items(), np.cumsum([0, *words]), strict=False):
+        views[name] = np.ndarray(array.shape, array.dtype, block, 8 * start)
+        views[name][:] = array
+    return block, views

@@ -1,0 +1,153 @@
+"""Long-run estimates as ratios of what independent, settled histories add up."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from consim.analysis.time_scales import longest_outage
+from consim.estimate import intervals
+from consim.estimate.intervals import Interval
+from consim.estimate.starts import differ
+from consim.model import Model
+from consim.model.fields import Floats, floats
+from consim.model.readings import DOWN_TIME, FAILURES, TOTALS, UP_TIME, profit_weights
+
+_DRIFT_ALARM = 1e-4  # false alarms, for each column that is tested
+_ROUNDING = 1e-10  # of a ratio of sums over a long history, as a share of it
+
+
+@dataclass(frozen=True)
+class Chains:
+    model: Model
+    halves: list[Floats]  #: for each history, how its reading grew in each half
+    alpha: float
+
+    @cached_property
+    def _sums(self) -> Floats:
+        """By column and history."""
+        return floats(np.sum(self.halves, axis=1).T)
+
+    @property
+    def observed(self) -> float:
+        return float(self._sums[[UP_TIME, DOWN_TIME]].sum())
+
+    @property
+    def rates(self) -> Floats:
+        """Of each column, per unit of time."""
+        return floats(self._sums.sum(axis=1) / self.observed)
+
+    @property
+    def failures(self) -> int:
+        return round(float(self._sums[FAILURES].sum()))
+
+    def estimate(self, measure: str) -> Interval:
+        up, down, failures = self._sums[[UP_TIME, DOWN_TIME, FAILURES]]
+        totals = self.model.totals()
+        if "passing" in totals and self._sums[TOTALS + totals.index("passing")].any():
+            note = "Some histories were still in states that they will leave for good."
+            return Interval(None, note=f"{note} Raise replications.")
+        if measure in totals:
+            total = self._sums[TOTALS + totals.index(measure)]
+            kind = intervals.positive_mean if np.all(total >= 0) else intervals.mean
+            return kind(*self._ratio(total, up + down), self.alpha)
+        if measure == "profit_rate":
+            return self._profit_rate()
+        if measure.startswith("steady"):
+            share = self._unavailability()
+            return share if measure == "steady_unavailability" else share.complement()
+        if not self.failures:
+            return self._without_failures(measure)
+        over = {
+            "failure_frequency": (failures, up + down),
+            "mean_up_time": (up, failures),
+            "mean_down_time": (down, failures),
+        }
+        value, error, freedom = self._ratio(*over[measure])
+        known = self.failures - (measure == "mean_down_time")
+        if not known:
+            return Interval(value, note="One outage gives no interval.", seen=1)
+        if measure == "mean_down_time":  # Late in a long history, floats blur a short spell.
+            error = max(error, 2.0**-51 * self.observed / len(up))
+        else:
+            error = self._at_least_one_failure(value, error)
+        interval = intervals.positive_mean(value, error, min(freedom, known), self.alpha)
+        return interval._replace(seen=self.failures)
+
+    def drifts(self) -> bool:
+        """Student's paired test of the second halves against the first."""
+        changes = np.diff(self.halves, axis=1)[:, 0, FAILURES:]
+        error = changes.std(axis=0, ddof=1) / np.sqrt(len(changes))
+        rounding = 1e-9 * abs(self._sums[FAILURES:]).mean(axis=1)
+        limit = intervals.student(len(changes) - 1, _DRIFT_ALARM) * error + rounding
+        return bool(np.any(abs(changes.mean(axis=0)) > limit))
+
+    def differs_from(self, others: "Chains", measures: list[str], comparisons: int) -> bool:
+        """Whether other histories, half as long, are unlike the first halves of these."""
+        totals, ours, theirs = self.model.totals(), np.array(self.halves)[:, 0].T, others._sums
+        columns = [
+            DOWN_TIME,
+            FAILURES,
+            *(TOTALS + totals.index(m) for m in measures if m in totals),
+        ]
+        pairs = [(ours[column], theirs[column]) for column in columns]
+        if "profit_rate" in measures:
+            weights = profit_weights(self.model)
+            pairs.append((weights @ ours, weights @ theirs))
+        return any(differ(*pair, comparisons * len(pairs)) for pair in pairs)
+
+    def _ratio(self, top: Floats, bottom: Floats) -> tuple[float, float, float]:
+        """The ratio of the sums, its standard error, and that error's degrees of freedom."""
+        ratio, count = float(top.sum() / bottom.sum()), len(top)
+        squares = ((top - ratio * bottom) / bottom.mean()) ** 2
+        error = float(np.sqrt(squares.sum() / count / (count - 1)))
+        if error < _ROUNDING * min(abs(ratio), abs(1 - ratio)):
+            error = 0.0  # Fixed cycles can all be cut alike. Rounding is not their error.
+        # Satterthwaite: a spread that comes from a few histories is itself poorly known.
+        spread = float(np.var(squares / squares.mean())) if error else 0.0
+        return ratio, error, min(count - 1, 2 * count / max(spread, 1))
+
+    def _at_least_one_failure(self, value: float, error: float) -> float:
+        """With fixed lives all histories may have equally many failures, which hides an error."""
+        return max(error, value / self.failures) if error and self.failures else error
+
+    def _unavailability(self) -> Interval:
+        up, down = self._sums[[UP_TIME, DOWN_TIME]]
+        if not self.failures and not ((up > 0) & (down > 0)).any() and down.any():
+            # Each history has ended up or down for good.
+            return intervals.proportion(int((down > 0).sum()), len(down), self.alpha)
+        if not down.any():
+            outage = longest_outage(self.model)
+            high = (self.failures + intervals.unseen_count(self.alpha)) * outage / self.observed
+            high = min(high, intervals.proportion(0, len(down), self.alpha).high or 1)
+            note = "No down time was seen: the interval is only a bound."
+            if 0 < outage < np.inf:
+                note += f" It assumes a mean down time below {outage:.2g}."
+            return Interval(0.0, 0.0, high, None, note, seen=0)
+        share, error, freedom = self._ratio(down, up + down)
+        rest, freedom = float(up.sum()) / self.observed, min(freedom, self.failures)
+        error = self._at_least_one_failure(min(share, rest), error)
+        return intervals.share(share, rest, error, freedom, self.alpha)._replace(seen=self.failures)
+
+    def _profit_rate(self) -> Interval:
+        weights = profit_weights(self.model)
+        up, down = self._sums[[UP_TIME, DOWN_TIME]]
+        interval = intervals.mean(*self._ratio(weights @ self._sums, up + down), self.alpha)
+        if interval.low is None and interval.value is not None and (cut := self._last_repairs()):
+            interval = Interval(interval.value, interval.value - cut, interval.value + cut)
+        loss = float(weights[DOWN_TIME] - weights[UP_TIME])
+        return intervals.profit(interval, self._unavailability(), loss, self.alpha)
+
+    def _last_repairs(self) -> float:
+        """What one repair more or less in each history, as fixed cycles allow, does to profit."""
+        prices = self.model.costs.repair.values() if self.model.costs else ()
+        return sum(map(abs, prices)) * len(self.halves) / self.observed
+
+    def _without_failures(self, measure: str) -> Interval:
+        most, up = intervals.unseen_count(self.alpha), float(self._sums[UP_TIME].sum())
+        note = "No system failure was seen in the long run: there is only a bound."
+        if measure == "failure_frequency":
+            return Interval(0.0, 0.0, most / self.observed, None, note, seen=0)
+        if measure == "mean_up_time" and up:
+            return Interval(None, up / most, None, None, note, seen=0)
+        return Interval(None, note="No system failure was seen in the long run.", seen=0)

@@ -1,0 +1,1 @@
+"""The literature's approximation of one group by the number of its failed units."""

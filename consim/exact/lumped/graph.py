@@ -1,0 +1,121 @@
+"""The literature's approximation, which keeps only the number failed and whether the group works.
+
+Within such a state, configurations are taken to be as likely as the products of their failure
+rates. These are the "generalised transition probabilities" of Özbey and Gökdere, "Analysis of
+Linear Consecutive-2-out-of-n:F Repairable System with Different Failure Rate".
+"""
+
+import numpy as np
+
+from consim.errors import KeyPath
+from consim.exact.budget import Budget, OutOfReach
+from consim.exact.lumped.configurations import sums
+from consim.exact.statespace.graph import Graph, Timed
+from consim.model import Group, Model
+from consim.model.fields import Floats, floats
+from consim.model.laws import Exponential, Law, LawList
+
+MAX_UNITS = 800
+_PLAIN = {"n", "structure", "k", "circular", "life", "repair", "crew", "priority"}
+State = tuple[str, int]  #: "up", "down" or a shock's name, and the number failed
+
+
+def lumped_graph(model: Model, budget: Budget, until_failure: bool) -> Graph:
+    name, group = _only_group(model)
+    rates = _rates(group.life, ("groups", name, "life")) + np.zeros(group.n)
+    mending = _rates(group.repair, ("groups", name, "repair")) if group.repair else np.zeros(1)
+    if np.ptp(mending):
+        raise OutOfReach("lumping needs one repair rate for all units.", ("groups", name, "repair"))
+    budget.spend(group.n**3 * (3 + group.n / 2 * group.circular), "lumping")
+    edges = _edges(model, group, rates, float(mending.max()), ("groups", name))
+    states = {
+        state: n for n, state in enumerate(dict.fromkeys([("up", 0), *(e[1] for e in edges)]))
+    }
+    totals, timed = np.zeros((len(states), len(model.totals()))), []
+    restores: dict[str, tuple[KeyPath, Law | None]] = {"down": (("system",), model.system.restore)}
+    restores |= {f"shock {n}": (("shocks", n), shock.restore) for n, shock in model.shocks.items()}
+    for (kind, failed), state in states.items():
+        place, law = restores.get(kind, ((), None))
+        if law:
+            timed.append(Timed(state, 0, law.at(failed), (*place, "restore")))
+        elif failed and group.repair:
+            totals[state, -1] = mending.max()
+            totals[state, :-1] = [crew == group.crew for crew in model.crews]
+    graph = Graph(
+        source=np.array([states[source] for source, _, _ in edges], dtype=np.int32),
+        target=np.array([states[target] for _, target, _ in edges], dtype=np.int32),
+        rate=floats([rate for _, _, rate in edges]),
+        up=np.array([kind == "up" for kind, _ in states]),
+        totals=totals,
+        names=lambda: [f"{failed} failed & {kind}" for kind, failed in states],
+        timed=timed,
+    )
+    return (graph.until_failure() if until_failure else graph).with_phases()
+
+
+def _edges(
+    model: Model, group: Group, rates: Floats, repair: float, place: KeyPath
+) -> list[tuple[State, State, float]]:
+    unit = float(np.exp(np.log(rates[rates > 0]).mean())) if rates.any() else 1.0
+    with np.errstate(over="ignore", invalid="ignore"):
+        working, critical, pairs = (np.append(part, 0) for part in sums(group, rates / unit))
+    if not np.isfinite([working, critical, pairs]).all():
+        raise OutOfReach("the rates are too many and too unequal to lump.", (*place, "life"))
+    most = np.count_nonzero(working) - bool(model.system.restore)
+    if group.repair and most > 1 and (group.crew is None or model.crews[group.crew].size > 1):
+        raise OutOfReach("lumping needs a crew of one repairer.", (*place, "crew"))
+    keyed = group.crew is not None and model.crews[group.crew].discipline == "critical"
+    edges: list[tuple[State, State, float]] = []
+    for j in np.flatnonzero(working).tolist():
+        up, down = ("up", j), ("down", j + 1)
+        edges.append((up, ("up", j + 1), unit * (j + 1) * working[j + 1] / working[j]))
+        edges.append((up, down, unit * critical[j + 1] / working[j]))
+        edges.append((up, ("up", j - 1), repair * (j > 0)))
+        for name, shock in model.shocks.items():
+            edges.append(
+                (
+                    up,
+                    (f"shock {name}", j if shock.restore and shock.restore.size else 0),
+                    shock.rate or 0,
+                )
+            )
+        if critical[j + 1] and not model.system.restore:
+            # The job in hand is any of the earlier failures, and helps if it is critical too.
+            helps = pairs[j + 1] / critical[j + 1] / j if j and not keyed else 1.0
+            edges.append((down, up, repair * helps))
+            if critical[j]:  # Otherwise every repair helps, whatever rounding says.
+                edges.append((down, ("down", j), repair * max(1 - helps, 0)))
+    return [edge for edge in edges if edge[2]]
+
+
+def _only_group(model: Model) -> tuple[str, Group]:
+    if len(model.groups) != 1:
+        raise OutOfReach(
+            "lumping needs exactly one group.", ("diagram" if model.diagram else "groups",)
+        )
+    ((name, group),) = model.groups.items()
+    for key, value in group:
+        if key not in _PLAIN and value != Group.model_fields[key].default:
+            raise OutOfReach("lumping does not cover this key.", ("groups", name, key))
+    if group.n > MAX_UNITS:
+        raise OutOfReach(
+            f"lumping covers at most {MAX_UNITS} units.", ("groups", name, "n"), group.n
+        )
+    for crew in (crew for crew, rules in model.crews.items() if rules.vacation):
+        raise OutOfReach("lumping does not cover this key.", ("crews", crew, "vacation"))
+    if model.system.while_down == "continue" and not model.system.restore:
+        raise OutOfReach("lumping assumes that nothing ages while down.", ("system", "while_down"))
+    for shock_name, shock in model.shocks.items():
+        if shock.restore is None or shock.rate is None:
+            raise OutOfReach(
+                "lumping covers only shocks with rate and restore.", ("shocks", shock_name)
+            )
+    return name, group
+
+
+def _rates(law: Law, place: KeyPath) -> Floats:
+    simple = [each.simplest() for each in (law.laws if isinstance(law, LawList) else [law])]
+    rates = [each.rates() for each in simple if isinstance(each, Exponential)]
+    if len(rates) < len(simple):
+        raise OutOfReach("lumping needs an exponential law here.", place)
+    return floats(np.hstack(rates))

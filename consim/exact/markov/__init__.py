@@ -1,0 +1,1 @@
+"""Numerical methods for Markov and semi-Markov processes."""

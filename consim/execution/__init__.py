@@ -1,0 +1,1 @@
+"""Where batches of histories run, and how a run is stopped and resumed."""

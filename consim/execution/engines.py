@@ -1,0 +1,57 @@
+"""The engines by name, and how much to ask of each."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from consim.engines.contract import Engine
+from consim.engines.jit import is_interpreted
+from consim.errors import checked
+from consim.model import Model
+from consim.model.fields import keyword
+
+
+class EngineKind(NamedTuple):
+    """Amounts are in events, so that results do not depend on the speed of the machine."""
+
+    name: str
+    start: Callable[[Model, int], Engine]
+    for_numba: bool
+    batch: int
+
+    @property
+    def compiled(self) -> bool:
+        """Whether it runs as machine code, which is fast and lets threads run side by side."""
+        return self.for_numba and not is_interpreted()
+
+    @property
+    def usual(self) -> int:
+        """The events of one experiment, if neither replications nor precision is given."""
+        return 30_000_000 if self.compiled else 150_000
+
+    @property
+    def budget(self) -> int:
+        """The default of `max_events`."""
+        return 2 * 10**9 if self.compiled else 20_000_000
+
+
+def _fast(model: Model, seed: int) -> Engine:
+    from consim.engines.fast import FastEngine
+
+    return FastEngine(model, seed)
+
+
+def _simpy(model: Model, seed: int) -> Engine:
+    from consim.engines.processes import SimpyEngine
+
+    return SimpyEngine(model, seed)
+
+
+_KINDS = {
+    "fast": EngineKind("fast", _fast, for_numba=True, batch=250_000),
+    "simpy": EngineKind("simpy", _simpy, for_numba=False, batch=5_000),
+}
+
+
+def engine_kind(name: str) -> EngineKind:
+    return _KINDS[checked(partial(keyword, choices=list(_KINDS)), name, "engine")]

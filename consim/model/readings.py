@@ -1,0 +1,34 @@
+"""The columns of a reading, which is what a history has added up by a given time.
+
+The solver uses the same columns for its rates and expected totals.
+"""
+
+from typing import Any
+
+from consim.model.costs import Costs
+from consim.model.fields import Floats, floats
+from consim.model.model import Model
+
+# The columns that `Model.totals` names start at TOTALS.
+IS_DOWN, FAILURES, UP_TIME, DOWN_TIME, TOTALS = range(5)
+
+
+def column_of_total(model: Model, total: str) -> int:
+    """Return the column of a total such as "busy:fitters" or "repair:pumps"."""
+    return TOTALS + model.totals().index(total)
+
+
+def columns(model: Model) -> int:
+    return TOTALS + len(model.totals())
+
+
+def prices(model: Model) -> list[Any]:
+    """Profit is a reading times these."""
+    costs = model.costs or Costs()
+    totals = (total.partition(":") for total in model.totals())
+    others = [-getattr(costs, kind, {}).get(name, 0) for kind, _, name in totals]
+    return [0, 0, costs.revenue - costs.service, -costs.downtime - costs.service, *others]
+
+
+def profit_weights(model: Model) -> Floats:
+    return floats(prices(model))

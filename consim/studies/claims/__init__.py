@@ -1,0 +1,1 @@
+"""From a paper's claims to verdicts on them."""

@@ -1,0 +1,94 @@
+"""The value of a claim's formula, computed with so many digits that no cancellation harms it."""
+
+import math
+import operator
+from collections.abc import Callable, Mapping
+from decimal import Context, Decimal, localcontext
+from fractions import Fraction
+from typing import Any
+
+from consim.errors import InputError
+from consim.files.expression import parse
+from consim.report.study_sheet import significant
+from consim.studies.precise import Number
+
+_DIGITS = 10  # that must agree, unless the claim says otherwise
+_WORKING_DIGITS = 400  # What is left of terms that cancel exactly is then smaller than any float.
+_OPERATIONS: Mapping[str, Callable[..., Any]] = {
+    "negate": operator.neg,
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": lambda base, exponent: base**exponent if exponent else Decimal(1),
+    "exp": Decimal.exp,
+    "log": Decimal.ln,
+    "sqrt": Decimal.sqrt,
+    "min": min,
+    "max": max,
+}
+
+
+def claimed_range(
+    formula: str, values: Mapping[str, float], digits: int | None, probability: bool
+) -> tuple[str, Number, Number]:
+    """The formula's value in words, and the least and the greatest true value that agree with it.
+
+    Unless `digits` are given, those of a probability p count from the smaller of p and 1 - p.
+    """
+    try:
+        value, spread = _evaluated(formula, values)
+    except InputError as error:
+        raise error.at(("formula",), formula) from None
+    if not math.isfinite(value):
+        return f"{value:g}", value, value
+    size = abs(Fraction(min(value, 1 - value) if probability and not digits else value))
+    margin = size / 10 ** (min(digits or _DIGITS, _WORKING_DIGITS) - 1) + spread
+    shown = 0.0 if -spread <= value <= spread else float(value)
+    return f"{shown:.{digits or significant(shown, _DIGITS)}g}", value - margin, value + margin
+
+
+def _evaluated(formula: str, values: Mapping[str, float]) -> tuple[Number, Fraction]:
+    """The value, and how far the last digits of its rounded numbers can move it."""
+    expression = parse(formula)
+    numbers = {
+        word: Decimal(word)
+        for word, arity in expression.steps
+        if not arity and not word.isidentifier()
+    }
+    given = {"pi": math.pi, **values}
+    numbers |= {name: Decimal(repr(float(value))).normalize() for name, value in given.items()}
+
+    def evaluate(changes: Mapping[str, Decimal]) -> Decimal:
+        known = {"e": Decimal(1).exp(), **numbers, **changes}
+        names = {name: number for name, number in known.items() if name.isidentifier()}
+        result: Decimal = expression.evaluate(names, {**_OPERATIONS, "number": known.__getitem__})
+        return result
+
+    with localcontext(Context(prec=_WORKING_DIGITS, traps=[])):
+        value = evaluate({})
+        if not math.isfinite(value):
+            return float(value), Fraction(0)
+        used = {word for word, _ in expression.steps} | set(expression.uses(given))
+        moved = (
+            evaluate({word: number + _last_place(number, word in given)})
+            for word, number in numbers.items()
+            if word in used and _is_rounded(number, word in given)
+        )
+        spread = sum(abs(other - value) for other in moved if math.isfinite(other))
+        return _fraction(value), _fraction(Decimal(spread))
+
+
+def _is_rounded(number: Decimal, computed: bool) -> bool:
+    """So many digits come from cutting a number short: by an author, or by a float."""
+    return len(number.as_tuple().digits) >= (15 if computed else _DIGITS)
+
+
+def _last_place(number: Decimal, computed: bool) -> Decimal:
+    if computed:
+        return abs(number) * Decimal("1e-15")
+    return Decimal(1).scaleb(int(number.as_tuple().exponent))
+
+
+def _fraction(number: Decimal) -> Fraction:
+    return Fraction(number) if float(number) else Fraction(0)

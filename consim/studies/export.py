@@ -1,0 +1,111 @@
+"""A model's chain in files that other tools read."""
+
+import os
+from collections.abc import Iterable, Iterator
+from itertools import chain, groupby, islice
+from operator import itemgetter
+from pathlib import Path
+
+import numpy as np
+
+from consim.analysis.lint import remarks_on
+from consim.errors import InputError, warn
+from consim.exact.budget import Budget
+from consim.exact.markov.chain import Matrix, matrix
+from consim.exact.statespace.graph import Graph
+from consim.files import prism
+from consim.files.writing import check_extension, check_writable, write_together
+from consim.model import Model
+from consim.model.model import require_model
+from consim.report.data import csv_lines
+from consim.report.graphviz import as_dot
+from consim.studies.states import arrows, distinct_names, graph_to_list
+
+_PIECE = 100_000
+Lines = Iterable[str]
+
+
+def export(model: Model, out: str | os.PathLike[str], *, no_repair: bool = False) -> list[Path]:
+    """Write the format that the extension names, and return the files.
+
+    `.tra` is PRISM's explicit format, with a `.lab` beside it, `.drn` is Storm's, and `.csv` is a
+    list of edges. These need a Markov model. `.dot` or `.gv` is a drawing for Graphviz.
+    """
+    writers = {".tra": _for_prism, ".drn": _for_storm, ".csv": _as_edges}
+    extension = check_extension(out := Path(out), [*writers, ".dot", ".gv"])
+    paths = [out, prism.labels_path(out)] if extension == ".tra" else [out]
+    for path in paths:
+        check_writable(path, [require_model(model)])
+    warn(remarks_on(model))
+    model = model.without_repair() if no_repair else model
+    texts = (
+        writers[extension](_markov_graph(model))
+        if extension in writers
+        else [[as_dot(arrows(model))]]
+    )
+    write_together({path: _encoded(lines) for path, lines in zip(paths, texts, strict=True)})
+    return paths
+
+
+def _markov_graph(model: Model) -> Graph:
+    graph = graph_to_list(model, Budget.full())
+    places = [timed.place for timed in graph.timed]
+    for place in places + [place for place, _ in (graph.jobs.laws if graph.jobs else ())]:
+        problem = "has no rate, so the model is no Markov chain."
+        raise InputError(f"{problem} Use an exponential or Erlang law, or export to .dot.", place)
+    return graph
+
+
+def _rates(graph: Graph) -> Matrix:
+    moves = (graph.source != graph.target) & (graph.rate > 0)
+    return matrix(graph.rate[moves], graph.source[moves], graph.target[moves], (graph.size,) * 2)
+
+
+def _with_loops(rates: Matrix) -> tuple[Matrix, list[int]]:
+    """Model checkers want a way out of every state, and give a self-loop to those with none."""
+    stuck = np.flatnonzero(np.diff(rates.indptr) == 0)
+    return rates + matrix(np.ones(len(stuck)), stuck, stuck, rates.shape), stuck.tolist()
+
+
+def _for_prism(graph: Graph) -> list[Lines]:
+    rates, stuck = _with_loops(_rates(graph))
+    up, down = (np.flatnonzero(flags).tolist() for flags in (graph.up, ~graph.up))
+    return [
+        prism.transition_lines(graph.size, rates.nnz, _entries(rates)),
+        prism.label_lines({"init": [0], "deadlock": stuck, "up": up, "down": down}),
+    ]
+
+
+def _for_storm(graph: Graph) -> list[Lines]:
+    def lines() -> Iterator[str]:
+        yield "@type: CTMC\n@parameters\n\n@reward_models\n\n"
+        yield f"@nr_states\n{graph.size}\n@nr_choices\n{graph.size}\n@model\n"
+        for state, entries in groupby(_entries(_with_loops(_rates(graph))[0]), itemgetter(0)):
+            exits = {target: rate for _, target, rate in entries}
+            labels = "init " * (state == 0) + ("up" if graph.up[state] else "down")
+            yield f"state {state} !{sum(exits.values())!r} {labels}\n\taction 0\n"
+            yield from (f"\t\t{target} : {rate!r}\n" for target, rate in exits.items())
+
+    return [lines()]
+
+
+def _as_edges(graph: Graph) -> list[Lines]:
+    rates, names, up = _rates(graph), distinct_names(graph), graph.up.tolist()
+    # An initial state that is never left would otherwise go unmentioned.
+    entries = chain([] if rates.indptr[1] else [(0, 0, 0.0)], _entries(rates))
+    rows = ((names[a], names[b], rate, up[a], up[b]) for a, b, rate in entries)
+    return [csv_lines(chain([("from", "to", "rate", "from_up", "to_up")], rows))]
+
+
+def _entries(rates: Matrix) -> Iterator[tuple[int, int, float]]:
+    rates.sort_indices()
+    entries = rates.tocoo()
+    for start in range(0, entries.nnz, _PIECE):
+        parts = (entries.row, entries.col, entries.data)
+        yield from zip(*(part[start : start + _PIECE].tolist() for part in parts), strict=True)
+
+
+def _encoded(lines: Lines) -> Iterator[bytes]:
+    pending = iter(lines)
+    while piece := "".join(islice(pending, _PIECE)):
+        yield piece.encode(errors="backslashreplace")

@@ -1,0 +1,91 @@
+"""The engines share no event logic, so their agreement is evidence for both."""
+
+import os
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import consim
+from consim.engines.contract import Batch
+from consim.engines.fast import FastEngine
+from consim.engines.processes import SimpyEngine
+from tests.cases import ROOT, reference
+from tests.strategies import any_laws, diagrams, scenarios, tying_laws
+
+GO_ON = np.zeros(1, dtype=bool)
+
+
+@settings(max_examples=100 if os.environ.get("NUMBA_BOUNDSCHECK") else 300)
+@given(
+    st.one_of(scenarios(any_laws), scenarios(tying_laws), diagrams()),
+    st.integers(0, 2**40),
+    st.booleans(),
+)
+def test_engines_give_the_same_events_and_readings(scenario, seed, until_failure):
+    model = consim.load(scenario)
+    fast, slow = FastEngine(model, seed), SimpyEngine(model, seed)
+    (ours, our_end), (theirs, their_end) = fast.trace(3, 30.0, 300), slow.trace(3, 30.0, 300)
+    assert sorted(ours.tolist()) == sorted(theirs.tolist())
+    assert our_end == their_end
+    batch = Batch(2, 3, np.array([[0, 0.3, 1, 2.5]]), 200, until_failure)
+    for one, other in zip(fast.run(batch, GO_ON), slow.run(batch, GO_ON), strict=True):
+        np.testing.assert_allclose(one, other, rtol=1e-12, atol=1e-12)
+
+
+def test_the_kernel_stays_inside_its_arrays():
+    test = f"{__file__}::{test_engines_give_the_same_events_and_readings.__name__}"
+    checked = os.environ | {"NUMBA_BOUNDSCHECK": "1"}
+    done = subprocess.run(
+        [sys.executable, "-m", "pytest", "-q", test], env=checked, cwd=ROOT, capture_output=True
+    )
+    assert done.returncode == 0, done.stdout.decode()
+
+
+@pytest.mark.parametrize(
+    ("engine", "options"),
+    [
+        ("fast", {"replications": 60_000}),
+        ("fast", {"precision": 0.01}),
+        ("simpy", {"replications": 200}),
+    ],
+)
+def test_workers_do_not_change_a_digit(engine, options):
+    model = reference("nested-shock")
+    one, three = (
+        consim.simulate(model, seed=5, engine=engine, workers=w, **options) for w in (1, 3)
+    )
+    assert one.rows == three.rows
+    assert one.run["events"] == three.run["events"]
+
+
+def test_engines_give_the_same_estimates():
+    model = reference("support-standby")
+    fast, slow = (
+        consim.simulate(model, seed=2, replications=300, engine=e) for e in ("fast", "simpy")
+    )
+    for one, other in zip(fast, slow, strict=True):
+        assert (one.value, one.low, one.high) == pytest.approx(
+            (other.value, other.low, other.high), rel=1e-9
+        )
+
+
+def test_a_history_does_not_depend_on_its_batch():
+    engine = FastEngine(reference("ring-priority"), 1)
+    batch = Batch(0, 10, np.array([[5.0, 50.0]]), 10**6)
+    whole, last = engine.run(batch, GO_ON), engine.run(replace(batch, first=9, count=1), GO_ON)
+    assert np.array_equal(whole.readings[9], last.readings[0])
+
+
+def test_designs_share_random_numbers():
+    def first_failures(model):
+        events = [e for e in consim.trace(model, seed=4, until=500) if e.event == "failure"]
+        return {e.position: e.time for e in reversed(events)}
+
+    small, large = (first_failures(reference("speed-simulation", n=n, crew=n)) for n in (5, 9))
+    assert len(small) == 5
+    assert small.items() <= large.items()
