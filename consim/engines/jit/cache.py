@@ -17,22 +17,25 @@ _FILE = re.compile(r"(?P<name>.+)_(?P<digest>[0-9a-f]{12})(_checked)?-\d+\.py")
 
 
 class _WithChecksum(caching.CompileResultCacheImpl):
-    """Damaged machine code would crash the process, or give wrong numbers."""
+    """Stores a checksum with the machine code, which could give wrong numbers if damaged."""
 
     def __init__(self, function: Any) -> None:
         self._digest = digest(function)
         super().__init__(function)
 
     def get_filename_base(self, fullname: str, abiflags: str) -> Any:
+        """Name the files after the function and the digest of all that it depends on."""
         # Numba itself misses a change of bounds checking.
         checked = "_checked" if numba.config.BOUNDSCHECK else ""
         return super().get_filename_base(f"{fullname}_{self._digest}{checked}", abiflags)
 
     def reduce(self, compiled: Any) -> tuple[int, bytes]:
+        """Return the checksum and the bytes to store."""
         content = serialize.dumps(super().reduce(compiled))
         return zlib.crc32(content), content
 
     def rebuild(self, context: Any, stored: tuple[int, bytes]) -> Any:
+        """Return the stored code, or None if its checksum is wrong."""
         checksum, content = stored
         if zlib.crc32(content) != checksum:
             return None
@@ -40,7 +43,7 @@ class _WithChecksum(caching.CompileResultCacheImpl):
 
 
 class Cache(caching.FunctionCache):
-    """Raises RuntimeError if no folder is writable."""
+    """The cache of one function. Creating it raises RuntimeError if no folder is writable."""
 
     _impl_class = _WithChecksum
 
@@ -49,6 +52,7 @@ class Cache(caching.FunctionCache):
         self._module = function.__module__
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Return the stored code for these types, or None to have Numba compile it."""
         try:
             found = self._load(signature, context)
         except Exception:  # Unpickling a damaged file can raise anything.
@@ -62,7 +66,7 @@ class Cache(caching.FunctionCache):
         return None
 
     def _load(self, signature: Any, context: Any) -> Any:
-        """Numba would first import its whole compiler, but cached code needs only the runtime."""
+        """Load stored code with Numba's runtime alone, where Numba would import its compiler."""
         try:
             from numba.core.runtime import rtsys
 
@@ -72,6 +76,7 @@ class Cache(caching.FunctionCache):
             return super().load_overload(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
+        """Store newly compiled code, or tell the user that it cannot be stored."""
         try:
             _remove_outdated(Path(self.cache_path), self._impl.filename_base)
             super().save_overload(signature, compiled)

@@ -1,7 +1,13 @@
-"""Marking functions for Numba. Where it is switched off or fails, they run as plain Python."""
+"""Decorators that mark functions for Numba.
+
+Numba is imported only when compiled code is first needed, so a program that never runs any does
+not pay for it. Where Numba is switched off or fails, the functions run as plain Python.
+"""
 
 from collections.abc import Callable
-from functools import wraps
+from functools import cache, cached_property, wraps
+from threading import Lock
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 from consim.engines.jit import notices
@@ -9,44 +15,43 @@ from consim.engines.jit.interpreter import interpret
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+#: The errors that have kept Numba from loading or from compiling.
 _failures: list[Exception] = []
-try:
-    from consim.engines.jit import dispatchers
-
-    _COMPILING = not dispatchers.DISABLED
-except Exception as error:  # Numba does not load, or lacks something that we build on.
-    _failures.append(error)
-    _COMPILING = False
 
 
 def is_interpreted() -> bool:
-    """Whether code that should be compiled runs as Python, as far as is known by now."""
-    return not _COMPILING or bool(_failures)
+    """Say whether code that should be compiled runs as Python, as far as is known by now.
+
+    This imports Numba to find out.
+    """
+    return _compiler() is None or bool(_failures)
 
 
 def inlined(function: F) -> F:
-    """For a step of compiled code. Python cannot call it."""
-    return _step(function, inline=True)
+    """Mark a step of compiled code, which is copied into each function that calls it.
+
+    Python code must not call a step directly, but through `interpret`.
+    """
+    return cast(F, _Step(function, inline=True))
 
 
 def subroutine(function: F) -> F:
-    """Like `inlined`, for a step that is large or seldom taken."""
-    return _step(function, inline=False)
-
-
-def _step(function: F, inline: bool) -> F:
-    step: Any = dispatchers.for_step(function, inline) if _COMPILING else function
-    step.py_func = function
-    return cast(F, step)
+    """Mark a step like `inlined`, but one that is too large or too seldom taken to be copied."""
+    return cast(F, _Step(function, inline=False))
 
 
 def entry(function: F) -> F:
-    """For compiled code that only Python calls. It is cached on disk and releases the GIL."""
-    compiled = dispatchers.Compiled(function) if _COMPILING else None
+    """Mark compiled code that only Python calls. It is cached on disk and releases the GIL."""
+    compiled: Any = None
+    first_call, preparing = True, Lock()
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        nonlocal compiled
+        nonlocal compiled, first_call
+        if first_call:
+            with preparing:
+                if first_call:
+                    compiled, first_call = _compiled(function), False
         if (attempt := compiled) is not None:
             try:
                 return attempt(*arguments)
@@ -54,16 +59,54 @@ def entry(function: F) -> F:
                 if attempt.has_code_for(arguments):  # The code itself raised this.
                     raise
                 _failures.append(error)
-                _explain()
                 compiled = None
-        elif not _COMPILING:
-            _explain()
+        _explain()
         return interpret(function, arguments)
 
     return cast(F, call)
 
 
+class _Step:
+    """A function that Numba takes for one of its own when it meets it in compiled code."""
+
+    def __init__(self, function: Callable[..., Any], inline: bool) -> None:
+        self.py_func, self._inline = function, inline
+
+    @cached_property
+    def _dispatcher(self) -> Any:
+        from consim.engines.jit import dispatchers
+
+        return dispatchers.for_step(self.py_func, self._inline)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Numba reads this attribute to learn the type of an object that it does not know."""
+        return self._dispatcher._numba_type_
+
+
+@cache
+def _compiler() -> ModuleType | None:
+    """Import Numba, and return the module that deals with it, or None if it cannot be used."""
+    try:
+        from consim.engines.jit import dispatchers
+    except Exception as error:  # Numba does not load, or lacks something that we build on.
+        _failures.append(error)
+        return None
+    return None if dispatchers.DISABLED else dispatchers
+
+
+def _compiled(function: Callable[..., Any]) -> Any:
+    """Return the compiled form of an entry point, or None if there can be none."""
+    compiler = _compiler()
+    try:
+        return compiler.Compiled(function) if compiler else None
+    except Exception as error:  # This version of Numba does not accept our options.
+        _failures.append(error)
+        return None
+
+
 def _explain() -> None:
+    """Tell the user why code runs as plain Python."""
     if not _failures:
         notices.note_disabled()
         return

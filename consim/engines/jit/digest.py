@@ -15,7 +15,10 @@ import numpy as np
 
 
 def digest(function: Callable[..., Any]) -> str:
-    """Follow the names that the function uses, so that no list of files has to be kept."""
+    """Return a hash of the function and of all the steps and constants that it uses.
+
+    They are found by following the names in its code, so no list of files has to be kept.
+    """
     found = hashlib.sha256()
     for path in sorted(Path(__file__).parent.glob("*.py")):  # These say how code is compiled.
         found.update(path.read_bytes())
@@ -25,6 +28,7 @@ def digest(function: Callable[..., Any]) -> str:
 
 
 def _pieces(value: Any, seen: set[Any]) -> Iterator[str]:
+    """Yield texts that change whenever this function or constant does."""
     function = getattr(value, "py_func", value)
     if hasattr(function, "__code__"):
         if function not in seen:
@@ -39,6 +43,7 @@ def _pieces(value: Any, seen: set[Any]) -> Iterator[str]:
 
 
 def _of_code(code: CodeType, names: dict[str, Any], seen: set[Any]) -> Iterator[str]:
+    """Yield the texts for some bytecode, its constants and the globals that it names."""
     yield repr((code.co_code, code.co_names))
     for constant in code.co_consts:
         if isinstance(constant, CodeType):

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from threading import Lock
 from typing import Any
 
 import numba
@@ -17,6 +16,7 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wra
 
 
 def for_step(function: Callable[..., Any], inline: bool) -> Any:
+    """Return the dispatcher of a function that only compiled code calls."""
     step: Any = numba.njit(forceinline=inline, no_cpython_wrapper=True, **_OPTIONS)(function)
     # Numba would compile the step again for every constant and every width of integer.
     with suppress(AttributeError):
@@ -26,38 +26,35 @@ def for_step(function: Callable[..., Any], inline: bool) -> Any:
 
 
 def _widened(kind: Any) -> Any:
+    """Replace a constant's type by its general type, and any signed integer by int64."""
     if isinstance(kind, types.Literal):
         kind = kind.literal_type
     return types.int64 if isinstance(kind, types.Integer) and kind.signed else kind
 
 
 class Compiled:
-    """A function that Python calls, cached on disk if that is possible."""
+    """A function that Python calls, cached on disk if that is possible.
+
+    Create it only when all the steps that the function uses are defined, because the name of
+    its cache file depends on them.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._dispatcher: Any = numba.njit(nogil=True, **_OPTIONS)(function)
-        self._function, self._module = function, function.__module__
+        self._module = function.__module__
         self._cached, self._writable = False, True
-        self._opened, self._opening = False, Lock()
-
-    def _open_cache(self) -> None:
-        """This waits for the first call, when all the steps that the function uses are defined."""
         try:
             from consim.engines.jit.cache import Cache
 
             if hasattr(self._dispatcher, "_cache"):
-                self._dispatcher._cache, self._cached = Cache(self._function), True
+                self._dispatcher._cache, self._cached = Cache(function), True
         except (RuntimeError, OSError):
             self._writable = False
         except (ImportError, AttributeError, TypeError):
             pass  # This version of Numba has another kind of cache.
 
     def __call__(self, *arguments: Any) -> Any:
-        if not self._opened:
-            with self._opening:
-                if not self._opened:
-                    self._open_cache()
-                    self._opened = True
+        """Run the machine code, after loading or compiling it if need be."""
         if not self._cached and not self._dispatcher.signatures:
             notices.note_compiling(self._module, cached=False)
             if not self._writable:
@@ -65,4 +62,5 @@ class Compiled:
         return self._dispatcher(*arguments)
 
     def has_code_for(self, arguments: tuple[Any, ...]) -> bool:
+        """Say whether the function has been compiled for the types of these arguments."""
         return tuple(map(numba.typeof, arguments)) in self._dispatcher.signatures

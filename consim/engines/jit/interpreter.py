@@ -18,8 +18,9 @@ _copying = Lock()
 
 
 def interpret(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    """Call a function or a step as Python, with the result that its machine code would give."""
     with _copying:
-        copy = _copy(function)
+        copy = _copy(getattr(function, "py_func", function))
     with np.errstate(all="ignore"):
         return _plain(copy(*map(_adapted, arguments)))
 
@@ -36,7 +37,10 @@ def _copy(function: Any) -> FunctionType:
 
 
 def _without_errors(name: str) -> Callable[..., Any]:
-    """NumPy's function stands in only where Python's raises, since their last bits can differ."""
+    """Return the function of `math` with this name, made to give infinity or NaN for an error.
+
+    NumPy's function stands in only where Python's raises, since their last bits can differ.
+    """
     strict, lenient = getattr(math, name), getattr(np, name)
 
     def function(*arguments: Any) -> Any:
@@ -77,10 +81,12 @@ def _adapted(value: Any) -> Any:
 
 @cache
 def _structure(record: np.dtype[Any]) -> Any:
+    """Return the ctypes structure with the same layout as a NumPy record."""
     return np.ctypeslib.as_ctypes_type(record)
 
 
 def _plain(result: Any) -> Any:
+    """Turn NumPy's scalars into Python's, which is what compiled code returns."""
     if isinstance(result, tuple):
         return tuple(map(_plain, result))
     return result.item() if isinstance(result, np.generic) else result

@@ -23,7 +23,7 @@ from consim.engines.jit.primitives import by_reference, copy_words, pick
 
 
 class Reference(types.Type):
-    """A pointer to the tuple, or to one of its arrays."""
+    """The Numba type of a pointer to a named tuple of arrays, or to one of its arrays."""
 
     def __init__(self, target: Any) -> None:
         self.target = target
@@ -32,6 +32,7 @@ class Reference(types.Type):
 
     @property
     def key(self) -> Any:
+        """Numba takes two references for the same type if they have the same key."""
         return self.target
 
 
@@ -52,7 +53,7 @@ def _type_pick(_: Any) -> Any:
 
 @lower_builtin(pick, types.Boolean, types.Any, types.Any)
 def _pick(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-    """A branch would be mispredicted half the time, and LLVM makes one unless it is told so."""
+    """Emit a selection that is marked as unpredictable, or LLVM would turn it into a branch."""
     choice = builder.select(*arguments)
     choice.set_metadata("unpredictable", builder.module.add_metadata([]))
     return choice
@@ -91,6 +92,7 @@ class _Fields(AttributeTemplate):
     key = Reference
 
     def generic_resolve(self, reference: Reference, name: str) -> Any:
+        """Give a field of a referenced tuple the type of a reference to that field."""
         return Reference(reference.target[reference.target.fields.index(name)])
 
 
@@ -134,6 +136,7 @@ def _set(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Emit the address of an array's item, given a reference to the array and an index."""
     array = context.make_helper(builder, signature.args[0].target, ref=arguments[0])
     index = context.cast(builder, arguments[1], signature.args[1], types.intp)
     if context.enable_boundscheck:

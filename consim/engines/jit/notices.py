@@ -4,6 +4,8 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from consim.errors import Message
+
 #: The modules that take long to compile, with what to say and what to add if the code is kept.
 #: Any other takes a few seconds, in silence.
 _SLOW = {
@@ -32,12 +34,14 @@ def announced(listener: Callable[[str], None]) -> Iterator[None]:
 
 
 def note_compiling(module: str, cached: bool) -> None:
+    """Announce that a module is being compiled, if it is one of the slow ones."""
     if module in _SLOW:
         wait, kept = _SLOW[module]
         _give(f"{wait} {kept}" if cached else wait)
 
 
 def note_not_cached() -> None:
+    """Say that compiled code cannot be saved, and what to do about it."""
     _give(
         "Compiled code cannot be saved, so every run compiles again. To keep it, set "
         "NUMBA_CACHE_DIR to a writable folder on a disk with room."
@@ -45,21 +49,23 @@ def note_not_cached() -> None:
 
 
 def note_disabled() -> None:
+    """Say that the user's environment has switched Numba off."""
     _give(f"NUMBA_DISABLE_JIT is set, so consim runs as plain Python. {_SLOWER}")
 
 
 def warn_of_failure(cause: str) -> None:
-    """This is a warning, so that a fault in the compiled code fails the tests."""
+    """Say that Numba has failed. This is a warning, so that a fault in our code fails the tests."""
     notice = (
         f"Numba cannot compile here ({cause}), so consim runs as plain Python. {_SLOWER} "
         "Installing consim again brings a version of Numba that it supports."
     )
     if notice not in _given:
-        warnings.warn(notice, RuntimeWarning, stacklevel=1)
+        warnings.warn(Message("compiler-failed", notice), RuntimeWarning, stacklevel=1)
         _given.add(notice)
 
 
 def _give(notice: str) -> None:
+    """Hand a notice to the innermost listener, unless it has been given before."""
     if _listeners and notice not in _given:
         _given.add(notice)
         _listeners[-1](notice)

@@ -1,4 +1,4 @@
-"""Operations that have machine code of their own in `intrinsics`. This is what they mean."""
+"""The Python definitions of the operations that have hand-written machine code in `intrinsics`."""
 
 from typing import Any
 

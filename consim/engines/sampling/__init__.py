@@ -1,4 +1,4 @@
-"""Random durations. The engines share this package and the model, and nothing else."""
+"""Drawing random durations. Both engines use this package, so they get the same numbers."""
 
 from consim.engines.sampling.catalog import Catalog
 

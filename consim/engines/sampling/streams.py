@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 
 from consim.engines.jit import inlined
 
-#: For each clock: its stream's state, its key, where its law starts, how many durations it has
-#: given, and a stock of its next ones.
+#: The streams are one array with WORDS words for each clock. They hold the generator's state, the
+#: stream's key, where the clock's law starts among the packed laws, how many durations the clock
+#: has given, and a stock of its next durations.
 Streams = NDArray[np.uint64]
 STATE, KEY, LAW, DRAWN, STOCK = range(5)
-STOCKED = 4  # which makes a clock one cache line
+STOCKED = 4  # With this stock, a clock fills one line of the processor's cache.
 WORDS = STOCK + STOCKED
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)
@@ -23,7 +24,10 @@ _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
 def keys(seed: int, name: str, count: int) -> NDArray[np.uint64]:
-    """Keys depend on names, not on order, so that two designs share their random numbers."""
+    """Return the keys of `count` streams that belong to the law with this name.
+
+    Keys depend on names and not on order, so that two designs share their random numbers.
+    """
     digest = hashlib.sha256(f"{seed}/{name}".encode(errors="replace")).digest()
     first = np.uint64(int.from_bytes(digest[:8], "little"))
     return first + np.arange(count, dtype=np.uint64) * _STEP
@@ -31,6 +35,7 @@ def keys(seed: int, name: str, count: int) -> NDArray[np.uint64]:
 
 @inlined
 def _mix(z: np.uint64) -> np.uint64:
+    """Scramble a word with SplitMix64's output function."""
     z = (z ^ (z >> np.uint64(30))) * _FIRST
     z = (z ^ (z >> np.uint64(27))) * _SECOND
     return z ^ (z >> np.uint64(31))
@@ -47,13 +52,13 @@ def rewind(streams: Streams, replication: int) -> None:
 
 @inlined
 def draws_of(streams: Streams, clock: int) -> int:
-    """How many durations the clock has given since it was rewound."""
+    """Return how many durations the clock has given since it was rewound."""
     return int(np.int64(streams[WORDS * clock + DRAWN]))
 
 
 @inlined
 def uniform(streams: Streams, clock: int) -> float:
-    """Never 0 or 1, and such that 1 - u is exact."""
+    """Draw a uniform number u that is never 0 or 1, and for which 1 - u is exact."""
     state = streams[WORDS * clock + STATE] + _STEP
     streams[WORDS * clock + STATE] = state
     return (float(np.int64(_mix(state) >> np.uint64(12))) + 0.5) * 2.0**-52

@@ -193,6 +193,23 @@ def test_without_a_compiler_the_digits_are_the_same(tmp_path):
         assert said.count("Numba cannot compile here") == 1
 
 
+def test_the_simpy_engine_does_not_import_numba():
+    """`simulate` may still import it, when it asks the exact solver about the model."""
+    script = """
+import sys, numpy as np, consim
+from consim.engines.contract import Batch
+from consim.execution.engines import engine_kind
+model = consim.load(consim.examples()["preeti"])
+consim.trace(model, until=10, engine="simpy")
+kind = engine_kind("simpy")
+batch = Batch(0, 20, np.array([[10.0]]), kind.budget)
+assert kind.start(model, 1).run(batch, np.zeros(1, dtype=bool)).events.any()
+assert not {"numba", "llvmlite"} & set(sys.modules)
+"""
+    done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
 @settings(max_examples=40)
 @given(
     st.one_of(scenarios(any_laws), scenarios(tying_laws), diagrams()),
@@ -201,9 +218,9 @@ def test_without_a_compiler_the_digits_are_the_same(tmp_path):
 )
 def test_the_kernel_gives_the_same_bits_as_python(scenario, seed, splitting):
     model, go_on = consim.load(scenario), np.zeros(1, dtype=bool)
-    rungs = [min(max(grade - CERTAIN + 6, 0), 4) for grade in range(GRADES)]
-    ladder = Thresholds(rungs, 1.0) if splitting and not model.diagram else None
-    batch = Batch(2, 2, np.array([[0.3, 2.5]]), 1000, thresholds=ladder)
+    levels = [min(max(grade - CERTAIN + 6, 0), 4) for grade in range(GRADES)]
+    thresholds = Thresholds(levels, 1.0) if splitting and not model.diagram else None
+    batch = Batch(2, 2, np.array([[0.3, 2.5]]), 1000, thresholds=thresholds)
     compiled = FastEngine(model, seed).run(batch, go_on)
     with pytest.MonkeyPatch.context() as patch:
         for module, name in (
