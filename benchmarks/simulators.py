@@ -1,4 +1,4 @@
-"""Events a second: against other simulators, and as the job changes.
+"""Benchmarks of events a second, against other simulators and as the job changes.
 
 An event is a unit's failure or a finished repair.
 """
@@ -24,27 +24,30 @@ ROUNDS = 21
 
 
 def against_cimba():
+    """Compare the fast engine with a model written by hand for cimba."""
     for line, replications in ((SMALL, 5_000), (MEDIUM, 500)):
         pair = race(ours(line, replications), peer("with_cimba", line, replications // 4))
         yield pair.agreed().row(f"Fast engine against cimba, n = {line.n}", least=3)
 
 
 def against_repyability():
-    """At n = 100 it does not finish."""
+    """Compare the fast engine with RePyability, which does not finish the larger lines."""
     pair = race(ours(SMALL, 10_000), peer("with_repyability", SMALL, 1_000))
     yield pair.agreed().row("Fast engine against RePyability, n = 10")
 
 
 def against_plain_simpy():
-    for line, replications in ((SMALL, 30), (MEDIUM, 4)):
+    """Report the SimPy engine's speed. It has no aim, because it is written to be read."""
+    for line, replications in ((SMALL, 15), (MEDIUM, 4)):
         slow = ours(line, replications, engine="simpy")
-        pair = race(slow, peer("plain_simpy", line, 2 * replications))
-        yield pair.agreed().row(f"SimPy engine against a plain script, n = {line.n}", least=0.5)
-    pair = race(ours(SMALL, 10_000), ours(SMALL, 40, engine="simpy"))
+        pair = race(slow, peer("plain_simpy", line, 4 * replications))
+        yield pair.agreed().row(f"SimPy engine against a plain script, n = {line.n}")
+    pair = race(ours(SMALL, 10_000), ours(SMALL, 15, engine="simpy"))
     yield pair.agreed().row("Fast engine against the SimPy engine, n = 10")
 
 
 def sizes():
+    """Find how the speed changes with the number of units and with the horizon."""
     for mode in ("continue", "suspend"):
         pair = race(ours(LARGE, 8, while_down=mode), ours(MEDIUM, 1_000, while_down=mode))
         yield pair.row(f"n = 10,000 against n = 100, `{mode}`", least=0.5)
@@ -53,6 +56,7 @@ def sizes():
 
 
 def workers():
+    """Find what a second worker gains, as a thread and through Dask."""
     pair = race(ours(SMALL, 30_000, workers=2), ours(SMALL, 30_000))
     yield pair.identical().row("Two workers against one, n = 10", least=1.8)
     pair = race(ours(SMALL, 30_000, cluster=True), ours(SMALL, 30_000))
@@ -60,15 +64,17 @@ def workers():
 
 
 def ours(line, replications, **options):
+    """Return a contestant that simulates the line with consim."""
     return partial(_simulate, line, replications, **options)
 
 
 def peer(module, line, replications):
+    """Return a contestant that simulates the line with a module of `benchmarks.peers`."""
     return partial(_simulate_in, module, line, replications)
 
 
 def race(*contestants):
-    """They take turns, so that both meet the machine in the same mood.
+    """Time two contestants in turns, so that a change in the machine's load affects both.
 
     Each has its own process, in which a first run compiles what it needs.
     """
@@ -81,11 +87,14 @@ def race(*contestants):
 
 
 class Pair:
+    """The answers of two contestants, and their events a second in each turn."""
+
     def __init__(self, runs):
         self.answers = [measured for measured, _ in runs[0]]
         self.rates = [[measured.events / seconds for measured, seconds in run] for run in runs]
 
     def agreed(self):
+        """Stop the benchmark unless the answers agree within five standard errors."""
         first, second = self.answers
         error = math.hypot(first.std_error, second.std_error)
         if abs(first.availability - second.availability) > 5 * error:
@@ -93,11 +102,13 @@ class Pair:
         return self
 
     def identical(self):
+        """Stop the benchmark unless the answers agree in every digit."""
         if self.answers[0] != self.answers[1]:
             sys.exit(f"The digits differ: {self.answers}.")
         return self
 
     def row(self, what, least=0):
+        """Return the median speeds and their ratio, with the least ratio that is aimed at."""
         first, second = (median(rates) / 1e6 for rates in zip(*self.rates, strict=True))
         ratio = median(one / other for one, other in self.rates)
         return Row(what, f"{first:.3g} and {second:.3g} million events a second", ratio, least)
