@@ -68,6 +68,21 @@ def test_a_repair_and_a_failure_in_one_instant_are_no_outage(history):
     assert history(0.35, "system_down", groups=groups) == []
 
 
+def test_ties_are_kept_over_a_long_run(history):
+    # In every cycle of 0.6, each unit fails just as the other returns.
+    groups = pool([0.3, 0.3], fixed(0.1 + 0.2), active=1)
+    assert history(600, "system_down", groups=groups) == []
+    # A short cycle, with many ties of its own, still meets a long life at 300 exactly.
+    groups = pool([0.1, 0.3], fixed(0.2)) | {"h": {"life": fixed(300), "repair": fixed(1)}}
+    groups["g"]["repair"] = [fixed(0.2), fixed(0.3)]
+    system = {"structure": "parallel(g, h)", "while_down": "continue"}
+    assert history(300.05, "system_down", groups=groups, system=system) == []
+
+
+def test_a_duration_of_zero_ends_in_a_further_instant(history):
+    assert history(3, "system_down system_up", groups=pool([2], fixed(0))) == [2, 2]
+
+
 @pytest.mark.parametrize(("while_down", "second"), [("suspend", 8), ("continue", 5)])
 def test_ageing_while_down(history, while_down, second):
     groups = pool([4, 5], fixed(3), structure="series")

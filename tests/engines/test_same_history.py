@@ -14,10 +14,19 @@ import consim
 from consim.engines.contract import Batch
 from consim.engines.fast import FastEngine
 from consim.engines.processes import SimpyEngine
-from tests.cases import ROOT, reference
+from tests.cases import ROOT, exponential, fixed, reference
 from tests.strategies import any_laws, diagrams, scenarios, tying_laws
 
 GO_ON = np.zeros(1, dtype=bool)
+
+
+def assert_same_trace(one, other):
+    """The instants, kinds and subjects must be equal, and the times equal up to rounding."""
+    (ours, our_end), (theirs, their_end) = one, other
+    ours, theirs, exact = np.sort(ours), np.sort(theirs), ["step", "kind", "subject"]
+    assert ours[exact].tolist() == theirs[exact].tolist()
+    np.testing.assert_allclose(ours["time"], theirs["time"], rtol=1e-12)
+    assert our_end == their_end
 
 
 @settings(max_examples=100 if os.environ.get("NUMBA_BOUNDSCHECK") else 300)
@@ -29,12 +38,30 @@ GO_ON = np.zeros(1, dtype=bool)
 def test_engines_give_the_same_events_and_readings(scenario, seed, until_failure):
     model = consim.load(scenario)
     fast, slow = FastEngine(model, seed), SimpyEngine(model, seed)
-    (ours, our_end), (theirs, their_end) = fast.trace(3, 30.0, 300), slow.trace(3, 30.0, 300)
-    assert sorted(ours.tolist()) == sorted(theirs.tolist())
-    assert our_end == their_end
+    assert_same_trace(fast.trace(3, 30.0, 300), slow.trace(3, 30.0, 300))
     batch = Batch(2, 3, np.array([[0, 0.3, 1, 2.5]]), 200, until_failure)
     for one, other in zip(fast.run(batch, GO_ON), slow.run(batch, GO_ON), strict=True):
         np.testing.assert_allclose(one, other, rtol=1e-12, atol=1e-12)
+
+
+@pytest.mark.parametrize("while_down", ["suspend", "continue"])
+@pytest.mark.parametrize(
+    ("lives", "repair"),
+    [
+        ([fixed(0.1), fixed(0.7), fixed(29.9)], fixed(0.2)),
+        ([fixed(1e6), fixed(3e6), fixed(1e8)], fixed(1e-3)),
+        ([exponential(1e-9)] * 3, exponential(1e7)),  # Most repairs are lost in rounding.
+    ],
+)
+def test_engines_agree_over_long_runs_and_with_scales_far_apart(lives, repair, while_down):
+    units = {"n": 3, "structure": "k-out-of-n:G", "k": 2, "life": lives, "repair": repair}
+    scenario = {
+        "groups": {"g": units | {"load": [1, 3], "crew": "c"}, "h": units | {"k": 3}},
+        "crews": {"c": {"discipline": "lifo", "preempt": "resume"}},
+        "system": {"while_down": while_down},
+    }
+    model = consim.load(scenario)
+    assert_same_trace(*(e(model, 1).trace(0, np.inf, 5000) for e in (FastEngine, SimpyEngine)))
 
 
 def test_the_kernel_stays_inside_its_arrays():

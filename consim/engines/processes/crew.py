@@ -1,143 +1,133 @@
-"""Repairers and their queue.
+"""A crew of repairers, with its queue and its vacations.
 
-SimPy's own resources serve the first request of an instant, where a crew has to wait for all
-of them and choose the best.
+A unit uses a crew as it would a `simpy.PreemptiveResource`: it makes a request, waits for its turn,
+may be interrupted, and releases the repairer. SimPy's own resources do not fit, because they serve
+a request the moment that it is made. A crew waits for all the failures of an instant and then
+chooses among them, and it may rank its jobs anew while they wait.
 """
 
-import math
-from bisect import insort
-from collections.abc import Callable
-from operator import attrgetter
+import heapq
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 import simpy
 
 from consim import model
 from consim.engines.contract import EventKind
-from consim.engines.processes.timeline import Countdown, Process, Timeline
+from consim.engines.processes.timeline import Steps
+from consim.engines.processes.timer import Timer
 from consim.engines.processes.world import World
-
-_RANK = attrgetter("rank")
-_REPAIR_START = EventKind.REPAIR_START  # An enumeration is slow to look into.
+from consim.model.numbering import Component
 
 
-class Job(Countdown):
-    """A repair, which runs only while a repairer has it in hand."""
+@dataclass(order=True)
+class Job:
+    """A failed unit's request for a repairer. Of two jobs, the smaller goes first."""
 
-    def __init__(self, time: Timeline, unit: int, clock: int, rank: tuple[float, ...]) -> None:
-        Countdown.__init__(self, time, math.inf, False, 0.0)
-        self.unit, self.clock = unit, clock
-        self.rank = rank  #: lower goes first
-        self.begun = False
-
-
-class Repairer:
-    def __init__(self, crew: "Crew") -> None:
-        self.crew, self.world = crew, crew.world
-        self.orders = simpy.Event(self.world.time)  #: brings a job, or None for a vacation
-        self.process = self.world.time.process(self.live())
-
-    def order(self, job: Job | None) -> None:
-        """As `orders.succeed(job)`, without the detour through SimPy's queue."""
-        orders = self.orders
-        waiting, orders.callbacks = orders.callbacks, None  # type: ignore[assignment]
-        orders._ok, orders._value = True, job
-        for resume in waiting:
-            resume(orders)
-
-    def live(self) -> Process:
-        crew = self.crew
-        while True:
-            job = yield self.orders
-            self.orders = simpy.Event(self.world.time)
-            if job is None:
-                yield from self.take_vacation()
-                crew.idle.append(self)
-            while job is not None:
-                try:
-                    yield self.start(job)
-                except simpy.Interrupt as order:
-                    self.put_down(job)
-                    job = order.cause
-                else:
-                    del crew.in_hand[job]
-                    crew.done.append(self)
-                    break
-            crew.unsettled = True
-
-    def start(self, job: Job) -> Job:
-        if not job.begun:
-            job.left, job.begun = self.world.draw(job.clock), True
-        self.world.note(_REPAIR_START, job.unit)
-        job.set_speed(1.0)
-        return job
-
-    def put_down(self, job: Job) -> None:
-        job.set_speed(0)
-        job.begun = self.crew.rules.preempt == "resume"
-        self.world.note(EventKind.PREEMPTION, job.unit)
-
-    def take_vacation(self) -> Process:
-        world, crew = self.world, self.crew
-        world.note(EventKind.VACATION_START, crew.number)
-        clock = world.clock(("crews", str(crew.name), "vacation"))
-        yield Countdown(world.time, world.draw(clock), ages=False)
-        world.note(EventKind.VACATION_END, crew.number)
+    priority: float
+    arrival: tuple[int, int]  #: The instant of the failure, and then the component's number.
+    component: Component = field(compare=False)
+    process: simpy.Process = field(compare=False)  #: It is interrupted if the job is displaced.
+    turn: simpy.Event = field(compare=False)  #: It happens when a repairer takes the job up.
 
 
 class Crew:
+    """The repairers of one crew. The crew without a name serves the units that have no crew."""
+
     def __init__(self, world: World, number: int, name: str | None, rules: model.Crew) -> None:
         self.world, self.number, self.name, self.rules = world, number, name, rules
-        self.discipline, self.size, self.busy = rules.discipline, rules.size, world.busy[name]
-        self.preempts, self.has_vacations = rules.preempt != "none", rules.vacation is not None
-        self.waiting: list[Job] = []
-        self.in_hand: dict[Job, Repairer] = {}
-        self.idle: list[Repairer] = []
-        #: Those who have just finished a job. With vacations, all start as if they had.
-        self.done = [Repairer(self) for _ in range(rules.size if rules.vacation else 0)]
-        self.unsettled = True
+        self.waiting: list[Job] = []  #: A heap, so the best job is the first.
+        self.in_hand: dict[int, Job] = {}  #: The jobs being worked on, by component number.
+        self.away = 0  #: How many repairers are on vacation.
+        self.just_finished = 0  #: How many have ended a job in this instant.
+        self.vacation = ("crews", str(name), "vacation")
+        self.vacation_timers: list[Timer] = []  #: One for each repairer who is not away.
+        if rules.vacation is not None:
+            self.vacation_timers = [world.timer(self.vacation, i) for i in range(rules.size)]
+            self.send_on_vacation(rules.size)
 
-    def request(self, unit: int, clock: int, priority: float) -> Job:
-        time = self.world.time
-        if self.discipline == "lifo":
-            rank = (0.0, -time.instants, -unit)
-        else:
-            rank = (priority if self.discipline == "priority" else 0.0, time.instants, unit)
-        insort(self.waiting, job := Job(time, unit, clock, rank), key=_RANK)
+    def request(self, component: Component, process: simpy.Process) -> Job:
+        """Put a unit that has just failed in the queue, and return its job."""
+        instant, priority = self.world.timeline.instant, 0.0
+        arrival = (instant, component.number)
+        if self.rules.discipline == "lifo":
+            arrival = (-instant, -component.number)
+        elif self.rules.discipline == "priority":
+            given = component.equipment.priority
+            priority = given[component.position] if isinstance(given, Sequence) else given
+        job = Job(priority, arrival, component, process, self.world.env.event())
+        heapq.heappush(self.waiting, job)
         return job
 
-    def settle(self, is_key: Callable[[int], bool]) -> None:
-        """Give the best jobs to free repairers, displace worse ones, and let the rest go."""
-        self.unsettled = False
-        if self.waiting:
-            if self.discipline == "critical":
-                for job in [*self.waiting, *self.in_hand]:
-                    job.rank = (-is_key(job.unit), *job.rank[1:])
-                self.waiting.sort(key=_RANK)
-            allowed = self.size - self.world.held[self.name]
-            self.hand_out(allowed)
-            if self.preempts and 0 < len(self.in_hand) <= allowed:
-                self.displace()
-        if self.has_vacations:
-            if self.rules.vacation_policy == "multiple":
-                self.done, self.idle = self.done + self.idle, []
-            while self.done:
-                self.done.pop().order(None)
-        if len(self.in_hand) != self.busy.value:
-            self.busy.set(len(self.in_hand), self.world.time.now)
+    def release(self, job: Job) -> None:
+        """Free the repairer of a job that is finished."""
+        del self.in_hand[job.component.number]
+        self.just_finished += 1
 
-    def hand_out(self, allowed: int) -> None:
-        while self.waiting and len(self.in_hand) < allowed:
-            if not (free := self.done or self.idle):
-                if self.has_vacations:
-                    return
-                free = [Repairer(self)]  # A process starts when first needed: a crew may be huge.
-            job = self.waiting.pop(0)
-            self.in_hand[job] = repairer = free.pop()
-            repairer.order(job)
+    def dispatch(self, held: int, is_critical: Callable[[Component], bool]) -> None:
+        """Give the best jobs to free repairers, displace worse jobs, and start vacations.
 
-    def displace(self) -> None:
-        while self.waiting and (worst := max(self.in_hand, key=_RANK)).rank > self.waiting[0].rank:
-            job = self.waiting.pop(0)
-            self.in_hand[job] = self.in_hand.pop(worst)
-            self.in_hand[job].process.interrupt(job)
-            insort(self.waiting, worst, key=_RANK)
+        Users' processes keep `held` repairers from starting a job. `is_critical` says whether a
+        unit's repair alone would bring the system up.
+        """
+        if self.waiting and self.rules.discipline == "critical":
+            for job in [*self.waiting, *self.in_hand.values()]:
+                job.priority = 0 if is_critical(job.component) else 1
+            heapq.heapify(self.waiting)
+        allowed = self.rules.size - held
+        while self.waiting and self.free > 0 and len(self.in_hand) < allowed:
+            self.take_up(heapq.heappop(self.waiting))
+            self.just_finished = max(self.just_finished - 1, 0)
+        if self.rules.preempt != "none" and 0 < len(self.in_hand) <= allowed:
+            self.displace_worse_jobs()
+        if self.rules.vacation is not None:
+            leaving = self.free if self.rules.vacation_policy == "multiple" else self.just_finished
+            self.send_on_vacation(leaving)
+        self.just_finished = 0
+        self.record_busy()
+
+    @property
+    def free(self) -> int:
+        """How many repairers are neither at work nor on vacation."""
+        return self.rules.size - len(self.in_hand) - self.away
+
+    def take_up(self, job: Job) -> None:
+        """Give a job a repairer, which wakes its unit."""
+        self.in_hand[job.component.number] = job
+        job.turn.succeed()
+
+    def displace_worse_jobs(self) -> None:
+        """Swap the worst job in hand for the best that waits, for as long as that is better."""
+        while self.waiting and self.waiting[0] < (worst := max(self.in_hand.values())):
+            del self.in_hand[worst.component.number]
+            worst.turn = self.world.env.event()
+            worst.process.interrupt()
+            self.take_up(heapq.heapreplace(self.waiting, worst))
+
+    def send_on_vacation(self, repairers: int) -> None:
+        """Start a vacation for so many free repairers."""
+        self.away += repairers
+        for _ in range(repairers):
+            self.world.env.process(self.take_vacation())
+
+    def take_vacation(self) -> Steps:
+        """Be away for one vacation. This is the process of a repairer who has left."""
+        timer = self.vacation_timers.pop()
+        self.world.record(EventKind.VACATION_START, self.number)
+        yield timer.start(self.world.draw(self.vacation))
+        self.world.record(EventKind.VACATION_END, self.number)
+        self.vacation_timers.append(timer)
+        self.away -= 1
+
+    def dismiss(self) -> None:
+        """Drop all jobs, because the system is being restored."""
+        self.waiting.clear()
+        self.in_hand.clear()
+        self.record_busy()
+
+    def record_busy(self) -> None:
+        """Keep the total of the crew's working time up to date."""
+        if self.name is not None:
+            busy = self.world.totals[f"busy:{self.name}"]
+            if busy.rate != len(self.in_hand):
+                busy.set_rate(len(self.in_hand))

@@ -1,13 +1,12 @@
 """The SimPy processes behind the interface that both engines share."""
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
-from consim.analysis.reachability import destinies
 from consim.engines.contract import ENTRY, Batch, Ending, Histories, Log, Start, Ties
-from consim.engines.processes.history import History
+from consim.engines.processes.history import History, Limits
+from consim.engines.processes.site import Site
+from consim.engines.processes.system import System
 from consim.engines.processes.walk import Walk
 from consim.engines.processes.world import World
 from consim.engines.sampling import Catalog
@@ -16,57 +15,44 @@ from consim.model.readings import columns
 
 
 class SimpyEngine:
+    """Simulates a model with SimPy, in a new environment for each history."""
+
     def __init__(self, model: Model, seed: int) -> None:
         self._model, self._gate = model, model.gate
         self._catalog, self._ties = Catalog(model, seed), Ties.of(model)
-        self._passing = destinies(model.diagram)[0] if model.diagram else set()
-
-    def _begin(self, world: World, start: Start, row: int = 0) -> History | Walk:
-        if self._model.diagram:
-            return Walk(world, self._model.diagram, self._passing, start.state)
-        delays = start.delays[row % len(start.delays)].tolist()
-        return History(world, self._model, self._gate, delays)
+        self._walk = Walk(model.diagram) if model.diagram else None
 
     def run(self, batch: Batch, cancel: NDArray[np.bool_]) -> Histories:
+        """Run the histories of a batch, and stop after the first that has to be abandoned."""
         out = Histories.blank(batch, columns(self._model))
+        limits = Limits(batch.max_events, batch.until_failure, cancel)
         for row in range(batch.count):
             world = World(self._model, self._catalog, self._ties, batch.first + row)
-            history = self._begin(world, batch.start, row)
-            for column, time in enumerate(batch.times[row % len(batch.times)].tolist()):
-                ending = _run_until(history, time, batch.max_events, batch.until_failure, cancel)
-                stopped = ending == Ending.ABANDONED or (batch.until_failure and history.failures)
-                now = world.time.now
-                out.readings[row, column] = history.reading(now if stopped else max(time, now))
-            out.events[row], out.work[row] = world.events, world.events + world.upkeep
-            out.endings[row] = ending
-            if ending == Ending.ABANDONED:
+            system = self._start_processes(world, batch.start, row)
+            times = batch.times[row % len(batch.times)].tolist()
+            outcome = History(world, system, limits).run(times)
+            out.readings[row], out.endings[row] = outcome.readings, outcome.ending
+            out.events[row], out.work[row] = outcome.events, outcome.work
+            if outcome.ending == Ending.ABANDONED:
                 break
         return out
 
     def trace(self, replication: int, until: float, max_events: int) -> tuple[Log, Ending]:
+        """Return the log of one history, and how the history ended."""
         world = World(self._model, self._catalog, self._ties, replication)
         world.log = []
-        history = self._begin(world, Start())
-        ending = _run_until(history, until, max_events, False, np.zeros(1, dtype=np.bool_))
-        return np.array(world.log, ENTRY), ending
+        system = self._start_processes(world, Start(), row=0)
+        limits = Limits(max_events, until_failure=False, cancel=np.zeros(1, dtype=np.bool_))
+        outcome = History(world, system, limits).run([until])
+        return np.array(outcome.log, ENTRY), outcome.ending
 
-
-def _run_until(
-    history: History | Walk,
-    time: float,
-    max_events: int,
-    until_failure: bool,
-    cancel: NDArray[np.bool_],
-) -> Ending:
-    world = history.world
-    close, cancelled = world.time.close_of(time), cancel.data  # faster to read than the array
-    while not (until_failure and history.failures):
-        instant = world.time.peek()
-        if instant == math.inf:
-            return Ending.AT_REST
-        if instant > close:
-            break
-        if world.events + world.upkeep > max_events or cancelled[0]:
-            return Ending.ABANDONED
-        history.advance(instant)
-    return Ending.DONE
+    def _start_processes(self, world: World, start: Start, row: int) -> System | None:
+        """Start the processes of one history, and return its system unless it is a diagram's."""
+        if self._walk is not None:
+            world.env.process(self._walk.walk(world, start.state))
+            return None
+        delays = start.delays[row % len(start.delays)].tolist()
+        system = System(world, self._model, self._gate, delays)
+        for name, behaviour in self._model.processes.items():
+            Site(system, name, behaviour)
+        return system

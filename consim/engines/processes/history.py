@@ -1,82 +1,132 @@
-"""One history of the system: how it settles after each instant, fails and is restored."""
+"""The process that leads one history from instant to instant, and takes its readings."""
 
-from consim.engines.contract import EventKind
-from consim.engines.processes.plant import Plant
-from consim.engines.processes.site import Site
-from consim.engines.processes.timeline import Countdown, Process
-from consim.engines.processes.world import Level, World
-from consim.errors import KeyPath
-from consim.model import Model
-from consim.model.gate import Gate
-from consim.model.laws import Law
+import math
+from collections.abc import Generator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import simpy
+from numpy.typing import NDArray
+
+from consim.engines.contract import Ending
+from consim.engines.processes.system import System
+from consim.engines.processes.timeline import Steps
+from consim.engines.processes.world import World
+from consim.errors import InputError
+
+#: Users' processes may wake each other so often in one instant before that counts as work.
+_FREE_ROUNDS = 100
+
+
+class Limits(NamedTuple):
+    """What may end a history before its last reading."""
+
+    max_events: int
+    until_failure: bool
+    cancel: NDArray[np.bool_]  #: Another thread may set its one entry.
+
+
+class Outcome(NamedTuple):
+    """What one history has given."""
+
+    readings: list[list[float]]
+    events: int
+    work: int
+    ending: Ending
+    log: list[tuple[int, int, int, float]]  #: It is empty unless the world keeps one.
 
 
 class History:
-    def __init__(self, world: World, model: Model, gate: Gate, delays: list[float]) -> None:
-        self.world, self.model, self.gate = world, model, gate
-        self.restore_law, self.suspends = model.system.restore, model.system.while_down == "suspend"
-        self.up, self.down = Level(), Level()
-        self.up.set(True, 0.0)
-        self.failures = 0
-        self.plant: Plant | None = Plant(world, model, gate)
-        if delays:
-            self.plant.delay(delays)
-        self.sites = [Site(self, name, behaviour) for name, behaviour in model.processes.items()]
-        world.time.finish_instant()
+    """One run of the processes in a world. A state diagram has no `system` to settle."""
 
-    def advance(self, instant: float) -> None:
-        self.world.time.fire(instant)
-        if self.plant is not None:
-            self.settle(self.plant)
-        self.world.time.finish_instant()
-        for site in self.sites:
-            if self.world.last_change == self.world.time.instants:
-                site._notify()
+    def __init__(self, world: World, system: System | None, limits: Limits) -> None:
+        self.world, self.system, self.limits = world, system, limits
+        self.env, self.timeline = world.env, world.timeline
+        self.has_user_processes = system is not None and bool(system.model.processes)
+
+    def run(self, times: Sequence[float]) -> Outcome:
+        """Simulate the history, with a reading at each of these times."""
+        try:
+            outcome = self.env.run(until=self.env.process(self.observe(times)))
+        except InputError as copy:
+            # SimPy raises a copy of a process's error, and the copy has lost the error's code.
+            error = copy
+            while isinstance(error.__cause__, InputError) and error.__cause__.args == copy.args:
+                error = error.__cause__
+            raise error from error.__cause__
+        assert isinstance(outcome, Outcome)
+        return outcome
+
+    def observe(self, times: Sequence[float]) -> Generator[simpy.Event, Any, Outcome]:
+        """Run to each of the times in turn, and take a reading there. This is the process."""
+        world, readings, ending = self.world, [], Ending.DONE
+        yield from self.complete_instant()
+        for time in times:
+            ending = yield from self.run_until(time)
+            if ending == Ending.ABANDONED or self.stops_at_failure():
+                readings.append(world.reading(self.timeline.now))
             else:
-                self.world.upkeep += 1  # so that the budget ends a process that never does
+                readings.append(world.reading(max(time, self.timeline.now)))
+        return Outcome(readings, world.events, world.work, ending, list(world.log or ()))
 
-    def settle(self, plant: Plant) -> None:
-        """Once all clocks have fired: standby, then the system's state, then the crews."""
-        works = plant.settle_structure()
-        shock = plant.fatal_shock() if plant.shocks else None
-        if (up := works and shock is None) != self.up.value:
-            self.set_up(up)
-        if shock and shock.rules.restore:
-            self.start_restore(plant, ("shocks", shock.name), shock.rules.restore, shock.number)
-        elif not works and self.restore_law:
-            self.start_restore(plant, ("system",), self.restore_law)
-        else:
-            plant.settle_work()
+    def run_until(self, time: float) -> Generator[simpy.Event, Any, Ending]:
+        """Go through all the instants up to and including this time, and say how that ended."""
+        last = self.timeline.latest_tie(time)
+        while not self.stops_at_failure():
+            if self.must_give_up() or not self.has_event_by(last):
+                if self.is_anything_due_by(last):
+                    return Ending.ABANDONED
+                return Ending.DONE if self.is_anything_due_by(math.inf) else Ending.AT_REST
 
-    def set_up(self, up: bool) -> None:
-        time = self.world.time
-        self.up.set(up, time.now)
-        self.down.set(not up, time.now)
-        self.failures += not up
-        self.world.note(EventKind.SYSTEM_UP if up else EventKind.SYSTEM_DOWN)
-        if up:
-            time.resume_ageing()
-        elif self.suspends:
-            time.stop_ageing()
+            # SimPy handles the events of one time in the order in which they were scheduled, so
+            # this process wakes after the others.
+            wake = self.env.peek()
+            self.timeline.timer_woke = False
+            yield self.timeline.timeout_until(wake)
 
-    def start_restore(self, plant: Plant, place: KeyPath, law: Law, shock: int = -1) -> None:
-        """The old plant is left behind, with its repairs and queues."""
-        world = self.world
-        self.plant = None
-        world.time.drop_countdowns()
-        for busy in world.busy.values():
-            busy.set(0, world.time.now)
-        world.note(EventKind.RESTORE_START, shock)
-        clock = world.clock((*place, "restore"), plant.positions_out if law.size else 0)
-        world.time.process(self.restore(world.draw(clock)))
+            if self.timeline.in_instant:
+                yield from self.complete_instant()
+            elif self.has_user_processes and self.env.now >= wake and not self.timeline.timer_woke:
+                # A user's process has taken a step that did not touch the system. Unless that
+                # counts, it could go on for ever.
+                self.world.other_work += 1
+        return Ending.DONE
 
-    def restore(self, duration: float) -> Process:
-        yield Countdown(self.world.time, duration, ages=False)
-        self.world.note(EventKind.RESTORE_END)
-        self.plant = Plant(self.world, self.model, self.gate)
+    def complete_instant(self) -> Steps:
+        """Let all that is due in this instant happen, and then let the system settle once."""
+        timeline, rounds = self.timeline, 0
+        while self.has_event_by(timeline.latest_tie(timeline.now)):
+            yield timeline.timeout_until(self.env.peek())
+            rounds += 1
+            if self.has_user_processes and rounds > _FREE_ROUNDS:
+                self.world.other_work += 1
+                if self.must_give_up():
+                    return
+        timeline.all_fired.send()
+        yield from timeline.reactions()
+        if self.system is not None:
+            yield from self.system.settle()
+        timeline.end_instant()
 
-    def reading(self, time: float) -> list[float]:
-        busy = [self.world.busy[crew].area(time) for crew in self.model.crews]
-        rewards = [site._reward.area(time) for site in self.sites]
-        system = [self.down.value, self.failures, self.up.area(time), self.down.area(time)]
-        return [*system, *busy, *self.world.repairs.values(), *rewards]
+    def has_event_by(self, time: float) -> bool:
+        """Say whether SimPy's queue holds an event that comes by this time."""
+        return self.env.peek() < math.inf and self.env.peek() <= time
+
+    def is_anything_due_by(self, time: float) -> bool:
+        """Say whether anything can still happen by this time.
+
+        SimPy's queue also holds the timeouts of timers that have since been stopped or put off,
+        so the timers are asked instead. Only the queue knows what users' processes wait for.
+        """
+        if not self.has_event_by(time):
+            return False
+        timers = self.world.timers.values()
+        return self.has_user_processes or any(timer.ends_by(time) for timer in timers)
+
+    def stops_at_failure(self) -> bool:
+        """Say whether the history is to stop at the first system failure, and has reached it."""
+        return self.limits.until_failure and self.world.failures > 0
+
+    def must_give_up(self) -> bool:
+        """Say whether the history has used up its budget of events, or has been cancelled."""
+        return self.world.work > self.limits.max_events or bool(self.limits.cancel[0])

@@ -1,73 +1,83 @@
-"""All the processes of a system, started as new."""
+"""The crews, groups and shocks of a system, started as new."""
+
+from collections.abc import Mapping
 
 from consim import model
 from consim.engines.processes.crew import Crew
 from consim.engines.processes.group import Group
 from consim.engines.processes.shock import ShockSource
-from consim.engines.processes.unit import Unit
 from consim.engines.processes.world import World
 from consim.model.gate import Gate
+from consim.model.numbering import Component, group_numbers
 
-_NO_QUEUE = model.Crew(size=2**62)
+#: Units without a crew are served by this one, which is so large that no repair ever waits.
+_UNLIMITED = model.Crew(size=2**62)
 
 
 class Plant:
-    def __init__(self, world: World, design: model.Model, gate: Gate) -> None:
+    """Everything that a restore replaces.
+
+    `delays` holds what is added to first lives and first intervals between shocks. Its keys are
+    the numbers of the components, and the shocks are numbered on from there.
+    """
+
+    def __init__(
+        self, world: World, design: model.Model, gate: Gate, delays: Mapping[int, float]
+    ) -> None:
         self.gate = gate
         self.crews = {
             name: Crew(world, number, name, rules)
-            for number, (name, rules) in enumerate([*design.crews.items(), (None, _NO_QUEUE)])
+            for number, (name, rules) in enumerate([*design.crews.items(), (None, _UNLIMITED)])
         }
-        self.groups: dict[str, Group] = {}
-        self.units: list[Unit] = []
-        for name, rules in design.groups.items():
-            self.groups[name] = group = Group(world, name, rules, self.crews, len(self.units))
-            self.units += (unit for position in group.positions for unit in position)
-        world.upkeep += len(self.units)
-        self.shocks = []
-        for number, (name, shock) in enumerate(design.shocks.items()):
-            targets = shock.victims(design.groups).items()
-            victims = [self.groups[g].positions[i][0] for g, indices in targets for i in indices]
-            self.shocks.append(ShockSource(world, number, name, shock, victims))
-        self.working = dict.fromkeys(self.groups, True)
-        self.works = True
-        self.each_group, self.each_crew = list(self.groups.values()), list(self.crews.values())
-        self.settle_work()
+        numbers = group_numbers(design)
+        self.groups = {each.name: Group(world, each, self.crews, delays) for each in numbers}
+        components = sum(len(each.components) for each in numbers)
+        world.other_work += components
 
-    def delay(self, delays: list[float]) -> None:
-        """At time 0, lengthen or shorten the lives and the waits for shocks."""
-        countdowns = [unit.life for unit in self.units] + [shock.wait for shock in self.shocks]
-        for countdown, delay in zip(countdowns, delays, strict=True):
-            left, speed = countdown.left, countdown.speed
-            countdown.set_speed(0)
-            countdown.left = max(left + delay, 0.0)
-            countdown.set_speed(speed)
+        self.shocks: list[ShockSource] = []
+        for number, (name, rules) in enumerate(design.shocks.items()):
+            victims = [
+                (self.groups[group], position)
+                for group, positions in rules.victims(design.groups).items()
+                for position in positions
+            ]
+            delay = delays.get(components + number, 0.0)
+            self.shocks.append(ShockSource(world, number, name, rules, victims, delay))
 
-    @property
-    def positions_out(self) -> int:
-        return sum(group.good.count(False) for group in self.groups.values())
+        self.group_works = dict.fromkeys(self.groups, True)
+        self.works = True  #: Whether the groups keep the system up.
 
-    def settle_structure(self) -> bool:
-        """Switch standby in, and say whether the groups keep the system up."""
-        for group in self.each_group:
-            if group.unsettled and group.settle_standby() != self.working[group.name]:
-                self.working[group.name] ^= True
-                self.works = self.gate.works(self.working)
-        return self.works
+    def settle_structure(self) -> None:
+        """Call standby in the groups that have changed, and find out whether the plant works."""
+        for name, group in self.groups.items():
+            if group.changed:
+                group.call_standby()
+                if group.works() != self.group_works[name]:
+                    self.group_works[name] = not self.group_works[name]
+                    self.works = self.gate.works(self.group_works)
+
+    def settle_work(self, held: Mapping[str | None, int]) -> None:
+        """Set the speeds of ageing, and let the crews choose their jobs.
+
+        `held` says how many of each crew's repairers are kept from starting a job.
+        """
+        for group in self.groups.values():
+            if group.changed:
+                group.set_speeds()
+        for name, crew in self.crews.items():
+            crew.dispatch(held.get(name, 0), self.is_critical)
 
     def fatal_shock(self) -> ShockSource | None:
+        """Return the first shock in the file that has taken the whole system down, if any has."""
         return next((shock for shock in self.shocks if shock.took_system_down), None)
 
-    def settle_work(self) -> None:
-        for group in self.each_group:
-            group.settle_speeds()
-        for crew in self.each_crew:
-            if crew.waiting or crew.unsettled:
-                crew.settle(self.is_key)
+    def is_critical(self, component: Component) -> bool:
+        """Say whether the system is down, and this component's repair alone would bring it up."""
+        if self.works:
+            return False
+        mended = self.groups[component.group].would_work_with(component)
+        return self.gate.works(self.group_works | {component.group: mended})
 
-    def is_key(self, number: int) -> bool:
-        """Whether the system is down, and this unit's repair alone would bring it up."""
-        unit = self.units[number]
-        name = str(unit.who.place[1])
-        mended = self.working | {name: self.groups[name].works_with(unit)}
-        return not self.works and self.gate.works(mended)
+    def positions_out(self) -> int:
+        """Count the positions that are out, in all groups."""
+        return sum(group.number_out for group in self.groups.values())

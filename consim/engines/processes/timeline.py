@@ -1,161 +1,122 @@
-"""Time for the processes: instants, an ageing clock that can stand still, and countdowns."""
+"""The time of one history: its instants, and the age that stands still while ageing is suspended.
+
+SimPy handles events one by one. The model needs instants: everything that is due at one time
+happens, and only then does the system settle. The first thing to happen begins an instant, and
+the process in `history.py` ends it.
+"""
 
 import math
 from collections.abc import Generator
-from heapq import heappop, heappush, heapreplace
 from typing import Any
 
 import simpy
-from simpy.events import NORMAL, EventPriority
 
 from consim.engines.contract import Ties
 
-Process = Generator[simpy.Event, Any, None]
-
-# Within one instant, processes react to one alarm before the next rings.
-_ALARM, _LAST = EventPriority(2), EventPriority(3)
+#: The type of a SimPy process's generator, and of any part of one that is run by `yield from`.
+Steps = Generator[simpy.Event, Any, None]
 
 
-class Timeline(simpy.Environment):
-    """A SimPy environment that moves from instant to instant.
+class Signal:
+    """An event that can happen again and again."""
 
-    All alarms due within one instant see the same `now`. A countdown started in an instant
-    ends in a later one, even if it takes no time.
-    """
+    def __init__(self, env: simpy.Environment) -> None:
+        self._env = env
+        self._event: simpy.Event | None = None
 
-    now = 0.0  #: the instant, where SimPy's own is the time of the last alarm
+    def wait(self) -> simpy.Event:
+        """Return an event that happens when the signal is next sent."""
+        if self._event is None:
+            self._event = self._env.event()
+        return self._event
+
+    def send(self) -> None:
+        """Wake every process that waits for the signal."""
+        if self._event is not None:
+            self._event.succeed()
+            self._event = None
+
+
+class Timeline:
+    """A SimPy environment, with a record of the instant that it is in and of the system's age."""
 
     def __init__(self, ties: Ties) -> None:
-        super().__init__()
-        self._relative, self._most = ties
-        self._firing = False
-        self._held: list[Countdown] = []
-        self._parked: list[Countdown] = []
-        self._stopped_at: float | None = None
-        self._paused = 0.0
-        self.instants = 0
+        self.env = simpy.Environment()
+        self._ties = ties
+
+        #: The time of the latest instant. Where times tie only to rounding, `env.now` goes on to
+        #: the last of them. Durations count from this time, so that the gap cannot add up.
+        self.now = 0.0
+        self.instant = 0  #: The number of the latest instant. The system is set up in number 0.
+        self.in_instant = True
+        self.all_fired = Signal(self.env)  #: Everything that was due in this instant has happened.
+        self.instant_over = Signal(self.env)
+
+        self.time_suspended = 0.0  #: The age lags behind the time by this much.
+        self.suspended_since: float | None = None
+        self.ageing_resumed = Signal(self.env)
+
+        #: Whether an event of a timer has come up since this was last cleared. That tells the
+        #: engine's own events from those of users' processes.
+        self.timer_woke = False
+
+    def join_instant(self, time: float) -> None:
+        """Record that something happens at this time. That begins an instant, unless one is on."""
+        if not self.in_instant:
+            self.in_instant = True
+            self.instant += 1
+            self.now = max(self.now, time)
+
+    def end_instant(self) -> None:
+        """End the instant. Whatever happens next belongs to another, even at the same time."""
+        self.in_instant = False
+        self.instant_over.send()
+
+    def latest_tie(self, time: float) -> float:
+        """Return the latest time that still counts as the same instant as this one."""
+        if self._ties.relative and time < math.inf:
+            return time + min(self._ties.relative * time, self._ties.most)
+        return time
+
+    def reactions(self) -> Steps:
+        """Wait, without time passing, until all other processes have reacted to what happened."""
+        while self.env.peek() <= self.env.now:
+            yield self.env.timeout(0)
+
+    def timeout_until(self, time: float) -> simpy.Event:
+        """Return a timeout that ends at this time. Rounding may make it early, but never late."""
+        delay = max(time - self.env.now, 0.0)
+        if self.env.now + delay > time:
+            delay = math.nextafter(delay, 0.0)
+        return self.env.timeout(delay)
+
+    def alarm(self, time: float) -> simpy.Event:
+        """Return a timeout for a timer. It sets `timer_woke`, even if the timer gives it up."""
+        timeout = self.timeout_until(time)
+        timeout.callbacks.append(self._note_alarm)
+        return timeout
+
+    def _note_alarm(self, _: simpy.Event) -> None:
+        self.timer_woke = True
 
     @property
     def age(self) -> float:
-        """The ageing clock, which lives and shocks run on."""
-        age = (self.now if self._stopped_at is None else self._stopped_at) - self._paused
-        return age if age > 0 else 0.0
+        """The time that lives and shocks run on, which leaves out the suspensions."""
+        time = self.now if self.suspended_since is None else self.suspended_since
+        return max(time - self.time_suspended, 0.0)
 
-    def stop_ageing(self) -> None:
-        self._stopped_at = self.now
+    def suspend_ageing(self) -> None:
+        """Stop the age, and with it every life and every wait for a shock."""
+        self.suspended_since = self.now
 
     def resume_ageing(self) -> None:
-        if self._stopped_at is not None:
-            self._paused += self.now - self._stopped_at
-            self._stopped_at = None
-            parked, self._parked = self._parked, []
-            for countdown in parked:
-                self.set_alarm(countdown)
+        """Let the age run on from where it stopped."""
+        if self.suspended_since is not None:
+            self.time_suspended += self.now - self.suspended_since
+            self.suspended_since = None
+            self.ageing_resumed.send()
 
-    def drop_countdowns(self) -> None:
-        """No countdown started so far will end, and the ageing clock starts afresh."""
-        self._queue[:] = sorted(entry for entry in self._queue if not _droppable(entry[3]))
-        self._parked, self._stopped_at, self._paused = [], None, 0.0
-
-    def close_of(self, time: float) -> float:
-        """The latest time that still counts as the same instant."""
-        if self._relative and time < math.inf:
-            return time + min(self._relative * time, self._most)
-        return time
-
-    def last_in_instant(self) -> simpy.Event:
-        """An event that comes after all the alarms of this instant."""
-        event = self.event()
-        event._ok, event._value = True, None
-        heappush(self._queue, (self.close_of(self.now), _LAST, next(self._eid), event))
-        return event
-
-    def schedule(
-        self, event: simpy.Event, priority: EventPriority = NORMAL, delay: float = 0
-    ) -> None:
-        priority = _ALARM if delay else priority
-        heappush(self._queue, (self.now + delay, priority, next(self._eid), event))
-
-    def set_alarm(self, countdown: "Countdown") -> None:
-        if self._firing:
-            self._held.append(countdown)
-        elif countdown.due < math.inf:
-            countdown.ticket = ticket = next(self._eid)
-            due = self._real_time(countdown) if countdown.ages else countdown.due
-            heappush(self._queue, (due, _ALARM, ticket, countdown))
-
-    def fire(self, instant: float) -> None:
-        """Ring every alarm of the instant that `peek` gave, and let the processes react."""
-        self.now, self._firing = instant, True
-        self.instants += 1
-        queue, close = self._queue, self.close_of(instant) if self._relative else instant
-        self.step()
-        # Alarms only ever move later, so most calls of `peek` can be spared.
-        while queue and queue[0][0] <= close and (queue[0][1] < _ALARM or self.peek() <= close):
-            self.step()
-        self._firing = False
-        if self._held:
-            for countdown in self._held:
-                self.set_alarm(countdown)
-            self._held.clear()
-
-    def finish_instant(self) -> None:
-        """Let the processes react to how the system has settled."""
-        queue = self._queue
-        while queue and queue[0][1] < _ALARM:
-            self.step()
-
-    def peek(self) -> float:
-        """The next instant. Alarms are not moved when ageing stops, but when they come up."""
-        queue = self._queue
-        while queue:
-            time, _, ticket, event = queue[0]
-            if not isinstance(event, Countdown):
-                return time
-            if ticket != event.ticket:
-                heappop(queue)
-            elif not event.ages:
-                return time
-            elif self._stopped_at is not None:
-                heappop(queue)
-                self._parked.append(event)
-            elif time != (due := self._real_time(event)):
-                heapreplace(queue, (due, _ALARM, ticket, event))
-            else:
-                return time
-        return math.inf
-
-    def _real_time(self, countdown: "Countdown") -> float:
-        due = countdown.due + self._paused
-        return due if due > self.now else self.now
-
-
-class Countdown(simpy.Event):
-    """A timeout whose speed can change. With `ages`, it runs on the ageing clock."""
-
-    def __init__(self, time: Timeline, duration: float, ages: bool, speed: float = 1.0) -> None:
-        # As in SimPy's own timeout, a call of `Event.__init__` is spared.
-        self.env = self._time = time
-        self.callbacks = []
-        self._ok, self._value, self.ages = True, None, ages
-        self.left, self.speed = duration, 0.0
-        self.due, self.ticket = math.inf, -1
-        if speed:
-            self.set_speed(speed)
-
-    def set_speed(self, speed: float) -> None:
-        if speed != self.speed:
-            now = self._time.age if self.ages else self._time.now
-            if self.speed:
-                self.left = max(self.due - now, 0.0) * self.speed
-            self.speed, self.ticket = speed, -1
-            self.due = now + self.left / speed if speed else math.inf
-            self._time.set_alarm(self)
-
-
-class Wait(Countdown):
-    """A countdown from outside the system, which a restore does not drop."""
-
-
-def _droppable(event: simpy.Event) -> bool:
-    return isinstance(event, Countdown) and not isinstance(event, Wait)
+    def reset_age(self) -> None:
+        """Make the age equal to the time again. No timer may be running on it."""
+        self.resume_ageing()
+        self.time_suspended = 0.0

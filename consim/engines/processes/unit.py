@@ -1,72 +1,92 @@
-"""The life of a unit or a support device."""
+"""The life of a unit: it ages, fails, asks its crew, is repaired and returns as new."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import simpy
 
-from consim.engines.contract import EventKind
+from consim.engines.contract import EventKind, UnitState
 from consim.engines.processes.crew import Crew
-from consim.engines.processes.timeline import Countdown, Process
+from consim.engines.processes.timeline import Steps
 from consim.engines.processes.world import World
-from consim.errors import KeyPath
-
-_EVENT_KINDS = {True: EventKind.FAILURE, False: EventKind.REPAIR_END}
-
-
-class Identity(NamedTuple):
-    number: int  #: among all units and devices
-    place: KeyPath  #: of its table in the model
-    position: int  #: in its group, from 0
-    priority: float
+from consim.model.numbering import Component
 
 
 class Unit:
-    """A support device behaves exactly as a unit does, so it is one too."""
+    """A unit, or a support device, which behaves in the same way.
+
+    It calls `tell_group` with its position whenever it fails or returns. Without a `crew` it is
+    never repaired. `delay` is added to its first life.
+    """
 
     def __init__(
-        self, world: World, who: Identity, crew: Crew | None, changed: Callable[[int], None]
+        self,
+        world: World,
+        component: Component,
+        crew: Crew | None,
+        tell_group: Callable[[int], None],
+        delay: float,
     ) -> None:
-        self.world, self.who, self.crew, self.changed = world, who, crew, changed
-        self.failed = False
-        self.repaired: simpy.Event | None = None
-        self.life_clock = world.clock((*who.place, "life"), who.position)
-        self.repair_clock = world.clock((*who.place, "repair"), who.position) if crew else -1
-        self.life = self.new_life()
-        self.process = world.time.process(self.live())
+        self.world, self.component, self.crew, self.tell_group = world, component, crew, tell_group
+        self.state = UnitState.WORKING
+        self.life = world.timer((*component.place, "life"), component.position, ages=True)
+        self.process = world.env.process(self.live(delay))
 
-    def live(self) -> Process:
-        group = str(self.who.place[1])
+    def live(self, delay: float) -> Steps:
+        """Fail and be repaired, again and again. This is the unit's process."""
+        lifetime = max(self.draw("life") + delay, 0.0)
         while True:
             try:
-                yield self.life
+                # The group sets the speed of ageing, each time that the system settles.
+                yield self.life.start(lifetime, speed=0.0)
                 self.fail()
             except simpy.Interrupt:
-                pass  # It was struck, and has failed already.
-            if self.repaired is None:
+                pass  # The unit was struck, and has failed already.
+            if self.crew is None:
                 return
-            yield self.repaired
-            self.life = self.new_life()
-            self.world.repairs[group] += 1
-            self.become(failed=False)
+            yield from self.get_repaired(self.crew)
+            self.come_back()
+            lifetime = self.draw("life")
+
+    def get_repaired(self, crew: Crew) -> Steps:
+        """Wait for a repairer and then for the repair, which a more urgent job may interrupt."""
+        repair = self.world.timer((*self.component.place, "repair"), self.component.position)
+        job = crew.request(self.component, self.process)
+        time_left = None
+        while True:
+            yield job.turn
+            self.state = UnitState.IN_REPAIR
+            self.world.record(EventKind.REPAIR_START, self.component.number)
+            try:
+                yield repair.start(self.draw("repair") if time_left is None else time_left)
+                crew.release(job)
+                return
+            except simpy.Interrupt:
+                self.state = UnitState.FAILED
+                self.world.record(EventKind.PREEMPTION, self.component.number)
+                time_left = repair.stop()
+                if crew.rules.preempt == "repeat":
+                    time_left = None
 
     def strike(self) -> None:
-        """Fail now, whatever life is left."""
-        if not self.failed:
-            self.life.set_speed(0)
+        """Fail now, whatever life is left. A unit that has failed already is not affected."""
+        if self.state == UnitState.WORKING:
+            self.life.stop()
             self.fail()
             self.process.interrupt()
 
     def fail(self) -> None:
-        self.become(failed=True)
-        if self.crew:
-            self.repaired = self.crew.request(self.who.number, self.repair_clock, self.who.priority)
+        """Record the failure, and tell the group."""
+        self.state = UnitState.FAILED
+        self.world.record(EventKind.FAILURE, self.component.number)
+        self.tell_group(self.component.position)
 
-    def new_life(self) -> Countdown:
-        """It stands still until the group, in settling, gives it a speed."""
-        return Countdown(self.world.time, self.world.draw(self.life_clock), True, 0.0)
+    def come_back(self) -> None:
+        """Record the end of the repair, and tell the group."""
+        self.state = UnitState.WORKING
+        self.world.record(EventKind.REPAIR_END, self.component.number)
+        self.world.totals[f"repair:{self.component.group}"].add(1)
+        self.tell_group(self.component.position)
 
-    def become(self, failed: bool) -> None:
-        self.failed = failed
-        self.world.note(_EVENT_KINDS[failed], self.who.number)
-        self.changed(self.who.position)
+    def draw(self, law: str) -> float:
+        """Draw this unit's next "life" or "repair"."""
+        return self.world.draw((*self.component.place, law), self.component.position)

@@ -1,12 +1,17 @@
-"""What every process of one history shares: time, chance and the record."""
+"""What all the processes of one history share: time, random draws and the record."""
+
+from collections.abc import Hashable
 
 from consim.engines.contract import EventKind, Ties
 from consim.engines.processes.timeline import Timeline
+from consim.engines.processes.timer import Timer
 from consim.engines.sampling import Catalog
 from consim.errors import KeyPath
 from consim.model import Model
+from consim.model.readings import DOWN_TIME, FAILURES, IS_DOWN, TOTALS, UP_TIME
 
-_EVENTS = {
+#: These kinds count as events. The others are what follows from them in the same instant.
+_COUNTED = {
     EventKind.FAILURE,
     EventKind.REPAIR_END,
     EventKind.SHOCK,
@@ -16,41 +21,90 @@ _EVENTS = {
 }
 
 
+class Total:
+    """An amount that grows over a history, at a rate or in single steps."""
+
+    def __init__(self, timeline: Timeline, rate: float = 0.0) -> None:
+        self._timeline = timeline
+        self.rate = rate
+        self._amount = self._since = 0.0
+
+    def add(self, amount: float) -> None:
+        """Add an amount at once."""
+        self._amount += amount
+
+    def set_rate(self, rate: float) -> None:
+        """Grow by this much per unit of time from now on."""
+        now = self._timeline.now
+        self._amount, self._since, self.rate = self.at(now), now, rate
+
+    def at(self, time: float) -> float:
+        """Return the amount at a time that is not before the last change of rate."""
+        if self.rate == 0:  # The time may be infinite.
+            return self._amount
+        return self._amount + self.rate * (time - self._since)
+
+
 class World:
+    """The surroundings of the processes, which outlast a restore of the system."""
+
     def __init__(self, model: Model, catalog: Catalog, ties: Ties, replication: int) -> None:
-        self.time = Timeline(ties)
-        self._catalog = catalog
-        self.draw = catalog.drawer(replication)
-        self.log: list[tuple[int, int, int, float]] | None = None
+        self.timeline = Timeline(ties)
+        self.env = self.timeline.env
+        self.timers: dict[Hashable, Timer] = {}
+        self._first_clock, self._draw = catalog.first, catalog.drawer(replication)
+
+        self.up = True
+        self.failures = 0
+        self._up_time, self._down_time = Total(self.timeline, rate=1), Total(self.timeline)
+        self.totals = {name: Total(self.timeline) for name in model.totals()}
+
         self.events = 0
-        self.upkeep = 0  #: work besides events
-        self.repairs = dict.fromkeys(model.groups, 0)
-        self.busy = {crew: Level() for crew in [*model.crews, None]}
-        self.held = dict.fromkeys(self.busy, 0)  #: repairers that users' processes keep from work
-        self.last_change = 0  #: the instant
+        self.other_work = 0  #: What counts towards `max_events` besides the events.
+        self.last_change = 0  #: The number of the last instant in which anything was recorded.
+        self.log: list[tuple[int, int, int, float]] | None = None
 
-    def clock(self, place: KeyPath, index: int = 0) -> int:
-        return self._catalog.first[place] + index
+    def draw(self, place: KeyPath, index: int = 0) -> float:
+        """Draw from the law at this place in the model. Each position has its own stream."""
+        return self._draw(self._first_clock[place] + index)
 
-    def note(self, kind: EventKind, subject: int = -1) -> None:
-        self.last_change = self.time.instants
-        if kind in _EVENTS:
+    def timer(self, place: KeyPath, index: int = 0, ages: bool = False) -> Timer:
+        """Return the timer for the law at this place in the model, and for this position.
+
+        The same timers serve again after a restore. New ones would leave the timeouts of the old
+        ones behind in SimPy's queue.
+        """
+        if (place, index) not in self.timers:
+            self.timers[place, index] = Timer(self.timeline, ages)
+        return self.timers[place, index]
+
+    def record(self, kind: EventKind, subject: int = -1) -> None:
+        """Count what has just happened, and write it to the log if one is kept."""
+        self.last_change = self.timeline.instant
+        if kind in _COUNTED:
             self.events += 1
         if self.log is not None:
-            self.log.append((self.time.instants, kind, subject, self.time.now))
+            self.log.append((self.timeline.instant, kind, subject, self.timeline.now))
 
+    def set_up(self, up: bool) -> None:
+        """Record whether the system is up from now on."""
+        if up and not self.up:
+            self.record(EventKind.SYSTEM_UP)
+        elif self.up and not up:
+            self.failures += 1
+            self.record(EventKind.SYSTEM_DOWN)
+        self.up = up
+        self._up_time.set_rate(1 if up else 0)
+        self._down_time.set_rate(0 if up else 1)
 
-class Level:
-    """A number that changes in steps, and its integral over time."""
+    @property
+    def work(self) -> int:
+        """The work so far, which `max_events` bounds."""
+        return self.events + self.other_work
 
-    def __init__(self) -> None:
-        self.value: float = 0
-        self._since = self._area = 0.0
-
-    def set(self, value: float, now: float) -> None:
-        if self.value:
-            self._area += self.value * (now - self._since)
-        self._since, self.value = now, value
-
-    def area(self, until: float) -> float:
-        return self._area + self.value * (until - self._since) if self.value else self._area
+    def reading(self, time: float) -> list[float]:
+        """Return what the history has added up by this time, if nothing happens before then."""
+        reading = [0.0] * TOTALS + [total.at(time) for total in self.totals.values()]
+        reading[IS_DOWN], reading[FAILURES] = not self.up, self.failures
+        reading[UP_TIME], reading[DOWN_TIME] = self._up_time.at(time), self._down_time.at(time)
+        return reading
