@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from consim.errors import dotted
+from consim.errors import Message, dotted
 from consim.model import Diagram, Model
 from consim.model.fields import Floats
 from consim.model.laws import Exponential, Law, LawList
@@ -60,19 +60,20 @@ def longest_outage(model: Model) -> float:
     return max([cut * span for span in repairs] + restores, default=np.inf)
 
 
-def slowest_transition(diagram: Diagram, observed: float) -> Iterator[str]:
+def slowest_transition(diagram: Diagram, observed: float) -> Iterator[Message]:
     """A warning for a diagram that is too large for its ways of failing to be worked out."""
     slowest = max(
         diagram.possible(), key=lambda each: 1 / each.rate if each.rate else _span(each.law, 0.5)
     )
     if observed * (slowest.rate or 1 / (_span(slowest.law, 0.5) or 1e-300)) < ENOUGH:
-        yield (
+        yield Message(
+            "slow-transition",
             f'The transition from "{slowest.from_}" to "{slowest.to}" is too slow for the time '
-            "simulated, so the long-run intervals may miss its effect. Try consim solve."
+            "simulated, so the long-run intervals may miss its effect. Try consim solve.",
         )
 
 
-def heavy_tails(model: Model) -> Iterator[str]:
+def heavy_tails(model: Model) -> Iterator[Message]:
     """A warning about laws whose variance lies mostly in draws rarer than one in a million."""
     chances, heavy, endless = 10.0 ** -np.arange(1.0, 13)[:, None], [], False
     for place, law, _ in model.clocks():
@@ -85,9 +86,10 @@ def heavy_tails(model: Model) -> Iterator[str]:
     if heavy:
         others = f", like {len(heavy) - 1} more of the laws" if len(heavy) > 1 else ""
         infinite = ", and a true mean may be infinite" if endless else ""
-        yield (
+        yield Message(
+            "heavy-tail",
             f"{heavy[0]} has a very heavy tail{others}. Intervals for mttf and the long-run "
-            f"measures may be too narrow{infinite}."
+            f"measures may be too narrow{infinite}.",
         )
 
 

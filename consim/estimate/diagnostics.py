@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from consim.analysis.structural import is_deterministic
 from consim.analysis.time_scales import ENOUGH, heavy_tails
+from consim.errors import Message
 from consim.estimate.experiment import Experiment, relative_width
 from consim.estimate.failure_modes import Unseen
 from consim.estimate.intervals import Interval, student
@@ -35,9 +36,9 @@ class Doubts:
         self._experiments, self._rare = experiments, rare
         self._source = {q: experiment for experiment in experiments for q in experiment.questions}
 
-    def warnings(self, interrupted: bool) -> Iterator[str]:
+    def warnings(self, interrupted: bool) -> Iterator[Message]:
         if interrupted:
-            yield "The run was interrupted. These are the estimates so far."
+            yield Message("interrupted", "The run was interrupted. These are the estimates so far.")
         for experiment in self._experiments:
             yield from experiment.warnings
             yield from experiment.doubts()
@@ -49,16 +50,20 @@ class Doubts:
             yield from self._imprecise(self._run.precision)
         yield from self._against_exact()
 
-    def _few_failures(self) -> Iterator[str]:
+    def _few_failures(self) -> Iterator[Message]:
         seen = {q: a.seen for q, a in self._answers.items() if a.seen is not None}
         if none := [q for q, count in seen.items() if not count]:
-            yield f"No failure or outage was seen for {listed(none)}. {self._to_see_failures(none)}"
+            yield Message(
+                "no-failures",
+                f"No failure or outage was seen for {listed(none)}. {self._to_see_failures(none)}",
+            )
         if few := {q: count for q, count in seen.items() if 0 < count < ENOUGH}:
             least, most = min(few.values()), max(few.values())
             extent = f"{least} to {most}" if least < most else str(least)
-            yield (
+            yield Message(
+                "few-failures",
                 f"Few failures ({extent}) were seen for {listed(few)}, so the estimate is rough. "
-                f"{self._remedy(few, 'Raise replications')}"
+                f"{self._remedy(few, 'Raise replications')}",
             )
 
     def _to_see_failures(self, wanting: list[MeasureRequest]) -> str:
@@ -74,7 +79,7 @@ class Doubts:
             return "To judge by the model's laws, none can occur."
         return self._remedy(wanting, None)
 
-    def _unseen_modes(self) -> Iterator[str]:
+    def _unseen_modes(self) -> Iterator[Message]:
         """One warning for all measures that have no warning of few failures."""
         worst: dict[MeasureRequest, Unseen] = {}
         for question, experiment in self._source.items():
@@ -86,10 +91,11 @@ class Doubts:
         causes = {mode.cause: mode.expected for mode in worst.values()}
         named = [f"{cause}{_times(count)}" for cause, count in list(causes.items())[:_CAUSES]]
         outages = [q for q, mode in worst.items() if self._source[q].splitting_would_show(mode)]
-        yield (
+        yield Message(
+            "unseen-failure-mode",
             f"The run is too short for {' or '.join(named)}, which could move {listed(worst)} a "
             "long way. Those intervals were widened by a rough estimate, and may still miss. "
-            f"{self._remedy(outages, self._longer_run(worst))}"
+            f"{self._remedy(outages, self._longer_run(worst))}",
         )
 
     def _longer_run(self, worst: Mapping[MeasureRequest, Unseen]) -> str | None:
@@ -106,22 +112,24 @@ class Doubts:
         ]
         return f"{advice} and max_events to {_rounded_up(max(capped))}" if capped else advice
 
-    def _imprecise(self, precision: float) -> Iterator[str]:
+    def _imprecise(self, precision: float) -> Iterator[Message]:
         # An experiment that gave up has said why, and what to do.
-        tried = [
-            q for q, each in self._source.items() if self._answers[q].note not in each.warnings
-        ]
+        tried = [q for q, each in self._source.items() if not each.gave_up]
         if wide := [q for q in tried if relative_width(self._answers[q]) > precision]:
             limit = "replications or max_events" if self._run.replications else "max_events"
             seldom = [q for q in wide if (self._answers[q].seen or 0) < 1e4]
             remedy = self._remedy(seldom, f"Raise {limit}")
-            yield f"Precision {precision:g} is out of reach for {listed(wide)}. {remedy}"
+            yield Message(
+                "precision-not-reached",
+                f"Precision {precision:g} is out of reach for {listed(wide)}. {remedy}",
+            )
 
-    def _against_exact(self) -> Iterator[str]:
+    def _against_exact(self) -> Iterator[Message]:
         if far := far_from_exact(self._answers, self._exact, self._run.confidence):
-            yield (
+            yield Message(
+                "far-from-exact",
                 f"The exact value lies far outside the interval of {listed(far)}. Quote the exact "
-                "value, and not the estimate."
+                "value, and not the estimate.",
             )
 
     def _remedy(self, wanting: Iterable[MeasureRequest], longer: str | None) -> str:

@@ -13,9 +13,10 @@ from functools import cached_property, partial
 from typing import Any, ClassVar, NamedTuple
 
 from consim.engines.contract import Batch
+from consim.errors import Message
 from consim.estimate.failure_modes import Analysis, Exposure, Unseen
 from consim.estimate.intervals import Interval, student, widened
-from consim.execution.checkpoint import Checkpoint
+from consim.execution.checkpoint import Checkpoint, read_messages
 from consim.execution.engines import EngineKind
 from consim.execution.workers import Outcome, RemoteWorkers, Summarise, Workers
 from consim.model import Model, Run
@@ -88,7 +89,7 @@ class Experiment(ABC):
         self.setting, self.questions = setting, questions
         self.replications = self.events = self.work = 0
         self.finished = False
-        self.warnings: list[str] = []
+        self.warnings: list[Message] = []
         self._goal = FEWEST
         self._round: Round | None = None
         self._unseen: dict[tuple[int, int, MeasureRequest], tuple[Unseen, Unseen]] = {}
@@ -148,9 +149,14 @@ class Experiment(ABC):
         """Make the checks that need no repeating after each round."""
         return
 
-    def doubts(self) -> Iterable[str]:
+    def doubts(self) -> Iterable[Message]:
         """Warnings that depend on how the experiment stands."""
         return ()
+
+    @property
+    def gave_up(self) -> bool:
+        """Whether it ended without a sample, in which case one of its warnings says why."""
+        return False
 
     @property
     def histories(self) -> int:
@@ -184,10 +190,13 @@ class Experiment(ABC):
             for attribute, read in self.STATE.items():
                 value = state.get(attribute.lstrip("_"))  # Earlier versions stored fewer.
                 setattr(self, attribute, None if value is None else read(value))
+            self.warnings = read_messages(state["warnings"], state.get("warning_codes"))
 
     def _keep(self) -> None:
         if self.setting.checkpoint:
             state = {key.lstrip("_"): copy(getattr(self, key)) for key in self.STATE}
+            if self.warnings:
+                state["warning_codes"] = [warning.code for warning in self.warnings]
             self.setting.checkpoint.keep(self.name, state)
 
     def _next(self) -> Round | None:
@@ -197,8 +206,11 @@ class Experiment(ABC):
             return self.plan(self.next_round(self._goal))
         if not self.finished and self.replications < wanted and not self.setting.run.precision:
             self.warnings.append(
-                f"The budget of {self.setting.budget:.3g} events allowed {self.replications:,} "
-                f"of {wanted:,} replications for {self.title}. Raise max_events for more."
+                Message(
+                    "budget-exhausted",
+                    f"The budget of {self.setting.budget:.3g} events allowed {self.replications:,} "
+                    f"of {wanted:,} replications for {self.title}. Raise max_events for more.",
+                )
             )
         return None
 

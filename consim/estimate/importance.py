@@ -59,7 +59,10 @@ def until_failure(
         while EventKind.SYSTEM_DOWN not in (log := _log(engine, number, until, 1e6))["kind"]:
             until = max(4 * until, shortest_duration(model))
             if until > 1e300:
-                raise InputError("the system can stay up for ever, so failures have no shares.")
+                raise InputError(
+                    "the system can stay up for ever, so failures have no shares.",
+                    code="unsupported-feature",
+                )
         replay = _replay(model, log)
         steps = np.searchsorted(replay.times, times, side="right") - 1
         return replay.critical[:, steps].T, replay.blame[:, 0]
@@ -78,7 +81,9 @@ def _span(model: Model, engine: Engine, events: float) -> tuple[float, float]:
     pilot, ending = engine.trace(2**62, np.finfo(float).max, tried)
     if ending != Ending.ABANDONED:
         problem = "a history can come to rest for good, so its long run has no failures to rank by."
-        raise InputError(f"{problem} Try no repair (--no-repair), with times.")
+        raise InputError(
+            f"{problem} Try no repair (--no-repair), with times.", code="unsupported-feature"
+        )
     end = float(pilot["time"].max(initial=0)) * events / tried or shortest_duration(model)
     warm_up = max(settling_time(model), end / 10)
     if warm_up <= 5 * end:
@@ -86,10 +91,12 @@ def _span(model: Model, engine: Engine, events: float) -> tuple[float, float]:
     problem = f"a history needs about {events * warm_up / end:.1g} events to forget its start"
     fewest = events * warm_up / (5 * end)
     if fewest > _MOST_CELLS / model.positions:
-        raise InputError(f"{problem}, too many for importance. Try consim sensitivity.")
+        raise InputError(
+            f"{problem}, too many for importance. Try consim sensitivity.", code="too-large"
+        )
     # The pilot's pace is rough, and so is a number of one digit, so there is a margin.
     enough = float(f"{2 * fewest * _LONG_HISTORIES / EVENTS_PER_REPLICATION:.1g}")
-    raise InputError(f"{problem}. Raise replications to {enough:.0f}.")
+    raise InputError(f"{problem}. Raise replications to {enough:.0f}.", code="too-large")
 
 
 def _side_by_side(history: Callable[[int], T], count: int, workers: int) -> Iterator[T]:
@@ -105,7 +112,10 @@ def _side_by_side(history: Callable[[int], T], count: int, workers: int) -> Iter
 def _log(engine: Engine, number: int, until: float, most: float) -> Log:
     log, ending = engine.trace(number, until, int(most))
     if ending == Ending.ABANDONED:
-        raise InputError(f"a history takes more than {most:.1g} events, too many for importance.")
+        raise InputError(
+            f"a history takes more than {most:.1g} events, too many for importance.",
+            code="too-large",
+        )
     return log
 
 

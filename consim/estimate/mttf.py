@@ -7,6 +7,7 @@ from scipy import special
 
 from consim.analysis.structural import is_deterministic
 from consim.engines.contract import Histories
+from consim.errors import Message
 from consim.estimate import intervals
 from consim.estimate.experiment import Experiment, Round, Setting
 from consim.estimate.failure_modes import Exposure
@@ -51,12 +52,18 @@ class FirstFailure(Experiment):
         self._censored = self.finished = outcome.abandoned
         self._tally = outcome.summary if self._tally is None else self._tally + outcome.summary
         if self._censored:
-            self.warnings.append(
-                f"mttf: a history went {self.setting.history_budget:.3g} events without a system "
-                "failure, so there is only a lower bound. The budget is too small, or the system "
-                "hardly ever fails, or cannot fail. Raise max_events to look further"
-                f"{', or use rare' * would_help(self.setting.model, self.questions)}."
-            )
+            self.warnings.append(self._lower_bound_warning())
+
+    def _lower_bound_warning(self) -> Message:
+        remedy = "Raise max_events to look further"
+        if would_help(self.setting.model, self.questions):
+            remedy += ", or use rare"
+        return Message(
+            "mttf-lower-bound",
+            f"mttf: a history went {self.setting.history_budget:.3g} events without a system "
+            "failure, so there is only a lower bound. The budget is too small, or the system "
+            f"hardly ever fails, or cannot fail. {remedy}.",
+        )
 
     def answer(self, question: MeasureRequest) -> Interval:
         if self._endless:

@@ -115,7 +115,7 @@ def carry_out(
     A small part of a larger sample need not be `judged`. It then has no allowances or doubts.
     """
     started = time.perf_counter()
-    remarks = list(remarks_on(model))
+    remarks: list[str] = list(remarks_on(model))
     model = model.without_repair() if no_repair else model
     seed, kind = chosen_seed(run), engine_kind(engine)
     asked = covered(model, run, kind.name) if rare else questions(model, run)
@@ -131,7 +131,7 @@ def carry_out(
             }
             options |= {"times": run.instants, "engine": kind.name, "rare": rare or None}
             checkpoint = stack.enter_context(Checkpoint(checkpoint, model, run, seed, options))
-            seed, remarks = checkpoint.seed, remarks + checkpoint.remarks
+            seed, remarks = checkpoint.seed, [*remarks, *checkpoint.remarks]
 
         def show() -> None:
             bar.update(sum(e.work for e in experiments), sum(e.expected_work for e in experiments))

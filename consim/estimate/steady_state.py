@@ -9,7 +9,7 @@ import numpy as np
 from consim.analysis.structural import is_deterministic
 from consim.analysis.time_scales import ENOUGH, settling_time, slowest_transition
 from consim.engines.contract import Batch, Ending, Histories, shortest_duration
-from consim.errors import dotted
+from consim.errors import Message, dotted
 from consim.estimate.experiment import HISTORY_SHARE, Experiment, Round, Setting
 from consim.estimate.failure_modes import Exposure, Unseen
 from consim.estimate.intervals import Interval
@@ -66,6 +66,10 @@ class LongRun(Experiment):
         return len(self._shown)
 
     @property
+    def gave_up(self) -> bool:
+        return self.finished and not self._shown
+
+    @property
     def _chains(self) -> Chains | None:
         return Chains(self.setting.model, self._shown, self.setting.alpha) if self._shown else None
 
@@ -119,22 +123,28 @@ class LongRun(Experiment):
             self._settling /= max(1 - reading[DOWN_TIME] / time, 0.01)
         endless = [c.place for c in model.clocks() if c.role == "restore" and c.law.never().any()]
         if endless and history.endings[0] != Ending.AT_REST:
-            self._give_up(f"{dotted(endless[0])} may never end. Try consim solve.")
+            self._give_up(
+                "endless-restore", f"{dotted(endless[0])} may never end. Try consim solve."
+            )
         elif self._settling > self._longest:
-            self._give_up("The time scales are too far apart to simulate. Try consim solve.")
+            self._give_up(
+                "time-scales-apart",
+                "The time scales are too far apart to simulate. Try consim solve.",
+            )
         else:
             self._check_warm_up()
 
     def _check_warm_up(self) -> None:
         if (warm_up := 3 * self._settling * self._rate) > self.setting.history_budget:
             self._give_up(
+                "warm-up-too-long",
                 f"A history needs about {warm_up:.1g} events to forget its start. For long-run "
-                f"measures, raise max_events to {2 * HISTORY_SHARE * warm_up:.1g}."
+                f"measures, raise max_events to {2 * HISTORY_SHARE * warm_up:.1g}.",
             )
 
-    def _give_up(self, why: str) -> None:
+    def _give_up(self, code: str, why: str) -> None:
         self._missing, self.finished = why, True
-        self.warnings.append(why)
+        self.warnings.append(Message(code, why))
 
     def plan(self, replications: int) -> Round:
         observed = replications * self._unit
@@ -185,8 +195,9 @@ class LongRun(Experiment):
     def _abandon(self) -> None:
         self._shown = []
         self._give_up(
+            "history-too-long",
             f"A long-run history took more than {self.setting.history_budget:.3g} events. "
-            "Raise max_events."
+            "Raise max_events.",
         )
 
     def answer(self, question: MeasureRequest) -> Interval:
@@ -231,23 +242,25 @@ class LongRun(Experiment):
                 strays[kind.value] = {name: others.estimate(name).value for name in measures}
         self._strays = strays
 
-    def doubts(self) -> Iterator[str]:
+    def doubts(self) -> Iterator[Message]:
         yield from self._other_starts() if self._strays else self._drift()
         diagram, chains = self.setting.model.diagram, self._chains
         if diagram and chains and not self.setting.analysis.complete:
             yield from slowest_transition(diagram, chains.observed)
 
-    def _other_starts(self) -> Iterator[str]:
-        yield (
+    def _other_starts(self) -> Iterator[Message]:
+        yield Message(
+            "depends-on-start",
             f"Long-run histories that start {' or '.join(self._strays or ())} disagree with those "
             f"that start {self._starts.usual}, so the system remembers its start for longer than "
             "this run lasts. The long-run intervals were widened to span both, and may still "
-            "miss. For a system that starts as new, ask for interval_availability over its life."
+            "miss. For a system that starts as new, ask for interval_availability over its life.",
         )
 
-    def _drift(self) -> Iterator[str]:
+    def _drift(self) -> Iterator[Message]:
         if (chains := self._chains) and chains.drifts():
-            yield (
+            yield Message(
+                "not-settled",
                 "The long-run histories differ between their first and second halves, so the "
-                "system may not have settled. Raise replications."
+                "system may not have settled. Raise replications.",
             )

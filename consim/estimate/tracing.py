@@ -8,7 +8,7 @@ import numpy as np
 
 from consim.analysis.lint import remarks_on
 from consim.engines.contract import Ending, EventKind, Log
-from consim.errors import InputError, checked, warn
+from consim.errors import InputError, Message, checked, warn
 from consim.estimate.simulation import chosen_seed
 from consim.execution.engines import engine_kind
 from consim.model import Model
@@ -37,11 +37,13 @@ def trace(
 
     `until` defaults to the last of the model's times.
     """
-    remarks = list(remarks_on(require_model(model)))
+    remarks: list[str] = list(remarks_on(require_model(model)))
     model = model.without_repair() if no_repair else model
     run = model.run.overridden(seed=seed)
     if until is None and not run.instants:
-        raise InputError("the scenario has no horizon. Give an end time.", ("until",))
+        raise InputError(
+            "the scenario has no horizon. Give an end time.", ("until",), code="missing-key"
+        )
     until = checked(partial(time_in, model.time_unit), until, "until")
     until = checked(NON_NEGATIVE.one, max(run.instants) if until is None else until, "until")
     replication = checked(whole, replication, "replication")
@@ -51,7 +53,12 @@ def trace(
         log, ending = kind.start(model, seed).trace(replication - 1, until, max_events)
     if ending == Ending.ABANDONED:
         until = float(log["time"].max(initial=0))
-        remarks.append(f"The trace stops at time {until:g}. Raise max_events to see more.")
+        remarks.append(
+            Message(
+                "trace-truncated",
+                f"The trace stops at time {until:g}. Raise max_events to see more.",
+            )
+        )
     warn(remarks)
     details = {"seed": seed, "engine": kind.name, "replication": replication, "until": until}
     about = provenance(model, no_repair=no_repair, **details)

@@ -7,6 +7,7 @@ import numpy as np
 from consim.analysis.structural import is_deterministic
 from consim.analysis.time_scales import ENOUGH
 from consim.engines.contract import Histories
+from consim.errors import Message
 from consim.estimate import intervals
 from consim.estimate.experiment import Experiment, Round, Setting
 from consim.estimate.failure_modes import Exposure, Unseen
@@ -59,6 +60,10 @@ class Transient(Experiment):
         self._tally: Tally | None = None
         self._missing = "The run was stopped before a history was complete."
 
+    @property
+    def gave_up(self) -> bool:
+        return self.finished and self._tally is None
+
     def usual(self) -> int:
         return min(super().usual(), _USUAL_READINGS // self._times.size)
 
@@ -83,7 +88,7 @@ class Transient(Experiment):
             f"A history took more than {self.setting.history_budget:.3g} events to reach "
             f"time {self._times.max():g}. Ask for earlier times, or raise max_events."
         )
-        self.warnings.append(self._missing)
+        self.warnings.append(Message("history-too-long", self._missing))
 
     def answer(self, question: MeasureRequest) -> Interval:
         if self._tally is None:

@@ -5,14 +5,14 @@ import json
 import os
 import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from consim.errors import InputError
+from consim.errors import InputError, Message
 from consim.files.writing import check_writable, write_whole
 from consim.model import Model, Run
 from consim.model.fingerprint import fingerprint
@@ -52,17 +52,24 @@ class Checkpoint:
             "options": json.loads(json.dumps(options)),
         }
         if stored and (difference := _difference(stored, self._job)):
-            raise InputError(f"is the checkpoint of {difference}. {_ELSEWHERE}", file=str(path))
+            raise InputError(
+                f"is the checkpoint of {difference}. {_ELSEWHERE}",
+                file=str(path),
+                code="checkpoint-mismatch",
+            )
         #: The finished points of a sweep.
         self.points: list[Any] = stored["points"] if stored else []
         #: The state of each experiment in the run, or point, that is under way.
         self.experiments: dict[str, Any] = stored["experiments"] if stored else {}
-        self.remarks = []
+        self.remarks: list[Message] = []
         self._version = stored["version"] if stored else VERSION
         if self._version != VERSION:
             self.remarks.append(
-                f"The checkpoint was begun by consim {self._version}. The results hold, but their "
-                "digits may differ from those of an unbroken run."
+                Message(
+                    "checkpoint-version",
+                    f"The checkpoint was begun by consim {self._version}. The results hold, "
+                    "but their digits may differ from those of an unbroken run.",
+                )
             )
         self._write()
 
@@ -91,7 +98,8 @@ class Checkpoint:
             self._write()
         except InputError as error:
             self._due = time.monotonic() + 30 * _PAUSE
-            warnings.warn(f"{error} The run goes on.", RuntimeWarning, stacklevel=1)
+            message = Message("checkpoint-not-written", f"{error} The run goes on.")
+            warnings.warn(message, RuntimeWarning, stacklevel=1)
 
     def _write(self) -> None:
         started = time.monotonic()
@@ -101,13 +109,26 @@ class Checkpoint:
         self._due = time.monotonic() + max(_PAUSE, 50 * (time.monotonic() - started))
 
 
+def read_messages(texts: Sequence[str], codes: Sequence[str] | None) -> list[Message]:
+    """Join stored warnings to their codes, which are stored in a list beside them.
+
+    A checkpoint from before warnings had codes has no such list. Its warnings get the code
+    "from-checkpoint".
+    """
+    if codes is None:
+        codes = ["from-checkpoint"] * len(texts)
+    return [Message(code, text) for code, text in zip(codes, texts, strict=True)]
+
+
 def _read(path: Path) -> dict[str, Any] | None:
     try:
         if not path.exists() or not path.stat().st_size:
             return None
         stored = json.loads(path.read_bytes())
     except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}.", file=str(path)) from None
+        raise InputError(
+            f"cannot be read: {error.strerror}.", file=str(path), code="unreadable-file"
+        ) from None
     except (ValueError, RecursionError):
         stored = None
     if not isinstance(stored, dict) or stored.get("kind") != _KIND:
@@ -118,7 +139,7 @@ def _read(path: Path) -> dict[str, Any] | None:
         problem = f"is damaged or was edited. {_ELSEWHERE}"
     else:
         return stored
-    raise InputError(problem, file=str(path))
+    raise InputError(problem, file=str(path), code="unreadable-file")
 
 
 def _difference(stored: Mapping[str, Any], job: Mapping[str, Any]) -> str:

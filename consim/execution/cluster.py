@@ -124,17 +124,23 @@ class Cluster:
             yield
         except KilledWorker:
             problem = "several workers died on the same task. See their logs, and their memory."
-            raise InputError(problem, ("cluster",)) from None
+            raise InputError(problem, ("cluster",), code="worker-failed") from None
         except (CancelledError, ClosedClientError, OSError):
             problem = "the connection to the scheduler is lost. Connect again, and start anew"
-            raise InputError(f"{problem} or from a checkpoint.", ("cluster",)) from None
+            raise InputError(
+                f"{problem} or from a checkpoint.", ("cluster",), code="worker-failed"
+            ) from None
 
     @staticmethod
     def _require_same(version: str | None, worker: str) -> None:
         if version != VERSION:
             found = f"consim {version}" if version else "no consim"
             remedy = f"Install consim {VERSION} on every worker, and restart them."
-            raise InputError(f"{worker} has {found}, but this is {VERSION}. {remedy}", ("cluster",))
+            raise InputError(
+                f"{worker} has {found}, but this is {VERSION}. {remedy}",
+                ("cluster",),
+                code="worker-failed",
+            )
 
 
 @contextmanager
@@ -144,12 +150,17 @@ def connected(cluster: Any, workers: int | None) -> Iterator[Cluster | None]:
         yield cluster
         return
     if workers is not None:
-        raise InputError("a cluster has its own workers. Leave this out.", ("workers",), workers)
+        raise InputError(
+            "a cluster has its own workers. Leave this out.",
+            ("workers",),
+            workers,
+            code="conflicting-keys",
+        )
     try:
         from distributed import Client
     except ImportError:
         problem = "this needs Dask, the extra `cluster`. Run: pip install distributed"
-        raise InputError(problem, ("cluster",)) from None
+        raise InputError(problem, ("cluster",), code="missing-package") from None
     with ExitStack() as stack:
         if not isinstance(cluster, Client):
             cluster = _client(cluster)
@@ -169,7 +180,7 @@ def _client(cluster: Any) -> Any:
     except (OSError, RuntimeError, ValueError, TypeError) as error:
         why = f"no answer in {PATIENCE} seconds" if isinstance(error, OSError) else repr(error)
         problem = f"no Dask scheduler can be reached there ({why}). {example}"
-        raise InputError(problem, ("cluster",), address) from None
+        raise InputError(problem, ("cluster",), address, code="worker-failed") from None
 
 
 def _close(client: Any) -> None:
@@ -190,7 +201,7 @@ def packed(value: Any) -> bytes:
         return bytes(cloudpickle.dumps(value))
     except (TypeError, cloudpickle.pickle.PicklingError) as error:
         problem = f"the model cannot be sent there ({error}). Run it on this machine."
-        raise InputError(problem, ("cluster",)) from None
+        raise InputError(problem, ("cluster",), code="unsupported-feature") from None
 
 
 def _envoy() -> Callable[..., tuple[str | None, Any]]:

@@ -101,6 +101,7 @@ class Workers:
                 '`if __name__ == "__main__":`; or use one worker.',
                 ("workers",),
                 self._count,
+                code="worker-failed",
             ) from None
         finally:
             self._cancel[0] = True
@@ -161,7 +162,9 @@ def _pickled(model: Model) -> bytes:
         return pickle.dumps(model)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         problem = f"the model cannot be sent to another process ({error})."
-        raise InputError(f"{problem} Use one worker.", ("workers",)) from None
+        raise InputError(
+            f"{problem} Use one worker.", ("workers",), code="unsupported-feature"
+        ) from None
 
 
 _process: list[Any] = []  # In a worker process: its engine and the cancel flag.

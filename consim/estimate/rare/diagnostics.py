@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from consim.errors import Message
 from consim.estimate.intervals import Interval
 from consim.model.measures import MeasureRequest, listed
 
@@ -32,20 +33,23 @@ class Evidence(NamedTuple):
         return interval._replace(low=None, high=None, note=note, seen=None)
 
 
-def misgivings(evidence: Mapping[MeasureRequest, Evidence | None]) -> Iterator[str]:
+def misgivings(evidence: Mapping[MeasureRequest, Evidence | None]) -> Iterator[Message]:
     weak = {question: each for question, each in evidence.items() if each and not each.sound}
     if unseen := [question for question, each in weak.items() if not each.size]:
-        yield (
+        yield Message(
+            "no-failures-in-trials",
             f"No trial reached a system failure for {listed(unseen)}. It may be impossible, or "
-            "need a coincidence that rare cannot bring about. Raise replications."
+            "need a coincidence that rare cannot bring about. Raise replications.",
         )
     if small := {q: each.size for q, each in weak.items() if 0 < each.size < _SOUND}:
-        yield (
+        yield Message(
+            "small-effective-sample",
             f"The effective sample size is only {min(small.values()):.2g} for {listed(small)}, "
-            "so the truth may well be outside the interval. Raise replications."
+            "so the truth may well be outside the interval. Raise replications.",
         )
     if lumpy := [question for question, each in weak.items() if each.size >= _SOUND]:
-        yield (
+        yield Message(
+            "unreliable-variance",
             f"A few histories make most of the spread of {listed(lumpy)}, so the interval may be "
-            "too narrow. Raise replications."
+            "too narrow. Raise replications.",
         )

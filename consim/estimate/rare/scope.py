@@ -24,11 +24,24 @@ def covered(model: Model, run: Run, engine: str) -> list[MeasureRequest]:
     """The questions of the run. Unless it names its measures, those that are covered."""
     if model.diagram:
         problem = "a diagram has no units whose failures could be hastened. Use consim solve,"
-        raise InputError(f"{problem} which keeps the digits of small probabilities.", ("rare",))
+        raise InputError(
+            f"{problem} which keeps the digits of small probabilities.",
+            ("rare",),
+            code="unsupported-feature",
+        )
     if model.processes:
-        raise InputError("your own processes cannot be copied midway. Leave this out.", ("rare",))
+        raise InputError(
+            "your own processes cannot be copied midway. Leave this out.",
+            ("rare",),
+            code="unsupported-feature",
+        )
     if engine != "fast":
-        raise InputError("rare needs the fast engine. Leave this out.", ("engine",), engine)
+        raise InputError(
+            "rare needs the fast engine. Leave this out.",
+            ("engine",),
+            engine,
+            code="conflicting-keys",
+        )
     asked = questions(model, run)
     if run.measures is not None:
         _refuse_others(question.measure for question in asked)
@@ -52,4 +65,4 @@ def _refuse_others(measures: Iterable[str]) -> None:
             problem = "rare does not cover it, since it is no rare event. Ask for it without rare."
         else:
             continue
-        raise InputError(problem, ("measures",), measure)
+        raise InputError(problem, ("measures",), measure, code="unsupported-feature")

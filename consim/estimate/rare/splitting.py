@@ -10,7 +10,7 @@ import numpy as np
 
 from consim.analysis.time_scales import ENOUGH
 from consim.engines.contract import Batch, Thresholds, shortest_duration
-from consim.errors import dotted
+from consim.errors import Message, dotted
 from consim.estimate.experiment import Experiment, Setting
 from consim.estimate.intervals import Interval
 from consim.estimate.rare.coincidence import hardest_coincidence
@@ -81,14 +81,15 @@ class Splitting(Experiment):
             return interval._replace(low=None, high=None, seen=None, note="Probably too low.")
         return evidence.judge(interval)
 
-    def doubts(self) -> Iterator[str]:
+    def doubts(self) -> Iterator[Message]:
         yield from misgivings({question: self.evidence(question) for question in self.questions})
         if self.replications < (needed := self._for_coincidences):
             effort = f"about {needed:.1g}" if self._ladder else "many"
-            yield (
+            yield Message(
+                "nearly-fixed-lives",
                 f"{dotted(self._coincidence.place)} ends at nearly fixed ages, and rare cannot "
                 f"make those coincide. An interval for {listed(self.questions)} takes {effort} "
-                "replications. Raise replications, or fit a smooth law, or try consim solve."
+                "replications. Raise replications, or fit a smooth law, or try consim solve.",
             )
 
     @property

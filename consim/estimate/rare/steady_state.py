@@ -8,6 +8,7 @@ import numpy as np
 
 from consim.analysis.critical_durations import longest_that_counts
 from consim.engines.contract import FIRST_FAILURES
+from consim.errors import Message
 from consim.estimate.experiment import Setting
 from consim.estimate.failure_modes import Exposure, Unseen
 from consim.estimate.intervals import Interval
@@ -82,9 +83,10 @@ class RareLongRun(Splitting, LongRun):
             self._settling = time
             return
         self._give_up(
+            "no-recovery",
             f"Long-run histories that start {StartKind.FAILED} go on disagreeing with those that "
             f"start {self._starts.usual}, so the system remembers its start for too long for rare. "
-            "Try consim solve. For a system that starts as new, ask for unreliability."
+            "Try consim solve. For a system that starts as new, ask for unreliability.",
         )
 
     def conclude(self) -> None:
@@ -116,7 +118,7 @@ class RareLongRun(Splitting, LongRun):
         up = chains.evidence(UP_TIME)  # In a system that is mostly down, this is the rare share.
         return min(up, down) if up.size else down
 
-    def doubts(self) -> Iterator[str]:
+    def doubts(self) -> Iterator[Message]:
         yield from super().doubts()
         yield from self._drift()
 

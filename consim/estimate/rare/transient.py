@@ -8,7 +8,7 @@ import numpy as np
 
 from consim.engines.contract import FIRST_FAILURES, Histories
 from consim.engines.sampling.tables import SMALLEST
-from consim.errors import KeyPath, dotted
+from consim.errors import KeyPath, Message, dotted
 from consim.estimate import intervals
 from consim.estimate.experiment import Round, Setting
 from consim.estimate.failure_modes import Exposure
@@ -104,13 +104,14 @@ class RareTransient(Splitting, Transient):
         """Trials seek out the rare ways of failing."""
         return None if self._ladder else super().exposure(question)
 
-    def doubts(self) -> Iterator[str]:
+    def doubts(self) -> Iterator[Message]:
         yield from (Splitting if self._ladder else Transient).doubts(self)
         for question in self.questions if self._ladder and self._tally else ():
             if place := self._beyond_draws(question):
-                yield (
+                yield Message(
+                    "tail-out-of-reach",
                     f"{dotted(place)} ends so early with a chance below {SMALLEST:.0e}, which no "
-                    f"draw reaches, so {listed([question])} may be wrong. Try consim solve."
+                    f"draw reaches, so {listed([question])} may be wrong. Try consim solve.",
                 )
 
     def _beyond_draws(self, question: MeasureRequest) -> KeyPath | None:
