@@ -1,7 +1,7 @@
-"""Which repairs and vacations are behind a rare failure.
+"""The durations of the repairs and vacations that lie behind a rare failure.
 
-While a crew is held up for a time r, m more units fail with a chance that grows as r^m. So the
-tasks that count can lie far out in the tail of their law.
+While a crew is occupied for a time r, the probability that m more units fail grows as r^m. So the
+durations that matter can lie far out in the tail of their law.
 """
 
 import numpy as np
@@ -10,30 +10,41 @@ from consim.model.fields import Floats, floats
 from consim.model.laws import Law
 from consim.model.model import Model
 
-#: Of a duration's octaves: its shorter half, the next quarter, and so on.
+#: These are the probabilities of a law's octaves: the shorter half of its durations, the next
+#: quarter, the next eighth, and so on.
 _CHANCES = floats(0.5 ** np.arange(1, 53)[:, None])
-_NATURAL = 0.4  # share of a tilt, which bounds the weights
+#: A tilted law is a mixture with this share of the law itself, which bounds the likelihood ratios.
+_NATURAL = 0.4
 
 
 def usual_duration(law: Law) -> Floats:
-    """About the mean, but finite unless the duration hardly ever ends."""
+    """Return roughly the mean of the finite durations, or infinity if most are infinite."""
     durations = _durations(law)[:24]
     usual = (_CHANCES[:24] * np.where(np.isfinite(durations), durations, 0)).sum(axis=0)
     return floats(np.where(np.isfinite(durations[0]), usual, np.inf))
 
 
 def tilt(model: Model, law: Law) -> Floats:
-    """By octave and position: chances that favour the durations which count."""
+    """Return sampling probabilities, by octave and position, that favour long durations.
+
+    They mix the law itself with the law weighted by three powers of the duration, since it is not
+    known how many further failures will bring the system down.
+    """
     durations = np.minimum(_durations(law), _longest_life(model))
     scaled = durations / np.maximum(durations[-1], 1e-300)
-    most = _most_needed(model) + 1  # and the outage lasts in proportion
+    most = _most_needed(model) + 1  # The length of the outage adds one more power.
     shares = [_CHANCES * np.maximum(scaled**m, 1e-250) for m in (1, (1 + most) / 2, most)]
     tilted = np.mean([share / share.sum(axis=0) for share in shares], axis=0)
     return floats(_NATURAL * _CHANCES + (1 - _NATURAL) * tilted)
 
 
 def hold_ups(model: Model, crew: str) -> Floats:
-    """For 1, 2, ... tasks that begin together: the time until one ends, as failures feel it."""
+    """Return how long a crew is occupied by 1, 2, ... repairs that begin together.
+
+    This is the time until the first of them ends, as a power mean whose power is the number of
+    further failures that bring the system down. The array is empty if the crew is large enough to
+    repair that many units at once.
+    """
     size = model.crews[crew].size
     if (power := _most_needed(model) - size) < 1:
         return np.zeros(0)
@@ -50,7 +61,7 @@ def hold_ups(model: Model, crew: str) -> Floats:
 
 
 def longest_that_counts(model: Model) -> float:
-    """A time that few of the tasks behind a failure exceed."""
+    """Return a time that few of the repairs and vacations behind a system failure exceed."""
     longest = 0.0
     for clocks in model.clocks():
         if clocks.role in ("repair", "vacation"):
@@ -62,18 +73,20 @@ def longest_that_counts(model: Model) -> float:
 
 
 def _durations(law: Law) -> Floats:
+    """Return a duration from the middle of each octave of the law, by octave and position."""
     with np.errstate(all="ignore"):
         return law.upper_quantile(2**0.5 * _CHANCES)
 
 
 def _most_needed(model: Model) -> int:
+    """Return the most failures that it takes to stop a group or the system, or 1 without crews."""
     cuts = [group.smallest_cut for group in model.groups.values()]
     shared = any(kind.crew is not None for _, _, kind in model.equipment())
     return max(model.smallest_cut, *cuts) if shared else 1
 
 
 def _longest_life(model: Model) -> float:
-    """A longer task makes no more units fail."""
+    """Return a long life. A repair that lasts longer lets hardly any more units fail."""
     timers = (clocks.law for clocks in model.clocks() if clocks.role in ("life", "interval"))
     with np.errstate(all="ignore"):
         lives = np.hstack([law.upper_quantile(0.25) for law in timers])

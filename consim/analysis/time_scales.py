@@ -1,4 +1,4 @@
-"""What the laws say about how long a history has to be."""
+"""The time scales of a model's laws, which decide how long a history has to be."""
 
 from collections.abc import Iterator
 
@@ -9,20 +9,25 @@ from consim.model import Diagram, Model
 from consim.model.fields import Floats
 from consim.model.laws import Exponential, Law, LawList
 
-ENOUGH = 30  # occurrences, for an effect to show in an interval
+#: An event has to occur about this many times for its effect to show in an interval.
+ENOUGH = 30
 
 
 def is_memoryless(law: Law) -> bool:
-    """Whether the law is exponential at every position."""
+    """Tell whether the law is exponential at every position."""
     laws = law.laws if isinstance(law, LawList) else [law]
     return all(isinstance(each.simplest(), Exponential) for each in laws)
 
 
 def settling_time(model: Model) -> float:
-    """A time after which the start as new is forgotten, if the system is mostly up."""
+    """Return a time after which the start as new is forgotten, if the system is mostly up.
+
+    It is five times the longest scale in the model, such as a long life with its repair, or the
+    time that a crew needs to repair all its units.
+    """
     if model.diagram:
-        stays = _stays(model.diagram)
-        return 5 * min(sum(stays.values()), 20 * max(stays.values(), default=0))
+        sojourns = _long_sojourns(model.diagram)
+        return 5 * min(sum(sojourns.values()), 20 * max(sojourns.values(), default=0))
     spans = [0.0]
     backlog = dict.fromkeys(model.crews, 0.0)
     for _, group, equipment in model.equipment():
@@ -30,42 +35,50 @@ def settling_time(model: Model) -> float:
         # An exponential life has no age to forget, unless it decides who operates.
         ageless = repair and not group.active and is_memoryless(life)
         slowest = min(group.load or [1]) * min(group.neighbour_load or [1])
-        cycle = _span(life) / slowest + (_span(repair) if repair else 0)
-        spans.append(_span(repair) if repair and ageless else cycle)
-        for law in (life, repair) if repair else ():
+        cycle = _long_duration(life) / slowest + (_long_duration(repair) if repair else 0)
+        spans.append(_long_duration(repair) if repair and ageless else cycle)
+        if not repair:
+            continue
+        for law in (life, repair):
             # A duration that may be endless takes many cycles to turn up.
             spans += [cycle / chance for chance in np.unique(law.never()) if 0 < chance < 1]
-        if repair and equipment.crew is not None:
-            backlog[equipment.crew] += group.n * _span(repair, 0.5)
+        if equipment.crew is not None:
+            backlog[equipment.crew] += group.n * _long_duration(repair, 0.5)
     spans += [work / model.crews[name].size for name, work in backlog.items()]
     for clocks in model.clocks():
         poisson = clocks.role == "interval" and is_memoryless(clocks.law)
         if clocks.role in ("interval", "restore", "vacation") and not poisson:
-            spans.append(_span(clocks.law) / (clocks.law.never().max() or 1))
+            spans.append(_long_duration(clocks.law) / (clocks.law.never().max() or 1))
     return 5 * max(spans)
 
 
 def longest_outage(model: Model) -> float:
-    """A generous figure for the mean down time: the longest repairs, one after another."""
+    """Return a generous bound on the mean down time: long repairs, done one after another."""
     if model.diagram:
-        stays = _stays(model.diagram)
+        sojourns = _long_sojourns(model.diagram)
         return sum(
-            stays.get(s, np.inf) for s in model.diagram.states() if s not in model.diagram.up
+            sojourns.get(s, np.inf) for s in model.diagram.states() if s not in model.diagram.up
         )
     cut = model.smallest_cut
     repairs = [
-        _span(clocks.law) for clocks in model.clocks() if clocks.role in ("repair", "vacation")
+        _long_duration(clocks.law)
+        for clocks in model.clocks()
+        if clocks.role in ("repair", "vacation")
     ]
-    restores = [_span(clocks.law) for clocks in model.clocks() if clocks.role == "restore"]
+    restores = [_long_duration(clocks.law) for clocks in model.clocks() if clocks.role == "restore"]
     return max([cut * span for span in repairs] + restores, default=np.inf)
 
 
-def slowest_transition(diagram: Diagram, observed: float) -> Iterator[Message]:
-    """A warning for a diagram that is too large for its ways of failing to be worked out."""
+def slow_transition_warnings(diagram: Diagram, observed: float) -> Iterator[Message]:
+    """Warn if the slowest transition can seldom occur in the `observed` time.
+
+    This stands in for the analysis of failure modes where a diagram is too large for that.
+    """
     slowest = max(
-        diagram.possible(), key=lambda each: 1 / each.rate if each.rate else _span(each.law, 0.5)
+        diagram.possible(),
+        key=lambda each: 1 / each.rate if each.rate else _long_duration(each.law, 0.5),
     )
-    if observed * (slowest.rate or 1 / (_span(slowest.law, 0.5) or 1e-300)) < ENOUGH:
+    if observed * (slowest.rate or 1 / (_long_duration(slowest.law, 0.5) or 1e-300)) < ENOUGH:
         yield Message(
             "slow-transition",
             f'The transition from "{slowest.from_}" to "{slowest.to}" is too slow for the time '
@@ -73,8 +86,8 @@ def slowest_transition(diagram: Diagram, observed: float) -> Iterator[Message]:
         )
 
 
-def heavy_tails(model: Model) -> Iterator[Message]:
-    """A warning about laws whose variance lies mostly in draws rarer than one in a million."""
+def heavy_tail_warnings(model: Model) -> Iterator[Message]:
+    """Warn of laws whose variance lies mostly in draws that are rarer than one in a million."""
     chances, heavy, endless = 10.0 ** -np.arange(1.0, 13)[:, None], [], False
     for place, law, _ in model.clocks():
         with np.errstate(all="ignore"):
@@ -93,17 +106,17 @@ def heavy_tails(model: Model) -> Iterator[Message]:
         )
 
 
-def _stays(diagram: Diagram) -> dict[str, float]:
-    """A long stay in each state that can be left."""
-    stays: dict[str, float] = {}
+def _long_sojourns(diagram: Diagram) -> dict[str, float]:
+    """Return for each state that can be left a sojourn time that is seldom exceeded."""
+    sojourns: dict[str, float] = {}
     for each in diagram.possible():
-        span = np.log(100) / each.rate if each.rate else _span(each.law)
-        stays[each.from_] = min(span, stays.get(each.from_, np.inf))
-    return stays
+        span = np.log(100) / each.rate if each.rate else _long_duration(each.law)
+        sojourns[each.from_] = min(span, sojourns.get(each.from_, np.inf))
+    return sojourns
 
 
-def _span(law: Law, beyond: float = 0.01) -> float:
-    """A duration that few of those that do end exceed."""
+def _long_duration(law: Law, beyond: float = 0.01) -> float:
+    """Return a time that at most the share `beyond` of each position's finite durations exceed."""
     never = law.never()
     with np.errstate(all="ignore"):
         return float(_finite(law.upper_quantile(never + beyond * (1 - never))).max())

@@ -1,1 +1,1 @@
-"""From histories to estimates with intervals."""
+"""The statistics that turn simulated histories into estimates with confidence intervals."""

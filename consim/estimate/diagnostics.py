@@ -1,10 +1,10 @@
-"""The warnings of a run that concern its estimates. Each gives only remedies that can help."""
+"""The warnings about the estimates of a run. Each names only remedies that can help."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from consim.analysis.structural import is_deterministic
-from consim.analysis.time_scales import ENOUGH, heavy_tails
+from consim.analysis.time_scales import ENOUGH, heavy_tail_warnings
 from consim.errors import Message
 from consim.estimate.experiment import Experiment, relative_width
 from consim.estimate.failure_modes import Unseen
@@ -15,13 +15,18 @@ from consim.exact.answers import ACCURACY, Answer
 from consim.model import Model, Run
 from consim.model.measures import SHARES, MeasureRequest, listed
 
-_FAR = 4.5  # standard errors, beyond which chance puts an exact value 7 times in a million
-_BEARABLE = 1e11  # events: hours on one core
-_CAUSES = 3  # that are named
+#: Chance puts an estimate this many standard errors from the truth 7 times in a million.
+_FAR = 4.5
+#: No remedy is suggested that takes more events than this, which is hours on one core.
+_BEARABLE = 1e11
+_MAX_NAMED_CAUSES = 3
 
 
-class Doubts:
-    """`answers` are the final intervals, and `exact` the exact values that were cheap."""
+class Diagnostics:
+    """The checks of a run's estimates.
+
+    `answers` are the final intervals, and `exact` holds the exact values that were cheap to get.
+    """
 
     def __init__(
         self,
@@ -34,30 +39,32 @@ class Doubts:
     ) -> None:
         self._model, self._run, self._answers, self._exact = model, run, answers, exact
         self._experiments, self._rare = experiments, rare
-        self._source = {q: experiment for experiment in experiments for q in experiment.questions}
+        self._experiment_of = {request: each for each in experiments for request in each.requests}
 
     def warnings(self, interrupted: bool) -> Iterator[Message]:
+        """Yield every warning that applies, in the order in which the user is to read them."""
         if interrupted:
             yield Message("interrupted", "The run was interrupted. These are the estimates so far.")
         for experiment in self._experiments:
             yield from experiment.warnings
-            yield from experiment.doubts()
+            yield from experiment.diagnose()
         if any(not isinstance(experiment, Transient) for experiment in self._experiments):
-            yield from heavy_tails(self._model)
+            yield from heavy_tail_warnings(self._model)
         yield from self._few_failures()
         yield from self._unseen_modes()
         if self._run.precision and not interrupted:
-            yield from self._imprecise(self._run.precision)
-        yield from self._against_exact()
+            yield from self._precision_not_reached(self._run.precision)
+        yield from self._far_from_exact()
 
     def _few_failures(self) -> Iterator[Message]:
-        seen = {q: a.seen for q, a in self._answers.items() if a.seen is not None}
-        if none := [q for q, count in seen.items() if not count]:
+        """Warn of the estimates that rest on no failure, and of those that rest on few."""
+        seen = {r: answer.seen for r, answer in self._answers.items() if answer.seen is not None}
+        if none := [request for request, count in seen.items() if not count]:
+            remedy = self._remedy_for_no_failures(none)
             yield Message(
-                "no-failures",
-                f"No failure or outage was seen for {listed(none)}. {self._to_see_failures(none)}",
+                "no-failures", f"No failure or outage was seen for {listed(none)}. {remedy}"
             )
-        if few := {q: count for q, count in seen.items() if 0 < count < ENOUGH}:
+        if few := {request: count for request, count in seen.items() if 0 < count < ENOUGH}:
             least, most = min(few.values()), max(few.values())
             extent = f"{least} to {most}" if least < most else str(least)
             yield Message(
@@ -66,31 +73,36 @@ class Doubts:
                 f"{self._remedy(few, 'Raise replications')}",
             )
 
-    def _to_see_failures(self, wanting: list[MeasureRequest]) -> str:
+    def _remedy_for_no_failures(self, requests: list[MeasureRequest]) -> str:
+        """Say how to see a failure, or why none is to be expected."""
         if is_deterministic(self._model):
             return "Nothing in this model is random, so a longer run would see none either."
-        exact = [self._exact[q].value for q in wanting if q in self._exact]
-        if len(exact) == len(wanting) and all(value in (0, 1, math.inf, None) for value in exact):
+        exact = [self._exact[request].value for request in requests if request in self._exact]
+        if len(exact) == len(requests) and all(value in (0, 1, math.inf, None) for value in exact):
             return "The exact solution agrees."
-        rates = [self._source[question].failures_per_event(question) for question in wanting]
+        rates = [self._experiment_of[request].failures_per_event(request) for request in requests]
         if None in rates or (best := max(rate or 0 for rate in rates)) * _BEARABLE > ENOUGH:
-            return self._remedy(wanting, "Raise replications")
+            return self._remedy(requests, "Raise replications")
         if not best:
             return "To judge by the model's laws, none can occur."
-        return self._remedy(wanting, None)
+        return self._remedy(requests, None)
 
     def _unseen_modes(self) -> Iterator[Message]:
-        """One warning for all measures that have no warning of few failures."""
+        """Warn once of unseen failure modes, for all measures without a warning of few failures."""
         worst: dict[MeasureRequest, Unseen] = {}
-        for question, experiment in self._source.items():
-            seen = self._answers[question].seen
-            if (seen is None or seen >= ENOUGH) and (mode := experiment.worst_unseen(question)):
-                worst[question] = mode
+        for request, experiment in self._experiment_of.items():
+            seen = self._answers[request].seen
+            if (seen is None or seen >= ENOUGH) and (mode := experiment.worst_unseen(request)):
+                worst[request] = mode
         if not worst:
             return
-        causes = {mode.cause: mode.expected for mode in worst.values()}
-        named = [f"{cause}{_times(count)}" for cause, count in list(causes.items())[:_CAUSES]]
-        outages = [q for q, mode in worst.items() if self._source[q].splitting_would_show(mode)]
+        causes = list({mode.cause: mode.expected for mode in worst.values()}.items())
+        named = [f"{cause}{_how_often(count)}" for cause, count in causes[:_MAX_NAMED_CAUSES]]
+        outages = [
+            request
+            for request, mode in worst.items()
+            if self._experiment_of[request].splitting_would_show(mode)
+        ]
         yield Message(
             "unseen-failure-mode",
             f"The run is too short for {' or '.join(named)}, which could move {listed(worst)} a "
@@ -99,7 +111,8 @@ class Doubts:
         )
 
     def _longer_run(self, worst: Mapping[MeasureRequest, Unseen]) -> str | None:
-        factors = [(self._source[question], mode.longer) for question, mode in worst.items()]
+        """Say which options would show these modes, or return None if that takes too long."""
+        factors = [(self._experiment_of[request], mode.longer) for request, mode in worst.items()]
         replications = max(each.replications * longer for each, longer in factors)
         work = [(each, replications * each.cost) for each in self._experiments]
         if sum(events for _, events in work) > _BEARABLE:
@@ -112,19 +125,20 @@ class Doubts:
         ]
         return f"{advice} and max_events to {_rounded_up(max(capped))}" if capped else advice
 
-    def _imprecise(self, precision: float) -> Iterator[Message]:
-        # An experiment that gave up has said why, and what to do.
-        tried = [q for q, each in self._source.items() if not each.gave_up]
-        if wide := [q for q in tried if relative_width(self._answers[q]) > precision]:
+    def _precision_not_reached(self, precision: float) -> Iterator[Message]:
+        # An experiment that gave up has already said why, and what to do.
+        tried = [request for request, each in self._experiment_of.items() if not each.gave_up]
+        if wide := [r for r in tried if relative_width(self._answers[r]) > precision]:
             limit = "replications or max_events" if self._run.replications else "max_events"
-            seldom = [q for q in wide if (self._answers[q].seen or 0) < 1e4]
-            remedy = self._remedy(seldom, f"Raise {limit}")
+            # Splitting is suggested only where failures are scarce.
+            scarce = [request for request in wide if (self._answers[request].seen or 0) < 1e4]
+            remedy = self._remedy(scarce, f"Raise {limit}")
             yield Message(
                 "precision-not-reached",
                 f"Precision {precision:g} is out of reach for {listed(wide)}. {remedy}",
             )
 
-    def _against_exact(self) -> Iterator[Message]:
+    def _far_from_exact(self) -> Iterator[Message]:
         if far := far_from_exact(self._answers, self._exact, self._run.confidence):
             yield Message(
                 "far-from-exact",
@@ -132,15 +146,17 @@ class Doubts:
                 "value, and not the estimate.",
             )
 
-    def _remedy(self, wanting: Iterable[MeasureRequest], longer: str | None) -> str:
-        remedies = [longer] if longer else []
-        if not self._rare and would_help(self._model, wanting):
-            remedies.append("use rare")
-        if not remedies:
-            return "No run of a bearable length would settle it. Try consim solve."
-        if not longer:
+    def _remedy(self, requests: Iterable[MeasureRequest], longer_run: str | None) -> str:
+        """Write a warning's last sentence, which suggests `rare` if that helps these requests.
+
+        `longer_run` is the advice to run for longer, or None if no bearable run is long enough.
+        """
+        suggest_rare = not self._rare and would_help(self._model, requests)
+        if longer_run:
+            return f"{longer_run}, or use rare." if suggest_rare else f"{longer_run}."
+        if suggest_rare:
             return "No plain run of a bearable length would settle it, so use rare."
-        return f"{', or '.join(remedies)}."
+        return "No run of a bearable length would settle it. Try consim solve."
 
 
 def far_from_exact(
@@ -148,13 +164,13 @@ def far_from_exact(
     exact: Mapping[MeasureRequest, Answer],
     confidence: float,
 ) -> list[MeasureRequest]:
-    """Those whose exact value lies farther outside the interval than chance would put it."""
+    """List the requests whose exact value is farther outside the interval than chance explains."""
     stretch = max(_FAR / student(math.inf, 1 - confidence), 1)
-    return [q for q, truth in exact.items() if _is_far(truth, answers[q], q.measure, stretch)]
+    return [r for r, truth in exact.items() if _is_far(truth, answers[r], r.measure, stretch)]
 
 
 def _is_far(exact: Answer, interval: Interval, measure: str, stretch: float) -> bool:
-    """Whether the exact value is outside the interval even if that is stretched."""
+    """Tell whether the exact value is outside the interval even if its margins are stretched."""
     truth, value, low, high = exact.value, interval.value, interval.low, interval.high
     if truth is None:
         return False
@@ -175,19 +191,22 @@ def _is_far(exact: Answer, interval: Interval, measure: str, stretch: float) -> 
 
 
 def _stretched(margin: float, room: float, stretch: float) -> float:
-    """Towards a bound that is `room` away, a margin grows on the logarithmic scale."""
+    """Stretch a margin, on the logarithmic scale if the measure has a bound `room` away."""
     if room == math.inf or not margin:
         return stretch * margin
     return room * (1 - math.pow(max(1 - margin / room, 0), stretch))
 
 
-def _times(count: float) -> str:
-    """A mode that is seen often can still outlast the histories."""
+def _how_often(count: float) -> str:
+    """Say how often the run can expect a mode, if that is seldom.
+
+    A frequent mode is named because it outlasts the histories, and its count would confuse.
+    """
     return f" (expected {count:.1g} times)" if count < 9.5 else ""
 
 
 def _rounded_up(number: float) -> str:
-    """To one digit, as a user would type it."""
+    """Round up to one significant digit, and write that as a user would type it."""
     power = math.floor(math.log10(number))
     rounded = math.ceil(number / 10**power) * 10**power
     return str(rounded) if rounded < 1e5 else f"{rounded:.0e}".replace("e+0", "e").replace("+", "")

@@ -1,4 +1,8 @@
-"""Confidence intervals, one for each kind of quantity. `alpha` is 1 less the confidence."""
+"""Confidence intervals, one for each kind of quantity.
+
+Throughout, `alpha` is 1 minus the confidence, `error` is a standard error, and `freedom` is the
+number of degrees of freedom of that error.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,32 +11,38 @@ from scipy import special
 
 
 class Interval(NamedTuple):
+    """An estimate and its confidence limits. What is not known is None, and `note` says why."""
+
     value: float | None
     low: float | None = None
     high: float | None = None
     std_error: float | None = None
     note: str = ""
-    seen: int | None = None  #: how many failures it rests on, where a few would be too few
-    scale: float | None = None  #: what precision is relative to, if not the value
+    #: The number of failures behind the estimate. It is None if a small number does no harm.
+    seen: int | None = None
+    #: What a precision is relative to. It is None if that is the value itself.
+    scale: float | None = None
     method: str = "simulation"
 
     def complement(self) -> "Interval":
-        """The interval of one less a probability."""
+        """Return the interval of 1 - p, where this is the interval of a probability p."""
         value, high, low = (None if p is None else 1 - p for p in self[:3])
         return self._replace(value=value, low=low, high=high)
 
 
 def certain(value: float, why: str) -> Interval:
+    """Return an interval of no width for a value that follows from the model's structure."""
     return Interval(value, value, value, 0.0, why, method="structure")
 
 
 def without_chance(interval: Interval) -> Interval:
+    """Shrink an interval to its value, for a model whose histories are all the same."""
     value = interval.value
     return Interval(value, value, value, 0.0, "Nothing in this model is random.")
 
 
 def proportion(hits: int, count: int, alpha: float) -> Interval:
-    """Clopper and Pearson's interval, which never covers less than it claims."""
+    """Return the Clopper-Pearson interval, which never covers less often than it claims."""
     rarer = min(hits, count - hits)
     low = special.betaincinv(hits, count - hits + 1, alpha / 2) if hits else 0.0
     high = special.betainccinv(hits + 1, count - hits, alpha / 2) if hits < count else 1.0
@@ -43,12 +53,12 @@ def proportion(hits: int, count: int, alpha: float) -> Interval:
 
 
 def unseen_count(alpha: float) -> float:
-    """The largest Poisson mean at which seeing nothing is no surprise."""
+    """Return the upper confidence limit of a Poisson mean after a count of 0."""
     return -math.log(alpha / 2)
 
 
 def mean(value: float, error: float, freedom: float, alpha: float) -> Interval:
-    """Student's interval."""
+    """Return Student's t interval, or no limits if the error is lost in rounding or overflows."""
     if not math.isfinite(error):
         return Interval(value, note="The spread is too large for a float. Use a larger time unit.")
     if error <= 1e-13 * abs(value):
@@ -58,7 +68,10 @@ def mean(value: float, error: float, freedom: float, alpha: float) -> Interval:
 
 
 def positive_mean(value: float, error: float, freedom: float, alpha: float) -> Interval:
-    """Student's interval for the logarithm, which leans right as sums of durations do."""
+    """Return Student's t interval on the logarithmic scale, by the delta method.
+
+    It is skewed to the right, as sums of durations are.
+    """
     plain = mean(value, error, freedom, alpha)
     if plain.std_error is None:
         return plain
@@ -69,7 +82,11 @@ def positive_mean(value: float, error: float, freedom: float, alpha: float) -> I
 
 
 def share(part: float, rest: float, error: float, freedom: float, alpha: float) -> Interval:
-    """Student's interval for the log odds of `part` against `rest`, which add up to 1."""
+    """Return Student's t interval on the scale of the log odds, by the delta method.
+
+    `part` and `rest` add up to 1. Both are given, since the smaller would lose its digits if it
+    were computed from the larger.
+    """
     if min(part, rest) <= 0 < error:  # Weighted trials can overshoot a bound.
         return Interval(min(max(part, 0.0), 1.0), note="The estimate is at its bound.")
     plain = mean(min(part, rest), error, freedom, alpha)._replace(value=part)
@@ -81,9 +98,11 @@ def share(part: float, rest: float, error: float, freedom: float, alpha: float) 
 
 
 def widened(interval: Interval, below: float, above: float, least: float, most: float) -> Interval:
-    """Allow for what the sample may lack on each side, as Fay and Feuer do for sums of counts.
+    """Widen an interval by what the sample may lack `below` and `above` the estimate.
 
-    A shift below a quarter of the margin costs little coverage, and is let pass.
+    The idea is that of Fay and Feuer's interval for weighted sums of Poisson counts. A shift of
+    less than a quarter of the margin costs little coverage, and is ignored. The limits are not
+    moved beyond `least` and `most`.
     """
     value, low, high = interval[:3]
     if value is None or low is None or high is None or not (below or above):
@@ -94,22 +113,25 @@ def widened(interval: Interval, below: float, above: float, least: float, most: 
 
 
 def student(freedom: float, alpha: float) -> float:
+    """Return the two-sided critical value of Student's t distribution."""
     return -float(special.stdtrit(max(freedom, 1.0), alpha / 2))
 
 
 def _factor(relative_error: float, freedom: float, alpha: float) -> float:
+    """Return the ratio of the upper limit to the estimate, for a logarithmic scale."""
     return math.exp(min(student(freedom, alpha) * relative_error, 100))
 
 
 def profit(plain: Interval, down: Interval, loss: float, alpha: float) -> Interval:
-    """Stretch Student's interval by the lean of the down share's, which is worth `loss`.
+    """Stretch the t interval of a profit by the skew of the interval of the share of time down.
 
-    Rare outages make profit lopsided, and where none was seen it has no spread at all.
+    Rare outages make profit skewed, and it has no spread at all if none was seen. `loss` is the
+    change in profit if the share of time down goes from 0 to 1.
     """
     if plain.value is None or down.value is None or down.high is None or not loss:
         return plain
-    lean = down.high - down.value - student(math.inf, alpha) * (down.std_error or 0)
-    stretch = loss * max(lean, 0)
+    skew = down.high - down.value - student(math.inf, alpha) * (down.std_error or 0)
+    stretch = loss * max(skew, 0)
     if plain.low is None and not stretch:
         return plain
     low, high = (plain.value if limit is None else limit for limit in (plain.low, plain.high))

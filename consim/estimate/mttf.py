@@ -1,6 +1,8 @@
 """The mean time to failure, from histories that run until the system first fails."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -22,25 +24,43 @@ _FOR_EVER = np.array([[math.inf]])
 
 
 def _summarise(histories: Histories) -> Tally | None:
-    """None if a history came to rest with the system up."""
+    """Tally the times to failure, or return None if a history came to rest with the system up."""
     times = histories.readings[:, 0, UP_TIME]
     return Tally.of(times) if np.isfinite(times).all() else None
 
 
 class FirstFailure(Experiment):
+    """The experiment for `mttf`, in which a replication is one history up to its first failure."""
+
     name = title = "mttf"
     bounded = False
-    STATE = Experiment.STATE | {"_tally": Tally.read, "_censored": bool, "_endless": bool}
 
-    def __init__(self, setting: Setting, questions: list[MeasureRequest]) -> None:
-        super().__init__(setting, questions)
+    def __init__(self, setting: Setting, requests: list[MeasureRequest]) -> None:
+        super().__init__(setting, requests)
         self._tally: Tally | None = None
-        self._censored = self._endless = False
+        self._censored = False  # A history used up its budget before the system failed.
+        self._endless = False  # A history came to rest with the system up.
+
+    def dump_state(self) -> dict[str, Any]:
+        """Add the tally of the times to failure, and how the experiment ended."""
+        return super().dump_state() | {
+            "tally": self._tally.dump() if self._tally else None,
+            "censored": self._censored,
+            "endless": self._endless,
+        }
+
+    def load_state(self, state: Mapping[str, Any]) -> None:
+        """Take over a state that `dump_state` gave."""
+        super().load_state(state)
+        self._tally = Tally.load(state["tally"])
+        self._censored, self._endless = state["censored"], state["endless"]
 
     def plan(self, replications: int) -> Round:
+        """Plan one history for each replication."""
         return self.plain_round(replications, _FOR_EVER)
 
     def extend(self, round: Round) -> None:
+        """Run the rest of the round, unless a history turns out not to fail."""
         batches = self.batches(round, _FOR_EVER, until_failure=True)
         self.gather(batches, _summarise, self._absorb)
 
@@ -56,7 +76,7 @@ class FirstFailure(Experiment):
 
     def _lower_bound_warning(self) -> Message:
         remedy = "Raise max_events to look further"
-        if would_help(self.setting.model, self.questions):
+        if would_help(self.setting.model, self.requests):
             remedy += ", or use rare"
         return Message(
             "mttf-lower-bound",
@@ -65,7 +85,12 @@ class FirstFailure(Experiment):
             f"hardly ever fails, or cannot fail. {remedy}.",
         )
 
-    def answer(self, question: MeasureRequest) -> Interval:
+    def answer(self, request: MeasureRequest) -> Interval:
+        """Return the interval of the mean, or only a lower bound if a history was censored.
+
+        The bound is the chi-squared limit for the mean of censored exponential times, or the lower
+        limit of the usual interval if that is lower.
+        """
         if self._endless:
             return intervals.certain(math.inf, "Infinite: the system can stay up for ever.")
         tally, alpha = self._tally, self.setting.alpha
@@ -80,7 +105,8 @@ class FirstFailure(Experiment):
             return intervals.without_chance(interval)
         return interval._replace(seen=tally.count)
 
-    def exposure(self, question: MeasureRequest) -> Exposure | None:
+    def exposure(self, request: MeasureRequest) -> Exposure | None:
+        """Return the number of histories and their mean length."""
         model = self.setting.model
         if self._tally is None or is_deterministic(model):
             return None

@@ -1,7 +1,8 @@
-"""Differences between designs that meet the same random numbers.
+"""Differences between designs, and other weighted sums of their estimates.
 
-All designs are run in the same independent blocks. Within a block their errors largely cancel,
-and across blocks any weighted sum of estimates has Student's interval, whatever the measure.
+With common random numbers, all designs are run in the same independent blocks. Their errors largely
+cancel within a block, and across the blocks any weighted sum has a t interval, whatever the
+measure. A design is identified by a number, such as its index or a parameter's value.
 """
 
 import math
@@ -20,22 +21,31 @@ Rows = Mapping[MeasureRequest, Estimate]
 
 
 def total_of(weights: Collection[float]) -> float:
-    """Their sum, which is 0 for the weights of a difference however they were rounded."""
+    """Add up weights, so that those of a difference give exactly 0 however they were rounded."""
     total = math.fsum(weights)
     return total if abs(total) > 1e-12 * max(map(abs, weights)) else 0.0
 
 
 class Blocks:
-    """`run` gives the estimates of a design in the block of a number. Weights are by design."""
+    """Weighted sums over designs that share their random numbers within each block.
+
+    `run(design, block)` returns the estimates of one design in one block. `count` is the number of
+    blocks, which the caller may raise.
+    """
 
     def __init__(self, run: Callable[[float, int], Rows], alpha: float) -> None:
         self._run, self._alpha = run, alpha
         self.count = BLOCKS
 
-    def sum(self, question: MeasureRequest, weights: Mapping[float, float]) -> Interval:
+    def sum(self, request: MeasureRequest, weights: Mapping[float, float]) -> Interval:
+        """Return the interval of the sum of the designs' estimates, each times its weight.
+
+        If too little was seen for a paired t interval, the designs' own limits are added up in the
+        least favourable way.
+        """
         rows: list[list[Estimate]] = []
         for number in range(self.count):
-            rows.append([self._run(design, number)[question] for design in weights])
+            rows.append([self._run(design, number)[request] for design in weights])
             for row in rows[-1]:
                 if row.value is None or (math.isinf(row.value) and len(weights) > 1):
                     return Interval(None, note=row.note)
@@ -47,17 +57,18 @@ class Blocks:
         if all(row.low == row.high == row.value for row in flat):
             return intervals.certain(float(sums[0]), flat[0].note)
         alike = not total_of(weights.values()) and np.all(values == values[:, :1])
-        if alike and question.measure in SHARES and question.time is not None:
-            # At most so many histories could differ unseen, and each by at most 1.
+        if alike and request.measure in SHARES and request.time is not None:
+            # The Poisson limit bounds the share of histories that differ, each by at most 1.
             histories = sum(block[0].histories or 1 for block in rows)
             bound = intervals.unseen_count(self._alpha) / histories * float(abs(factors).sum()) / 2
             return Interval(0.0, -bound, bound, note="No history showed any difference.")
-        # Rare differences make the sums lopsided, and few failures bias a ratio.
-        commonest = np.unique(sums, return_counts=True)[1].max()
-        rough = question.measure in _RATIOS and any(
+        # The t interval fails if differences are rare, which shows as ties among the sums, or if a
+        # ratio is biased because each block has few failures.
+        most_tied = np.unique(sums, return_counts=True)[1].max()
+        rough = request.measure in _RATIOS and any(
             not row.std_error or row.std_error > 0.15 * (row.value or 0) for row in flat
         )
-        if not rough and commonest <= self.count / 3:
+        if not rough and most_tied <= self.count / 3:
             error = float(sums.std(ddof=1)) / math.sqrt(self.count)
             paired = intervals.mean(float(sums.mean()), error, self.count - 1, self._alpha)
             if paired.low is not None:
@@ -70,14 +81,18 @@ class Blocks:
 
 
 class Unpaired:
-    """The same sums from one independent run of each design."""
+    """Weighted sums from one independent run of each design, which `run(design)` returns."""
 
     def __init__(self, run: Callable[[float], Rows]) -> None:
         self._run = run
 
-    def sum(self, question: MeasureRequest, weights: Mapping[float, float]) -> Interval:
-        """Each limit adds up, in squares, the margins on its side."""
-        terms = [(weight, self._run(design)[question]) for design, weight in weights.items()]
+    def sum(self, request: MeasureRequest, weights: Mapping[float, float]) -> Interval:
+        """Return the interval of the sum of the designs' estimates, each times its weight.
+
+        Each margin is the root of the sum of the squared margins on its side, which is known as the
+        method of variance estimates recovery (MOVER).
+        """
+        terms = [(weight, self._run(design)[request]) for design, weight in weights.items()]
         for _, row in terms:
             if row.value is None or (math.isinf(row.value) and len(terms) > 1):
                 return Interval(None, note=row.note)

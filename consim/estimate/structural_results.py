@@ -1,4 +1,4 @@
-"""Answers that follow from the structure, and that a simulation could only ever approach."""
+"""Values that follow from the model's structure, which a simulation could only approach."""
 
 import math
 
@@ -36,28 +36,36 @@ _ENDS_DOWN = {
 }
 
 
-def foregone(model: Model, questions: list[MeasureRequest]) -> dict[MeasureRequest, Interval]:
+def structural_results(
+    model: Model, requests: list[MeasureRequest]
+) -> dict[MeasureRequest, Interval]:
+    """Return the answers to those requests that need no simulation."""
     if model.processes:
-        return {}  # They can do anything.
+        return {}  # A user's process can fail or repair anything.
     known: dict[str, Interval] = {}
     for crew in model.crews:
         if not any(part.crew == crew and part.repair for _, _, part in model.equipment()):
             known[f"busy:{crew}"] = certain(0.0, "This crew has nothing to repair.")
     if cannot_fail(model):
-        known |= _all(_ALWAYS_UP, "The system cannot fail.")
+        known |= _as_intervals(_ALWAYS_UP, "The system cannot fail.")
     elif ends_down(model):
-        known |= _all(
-            _ENDS_DOWN | _at_rest(model), "For want of repair, the system ends down for good."
+        known |= _as_intervals(
+            _ENDS_DOWN | _while_down_for_good(model),
+            "For want of repair, the system ends down for good.",
         )
     elif recovers_at_once(model):
-        known |= _all(_NEVER_DOWN_FOR_LONG, "Outages take no time.")
-    at_start = _all(_ALWAYS_UP | {"profit": 0.0}, "") if starts_up(model) else {}
-    answers = {q: (at_start if q.time == 0 else known).get(q.measure) for q in questions}
-    return {question: answer for question, answer in answers.items() if answer}
+        known |= _as_intervals(_NEVER_DOWN_FOR_LONG, "Outages take no time.")
+    at_start = _as_intervals(_ALWAYS_UP | {"profit": 0.0}, "") if starts_up(model) else {}
+    answers = {r: (at_start if r.time == 0 else known).get(r.measure) for r in requests}
+    return {request: answer for request, answer in answers.items() if answer}
 
 
-def _at_rest(model: Model) -> dict[str, float]:
-    """The measures of a system that is down, if all work on it is sure to end."""
+def _while_down_for_good(model: Model) -> dict[str, float]:
+    """Return the crews' busy shares and the profit rate of a system that ends down, if known.
+
+    The shares are 0 if all work is sure to end. The profit rate is then the cost of being down, as
+    it also is if no work has a price.
+    """
     repairs = [clocks.law for clocks in model.clocks() if clocks.role == "repair"]
     idle = model.system.while_down == "suspend" and not any(law.never().any() for law in repairs)
     # A standby that never starts goes back for repair without end.
@@ -71,6 +79,7 @@ def _at_rest(model: Model) -> dict[str, float]:
     return values
 
 
-def _all(values: dict[str, float | None], why: str) -> dict[str, Interval]:
+def _as_intervals(values: dict[str, float | None], why: str) -> dict[str, Interval]:
+    """Turn known values into intervals of no width. None is a measure that is not defined."""
     undefined = Interval(None, note=f"Not defined. {why}", method="structure")
     return {name: undefined if v is None else certain(v, why) for name, v in values.items()}

@@ -1,4 +1,4 @@
-"""Sums and spreads of any number of histories, in constant memory."""
+"""Means and variances over any number of histories, in constant memory."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,23 +10,32 @@ from consim.model.fields import Floats, floats
 
 @dataclass(frozen=True)
 class Tally:
+    """The sums over some histories from which the means and variances of an array follow."""
+
     count: int
     total: Floats
-    squares: Floats  #: of deviations from the mean
+    squares: Floats  #: This is the sum of the squared deviations from the mean.
 
     @classmethod
     def of(cls, values: Floats) -> "Tally":
-        """The last axis runs over histories."""
+        """Tally an array whose last axis runs over the histories."""
         total = values.sum(axis=-1)
         deviations = values - (total / values.shape[-1])[..., None]
         return cls(values.shape[-1], total, np.einsum("...i,...i", deviations, deviations))
 
     @classmethod
-    def read(cls, stored: dict[str, Any]) -> "Tally":
+    def load(cls, stored: dict[str, Any] | None) -> "Tally | None":
+        """Read back what `dump` gave. None stands for an experiment that has no tally."""
+        if stored is None:
+            return None
         return cls(stored["count"], floats(stored["total"]), floats(stored["squares"]))
 
+    def dump(self) -> dict[str, Any]:
+        """Return the tally under the keys that it has in a checkpoint file."""
+        return {"count": self.count, "total": self.total, "squares": self.squares}
+
     def __add__(self, other: "Tally") -> "Tally":
-        """The pairwise update of Chan, Golub and LeVeque, which does not cancel."""
+        """Merge by the pairwise update of Chan, Golub and LeVeque, which avoids cancellation."""
         count = self.count + other.count
         gap = other.total / other.count - self.total / self.count
         with np.errstate(over="ignore"):
@@ -38,8 +47,10 @@ class Tally:
 
     @property
     def mean(self) -> float:
+        """The sample mean, for a tally of one quantity."""
         return float(self.total / self.count)
 
     @property
     def std_error(self) -> float:
+        """The standard error of the mean, for a tally of one quantity."""
         return float(np.sqrt(self.squares / self.count / max(self.count - 1, 1)))

@@ -1,8 +1,7 @@
-"""One history, event by event, in the model's own names."""
+"""The events of one history, with the names that the model gives its parts."""
 
 from bisect import bisect_right
 from functools import partial
-from itertools import accumulate
 
 import numpy as np
 
@@ -13,13 +12,16 @@ from consim.estimate.simulation import chosen_seed
 from consim.execution.engines import engine_kind
 from consim.model import Model
 from consim.model.fields import NON_NEGATIVE, whole
+from consim.model.group import Equipment
 from consim.model.model import require_model
+from consim.model.numbering import GroupNumbers, group_numbers
 from consim.model.time_units import time_in
 from consim.progress import Progress
 from consim.results import Event, Trace, provenance
 
 MAX_EVENTS = 100_000
 _OF_SYSTEM = {EventKind.SYSTEM_DOWN, EventKind.SYSTEM_UP, EventKind.RESTORE_END}
+_OF_REPAIR = {EventKind.REPAIR_START, EventKind.REPAIR_END, EventKind.PREEMPTION}
 
 
 def trace(
@@ -33,11 +35,71 @@ def trace(
     engine: str = "fast",
     progress: bool | None = None,
 ) -> Trace:
-    """The history that `simulate` has as this replication, for the same seed.
+    """List the events of one simulated history.
 
-    `until` defaults to the last of the model's times.
+    Use it to check that a model behaves as you meant. For the same seed, it is the history that
+    a plain `simulate` uses as this replication for the measures at given times and for mttf.
+
+    Parameters
+    ----------
+    model : Model
+        The system, from `consim.load` or built from the classes.
+    until : float or str, optional
+        The time at which the history ends, in the model's time unit or as text with a unit, such
+        as "2 years". The default is the last of the model's times, or else its horizon.
+    seed : int, optional
+        The seed of the random numbers, 0 or more. The default is the model's, or else one is
+        drawn and recorded in `run["seed"]` of the result.
+    replication : int, default 1
+        Which of the histories of that seed to show, counted from 1.
+    max_events : int, default 100000
+        The trace stops with a warning after about this many events. The most is 10,000,000.
+    no_repair : bool, default False
+        Whether to switch off every repair and restore.
+    engine : {"fast", "simpy"}, default "fast"
+        The compiled engine or the one on SimPy. Both give the same history. A model with
+        processes of your own needs "simpy".
+    progress : bool, optional
+        Whether to show progress on standard error. The default is to do so on a terminal.
+
+    Returns
+    -------
+    Trace
+        A table with a row for each event, in order. A row has the `time`, the kind of `event`,
+        the `part` that it befalls with its `name` and `position`, the `crew` of a repair, and
+        `system_up`, which changes at the rows "system_down" and "system_up", or at a transition.
+
+    Raises
+    ------
+    InputError
+        If an option is invalid, or if neither `until` nor the model gives an end time.
+
+    Warns
+    -----
+    ConsimWarning
+        If the trace is cut short, or if the model has a likely slip, such as a key without effect.
+
+    See Also
+    --------
+    simulate : Estimate measures from many histories.
+
+    Examples
+    --------
+    A pump that runs for exactly 10 hours and then takes 2 hours to repair:
+
+    >>> import consim
+    >>> from consim.laws import Fixed
+    >>> pump = consim.Group(life=Fixed(value=10), repair=Fixed(value=2))
+    >>> model = consim.Model(groups={"pump": pump})
+    >>> for row in consim.trace(model, until=15, engine="simpy"):
+    ...     print(row.time, row.event, row.system_up)
+    10.0 failure True
+    10.0 system_down False
+    10.0 repair_start False
+    12.0 repair_end False
+    12.0 system_up True
     """
-    remarks: list[str] = list(remarks_on(require_model(model)))
+    warnings: list[str] = list(remarks_on(require_model(model)))
     model = model.without_repair() if no_repair else model
     run = model.run.overridden(seed=seed)
     if until is None and not run.instants:
@@ -53,21 +115,21 @@ def trace(
         log, ending = kind.start(model, seed).trace(replication - 1, until, max_events)
     if ending == Ending.ABANDONED:
         until = float(log["time"].max(initial=0))
-        remarks.append(
+        warnings.append(
             Message(
                 "trace-truncated",
                 f"The trace stops at time {until:g}. Raise max_events to see more.",
             )
         )
-    warn(remarks)
+    warn(warnings)
     details = {"seed": seed, "engine": kind.name, "replication": replication, "until": until}
     about = provenance(model, no_repair=no_repair, **details)
-    return Trace(_events(model, np.sort(log)), about, remarks, [model])
+    return Trace(_events(model, np.sort(log)), about, warnings, [model])
 
 
 def _events(model: Model, log: Log) -> list[Event]:
-    groups, shocks = list(model.groups.items()), list(model.shocks)
-    firsts = [0, *accumulate(group.n * len(group.equipment()) for _, group in groups)]
+    """Translate an engine's sorted log into events with names in place of numbers."""
+    groups, shocks = group_numbers(model), list(model.shocks)
     states = list(model.diagram.states()) if model.diagram else []
     up_states = set(model.diagram.up if model.diagram else ())
     events, up = [], True
@@ -86,15 +148,18 @@ def _events(model: Model, log: Log) -> list[Event]:
         elif kind in (EventKind.SHOCK, EventKind.RESTORE_START):
             events.append(Event(time, word, "shock", shocks[subject], None, None, up))
         else:
-            index = bisect_right(firsts, subject) - 1
-            name, group = groups[index]
-            position, device = divmod(subject - firsts[index], len(group.equipment()))
-            repair = kind in (
-                EventKind.REPAIR_START,
-                EventKind.REPAIR_END,
-                EventKind.PREEMPTION,
-            )
-            crew = group.equipment()[device][1].crew if repair else None
-            part = "support" if device else "unit"
-            events.append(Event(time, word, part, name, position + 1, crew, up))
+            numbers = groups[bisect_right(groups, subject, key=lambda g: g.components.start) - 1]
+            equipment, position = _locate(numbers, subject)
+            crew = equipment.crew if kind in _OF_REPAIR else None
+            part = "unit" if equipment is numbers.group else "support"
+            events.append(Event(time, word, part, numbers.name, position + 1, crew, up))
     return events
+
+
+def _locate(group: GroupNumbers, component: int) -> tuple[Equipment, int]:
+    """Return what a component of this group is, and its position in the group from 0."""
+    return next(
+        (equipment, numbers.index(component))
+        for _, equipment, numbers in group.of_each_kind()
+        if component in numbers
+    )

@@ -1,6 +1,8 @@
 """Measures at given times, from independent histories that start as new."""
 
+from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -16,26 +18,33 @@ from consim.estimate.tally import Tally
 from consim.execution.workers import Outcome
 from consim.model.fields import Floats
 from consim.model.measures import MeasureRequest
-from consim.model.readings import DOWN_TIME, FAILURES, IS_DOWN, UP_TIME, profit_weights
+from consim.model.readings import DOWN_TIME, FAILURES, IS_DOWN, TOTALS, UP_TIME, profit_weights
 
-# Tallied after the readings' own first four columns.
-_HAS_FAILED, _PROFIT = 4, 5
-_MEANS = ("interval_availability", "failures", "profit")  # The others are shares of histories.
+#: A tally has the columns of a reading up to the totals, and then these two.
+_HAS_FAILED, _PROFIT = TOTALS, TOTALS + 1
+#: These measures are means. The others are proportions of the histories.
+_MEANS = ("interval_availability", "failures", "profit")
+#: Up to this many times, the failure modes are worked out at each of them.
 _FEW_TIMES = 12
-_USUAL_READINGS = 10**8  # They take longer than the events, where times are many.
+#: Where the times are many, the readings take longer than the events.
+_MAX_DEFAULT_READINGS = 10**8
 
 
 def _summarise(weights: Floats, histories: Histories) -> Tally:
+    """Tally the histories by column and time. `weights` turn a reading into a profit."""
     readings = histories.readings.T
-    values = np.empty((6, *readings.shape[1:]))
-    values[:4] = readings[:4]
+    values = np.empty((_PROFIT + 1, *readings.shape[1:]))
+    values[:TOTALS] = readings[:TOTALS]
     values[_HAS_FAILED] = values[FAILURES] > 0
     values[_PROFIT] = sum(weight * readings[i] for i, weight in enumerate(weights) if weight)
     return Tally.of(values)
 
 
-def _analysed(times: list[float]) -> dict[float, float]:
-    """For each time, the one at which the ways of failing are worked out. Of many, few are."""
+def _analysis_times(times: list[float]) -> dict[float, float]:
+    """Map each time to the one at which its failure modes are worked out.
+
+    The analysis is slow, so among many times it is repeated only when the time has doubled.
+    """
     analysed, latest = {}, 0.0
     for time in times:
         if len(times) <= _FEW_TIMES or time >= 2 * latest or time == times[-1]:
@@ -45,33 +54,51 @@ def _analysed(times: list[float]) -> dict[float, float]:
 
 
 class Transient(Experiment):
-    name, title = "transient", "the measures at given times"
-    STATE = Experiment.STATE | {"_tally": Tally.read, "_missing": str}
+    """The experiment for the measures at given times, in which a replication is one history."""
 
-    def __init__(self, setting: Setting, questions: list[MeasureRequest]) -> None:
-        super().__init__(setting, questions)
-        times = sorted({question.time or 0.0 for question in questions})
+    name, title = "transient", "the measures at given times"
+
+    def __init__(self, setting: Setting, requests: list[MeasureRequest]) -> None:
+        super().__init__(setting, requests)
+        times = sorted({request.time or 0.0 for request in requests})
         self._times = np.array([times])
         self._column = {time: column for column, time in enumerate(times)}
-        self._analysed = _analysed(times)
-        self._survival = all(question.measure.endswith("reliability") for question in questions)
+        self._analysis_times = _analysis_times(times)
+        self._until_failure = all(request.measure.endswith("reliability") for request in requests)
         self._weights = profit_weights(setting.model)
         self._deterministic = is_deterministic(setting.model)
         self._tally: Tally | None = None
-        self._missing = "The run was stopped before a history was complete."
+        self._why_no_estimate = "The run was stopped before a history was complete."
+
+    def dump_state(self) -> dict[str, Any]:
+        """Add the tally of the readings, and the note for the case that there is none."""
+        return super().dump_state() | {
+            "tally": self._tally.dump() if self._tally else None,
+            "missing": self._why_no_estimate,
+        }
+
+    def load_state(self, state: Mapping[str, Any]) -> None:
+        """Take over a state that `dump_state` gave."""
+        super().load_state(state)
+        self._tally = Tally.load(state["tally"])
+        self._why_no_estimate = state["missing"]
 
     @property
     def gave_up(self) -> bool:
+        """Whether a history was too long for the budget, so that the sample was discarded."""
         return self.finished and self._tally is None
 
-    def usual(self) -> int:
-        return min(super().usual(), _USUAL_READINGS // self._times.size)
+    def default_replications(self) -> int:
+        """Lower the default if each history is read at very many times."""
+        return min(super().default_replications(), _MAX_DEFAULT_READINGS // self._times.size)
 
     def plan(self, replications: int) -> Round:
+        """Plan one history for each replication."""
         return self.plain_round(replications, self._times)
 
     def extend(self, round: Round) -> None:
-        batches = self.batches(round, self._times, self._survival)
+        """Run the rest of the round, unless a history is too long for the budget."""
+        batches = self.batches(round, self._times, self._until_failure)
         self.gather(batches, partial(_summarise, self._weights), self._absorb)
 
     def _absorb(self, outcome: Outcome) -> None:
@@ -82,37 +109,41 @@ class Transient(Experiment):
             self.replications += outcome.histories
 
     def _abandon(self) -> None:
-        """The histories that did finish are the quiet ones, and would mislead."""
+        """Discard the sample, since the histories that did finish are biased towards few events."""
         self._tally, self.finished = None, True
-        self._missing = (
+        self._why_no_estimate = (
             f"A history took more than {self.setting.history_budget:.3g} events to reach "
             f"time {self._times.max():g}. Ask for earlier times, or raise max_events."
         )
-        self.warnings.append(Message("history-too-long", self._missing))
+        self.warnings.append(Message("history-too-long", self._why_no_estimate))
 
-    def answer(self, question: MeasureRequest) -> Interval:
+    def answer(self, request: MeasureRequest) -> Interval:
+        """Return the interval from the readings at the time of the request."""
         if self._tally is None:
-            return Interval(None, note=self._missing)
-        time = question.time or 0.0
-        interval = self._estimate(question.measure, time, self._tally[:, self._column[time]])
+            return Interval(None, note=self._why_no_estimate)
+        time = request.time or 0.0
+        interval = self._estimate(request.measure, time, self._tally[:, self._column[time]])
         return intervals.without_chance(interval) if self._deterministic else interval
 
-    def exposure(self, question: MeasureRequest) -> Exposure | None:
-        time = question.time
-        if self._tally is None or self._deterministic or question.measure not in _MEANS or not time:
+    def exposure(self, request: MeasureRequest) -> Exposure | None:
+        """Return what was observed, for a mean. A proportion's interval holds in any case."""
+        time = request.time
+        if self._tally is None or self._deterministic or request.measure not in _MEANS or not time:
             return None
         rates = np.zeros(len(self._weights))
-        rates[:4] = self._tally.total[:4, self._column[time]] / self._tally.count / time
+        rates[:TOTALS] = self._tally.total[:TOTALS, self._column[time]] / self._tally.count / time
         return Exposure(self._tally.count, time, rates)
 
-    def unseen(self, question: MeasureRequest) -> tuple[Unseen, Unseen]:
-        return super().unseen(question._replace(time=self._analysed[question.time or 0.0]))
+    def unseen(self, request: MeasureRequest) -> tuple[Unseen, Unseen]:
+        """Return the unseen modes at the latest time, up to this one, that is analysed."""
+        return super().unseen(request._replace(time=self._analysis_times[request.time or 0.0]))
 
     def _estimate(self, measure: str, time: float, tally: Tally) -> Interval:
+        """Return the interval of a measure from the tally of all columns at one time."""
         alpha, count = self.setting.alpha, tally.count
         failed = round(float(tally.total[_HAS_FAILED]))
         unreliability = intervals.proportion(failed, count, alpha)
-        # Where failures are few, they and not the histories say how well the spread is known.
+        # The variance comes from the histories that failed, so they limit the degrees of freedom.
         freedom = min(count - 1, failed)
         match measure:
             case "unreliability":
@@ -136,9 +167,12 @@ class Transient(Experiment):
                 return intervals.profit(plain, down, loss, alpha)
             case "interval_availability" if time > 0:
                 return self._down_share(tally, unreliability, freedom).complement()
-        return self._availability(round(float(tally.total[IS_DOWN])), failed, count)
+            case "availability" | "interval_availability":
+                return self._availability(round(float(tally.total[IS_DOWN])), failed, count)
+        raise NotImplementedError(f"There is no estimator for {measure}.")
 
     def _availability(self, down: int, failed: int, count: int) -> Interval:
+        """Return the point availability, from the numbers of histories down and ever failed."""
         interval = intervals.proportion(down, count, self.setting.alpha).complement()
         if down >= ENOUGH or failed < ENOUGH or self.setting.run.measures is not None:
             return interval
@@ -147,13 +181,16 @@ class Transient(Experiment):
         return interval._replace(seen=None, note=note)
 
     def _down_share(self, tally: Tally, unreliability: Interval, freedom: int) -> Interval:
+        """Return the interval of the mean share of the time that the system was down."""
         down, up = tally[DOWN_TIME], tally[UP_TIME]
         time, alpha = down.mean + up.mean, self.setting.alpha
         if not down.mean or not up.mean:
-            # A history that differs can differ by at most all of the time.
-            return intervals.proportion(tally.count * (not up.mean), tally.count, alpha)
+            # All histories were up throughout, or all were down. A history unlike them could
+            # differ for the whole time at most, so the bound for a proportion holds.
+            always_down = 0 if up.mean else tally.count
+            return intervals.proportion(always_down, tally.count, alpha)
         error = down.std_error / time
         interval = intervals.share(down.mean / time, up.mean / time, error, freedom, alpha)
-        # Only a history that has failed has been down.
+        # Only a history that has failed has been down, so the unreliability is an upper bound.
         high = interval.high and min(interval.high, unreliability.high or 1)
         return interval._replace(high=high, seen=unreliability.seen)

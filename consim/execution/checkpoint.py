@@ -1,4 +1,9 @@
-"""How far a run or sweep has come, kept in a file from which it can go on."""
+"""The state of a run or sweep, kept in a file from which it can go on.
+
+The file is JSON. It holds the fingerprints of the scenario, the options, the finished points of a
+sweep, the state of each experiment, and a digest of all that. Each experiment names the keys of its
+own state, in its method `dump_state`.
+"""
 
 import hashlib
 import json
@@ -6,11 +11,8 @@ import os
 import time
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
-
-import numpy as np
 
 from consim.errors import InputError, Message
 from consim.files.writing import check_writable, write_whole
@@ -20,15 +22,23 @@ from consim.version import VERSION
 
 FORMAT = 1
 _KIND = "consim checkpoint"
-_PAUSE = 2.0  # seconds between writes, at least
-_TABLES = ("groups", "crews", "shocks", "system", "diagram", "costs", "processes")
+#: At least this many seconds pass between two writes.
+_PAUSE = 2.0
+#: These fields of a model are not compared, and every other field is. The name, the time unit and
+#: the claims change no history, the parameters have been put into the other fields, and `run` is
+#: compared among the options.
+_NOT_COMPARED = ("name", "time_unit", "parameters", "claims", "run")
+#: Format 1 holds a fingerprint of this field even if it is at its default.
+_ALWAYS_COMPARED = "system"
 _ELSEWHERE = "Name another file, or delete this one to start afresh."
 
 
 class Checkpoint:
-    """A context, at whose end the file is written once more.
+    """A checkpoint file, as a context manager that writes the file once more at its end.
 
-    The job's tables and options must be those in the file. Without a seed, it takes the file's.
+    If the file exists, it must belong to the same job: the same model, effort and `options`, and
+    the same further `tables`, such as the grid of a sweep. A run without a seed of its own takes
+    the one in the file, or `new_seed` if there is no file yet.
     """
 
     def __init__(
@@ -44,11 +54,12 @@ class Checkpoint:
         check_writable(self.path, [model])
         stored = _read(self.path)
         self.seed: int = stored["options"]["seed"] if stored and run.seed is None else new_seed
-        tables = {name: getattr(model, name) for name in _TABLES} | dict(tables or {})
+        compared = _compared_fields(model)
+        compared |= {name: table for name, table in (tables or {}).items() if table}
         effort = ("horizon", "replications", "precision", "confidence", "max_events")
         options = {**options, **{name: getattr(run, name) for name in effort}, "seed": self.seed}
         self._job = {
-            "scenario": {name: fingerprint(table) for name, table in tables.items() if table},
+            "scenario": {name: fingerprint(table) for name, table in compared.items()},
             "options": json.loads(json.dumps(options)),
         }
         if stored and (difference := _difference(stored, self._job)):
@@ -57,10 +68,11 @@ class Checkpoint:
                 file=str(path),
                 code="checkpoint-mismatch",
             )
-        #: The finished points of a sweep.
+        #: These are the finished points of a sweep.
         self.points: list[Any] = stored["points"] if stored else []
-        #: The state of each experiment in the run, or point, that is under way.
+        #: This holds the state of each experiment in the run, or the point, that is under way.
         self.experiments: dict[str, Any] = stored["experiments"] if stored else {}
+        #: The result is to carry these warnings about the checkpoint.
         self.remarks: list[Message] = []
         self._version = stored["version"] if stored else VERSION
         if self._version != VERSION:
@@ -80,11 +92,14 @@ class Checkpoint:
         self._try_to_write()
 
     def keep(self, experiment: str, state: Mapping[str, Any]) -> None:
+        """Record the state of an experiment, and write the file if a write is due."""
         self.experiments[experiment] = state
         self._write_if_due()
 
     def keep_point(self, point: Any) -> None:
-        self.experiments = {}  # first, so that Ctrl-C cannot pass them on to the next point
+        """Record a finished point of a sweep, and write the file if a write is due."""
+        # The experiments are dropped first, so that Ctrl-C cannot pass them on to the next point.
+        self.experiments = {}
         self.points.append(point)
         self._write_if_due()
 
@@ -93,7 +108,7 @@ class Checkpoint:
             self._try_to_write()
 
     def _try_to_write(self) -> None:
-        """A full disk must not end the run."""
+        """Write the file, but only warn if that fails, since a full disk must not end the run."""
         try:
             self._write()
         except InputError as error:
@@ -102,6 +117,7 @@ class Checkpoint:
             warnings.warn(message, RuntimeWarning, stacklevel=1)
 
     def _write(self) -> None:
+        """Write the file, and delay the next write so that writing takes under 2% of the time."""
         started = time.monotonic()
         content = {"kind": _KIND, "format": FORMAT, "version": self._version, **self._job}
         content |= {"points": self.points, "experiments": self.experiments}
@@ -120,7 +136,21 @@ def read_messages(texts: Sequence[str], codes: Sequence[str] | None) -> list[Mes
     return [Message(code, text) for code, text in zip(codes, texts, strict=True)]
 
 
+def _compared_fields(model: Model) -> dict[str, Any]:
+    """Return the fields of the model that have to be the same for a run to go on.
+
+    A field at its default is left out, so that adding one to `Model` spoils no stored checkpoint.
+    """
+    compared = {}
+    for name, field in type(model).model_fields.items():
+        value, default = getattr(model, name), field.get_default(call_default_factory=True)
+        if name not in _NOT_COMPARED and (value != default or name == _ALWAYS_COMPARED):
+            compared[name] = value
+    return compared
+
+
 def _read(path: Path) -> dict[str, Any] | None:
+    """Return the content of a valid checkpoint, or None if the file is missing or empty."""
     try:
         if not path.exists() or not path.stat().st_size:
             return None
@@ -143,6 +173,8 @@ def _read(path: Path) -> dict[str, Any] | None:
 
 
 def _difference(stored: Mapping[str, Any], job: Mapping[str, Any]) -> str:
+    """Say how the stored job differs, in words that follow "is the checkpoint of", if it does."""
+
     def changed(part: str) -> list[str]:
         return [
             key for key in stored[part] | job[part] if stored[part].get(key) != job[part].get(key)
@@ -152,7 +184,8 @@ def _difference(stored: Mapping[str, Any], job: Mapping[str, Any]) -> str:
         return f"a {stored['options']['command']}"
     if tables := changed("scenario"):
         return f"a different scenario: it differs in {', '.join(tables)}"
-    for name in changed("options"):
+    if options := changed("options"):
+        name = options[0]
         before, now = (_text(each["options"].get(name)) for each in (stored, job))
         before, now = (text.replace("null", "not set")[:80] for text in (before, now))
         return f"a different run: {name} was {before}, and is now {now}"
@@ -164,9 +197,5 @@ def _digest(content: Mapping[str, Any]) -> str:
 
 
 def _text(content: Any) -> str:
-    """Python writes and reads floats without loss."""
-    return json.dumps(
-        content,
-        sort_keys=True,
-        default=lambda x: x.tolist() if isinstance(x, np.ndarray | np.generic) else asdict(x),
-    )
+    """Return canonical JSON, with NumPy's arrays as lists. Floats are written without loss."""
+    return json.dumps(content, sort_keys=True, default=lambda array: array.tolist())

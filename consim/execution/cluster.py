@@ -1,6 +1,7 @@
-"""Calls on a Dask cluster, answered in order.
+"""Running calls on a Dask cluster, with the results in the order of the calls.
 
-The calls are pure, so Dask may repeat those of a worker that dies, and each is read once.
+The calls have no side effects, so Dask may repeat those of a worker that dies. Each result is read
+only once.
 """
 
 import logging
@@ -17,24 +18,31 @@ from consim.errors import InputError
 from consim.version import VERSION
 
 T = TypeVar("T")
-PATIENCE = 10  # seconds
-_AHEAD = 4  # calls for each thread
+#: A wait for the scheduler or for a result times out after this many seconds.
+PATIENCE = 10
+#: This many calls are submitted for each thread, so that none runs out of work.
+_AHEAD = 4
 
 
 class _Task(NamedTuple):
     future: Any
-    worker: str | None  #: the one that was asked for
+    worker: str | None  #: This worker was asked for, but Dask may choose another.
 
 
 def _least_busy(threads: dict[str, int], tasks: Iterable[_Task]) -> str | None:
-    """Left to itself, Dask would queue all calls at the worker that holds their shared input."""
+    """Return the worker with the fewest unfinished tasks for each of its threads.
+
+    Left to itself, Dask would queue all calls at the worker that holds their shared input.
+    """
     busy = Counter(task.worker for task in tasks if not task.future.done())
     return min(threads, key=lambda worker: (busy[worker] + 1) / threads[worker], default=None)
 
 
 class Cluster:
+    """A Dask client whose workers are checked to run this version of consim."""
+
     def __init__(self, client: Any) -> None:
-        self._client, self._told = client, False
+        self._client, self._reported_no_workers = client, False
         with self._reachable():
             # A worker that gives no answer here is no obstacle, since every call checks again.
             answers = client.run(_envoy(), None, b"", on_error="ignore")
@@ -43,27 +51,27 @@ class Cluster:
 
     @property
     def threads(self) -> int:
-        """As of now, since workers come and go."""
+        """The number of threads on all workers just now, since workers come and go."""
         with self._reachable():
             return max(sum(self._client.nthreads().values()), 1)
 
     @property
     def width(self) -> int:
-        """How many calls keep all threads busy."""
+        """The number of calls that keeps all threads busy."""
         return _AHEAD * self.threads
 
     def share(self, content: bytes) -> Any:
-        """Send what many calls need. It stays there for as long as the result is kept.
+        """Send data that many calls need, and return a future that keeps it on the cluster.
 
-        It goes as a task, which the scheduler can run again. Scattered data would be lost with
-        the worker that holds it.
+        It goes as a task, which the scheduler can run again. Scattered data would be lost with the
+        worker that holds it.
         """
         with self._reachable(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             return self._client.submit(bytes, content, pure=False)
 
     def map(self, calls: Iterable[Callable[..., T]], *shared: Any) -> Generator[T, None, None]:
-        """Each call gets the content of what is `shared` as its arguments.
+        """Yield the results of the calls in order. Each gets the `shared` data as its arguments.
 
         Closing the generator drops the calls that have not started.
         """
@@ -92,12 +100,12 @@ class Cluster:
                 task.future.release()
 
     def _submit(self, worker: str | None, *call: Any) -> _Task:
-        wish = {"workers": [worker], "allow_other_workers": True} if worker else {}
+        placement = {"workers": [worker], "allow_other_workers": True} if worker else {}
         with self._reachable():
-            return _Task(self._client.submit(*call, pure=False, retries=0, **wish), worker)
+            return _Task(self._client.submit(*call, pure=False, retries=0, **placement), worker)
 
     def _await(self, future: Any) -> Any:
-        """Return the result, or the error that the call raised, which is not the network's."""
+        """Return the call's result or the error that it raised, and raise the cluster's own."""
         from distributed import KilledWorker
 
         while True:
@@ -108,12 +116,13 @@ class Cluster:
                     return error
                 if not isinstance(error, TimeoutError):
                     raise
-            if not self._told and not self._client.nthreads():
-                self._told = True
+            if not self._reported_no_workers and not self._client.nthreads():
+                self._reported_no_workers = True
                 print("The cluster has no workers. Waiting for one.", file=sys.stderr)
 
     @contextmanager
     def _reachable(self) -> Iterator[None]:
+        """Turn the loss of the scheduler, or of several workers, into an `InputError`."""
         from distributed import KilledWorker
         from distributed.client import ClosedClientError
         from distributed.comm import CommClosedError
@@ -133,6 +142,7 @@ class Cluster:
 
     @staticmethod
     def _require_same(version: str | None, worker: str) -> None:
+        """Refuse a worker with another version of consim, whose digits could differ."""
         if version != VERSION:
             found = f"consim {version}" if version else "no consim"
             remedy = f"Install consim {VERSION} on every worker, and restart them."
@@ -145,7 +155,11 @@ class Cluster:
 
 @contextmanager
 def connected(cluster: Any, workers: int | None) -> Iterator[Cluster | None]:
-    """`cluster` is None, an address, or a client or cluster of Dask's, which is left open."""
+    """Provide a `Cluster` for the user's option `cluster`, or None if that is None.
+
+    The option may be an address, or a client or cluster of Dask's. Only a client that is made here
+    is closed at the end.
+    """
     if cluster is None or isinstance(cluster, Cluster):
         yield cluster
         return
@@ -169,6 +183,7 @@ def connected(cluster: Any, workers: int | None) -> Iterator[Cluster | None]:
 
 
 def _client(cluster: Any) -> Any:
+    """Connect to the scheduler of a Dask cluster, or to the one at an address."""
     from distributed import Client
 
     address = getattr(cluster, "scheduler_address", cluster)
@@ -184,7 +199,7 @@ def _client(cluster: Any) -> Any:
 
 
 def _close(client: Any) -> None:
-    """Dask would log a traceback on giving up a scheduler that is lost."""
+    """Close the client silently, since Dask logs a traceback if the scheduler is lost."""
     log = logging.getLogger("distributed.client")
     disabled, log.disabled = log.disabled, True
     try:
@@ -194,7 +209,7 @@ def _close(client: Any) -> None:
 
 
 def packed(value: Any) -> bytes:
-    """Functions from a script or notebook go along."""
+    """Pickle a value for a worker, with any functions that a script or a notebook defines."""
     import cloudpickle
 
     try:
@@ -205,7 +220,11 @@ def packed(value: Any) -> bytes:
 
 
 def _envoy() -> Callable[..., tuple[str | None, Any]]:
-    """A local function travels whole, so it runs where consim is missing or is another version."""
+    """Return the function that checks a worker's version of consim and then runs a call there.
+
+    It is a local function, which is pickled by value, so it also runs where consim is missing or
+    has another version.
+    """
 
     def consim_call(wanted: str | None, call: bytes, *shared: bytes) -> tuple[str | None, Any]:
         import pickle

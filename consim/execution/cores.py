@@ -37,7 +37,8 @@ def _control_groups(root: Path) -> Iterator[Path]:
 
 def _quota(group: Path) -> float:
     """Return the group's limit in cores, which is infinite if it has none."""
-    for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # versions 2 and 1
+    # Version 2 of cgroups has one file, and version 1 has two.
+    for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
         try:
             allowed, period = map(int, " ".join((group / f).read_text() for f in files).split())
         except (OSError, ValueError):  # The file is missing, or says "max".

@@ -1,4 +1,4 @@
-"""The engines by name, and how much to ask of each."""
+"""The engines by name, and how much work to ask of each."""
 
 from collections.abc import Callable
 from functools import partial
@@ -12,12 +12,15 @@ from consim.model.fields import keyword
 
 
 class EngineKind(NamedTuple):
-    """Amounts are in events, so that results do not depend on the speed of the machine."""
+    """An engine, and the amounts of work that suit its speed.
+
+    The amounts are in events and not in seconds, so that results do not depend on the machine.
+    """
 
     name: str
-    start: Callable[[Model, int], Engine]
-    for_numba: bool
-    batch: int
+    start: Callable[[Model, int], Engine]  #: This makes the engine for a model and a seed.
+    for_numba: bool  #: This says whether the engine is written to be compiled.
+    batch: int  #: A batch should have about this many events.
 
     @property
     def compiled(self) -> bool:
@@ -36,12 +39,14 @@ class EngineKind(NamedTuple):
 
 
 def _fast(model: Model, seed: int) -> Engine:
+    """Make the compiled engine, which is imported only now because that is slow."""
     from consim.engines.fast import FastEngine
 
     return FastEngine(model, seed)
 
 
 def _simpy(model: Model, seed: int) -> Engine:
+    """Make the engine on SimPy."""
     from consim.engines.processes import SimpyEngine
 
     return SimpyEngine(model, seed)
@@ -54,4 +59,5 @@ _KINDS = {
 
 
 def engine_kind(name: str) -> EngineKind:
+    """Return the engine that the user's option `engine` names."""
     return _KINDS[checked(partial(keyword, choices=list(_KINDS)), name, "engine")]

@@ -1,4 +1,4 @@
-"""Running batches side by side. Answers come back in order, so workers cannot change a digit."""
+"""Running batches in parallel. Outcomes come back in order, so workers cannot change a digit."""
 
 import math
 import multiprocessing
@@ -32,8 +32,11 @@ from consim.model import Model
 from consim.model.fields import whole
 
 MAX_WORKERS = 1024
-_WINDOWS_PROCESSES = 61  # the most that a pool can wait for there
-_BUNDLE = 32  # batches, at most
+#: On Windows, a pool can wait for at most this many processes.
+_WINDOWS_PROCESSES = 61
+#: A task on a cluster holds at most this many batches.
+_BUNDLE = 32
+#: A function that reduces the histories of a batch on the worker, so that little is sent back.
 Summarise = Callable[[Histories], Any]
 
 
@@ -50,6 +53,7 @@ class Outcome(NamedTuple):
 def run_batch(
     engine: Engine, cancel: NDArray[np.bool_], batch: Batch, summarise: Summarise
 ) -> Outcome:
+    """Run a batch, and summarise its histories up to and including any that was abandoned."""
     histories = engine.run(batch, cancel)
     abandoned = histories.endings == Ending.ABANDONED
     count = int(abandoned.argmax()) + 1 if abandoned.any() else batch.count
@@ -59,7 +63,7 @@ def run_batch(
 
 
 class Workers:
-    """Threads for the compiled engine, and processes for SimPy."""
+    """A pool on this machine, of threads for the compiled engine and otherwise of processes."""
 
     def __init__(self, model: Model, seed: int, kind: EngineKind, count: int | None) -> None:
         self._count = _worker_count(count, kind)
@@ -86,7 +90,7 @@ class Workers:
         self._executor.shutdown(cancel_futures=True)
 
     def map(self, batches: Iterable[Batch], summarise: Summarise) -> Generator[Outcome, None, None]:
-        """Closing the generator stops the batches that are still running."""
+        """Yield the outcomes in order. Closing the generator stops the batches that still run."""
         futures = (self._executor.submit(self._task, batch, summarise) for batch in batches)
         running: deque[Future[Outcome]] = deque()
         try:
@@ -110,22 +114,25 @@ class Workers:
 
 
 class RemoteWorkers:
-    """The same on a cluster, to which batches go in bundles since a task there costs more."""
+    """The workers of a cluster, which get batches in bundles since a task costs more there."""
 
     def __init__(self, model: Model, seed: int, kind: EngineKind, cluster: Cluster) -> None:
         self._recipe, self._cluster = packed((model, seed, kind)), cluster
 
     @cached_property
     def _shared_recipe(self) -> Any:
+        """The model, seed and kind of engine, which are sent to the cluster only once."""
         return self._cluster.share(self._recipe)
 
     def map(self, batches: Iterable[Batch], summarise: Summarise) -> Generator[Outcome, None, None]:
+        """Yield the outcomes in order. Closing the generator drops the bundles that wait."""
         calls = (partial(_run_bundle, bundle, summarise) for bundle in self._bundles(batches))
         with closing(self._cluster.map(calls, self._shared_recipe)) as bundles:
             for outcomes in bundles:
                 yield from outcomes
 
     def _bundles(self, batches: Iterable[Batch]) -> Iterator[list[Batch]]:
+        """Join batches into bundles, which are small enough to give every thread some."""
         batches = iter(batches)
         while ahead := list(islice(batches, _BUNDLE * (width := self._cluster.width))):
             size = math.ceil(len(ahead) / width)
@@ -136,19 +143,21 @@ def _run_bundle(batches: list[Batch], summarise: Summarise, recipe: bytes) -> li
     engine, never, outcomes = _engine(recipe), np.zeros(1, dtype=np.bool_), []
     for batch in batches:
         outcomes.append(run_batch(engine, never, batch, summarise))
-        if outcomes[-1].abandoned:  # which ends the experiment
+        if outcomes[-1].abandoned:  # This ends the experiment, so the rest is not needed.
             break
     return outcomes
 
 
 @lru_cache(maxsize=2)
 def _engine(recipe: bytes) -> Engine:
+    """Make the engine of a pickled model, seed and kind, and keep it for the next bundle."""
     model, seed, kind = pickle.loads(recipe)
     engine: Engine = kind.start(model, seed)
     return engine
 
 
 def _worker_count(count: int | None, kind: EngineKind) -> int:
+    """Check the user's option `workers`, or choose its default."""
     if count is None:
         return usable_cores() if kind.compiled else 1
     wanted = checked(partial(whole, most=MAX_WORKERS), count, "workers")
@@ -167,10 +176,11 @@ def _pickled(model: Model) -> bytes:
         ) from None
 
 
-_process: list[Any] = []  # In a worker process: its engine and the cancel flag.
+_process: list[Any] = []  # In a worker process, this holds its engine and the cancel flag.
 
 
 def _start_process(model: bytes, seed: int, kind: EngineKind, flag: Any) -> None:
+    """Set up a worker process. It ignores Ctrl-C, since its parent cancels the work."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     _process[:] = kind.start(pickle.loads(model), seed), np.frombuffer(flag, dtype=np.bool_)
 

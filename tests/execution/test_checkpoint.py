@@ -250,3 +250,32 @@ def test_an_interrupted_study_does_not_show_an_inner_run_as_its_result(monkeypat
     with pytest.raises(KeyboardInterrupt) as stop:
         study(model if study.func is consim.sweep else {"a": model}, measures="mttf")
     assert not isinstance(stop.value, consim.Interrupted)
+
+
+def test_warnings_keep_their_codes_in_a_checkpoint(tmp_path):
+    model = consim.load(SCENARIO)
+    options = {"max_events": 2_000, "engine": "simpy", "exact": False, "seed": 1}
+    first, resumed = (consim.simulate(model, checkpoint=tmp_path / "c", **options) for _ in "12")
+    assert "warm-up-too-long" in [warning.code for warning in first.warnings]
+    assert [each.code for each in resumed.warnings] == [each.code for each in first.warnings]
+
+
+def test_a_warning_that_was_stored_without_a_code_gets_one():
+    (warning,) = checkpoint.read_messages(["Raise max_events."], None)
+    assert (warning, warning.code) == ("Raise max_events.", "from-checkpoint")
+
+
+@pytest.mark.parametrize("changed", [0, 2])
+def test_a_new_field_of_the_model_is_compared_unless_it_is_at_its_default(tmp_path, changed):
+    class Extended(consim.Model):
+        inspectors: int = 1
+
+    def open_with(model):
+        return checkpoint.Checkpoint(tmp_path / "c", model, model.run, 1, {"command": "run"})
+
+    model = consim.load(SCENARIO)
+    open_with(model)
+    open_with(Extended(**dict(model)))
+    with pytest.raises(consim.InputError, match="differs in inspectors") as refusal:
+        open_with(Extended(**dict(model), inspectors=changed))
+    assert refusal.value.code == "checkpoint-mismatch"

@@ -1,4 +1,4 @@
-"""Whether an estimate from weighted trials can be trusted."""
+"""Diagnostics of an estimate from weighted trials, based on its effective sample size."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -8,23 +8,36 @@ from consim.errors import Message
 from consim.estimate.intervals import Interval
 from consim.model.measures import MeasureRequest, listed
 
-_USELESS, _SOUND = 10, 100  # effective sample sizes
-_FREEDOM = 10
+#: An effective sample size gives no interval below the first number, and a warning below the
+#: second.
+_USELESS, _SOUND = 10, 100
+#: A standard error with fewer degrees of freedom gets a warning.
+_LEAST_FREEDOM = 10
 
 
-class Evidence(NamedTuple):
-    size: float  #: effective: how many failures would give a plain run this relative error
-    freedom: float  #: Satterthwaite's, of that error. Low if a few histories make all the spread
+class EffectiveSample(NamedTuple):
+    """How much information an estimate from weighted trials holds."""
+
+    #: A plain run would need this many failures to reach the same relative error.
+    size: float
+    #: The error has this many degrees of freedom, by Satterthwaite's formula. They are few if a
+    #: few histories make most of the variance.
+    freedom: float
 
     @classmethod
-    def of(cls, value: float, error: float, freedom: float) -> "Evidence":
-        return cls((value / error) ** 2 if error else math.inf if value else 0, freedom)
+    def of(cls, value: float, error: float, freedom: float) -> "EffectiveSample":
+        """Derive it from an estimate, its standard error and the degrees of freedom."""
+        if error:
+            return cls((value / error) ** 2, freedom)
+        return cls(math.inf if value else 0, freedom)
 
     @property
     def sound(self) -> bool:
-        return self.size >= _SOUND and self.freedom >= _FREEDOM
+        """Whether the interval can be quoted without a warning."""
+        return self.size >= _SOUND and self.freedom >= _LEAST_FREEDOM
 
-    def judge(self, interval: Interval) -> Interval:
+    def qualify(self, interval: Interval) -> Interval:
+        """Drop the limits, or the whole estimate, if too little stands behind them."""
         if not self.size:
             return Interval(None, note="No trial reached a system failure.")
         if self.size >= _USELESS:
@@ -33,23 +46,26 @@ class Evidence(NamedTuple):
         return interval._replace(low=None, high=None, note=note, seen=None)
 
 
-def misgivings(evidence: Mapping[MeasureRequest, Evidence | None]) -> Iterator[Message]:
-    weak = {question: each for question, each in evidence.items() if each and not each.sound}
-    if unseen := [question for question, each in weak.items() if not each.size]:
+def effective_sample_warnings(
+    samples: Mapping[MeasureRequest, EffectiveSample | None],
+) -> Iterator[Message]:
+    """Yield one warning for each kind of weakness that some of the estimates have."""
+    weak = {request: each for request, each in samples.items() if each and not each.sound}
+    if unseen := [request for request, each in weak.items() if not each.size]:
         yield Message(
             "no-failures-in-trials",
             f"No trial reached a system failure for {listed(unseen)}. It may be impossible, or "
             "need a coincidence that rare cannot bring about. Raise replications.",
         )
-    if small := {q: each.size for q, each in weak.items() if 0 < each.size < _SOUND}:
+    if small := {r: each.size for r, each in weak.items() if 0 < each.size < _SOUND}:
         yield Message(
             "small-effective-sample",
             f"The effective sample size is only {min(small.values()):.2g} for {listed(small)}, "
             "so the truth may well be outside the interval. Raise replications.",
         )
-    if lumpy := [question for question, each in weak.items() if each.size >= _SOUND]:
+    if uneven := [request for request, each in weak.items() if each.size >= _SOUND]:
         yield Message(
             "unreliable-variance",
-            f"A few histories make most of the spread of {listed(lumpy)}, so the interval may be "
+            f"A few histories make most of the spread of {listed(uneven)}, so the interval may be "
             "too narrow. Raise replications.",
         )

@@ -10,13 +10,16 @@ import numpy as np
 
 from consim.engines.contract import Batch
 from consim.estimate.experiment import Setting
-from consim.estimate.ratio_estimator import Chains
+from consim.estimate.ratio_estimator import RatioEstimator
 from consim.estimate.starts import StartKind, Starts
 from consim.execution.workers import Outcome
 
-_FIRST = 2**60  # Replications from here on are in no estimate and in no pilot.
-_USUAL, _FAILED = 32, 6  # histories
-_MARGIN = 8  # The comparison passes once a few have recovered, but nearly all have to.
+#: Replications from this number on are in no estimate and in no other pilot.
+_FIRST_REPLICATION = 2**60
+_USUAL_HISTORIES, _FAILED_HISTORIES = 32, 6
+#: The comparison passes once a few histories have recovered. For nearly all to have done so, the
+#: warm-up is this many times as long.
+_MARGIN = 8
 
 
 def recovery_time(
@@ -24,22 +27,24 @@ def recovery_time(
 ) -> float | None:
     """Return a warm-up of at least `guess`, or None if the system has not recovered by `limit`.
 
-    `run` runs plain histories, and sums them up in halves. They see no rare failure, so the two
-    starts are also compared by the work of the crews and the number of repairs.
+    `run` runs a batch without splitting, and returns the increments over the two halves of each
+    history. Such histories see no rare failure, so the two starts are also compared by the busy
+    time of the crews and by the number of repairs.
     """
 
-    def chains(kind: StartKind, count: int, time: float, length: float) -> Chains | None:
-        first = _FIRST + (_USUAL if kind is StartKind.FAILED else 0)
+    def sample(kind: StartKind, count: int, time: float, length: float) -> RatioEstimator | None:
+        """Observe histories for `length` from `time` on. Return None if one is too long."""
+        first = _FIRST_REPLICATION + (_USUAL_HISTORIES if kind is StartKind.FAILED else 0)
         times = time + length * np.array([[0, 0.5, 1]])
         start = starts.start(kind, range(first, first + count))
         outcome = run(Batch(first, count, times, setting.history_budget, start=start))
         if outcome.abandoned:
             return None
-        return Chains(setting.model, list(outcome.summary), setting.alpha)
+        return RatioEstimator(setting.model, list(outcome.summary), setting.alpha)
 
     def recovers_by(time: float) -> bool:
-        usual = chains(starts.usual, _USUAL, time, 2 * time)
-        failed = chains(StartKind.FAILED, _FAILED, time, time)
+        usual = sample(starts.usual, _USUAL_HISTORIES, time, 2 * time)
+        failed = sample(StartKind.FAILED, _FAILED_HISTORIES, time, time)
         totals = list(setting.model.totals())
         return bool(usual and failed and not usual.differs_from(failed, totals, comparisons=1))
 

@@ -21,7 +21,10 @@ COVERED = (
 
 
 def covered(model: Model, run: Run, engine: str) -> list[MeasureRequest]:
-    """The questions of the run. Unless it names its measures, those that are covered."""
+    """Return the requests of a run with `rare`, or refuse what the method does not cover.
+
+    A measure that is not covered is refused if the run names it, and is otherwise left out.
+    """
     if model.diagram:
         problem = "a diagram has no units whose failures could be hastened. Use consim solve,"
         raise InputError(
@@ -42,19 +45,20 @@ def covered(model: Model, run: Run, engine: str) -> list[MeasureRequest]:
             engine,
             code="conflicting-keys",
         )
-    asked = questions(model, run)
+    requests = questions(model, run)
     if run.measures is not None:
-        _refuse_others(question.measure for question in asked)
-    return [question for question in asked if question.measure in COVERED]
+        _refuse_others(request.measure for request in requests)
+    return [request for request in requests if request.measure in COVERED]
 
 
-def would_help(model: Model, wanting: Iterable[MeasureRequest]) -> bool:
-    """Whether to suggest it, for questions of which a plain run saw too little."""
+def would_help(model: Model, requests: Iterable[MeasureRequest]) -> bool:
+    """Tell whether to suggest `rare` for requests of which a plain run saw too little."""
     possible = not (model.diagram or model.processes)
-    return possible and any(question.measure in COVERED for question in wanting)
+    return possible and any(request.measure in COVERED for request in requests)
 
 
 def _refuse_others(measures: Iterable[str]) -> None:
+    """Raise an error for the first measure that is not covered."""
     for measure in measures:
         if measure == "availability":
             problem = (
