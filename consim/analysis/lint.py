@@ -6,20 +6,26 @@ from difflib import get_close_matches
 from typing import Any
 
 from consim.analysis.reachability import unconnected
-from consim.errors import KeyPath, dotted
+from consim.errors import KeyPath, Message, dotted
 from consim.model.diagram import Diagram
 from consim.model.fields import is_list
 from consim.model.model import Model
 from consim.spelling import spelt_out
 
 
-def remarks_on(model: Model) -> Iterator[str]:
-    """Keys that are valid but have no effect, which is more often a slip than a wish."""
+def remarks_on(model: Model) -> Iterator[Message]:
+    """Yield a warning for each thing that is valid, but is more often a slip than a wish."""
     for place, why in _idle_keys(model):
-        yield f"{dotted(place)} has no effect: {why}."
-    yield from _stray_states(model.diagram) if model.diagram else ()
-    yield from _groups_left_out(model)
-    for each in model.source.attachments if model.has_source else ():
+        yield Message("no-effect", f"{dotted(place)} has no effect: {why}.")
+    if model.diagram:
+        yield from (Message("stray-state", text) for text in _stray_states(model.diagram))
+    yield from (Message("no-effect", text) for text in _groups_left_out(model))
+    if model.has_source:
+        yield from (Message("doubtful-table", text) for text in _doubtful_tables(model))
+
+
+def _doubtful_tables(model: Model) -> Iterator[str]:
+    for each in model.source.attachments:
         remarks = list(each.remarks)
         if each.order_remark and _order_matters(model, str(each.place[1])):
             remarks.append(each.order_remark)

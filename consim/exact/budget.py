@@ -13,6 +13,8 @@ T = TypeVar("T")
 class OutOfReach(InputError):  # noqa: N818
     """A method cannot answer. The place is the key that is the cause."""
 
+    code = "no-exact-answer"
+
 
 class NotApplicable(OutOfReach):
     """A method is not meant for such a model, which is no reason to report if another is."""

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from consim.analysis.lint import remarks_on
-from consim.errors import InputError, warn
+from consim.errors import InputError, Message, warn
 from consim.exact.answers import ACCURACY, Answer
 from consim.exact.budget import Budget, OutOfReach, first_answer
 from consim.exact.by_states import ByStates
@@ -61,10 +61,12 @@ def solve(
             if not rows:
                 problem = f"no exact answer: {answer.problem}{_advice(model, question, answer)}"
                 problem = f"{answer.problem} Solve it without lumped." if lumped else problem
-                raise InputError(problem, answer.place, answer.value)
+                raise InputError(problem, answer.place, answer.value, code=answer.code)
             why = f"{answer}{_advice(model, question, answer)}"
             refused.setdefault(why, []).append(question)
-    remarks += [f"No exact value for {listed(lost)}. Cause: {why}" for why, lost in refused.items()]
+    for why, lost in refused.items():
+        text = f"No exact value for {listed(lost)}. Cause: {why}"
+        remarks.append(Message("no-exact-value", text))
     warn(remarks)
     seconds = round(time.perf_counter() - started, 3)
     about = provenance(model, no_repair=no_repair, lumped=lumped, seconds=seconds)
@@ -120,7 +122,7 @@ def exact_answers(
             ]
         except OutOfReach as refusal:
             problem = f"no state probabilities: {refusal.problem} Ask without states."
-            raise InputError(problem, refusal.place, refusal.value) from None
+            raise InputError(problem, refusal.place, refusal.value, code=refusal.code) from None
     independent = Independent(model, budget)
     answers: Answers = {}
     # Curves come last, since they are the most likely to use up the budget.
