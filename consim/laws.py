@@ -1,6 +1,7 @@
 """The laws under their public name: `from consim.laws import Weibull`."""
 
 from consim.model.laws import (
+    Bernoulli,
     CopulaRate,
     Empirical,
     Erlang,
@@ -20,6 +21,7 @@ from consim.model.laws import (
 )
 
 __all__ = [
+    "Bernoulli",
     "CopulaRate",
     "Empirical",
     "Erlang",

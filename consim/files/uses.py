@@ -12,7 +12,7 @@ _PER_UNIT = ("life", "repair", "priority", "weight", "support")
 _WORDS = ("law", "name", "finish", "joins", "crew", "file", "column", "sheet", "decimal")
 TIME_KEYS = ("mean", "sd", "scale", "loc", "value", "values", "low", "mode", "high")
 RATE_KEYS = ("rate",)
-_UNITLESS = ("priority", "weight", "weights", "shape", "theta")
+_UNITLESS = ("priority", "weight", "weights", "shape", "theta", "p")
 
 
 def names_used(group: Mapping[str, Any]) -> dict[str, set[str]]:

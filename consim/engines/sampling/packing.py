@@ -60,6 +60,8 @@ class Packer:
                 return self._rows(samplers.TABLE, law.scales(), floats(tables)[which])
             case laws.Fixed():
                 return self._rows(samplers.UNIFORM, law.value, law.value)
+            case laws.Bernoulli():
+                return self._rows(samplers.ATOMS, 2, 1 - floats(law.p), 1, 0, np.inf)
             case laws.Uniform():
                 return self._rows(samplers.UNIFORM, law.low, law.high)
             case laws.Triangular():

@@ -5,6 +5,7 @@ from consim.model.laws.composite import GumbelHougaard, Mixture
 from consim.model.laws.external import Scipy
 from consim.model.laws.hazard import CopulaRate, Hazard
 from consim.model.laws.standard import (
+    Bernoulli,
     Empirical,
     Erlang,
     Exponential,
@@ -19,6 +20,7 @@ from consim.model.laws.standard import (
 
 __all__ = [
     "AnyLaw",
+    "Bernoulli",
     "CopulaRate",
     "Empirical",
     "Erlang",

@@ -7,16 +7,19 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
+from pydantic import PlainValidator
 from scipy import special
 
 from consim.errors import InputError
 from consim.model.fields import (
     LISTED,
+    PROBABILITY,
     Curve,
     Floats,
     NonNegative,
     NonNegatives,
     Numbers,
+    PerUnit,
     Positives,
     floats,
 )
@@ -210,6 +213,49 @@ class Fixed(Law):
 
     def is_discrete(self) -> bool:
         return True
+
+
+class Bernoulli(Law):
+    """A duration that lasts for ever with chance `p`, and otherwise ends at time 0.
+
+    As a life, it gives a unit the plain reliability `p` of the textbooks, at every time.
+
+    Parameters
+    ----------
+    p : float or sequence of float
+        The chance of lasting for ever, from 0 to 1. It has no unit.
+
+    Examples
+    --------
+    >>> from consim.laws import Bernoulli
+    >>> Bernoulli(p=[0.9, 0.8]).sf(1000).tolist()
+    [0.9, 0.8]
+    """
+
+    keyword = "bernoulli"
+    p: Annotated[PerUnit, PlainValidator(PROBABILITY.per_unit)]
+
+    def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        lasts = floats(self.p) + np.zeros_like(t)
+        return 1 - lasts, lasts
+
+    def quantile(self, p: ArrayLike) -> Floats:
+        return np.where(floats(p) <= 1 - floats(self.p), 0.0, np.inf)
+
+    def upper_quantile(self, q: ArrayLike) -> Floats:
+        return np.where(floats(q) >= floats(self.p), 0.0, np.inf)
+
+    def never(self) -> Floats:
+        return floats(self.p)
+
+    def average(self) -> Floats:
+        return np.where(floats(self.p) > 0, np.inf, 0.0)
+
+    def atoms(self) -> Floats:
+        return floats([0] if np.any(floats(self.p) < 1) else [])
+
+    def is_discrete(self) -> bool:
+        return self.has_atoms()
 
 
 class Uniform(Law):
