@@ -1,8 +1,10 @@
 """Random scenarios for Hypothesis."""
 
+from itertools import pairwise
+
 from hypothesis import strategies as st
 
-from consim.model.group import STRUCTURES
+from consim.model.structures import STRUCTURES
 from tests.cases import exponential, fixed
 
 # Tenths do not add up exactly in floats, which tests the allowance for ties.
@@ -51,10 +53,11 @@ def equipment(draw, n, laws, crews):
 
 
 @st.composite
-def groups(draw, laws, crews, most):
+def structures(draw, most):
+    """The keys of a group that make up its structure."""
+    structure = draw(st.sampled_from([*STRUCTURES, "consecutive:F"]))
     n = draw(st.integers(1, most))
-    structure = draw(st.sampled_from(STRUCTURES))
-    group = {"n": n, "structure": structure, **draw(equipment(n, laws, crews))}
+    group = {"n": n, "structure": structure, "circular": draw(st.booleans())}
     k = draw(st.integers(1, n))
     if structure not in ("series", "parallel"):
         group["k"] = k
@@ -63,10 +66,24 @@ def groups(draw, laws, crews, most):
     if structure.startswith("weighted"):
         group |= {"weight": draw(st.lists(ticks, min_size=n, max_size=n))}
         group["k"] = sum(group["weight"][:k])
+    if structure == "consecutive:F":
+        optional = {"m": st.integers(1, n // k), "gap": st.integers(0, min(n, 3))}
+        group |= draw(st.fixed_dictionaries({}, optional=optional | {"f": st.integers(1, n)}))
+    if structure == "lattice:F":
+        rows = draw(st.sampled_from([rows for rows in range(1, n + 1) if n % rows == 0]))
+        r, k = draw(st.integers(1, rows)), draw(st.integers(1, n // rows))
+        group |= {"rows": rows, "r": r, "k": k}
+    return group
+
+
+@st.composite
+def groups(draw, laws, crews, most):
+    group = draw(structures(most))
+    n, structure, k = group["n"], group["structure"], group.get("k", 1)
+    group |= draw(equipment(n, laws, crews))
     for key in ("load", "neighbour_load"):
-        if draw(st.integers(0, 3)) == 0:
+        if key not in STRUCTURES[structure].excludes and draw(st.integers(0, 3)) == 0:
             group[key] = draw(st.lists(rates, min_size=2, max_size=3))
-    group["circular"] = draw(st.booleans())
     if draw(st.integers(0, 3)) == 0:
         group["support"] = draw(equipment(n, laws, crews))
     if "weight" not in group and draw(st.booleans()):
@@ -86,8 +103,27 @@ def gates(draw, names, depth=2):
 
 
 @st.composite
+def networks(draw, names):
+    """One path from in to out, and further links at random."""
+    path = ["in", *draw(st.lists(st.sampled_from(names), min_size=1, unique=True)), "out"]
+    pairs = [[a, b] for a in ["in", *names] for b in [*names, "out"] if a != b]
+    pairs.remove(["in", "out"])
+    further = st.lists(st.sampled_from(pairs), max_size=2 * len(names))
+    return {"links": [*map(list, pairwise(path)), *draw(further)], "two_way": draw(further)}
+
+
+@st.composite
+def blocks(draw, names, most=2):
+    found = {}
+    for number in range(draw(st.integers(0, most))):
+        known = [*names, *found]
+        found[f"block{number}"] = draw(st.one_of(gates(known), networks(known)))
+    return found
+
+
+@st.composite
 def shocks(draw, laws, names, restores):
-    shock = {"interval": draw(laws)}
+    shock = {"interval": draw(laws)} if draw(st.integers(0, 3)) else {"rate": draw(rates)}
     if draw(st.integers(0, 2)) == 0:
         return shock | {"restore": draw(restores)}
     shock["targets"] = draw(st.lists(st.sampled_from(names), min_size=1, unique=True))
@@ -120,12 +156,14 @@ def scenarios(draw, laws=any_laws, most_groups=3, most_units=7):
     names = list("abc"[: draw(st.integers(1, most_groups))])
     restores = st.one_of(laws, st.just(exponential("3 / (1 + failed)")))
     system = {"while_down": draw(st.sampled_from(["suspend", "continue"]))}
+    named = draw(blocks(names))
     if draw(st.booleans()):
-        system["structure"] = draw(gates(names))
+        system["structure"] = draw(gates([*names, *named]))
     if draw(st.integers(0, 3)) == 0:
         system["restore"] = draw(restores)
     return {
         "groups": {name: draw(groups(laws, list(crews), most_units)) for name in names},
+        "blocks": named,
         "crews": crews,
         "shocks": {s: draw(shocks(laws, names, restores)) for s in "st"[: draw(st.integers(0, 2))]},
         "system": system,
@@ -138,7 +176,10 @@ def diagrams(draw):
     states = st.sampled_from("abcd")
     how = st.one_of(rates.map(lambda r: {"rate": r}), any_laws.map(lambda law: {"time": law}))
     edges = [("a", "b"), *draw(st.lists(st.tuples(states, states), max_size=6))]
-    transitions = [{"from": source, "to": target, **draw(how)} for source, target in edges]
+    transitions = [
+        {"from": source, "to": target, "repair": draw(st.booleans()), **draw(how)}
+        for source, target in edges
+    ]
     up = ["a", *(state for state in dict(edges).values() if draw(st.booleans()))]
     diagram = {"initial": "a", "up": up, "transitions": transitions, "rewards": {"r": {"b": 2}}}
     return {"diagram": diagram, "costs": {"revenue": 3, "reward": {"r": 1}}}

@@ -33,7 +33,7 @@ def _doubtful_tables(model: Model) -> Iterator[str]:
 
 
 def _groups_left_out(model: Model) -> Iterator[str]:
-    combined = set(model.gate.names())
+    combined = set(model.block_diagram.groups)
     names = [name for name in model.groups if name not in combined]
     if not names:
         return
@@ -41,13 +41,18 @@ def _groups_left_out(model: Model) -> Iterator[str]:
     keys = ", ".join(f"groups.{name}" for name in names[:10]) + (", ..." if names[10:] else "")
     has, it = ("has", "it") if len(names) == 1 else ("have", "them")
     effect = "no effect but to keep a crew busy" if crewed else "no effect"
-    yield f"{keys} {has} {effect}: system.structure leaves {it} out."
+    who = "the blocks and system.structure leave" if model.blocks else "system.structure leaves"
+    yield f"{keys} {has} {effect}: {who} {it} out."
 
 
 def _order_matters(model: Model, name: str) -> bool:
     """Whether the group would be another one with the rows of its table in another order."""
     group = model.groups[name]
-    if group.adjacent or group.neighbour_load or (group.active or group.n) < group.n:
+    if (
+        group.structure_function.adjacent
+        or group.neighbour_load
+        or (group.active or group.n) < group.n
+    ):
         return True
     if any(
         shock.positions and name in (shock.targets or [name]) for shock in model.shocks.values()
@@ -89,7 +94,7 @@ def _idle_keys(model: Model) -> Iterator[tuple[KeyPath, str]]:
         if not any(kind.repair for _, kind in model.groups[name].equipment()):
             yield ("costs", "repair", name), "the group is never repaired"
     for name, group in model.groups.items():
-        if group.circular and not (group.adjacent or group.neighbour_load):
+        if group.circular and not (group.structure_function.adjacent or group.neighbour_load):
             yield ("groups", name, "circular"), "nothing in the group depends on neighbours"
         if group.dormancy and group.active is None:
             yield ("groups", name, "dormancy"), "without active, no unit stands by"

@@ -1,36 +1,53 @@
 """What is certain from a model's structure alone."""
 
 from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 import numpy as np
 
+from consim.analysis import features
 from consim.analysis.reachability import destinies
 from consim.model.group import Equipment
+from consim.model.keys import tables
 from consim.model.laws import Law
+from consim.model.marks import Mark, Role
 from consim.model.model import Model
 
+#: Each function here answers False, for "not known to be so", about any other model.
+STRUCTURAL_ANALYSIS = features.Method(
+    "the structural analysis", features.CORE | features.STATE_DIAGRAM
+)
 
+
+def _abstaining(conclusion: Callable[[Model], bool]) -> Callable[[Model], bool]:
+    return wraps(conclusion)(lambda model: STRUCTURAL_ANALYSIS.covers(model) and conclusion(model))
+
+
+@_abstaining
 def cannot_fail(model: Model) -> bool:
+    """Tell whether the system is sure never to fail."""
     if model.diagram:
         return set.union(*destinies(model.diagram)) <= set(model.diagram.up)
     return _survives(model, lambda law: law.never() == 1)
 
 
+@_abstaining
 def recovers_at_once(model: Model) -> bool:
-    """Whether every outage is sure to end in the instant in which it begins."""
+    """Tell whether every outage is sure to end in the instant in which it begins."""
     if diagram := model.diagram:
         instant = {t.from_ for t in diagram.transitions if t.time and t.time.sf(0.0) == 0}
         return set.union(*destinies(diagram)) <= instant.union(diagram.up)
-    tasks = ["restore"] if model.system.restore else ["restore", "repair", "vacation"]
+    tasks = [Role.RESTORE] if model.system.restore else [r for r in Role if r.is_maintenance]
     if any(np.any(clocks.law.sf(0.0)) for clocks in model.clocks() if clocks.role in tasks):
         return False
     repaired = all(kind.repair and group.switch_success for _, group, kind in model.equipment())
     return repaired or model.system.restore is not None
 
 
+@_abstaining
 def starts_up(model: Model) -> bool:
-    """Whether the system is sure to be up at time 0."""
+    """Tell whether the system is sure to be up at time 0."""
     if diagram := model.diagram:
         timed = (each.time for each in diagram.transitions if each.from_ == diagram.initial)
         return diagram.initial in diagram.up and not any(law and law.cdf(0.0) for law in timed)
@@ -38,7 +55,7 @@ def starts_up(model: Model) -> bool:
 
 
 def _survives(model: Model, harmless: Callable[[Law], Any]) -> bool:
-    """Whether the system works when every life and shock that is not harmless has struck."""
+    """Tell whether the system works once every life and shock that can do harm has struck."""
     safe = {name: np.ones(group.n, dtype=np.bool_) for name, group in model.groups.items()}
     for place, _, equipment in model.equipment():
         safe[str(place[1])] &= harmless(equipment.life)
@@ -50,14 +67,15 @@ def _survives(model: Model, harmless: Callable[[Law], Any]) -> bool:
                 safe[name][positions] = False
     for name, group in model.groups.items():
         safe[name] &= group.switch_success == 1 or safe[name].all()
-    return model.gate.works({name: model.groups[name].works(safe[name]) for name in safe})
+    return model.block_diagram.works({name: model.groups[name].works(safe[name]) for name in safe})
 
 
+@_abstaining
 def ends_down(model: Model) -> bool:
-    """Whether the system is sure to go down for good, for want of repair."""
+    """Tell whether the system is sure to go down for good, for want of repair."""
     if model.diagram:
         return destinies(model.diagram)[1].isdisjoint(model.diagram.up)
-    restores = [clocks.law for clocks in model.clocks() if clocks.role == "restore"]
+    restores = [clocks.law for clocks in model.clocks() if clocks.role is Role.RESTORE]
     if any(np.any(law.never() < 1) for law in restores):
         return False
     endless = [s for s in model.shocks.values() if s.probability and s.spacing.never() == 0]
@@ -67,7 +85,7 @@ def ends_down(model: Model) -> bool:
         lasts[name] = not any(
             _is_lost(kind, struck and kind is group) for _, kind in group.equipment()
         )
-    return not model.gate.works(lasts)
+    return not model.block_diagram.works(lasts)
 
 
 def _is_lost(equipment: Equipment, struck: bool) -> bool:
@@ -75,11 +93,13 @@ def _is_lost(equipment: Equipment, struck: bool) -> bool:
     return bool(stays_failed and (struck or np.all(equipment.life.never() == 0)))
 
 
+@_abstaining
 def is_deterministic(model: Model) -> bool:
+    """Tell whether all histories are the same, since nothing is left to chance."""
     fixed = all(_has_one_value(clocks.law) for clocks in model.clocks())
-    chances = [s.probability for s in model.shocks.values()]
-    chances += [group.switch_success for group in model.groups.values()]
-    return fixed and set(chances) <= {0, 1} and not model.processes
+    parts = (table.part for table in tables(model))
+    chances = [getattr(part, key) for part in parts for key in part.keys_marked(Mark.CHANCE)]
+    return fixed and set(chances) <= {0, 1}
 
 
 def _has_one_value(law: Law) -> bool:

@@ -92,7 +92,7 @@ def _dispersal(model: Model) -> _Dispersal:
     failable, leaders = [np.zeros(0, np.bool_)], [np.zeros(0, np.int64)]
     if _start_decides(model):
         return _Dispersal(cycles[0], steps[0], failable[0], leaders[0])
-    count, vital = 0, model.gate.single_points()
+    count, vital = 0, model.block_diagram.single_points()
     for name, group in model.groups.items():
         kinds = [kind for _, kind in group.equipment()]
         discrete = np.logical_and.reduce(

@@ -34,7 +34,7 @@ def first_answer(*methods: Callable[[], T]) -> T:
             refusals.append(refusal)
     first, *others = [r for r in refusals if not isinstance(r, NotApplicable)] or refusals[-1:]
     also = "".join(f" The next method cannot take over: {other}" for other in others)
-    raise OutOfReach(first.problem + also, first.place, first.value)
+    raise OutOfReach(first.problem + also, first.place, first.value, code=first.code)
 
 
 @dataclass

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from consim.analysis import features
 from consim.exact.budget import Budget, OutOfReach, first_answer
 from consim.exact.by_states import ByStates
 from consim.exact.independent.measures import Independent
@@ -14,6 +15,8 @@ from consim.model import Model
 from consim.model.fields import Floats, floats
 from consim.model.measures import MeasureRequest
 from consim.model.readings import columns
+
+IMPORTANCE = features.Method("the solver's importance", features.CORE)
 
 
 class Importance:
@@ -47,6 +50,7 @@ class Importance:
         return floats(blame / blame.sum()), method
 
     def _listing(self, budget: Budget, final: bool) -> Graph:
+        IMPORTANCE.require(self.model, OutOfReach)
         self.layout = Layout(self.model, watching=True)
         return explore(self.layout, budget, final)
 

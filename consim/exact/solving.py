@@ -12,12 +12,12 @@ from consim.errors import InputError, Message, warn
 from consim.exact.answers import ACCURACY, Answer
 from consim.exact.budget import Budget, OutOfReach, first_answer
 from consim.exact.by_states import ByStates
-from consim.exact.independent.measures import Independent
+from consim.exact.independent.measures import INDEPENDENT, Independent
 from consim.exact.lumped.graph import lumped_graph
-from consim.exact.statespace.exploration import graph_of
+from consim.exact.statespace.exploration import STATE_SPACE, graph_of
 from consim.model import Model
 from consim.model.measures import SHARES, STATE, MeasureRequest, listed, questions
-from consim.model.model import refuse_processes, require_model
+from consim.model.model import require_model
 from consim.progress import Progress
 from consim.results import Estimate, Result, provenance
 
@@ -43,6 +43,8 @@ def solve(
     """
     started = time.perf_counter()
     remarks = list(remarks_on(require_model(model)))
+    if not INDEPENDENT.covers(model):
+        STATE_SPACE.require(model)
     model = model.without_repair() if no_repair else model
     run = model.run_with(measures=measures, times=times, horizon=horizon)
     asked = questions(model, run)
@@ -109,7 +111,6 @@ def exact_answers(
     lumped: bool = False,
 ) -> Answers:
     """With `state_times`, also the states' probabilities at those times and in the long run."""
-    refuse_processes(model, "the solver cannot look into")
     moments = (
         [] if state_times is None else [MeasureRequest(STATE, t) for t in [*state_times, None]]
     )

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from consim.analysis import features
 from consim.analysis.lint import remarks_on
 from consim.analysis.reachability import closed_classes, reachable
 from consim.errors import InputError, warn
@@ -19,7 +20,7 @@ from consim.exact.statespace.exploration import graph_of
 from consim.exact.statespace.graph import Graph
 from consim.model import Model
 from consim.model.measures import TIMED, questions
-from consim.model.model import refuse_processes, require_model
+from consim.model.model import require_model
 from consim.model.readings import DOWN_TIME, FAILURES, TOTALS, UP_TIME, prices
 from consim.progress import Progress
 from consim.results import Formula, Formulas, provenance
@@ -34,6 +35,9 @@ Row = dict[Any, Any]  # weights by target state, and rewards by ("reward", colum
 
 class _TooManyTerms(OutOfReach):
     """The one refusal against which fewer symbols help."""
+
+
+FORMULAS = features.Method("the symbolic solver", features.CORE | features.STATE_DIAGRAM)
 
 
 def formula(
@@ -54,7 +58,7 @@ def formula(
         from consim.files.symbols import symbolic
     except ImportError:
         raise InputError("formulas need SymPy. Install it: pip install sympy.") from None
-    refuse_processes(require_model(model), "the solver cannot look into")
+    FORMULAS.require(require_model(model))
     remarks = list(remarks_on(model))
     symbols = [symbols] if isinstance(symbols, str) else symbols
     kept = None if symbols is None else {model.parameter(name, "symbols") for name in symbols}

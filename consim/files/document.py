@@ -27,7 +27,9 @@ _PIECE = re.compile(
 _KEY_PART = r"""[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\."""
 _LONG_KEY = re.compile(rf"\.(?:{_KEY_PART}){{{MAX_NESTING}}}")
 #: Tables whose keys are the user's own names, and for how many levels.
-_NAMED = dict.fromkeys(["parameters", "groups", "crews", "shocks", "processes", "table"], 1)
+_NAMED = dict.fromkeys(
+    ["parameters", "groups", "blocks", "crews", "shocks", "processes", "table"], 1
+)
 _NAMED |= {"rewards": 2, "busy": 1, "reward": 1, "set": 1, "vary": 1}
 
 

@@ -14,10 +14,13 @@ from consim.files.document import read_document, standard_keys
 from consim.files.notes import logger
 from consim.files.quantities import Converted, check_kinds, convert_quantities, converted
 from consim.files.scope import Scope, resolve_parameters
-from consim.model import Group, Model, System
-from consim.model.fields import ANY, Floats, each_of, floats, is_list, whole
+from consim.model import Group, Model
+from consim.model.blocks.building import Block, block_diagram
+from consim.model.blocks.modules import smallest_cut
+from consim.model.fields import ANY, Floats, Text, each_of, floats, is_list, whole
 from consim.model.group import MAX_UNITS
 from consim.model.model import check_parts
+from consim.model.part import Part
 from consim.model.source import Attachment, Source
 from consim.model.time_units import read_quantity
 from consim.spelling import known_as
@@ -155,6 +158,12 @@ def _column(name: str, values: Any, scope: Scope) -> Floats:
         raise error.under("table", name) from None
 
 
+class _Blocks(Part):
+    """The one table of a model, validated apart from the others."""
+
+    blocks: dict[Text, Block]
+
+
 def _attach_restores(fields: dict[str, Any], scope: Scope) -> None:
     """Let restore laws see `failed`."""
     groups: dict[str, Group] = fields["groups"]
@@ -165,9 +174,11 @@ def _attach_restores(fields: dict[str, Any], scope: Scope) -> None:
     system = fields.get("system")
     if groups and isinstance(system, dict) and "restore" in system:
         structure = system.get("structure")
-        rules = System(structure=structure if isinstance(structure, str) else None)
+        # These are checked before the rest of the model, which needs what they imply.
+        blocks = _Blocks(blocks=fields.get("blocks", {})).blocks
+        diagram = block_diagram(structure if isinstance(structure, str) else None, blocks, groups)
         # The system cannot fail with fewer out, so "1 / failed" need not make sense there.
-        fewest = rules.smallest_cut(groups)
+        fewest = smallest_cut(diagram, {name: group.smallest_cut for name, group in groups.items()})
         possible = Scope(scope.parameters, {"failed": np.maximum(counts, fewest)})
         system["restore"] = possible.attach(system["restore"])
 

@@ -9,8 +9,8 @@ from types import NoneType, UnionType
 from typing import Annotated, Any, Union, get_args, get_origin
 
 from consim.files.scenario import FORMAT
-from consim.model import Model, laws
-from consim.model.fields import LISTED, PerUnit
+from consim.model import Model, Network, laws
+from consim.model.fields import LISTED, PerUnit, choices_of
 from consim.model.laws import Law
 from consim.model.laws.hazard import OfTime
 from consim.model.part import Part
@@ -28,7 +28,21 @@ _STAND_INS = {"Empirical": {"values"}, "Diagram": {"transitions", "initial", "up
 
 
 def schema() -> Schema:
-    """It knows the keys and the kinds of value. Ranges and expressions are checked by `load`."""
+    """Return the scenario format as a JSON Schema, with which an editor completes and checks keys.
+
+    It knows the keys and the kinds of value. Ranges and expressions are checked only by `load`.
+
+    Returns
+    -------
+    dict
+        The schema, in draft 7.
+
+    Examples
+    --------
+    >>> import consim
+    >>> "groups" in consim.schema()["properties"]
+    True
+    """
     kinds = {
         kind.keyword: kind
         for name in laws.__all__
@@ -80,9 +94,13 @@ def _value(annotation: Any, marks: Sequence[Any] = ()) -> Schema:
     if origin is Annotated:
         return _value(inner[0], inner[1:])
     checks: list[Callable[..., Any]] = [mark.func for mark in marks if hasattr(mark, "func")]
-    for check in checks:
-        if choices := getattr(check, "keywords", {}).get("choices"):
-            return {"enum": list(choices)}
+    if choices := choices_of(marks):
+        return {"enum": list(choices)}
+    if annotation == str | Network:
+        return {"anyOf": [_TEXT, _part(Network)]}
+    if annotation == Sequence[Sequence[str]]:
+        link = {"type": "array", "items": _TEXT, "minItems": 2, "maxItems": 2}
+        return {"type": "array", "items": link}
     if annotation in (PerUnit, OfTime):
         return _one_or_list(_NUMBER)
     if origin in (Union, UnionType):

@@ -1,5 +1,6 @@
 """What a system is. Everything here is immutable and validated."""
 
+from consim.model.blocks.network import Network
 from consim.model.claim import Claim
 from consim.model.costs import Costs
 from consim.model.crew import Crew
@@ -17,6 +18,7 @@ __all__ = [
     "Diagram",
     "Group",
     "Model",
+    "Network",
     "Run",
     "Shock",
     "Support",

@@ -17,7 +17,7 @@ from consim.spelling import as_keyword
 Floats = NDArray[np.float64]
 Curve = Callable[[Floats], Floats]
 
-#: Of any number but 0. Their squares, and products of three, still fit a float.
+#: The range of sizes of any number but 0. Squares and products of three still fit a float.
 SMALLEST, LARGEST = 1e-100, 1e100
 _SIZES = "of a size from 1e-100 to 1e100"
 
@@ -27,6 +27,7 @@ class Each(tuple[Any, ...]):
 
     @cached_property
     def array(self) -> Floats:
+        """The values as a read-only array."""
         array = np.array(tuple(self), dtype=np.float64)
         array.flags.writeable = False
         return array
@@ -37,18 +38,19 @@ class Deferred(str, ABC):
 
     @abstractmethod
     def evaluate(self) -> float | Floats:
-        """One number, or one for each position."""
+        """Return one number, or one for each position."""
 
     @abstractmethod
     def function(self) -> Any:
-        """A function of the elapsed time, an `Each` of them, or None if time is not used."""
+        """Return a function of the elapsed time, an `Each` of them, or None if none is used."""
 
     @abstractmethod
     def entry(self, index: int) -> str:
-        """What to call an entry of `evaluate()` in a message."""
+        """Say what to call an entry of `evaluate()` in a message."""
 
 
 def is_list(value: object) -> bool:
+    """Tell whether the value is a sequence of entries, as opposed to text or a table."""
     if isinstance(value, np.ndarray):
         return value.ndim > 0
     return hasattr(value, "__iter__") and not isinstance(value, str | bytes | Mapping)
@@ -62,7 +64,7 @@ def each_of(values: Any, convert: Callable[[Any], Any]) -> list[Any]:
             converted.append(convert(value))
         except InputError as error:
             if not error.place:
-                error = InputError(error.problem, value=value)
+                error = error.at((), value)
             raise error.under(index) from None
     if not converted:
         raise InputError("the list is empty. Give at least one entry.")
@@ -76,6 +78,7 @@ class Range:
         self.wording, self.holds = wording, holds
 
     def one(self, value: Any) -> float:
+        """Validate a single number, which may be given as an expression."""
         number = value.evaluate() if isinstance(value, Deferred) else value
         if isinstance(number, np.ndarray) and isinstance(value, Deferred):
             raise InputError("must be one number, so it cannot depend on the position here.")
@@ -91,6 +94,7 @@ class Range:
         return number
 
     def per_unit(self, value: Any) -> float | Each:
+        """Validate one number for all positions, or one for each."""
         if is_list(value):
             return Each(each_of(value, self.one))
         if isinstance(value, Deferred) and isinstance(numbers := value.evaluate(), np.ndarray):
@@ -107,6 +111,7 @@ class Range:
 
 
 def is_sized(number: Any) -> Any:
+    """Tell whether a number is 0, or of a size that consim can compute with."""
     return (number == 0) | ((abs(number) >= SMALLEST) & (abs(number) <= LARGEST))
 
 
@@ -121,6 +126,7 @@ ONE_OR_MORE = Range("a number, 1 or more", lambda x: x >= 1)
 
 
 def whole(value: Any, least: int = 1, most: int = 2**63 - 1) -> int:
+    """Validate a whole number from `least` to `most`."""
     wording = f"a whole number, {least} or more"
     if isinstance(value, Integral) and not isinstance(value, bool):
         number = int(value)
@@ -131,19 +137,29 @@ def whole(value: Any, least: int = 1, most: int = 2**63 - 1) -> int:
     if number < least:
         raise InputError(f"must be {wording}.")
     if number > most:
-        raise InputError(f"must be at most {most:,}.")
+        raise InputError(f"must be at most {most:,}.", code="too-large")
     return number
 
 
 def keyword(value: Any, choices: Sequence[str]) -> str:
+    """Return the choice that the value spells, whatever its case and dashes."""
     for choice in choices:
         if isinstance(value, str) and as_keyword(value) == as_keyword(choice):
             return choice
-    raise InputError(f"not known. {suggestion(str(value), choices)}")
+    raise InputError(f"not known. {suggestion(str(value), choices)}", code="unknown-name")
 
 
 def one_of(*choices: str) -> PlainValidator:
+    """Return the validator of a field that holds one of these keywords."""
     return PlainValidator(partial(keyword, choices=choices))
+
+
+def choices_of(marks: Sequence[Any]) -> tuple[str, ...]:
+    """Return the keywords that a field with these annotations takes, if `one_of` is among them."""
+    for mark in marks:
+        if choices := getattr(getattr(mark, "func", None), "keywords", {}).get("choices"):
+            return tuple(choices)
+    return ()
 
 
 def _listed(value: Any) -> tuple[Any, ...]:
@@ -174,4 +190,5 @@ OneOrMore = Annotated[PerUnit, PlainValidator(ONE_OR_MORE.per_unit)]
 
 
 def floats(value: Any) -> Floats:
+    """Return a number, a list or an `Each` as an array of floats."""
     return value.array if isinstance(value, Each) else np.asarray(value, dtype=np.float64)

@@ -1,4 +1,4 @@
-"""A row or ring of positions, and the rule that says when it works."""
+"""A group of units, and the support devices that they may need."""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
@@ -19,30 +19,21 @@ from consim.model.fields import (
     Positive,
     Probability,
     Text,
-    floats,
     one_of,
     whole,
 )
-from consim.model.laws import AnyLaw
+from consim.model.laws import AnyLaw, Law
+from consim.model.marks import PER_POSITION, Mark, Role
 from consim.model.part import Part
+from consim.model.structures import STRUCTURES, Structure
 
 MAX_UNITS = 2_000_000
-#: A sum of weights that falls short of k by this share reaches it, as 0.7 + 0.1 must reach 0.8.
-_TIE = 1e-13
-STRUCTURES = (
-    "series",
-    "parallel",
-    "k-out-of-n:G",
-    "k-out-of-n:F",
-    "consecutive:G",
-    "consecutive:F",
-    "window:F",
-    "weighted:G",
-    "weighted:F",
-)
+#: The keys of a group that only some structures have.
+STRUCTURE_KEYS = tuple(dict.fromkeys(key for s in STRUCTURES.values() for key in s.own_keys()))
 
 
 def _threshold(value: Any) -> float:
+    """Validate k, which is a whole number unless it is a weight."""
     number = POSITIVE.one(value)
     nearest = round(number)
     return nearest if abs(number - nearest) < min(1e-12 * number, 1e-6) else number
@@ -51,37 +42,136 @@ def _threshold(value: Any) -> float:
 class Equipment(Part):
     """Something that fails and may be repaired."""
 
-    life: AnyLaw
-    repair: AnyLaw | None = None
+    life: Annotated[AnyLaw, Role.LIFE, Mark.OF_UNIT]
+    repair: Annotated[AnyLaw | None, Role.REPAIR, Mark.OF_UNIT] = None
     crew: Text | None = None
-    priority: Numbers = 0.0
+    priority: Annotated[Numbers, Mark.OF_POSITION, Mark.SHAPES_STATES] = 0.0
 
     def sizes(self) -> Iterator[tuple[KeyPath, int]]:
-        for key, value in self:
-            if isinstance(value, Each):
+        """Yield the place and the length of each list that has an entry for each position."""
+        for key in self.keys_marked(*PER_POSITION):
+            if isinstance(value := getattr(self, key), Each):
                 yield (key,), len(value)
-            elif key in ("life", "repair") and value is not None:
+            elif isinstance(value, Law):
                 yield from (((key, *place), size) for place, size in value.sizes())
 
 
 class Support(Equipment):
-    """One device for each unit. A position is good only while both are."""
+    """One support device for each unit of a group. A position is good only while both are.
+
+    While either has failed, the other is idle and does not age.
+
+    Parameters
+    ----------
+    life : Law or list of Law
+        The law of a device's life, or one law for each position.
+    repair : Law or list of Law, optional
+        The law of a repair. Without it, devices stay failed.
+    crew : str, optional
+        The name of the crew that repairs. Without one, every repair starts at once.
+    priority : float or list of float, default 0
+        The rank of the repair in a crew with the "priority" discipline. Lower goes first.
+
+    Examples
+    --------
+    >>> import consim
+    >>> from consim.laws import Exponential
+    >>> cooler = consim.Support(life=Exponential(rate=3))
+    >>> pump = consim.Group(life=Exponential(rate=1), support=cooler)
+    >>> round(consim.solve(consim.Model(groups={"pump": pump}), measures="mttf")[0].value, 6)
+    0.25
+    """
 
 
 class Group(Equipment):
-    """`n` units in a line or ring, with the `structure` that says when they are enough."""
+    """`n` units in a line, ring or lattice, with the `structure` that says when they are enough.
+
+    Parameters
+    ----------
+    life : Law or list of Law
+        The law of a unit's life, or one law for each position. A law's parameter may also be a
+        list with an entry for each position.
+    repair : Law or list of Law, optional
+        The law of a repair, after which the unit is as new. Without it, units stay failed.
+    crew : str, optional
+        The name of the crew that repairs. Without one, every repair starts at once.
+    priority : float or list of float, default 0
+        The rank of the repair in a crew with the "priority" discipline. Lower goes first.
+    n : int, default 1
+        The number of positions.
+    structure : str, default "series"
+        When the group works:
+
+        - "series": while all positions are good.
+        - "parallel": while any is good.
+        - "k-out-of-n:G": while k are good.
+        - "k-out-of-n:F": until k are out.
+        - "consecutive:G": while k adjacent ones are good.
+        - "consecutive:F": until k adjacent ones are out. See also `m`, `gap` and `f`.
+        - "window:F": until some r adjacent ones include k that are out.
+        - "weighted:G": while the good ones weigh k or more.
+        - "weighted:F": until those that are out weigh k or more.
+        - "lattice:F": until some block of r rows by k columns is all out.
+    k : int or float, optional
+        The number, or the weight, that the structure speaks of.
+    r : int, optional
+        The width of a window, or the rows of a lattice's block.
+    weight : float or list of float, optional
+        Each unit's weight in a weighted structure.
+    m : int, optional
+        With "consecutive:F", it takes m runs of k that do not overlap. The default is 1.
+    gap : int, optional
+        With "consecutive:F", two positions that are out count as adjacent if at most so many good
+        ones lie between. The default is 0.
+    f : int, optional
+        With "consecutive:F", the group has also failed while f or more are out in all.
+    rows : int, optional
+        The rows of a lattice. Its n positions are numbered row by row.
+    circular : bool, default False
+        Whether position n is next to position 1, or a lattice's last column next to its first.
+    support : Support, optional
+        A support device for each unit.
+    active : int, optional
+        How many positions operate. The other good ones stand by. By default all operate.
+    dormancy : float, default 0
+        The ageing speed on standby, from 0 (cold) to 1 (hot).
+    switch_success : float, default 1
+        The chance that a standby starts when it is called. One that does not has failed.
+    load : list of float, optional
+        The ageing speed of operating positions while 0, 1, 2, ... of the group's are out. The last
+        entry holds for any larger number.
+    neighbour_load : list of float, optional
+        The same, by how many positions in a row are out just before this one.
+
+    Examples
+    --------
+    A line of three units fails when two neighbours are out, so its mean life is 1 + 1/2 - 1/3.
+
+    >>> import consim
+    >>> life = consim.laws.Exponential(rate=1)
+    >>> line = consim.Group(n=3, structure="consecutive:F", k=2, life=life)
+    >>> line.works([False, True, False]), line.works([False, False, True])
+    (True, False)
+    >>> round(consim.solve(consim.Model(groups={"line": line}), measures="mttf")[0].value, 6)
+    1.166667
+    """
 
     file_keys = ("table", "sheet", "decimal", "convert_units")
-    n: Annotated[int, PlainValidator(partial(whole, most=MAX_UNITS))] = 1
+
+    n: Annotated[int, PlainValidator(partial(whole, most=MAX_UNITS)), Mark.SHAPES_STATES] = 1
     structure: Annotated[str, one_of(*STRUCTURES)] = "series"
     k: Annotated[Any, PlainValidator(_threshold)] | None = None
     r: Count | None = None
-    weight: NonNegatives | None = None
+    weight: Annotated[NonNegatives | None, Mark.OF_UNIT] = None
+    m: Count | None = None
+    gap: Annotated[int, PlainValidator(partial(whole, least=0))] | None = None
+    f: Count | None = None
+    rows: Count | None = None
     circular: StrictBool = False
-    support: Support | None = None
-    active: Count | None = None
+    support: Annotated[Support | None, Mark.OF_UNIT] = None
+    active: Annotated[Count | None, Mark.SHAPES_STATES] = None
     dormancy: Probability = 0.0
-    switch_success: Probability = 1.0
+    switch_success: Annotated[Probability, Mark.CHANCE] = 1.0
     load: Annotated[Sequence[Positive], LISTED] | None = None
     neighbour_load: Annotated[Sequence[Positive], LISTED] | None = None
 
@@ -91,120 +181,60 @@ class Group(Equipment):
                 if size != self.n:
                     problem = f"has {size} entries, but n = {self.n}."
                     remedy = "Give one for each position, or a single value for all."
-                    raise InputError(f"{problem} {remedy}", (*place, *inner))
+                    raise _conflict(f"{problem} {remedy}", (*place, *inner))
         self._check_structure()
         self._check_active()
 
     def _check_structure(self) -> None:
-        for key, owners in (
-            ("k", STRUCTURES[2:]),
-            ("r", ["window:F"]),
-            ("weight", STRUCTURES[-2:]),
-        ):
+        kind = STRUCTURES[self.structure]
+        own = kind.own_keys()
+        for key in STRUCTURE_KEYS:
             value = getattr(self, key)
-            if value is None and self.structure in owners:
-                raise InputError(f"a {self.structure} group needs this key. Add it.", (key,))
-            if value is not None and self.structure not in owners:
+            if value is None and own.get(key):
+                problem = f"a {self.structure} group needs this key. Add it."
+                raise InputError(problem, (key,), code="missing-key")
+            if value is not None and key not in own:
+                owners = [name for name, other in STRUCTURES.items() if key in other.own_keys()]
                 problem = f"a {self.structure} group has no {key}. Remove it, or set structure to"
-                raise InputError(f"{problem} one of: {', '.join(owners)}.", (key,), value)
-        if self.r is not None and self.r > self.n:
-            raise InputError(f"is more than n = {self.n}. Lower r or raise n.", ("r",), self.r)
-        if self.k is None:
-            return
-        if self.weight is None and self.k % 1:
-            raise InputError("must be a whole number, 1 or more.", ("k",), self.k)
-        name, most = ("n", self.n) if self.r is None else ("r", self.r)
-        if self.weight is not None:
-            name, most = "the total weight", (floats(self.weight) + np.zeros(self.n)).sum()
-        if self.k > most * (1 + _TIE / 2):
-            raise InputError(f"is more than {name} = {most:.15g}. Lower k.", ("k",), self.k)
+                raise _conflict(f"{problem} one of: {', '.join(owners)}.", (key,), value)
+        self.structure_function.check()
+        for key, reason in kind.excludes.items():
+            if (value := getattr(self, key)) is not None:
+                raise _conflict(f"{reason} Remove it.", (key,), value)
 
     def _check_active(self) -> None:
         if self.active is None:
             if self.switch_success < 1:
                 problem = "without active no unit stands by. Add active, or remove this."
-                raise InputError(problem, ("switch_success",), self.switch_success)
-            return
-        needed = 1 if self.adjacent else self.n - self.smallest_cut + 1
-        if self.weight is not None:
-            problem = "a number of units does not say what weight operates. Remove it."
+                raise _conflict(problem, ("switch_success",), self.switch_success)
         elif self.active > self.n:
             problem = f"is more than n = {self.n}. Lower it or raise n."
-        elif self.structure == "consecutive:G" and self.active != self.k:
-            problem = f"with consecutive:G, k adjacent positions operate. Set it to {self.k}."
-        elif self.active < needed:
-            problem = f"this {self.structure} group needs {needed} units at work. Raise it."
+            raise _conflict(problem, ("active",), self.active)
         else:
-            return
-        raise InputError(problem, ("active",), self.active)
+            self.structure_function.check_active(self.active)
 
     def equipment(self) -> list[tuple[KeyPath, Equipment]]:
-        """What stands at each position, with its place in the group's table."""
+        """List what stands at each position, with its place in the group's table."""
         devices = [(("support",), self.support)] if self.support else []
         return [((), self), *devices]
 
-    @property
-    def consecutive(self) -> bool:
-        return self.structure.startswith("consecutive")
-
     @cached_property
-    def adjacent(self) -> bool:
-        """Whether the structure depends on which positions are neighbours."""
-        return self.consecutive or self.r is not None
-
-    @cached_property
-    def scales(self) -> tuple[NDArray[np.int64], int]:
-        """The weights as whole numbers, whose sums are exact, and the weight out that is fatal."""
-        weights, k, slack = self._whole_weights
-        enough = k - slack
-        fatal = enough if self.structure == "weighted:F" else weights.sum() - enough + 1
-        return weights, int(fatal)
+    def structure_function(self) -> Structure:
+        """The object that knows all about the group's structure."""
+        kind = STRUCTURES[self.structure]
+        given = {key: value for key in kind.own_keys() if (value := getattr(self, key)) is not None}
+        return kind(n=self.n, circular=self.circular, **given)
 
     @property
-    def weight_rounding(self) -> int:
-        """Sums of the whole weights that are no further apart differ only by rounding."""
-        return self._whole_weights[2] // 4
-
-    @cached_property
-    def _whole_weights(self) -> tuple[NDArray[np.int64], int, int]:
-        """The weights and k in a tiny unit, and by how much a sum may fall short of k."""
-        k = float(self.k or 0)
-        # A weight above k counts for no more than k, and would only make the unit coarser.
-        shares = np.minimum(floats(self.weight) + np.zeros(self.n), k) / k
-        whole_k = int(2**62 / shares.sum())
-        weights = np.rint(shares * whole_k).astype(np.int64)
-        return weights, whole_k, int(_TIE * whole_k) + self.n
-
-    @cached_property
     def smallest_cut(self) -> int:
         """The fewest positions whose loss stops the group."""
-        if self.weight is not None:
-            weights, fatal = self.scales
-            return 1 + int(np.searchsorted(np.cumsum(np.sort(weights)[::-1]), fatal))
-        k: int = self.k or 1
-        match self.structure:
-            case "parallel":
-                return self.n
-            case "k-out-of-n:G":
-                return self.n - k + 1
-            case "consecutive:G":
-                return -(-self.n // k) if self.circular else self.n // k
-        return k
+        return self.structure_function.smallest_cut
 
     def works(self, good: Sequence[int] | NDArray[np.bool_]) -> bool:
-        """The definition of the structures."""
-        flags = good if isinstance(good, bytearray) else bytes(good)
-        if self.weight is not None:
-            weights, fatal = self.scales
-            return bool(weights @ ~np.frombuffer(flags, dtype=np.bool_) < fatal)
-        if not self.adjacent:
-            return flags.count(False) < self.smallest_cut
-        k = self.k or 1
-        width = self.r or k
-        if self.circular:
-            flags = flags + flags[: width - 1]
-        if self.structure == "consecutive:F":
-            return flags.find(b"\0" * k) < 0
-        if self.structure == "consecutive:G":
-            return flags.find(b"\1" * k) >= 0
-        return all(flags.count(False, i, i + width) < k for i in range(len(flags) - width + 1))
+        """Tell whether the group works, given for each position whether it is good."""
+        flags = memoryview(good) if isinstance(good, bytes) else good
+        return bool(self.structure_function.works(np.asarray(flags, dtype=np.bool_)))
+
+
+def _conflict(problem: str, place: KeyPath, value: object = None) -> InputError:
+    return InputError(problem, place, value, code="conflicting-keys")

@@ -1,20 +1,24 @@
 """A whole system, checked for parts that do not fit together."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import partial
-from typing import Any, NamedTuple, Self
+from functools import cached_property, partial
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 
 from consim.errors import InputError, KeyPath, checked, suggestion
+from consim.model.blocks.block_diagram import BlockDiagram
+from consim.model.blocks.building import Block, block_diagram
+from consim.model.blocks.modules import smallest_cut
 from consim.model.claim import Claim
 from consim.model.costs import Costs
 from consim.model.crew import Crew
 from consim.model.diagram import Diagram
 from consim.model.fields import Number, Text, is_list
-from consim.model.gate import Gate
 from consim.model.group import MAX_UNITS, Equipment, Group
-from consim.model.laws import Exponential, Law, Uniform
+from consim.model.keys import features_of, roles, tables, with_laws
+from consim.model.laws import Exponential, Law
+from consim.model.marks import Mark, Role
 from consim.model.part import Part
 from consim.model.run import Run
 from consim.model.shock import Shock
@@ -28,51 +32,90 @@ MAX_VICTIMS = 10_000_000
 
 
 class Clocks(NamedTuple):
-    """The clocks that one law of the model drives."""
+    """The clocks that one law of the model drives. Each has a random stream of its own."""
 
     place: KeyPath
     law: Law
     number: int
-
-    @property
-    def role(self) -> str:
-        """One of life, repair, vacation, interval and restore; in a diagram, rate or time."""
-        return str(self.place[-1])
+    role: Role
 
 
 class Model(Part):
-    """A repairable system. The fields are the tables of a scenario file."""
+    """A repairable system. The fields are the tables of a scenario file.
 
-    name: Text = ""
-    time_unit: Text = ""
-    parameters: dict[Text, Number] = {}  # noqa: RUF012
+    Parameters
+    ----------
+    name : str, optional
+        A label.
+    time_unit : str, optional
+        The unit of all times and rates, such as "h".
+    parameters : dict of str to float, optional
+        The named numbers of the scenario that the model was loaded from.
+    groups : dict of str to Group
+        The groups of units. A model has either groups or a `diagram`.
+    blocks : dict of str to str or Network, optional
+        Named parts of the system, for `system.structure` and for other blocks. Each is a text such
+        as "series(pump, cooler)", or a network.
+    crews : dict of str to Crew, optional
+        The crews that groups name.
+    shocks : dict of str to Shock, optional
+        The common causes of failure.
+    system : System, optional
+        How groups and blocks combine, and what happens when the system fails.
+    diagram : Diagram, optional
+        A state diagram, in place of groups.
+    costs : Costs, optional
+        The prices that the profit measures need.
+    run : Run, optional
+        Defaults for what to compute and how precisely.
+    processes : dict of str to callable, optional
+        Your own SimPy processes. Each is a generator function that takes a `Site`.
+    claims : list of Claim, optional
+        What a paper says about the model, for `check`.
+
+    Examples
+    --------
+    >>> import consim
+    >>> from consim.laws import Lognormal, Weibull
+    >>> pump = consim.Group(life=Weibull(shape=2, mean=95), repair=Lognormal(mean=5, sd=3))
+    >>> model = consim.Model(groups={"pump": pump})
+    >>> round(consim.solve(model, measures="steady_availability")[0].value, 6)
+    0.95
+    """
+
+    name: Annotated[Text, Mark.NOT_BEHAVIOUR] = ""
+    time_unit: Annotated[Text, Mark.NOT_BEHAVIOUR] = ""
+    parameters: Annotated[dict[Text, Number], Mark.NOT_BEHAVIOUR] = {}  # noqa: RUF012
     groups: dict[Text, Group] = {}  # noqa: RUF012
+    blocks: dict[Text, Block] = {}  # noqa: RUF012
     crews: dict[Text, Crew] = {}  # noqa: RUF012
     shocks: dict[Text, Shock] = {}  # noqa: RUF012
     system: System = System()
     diagram: Diagram | None = None
     costs: Costs | None = None
-    run: Run = Run()
+    run: Annotated[Run, Mark.NOT_BEHAVIOUR] = Run()
     processes: dict[Text, Callable[..., Any]] = {}  # noqa: RUF012
-    claims: tuple[Claim, ...] = ()
+    claims: Annotated[tuple[Claim, ...], Mark.NOT_BEHAVIOUR] = ()
     _source: Source | None = None
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some fields changed. It has numbers in place of expressions."""
+        """Return a validated copy with some fields changed, and numbers in place of expressions."""
         if "parameters" in changes:
             problem = "have been used by now. To change one, call consim.load(model, set={...})."
             raise InputError(problem, ("parameters",))
         return super().replace(**changes)
 
     def parameter(self, name: str, *place: str) -> str:
-        """The name as the scenario spells it. `place` is where it was asked for."""
+        """Return the name as the scenario spells it. `place` is where it was asked for."""
         if (name := known_as(name, self.parameters)) not in self.parameters:
             remedy = f"{suggestion(name, self.parameters)} New names go under [parameters]."
-            raise InputError(f"the scenario has no such parameter. {remedy}", place, name)
+            raise InputError(
+                f"the scenario has no such parameter. {remedy}", place, name, code="unknown-name"
+            )
         return name
 
     def run_with(self, **options: Any) -> Run:
-        """The scenario's `run`, overridden. The times and the horizon may have units."""
+        """Return the scenario's `run` with these options. Times and the horizon may have units."""
         convert = partial(time_in, self.time_unit)
         for key in options.keys() & {"times", "horizon"}:
             if is_list(given := options[key]):
@@ -83,10 +126,12 @@ class Model(Part):
 
     @property
     def has_source(self) -> bool:
+        """Whether the model was loaded from a scenario, and so still has its expressions."""
         return self._source is not None
 
     @property
     def file(self) -> str | None:
+        """The file that the model was loaded from, if any."""
         return self._source.file if self._source else None
 
     @property
@@ -96,6 +141,7 @@ class Model(Part):
 
     @property
     def source(self) -> Source:
+        """The scenario as it was written."""
         if self._source is None:
             raise InputError(
                 "this needs the model's expressions, which one made from classes or by replace "
@@ -104,7 +150,7 @@ class Model(Part):
         return self._source
 
     def totals(self) -> list[str]:
-        """What a history adds up, besides its time up and down and its failures."""
+        """Name what a history adds up, besides its time up and down and its failures."""
         if self.diagram:
             return [*(f"reward:{name}" for name in self.diagram.rewards), "passing"]
         kinds: dict[str, Iterable[str]] = {
@@ -114,86 +160,93 @@ class Model(Part):
         }
         return [f"{kind}:{name}" for kind, names in kinds.items() for name in names]
 
-    @property
-    def gate(self) -> Gate:
-        return self.system.gate(self.groups)
+    @cached_property
+    def block_diagram(self) -> BlockDiagram:
+        """How the groups combine into the system."""
+        return block_diagram(self.system.structure, self.blocks, self.groups)
 
-    @property
+    @cached_property
     def smallest_cut(self) -> int:
-        """The fewest positions whose loss stops the system."""
-        return self.system.smallest_cut(self.groups)
+        """The fewest positions whose loss stops the system, or a lower bound if it is intricate."""
+        cuts = {name: group.smallest_cut for name, group in self.groups.items()}
+        return smallest_cut(self.block_diagram, cuts)
+
+    @cached_property
+    def features(self) -> dict[str, KeyPath]:
+        """What the model uses, each with the first place that does. See `analysis/features.py`."""
+        return features_of(self)
 
     @property
     def positions(self) -> int:
+        """The number of positions in all groups."""
         return sum(group.n for group in self.groups.values())
 
     def equipment(self) -> Iterator[tuple[KeyPath, Group, Equipment]]:
-        """Each group's units, and then its support devices."""
+        """Yield each group's units, and then its support devices."""
         for name, group in self.groups.items():
             for inner, equipment in group.equipment():
                 yield ("groups", name, *inner), group, equipment
 
     def clocks(self) -> Iterator[Clocks]:
-        """Every law in the model. A restore that varies has a clock for each number failed."""
-        if self.diagram:
-            transitions = self.diagram.transitions
-            rates = Exponential(rate=[each.rate or 0 for each in transitions])
-            yield Clocks(("diagram", "rate"), rates, len(transitions))
-            for each, (place, _) in zip(transitions, self.diagram.clock_of(), strict=True):
-                if each.time is not None:
-                    yield Clocks(place, each.time, 1)
-        for place, group, equipment in self.equipment():
-            yield Clocks((*place, "life"), equipment.life, group.n)
-            if equipment.repair is not None:
-                yield Clocks((*place, "repair"), equipment.repair, group.n)
-        for name, crew in self.crews.items():
-            if crew.vacation is not None:
-                yield Clocks(("crews", name, "vacation"), crew.vacation, 1)
-        for name, shock in self.shocks.items():
-            yield Clocks(("shocks", name, "interval"), shock.spacing, 1)
-            if shock.restore is not None:
-                yield Clocks(("shocks", name, "restore"), shock.restore, shock.restore.size or 1)
-        if (restore := self.system.restore) is not None:
-            yield Clocks(("system", "restore"), restore, restore.size or 1)
+        """Yield every law in the model. A restore may have a clock for each number failed."""
+        return iter(self._clocks)
 
-    def lots(self) -> Iterator[Clocks]:
-        """Draws that decide by chance rather than time anything."""
-        lot = Uniform(low=0, high=1)
-        yield from (Clocks(("shocks", name, "probability"), lot, 1) for name in self.shocks)
-        yield from (Clocks(("processes", name), lot, 1) for name in self.processes)
-        for name, group in self.groups.items():
-            if group.switch_success < 1:
-                yield Clocks(("groups", name, "switch_success"), lot, group.n)
+    @cached_property
+    def _clocks(self) -> list[Clocks]:
+        found = []
+        if self.diagram:
+            rates = [each.rate or 0 for each in self.diagram.transitions]
+            law = Exponential(rate=rates)
+            found.append(Clocks(("diagram", "rate"), law, len(rates), Role.TRANSITION))
+        for place, _, part in tables(self):
+            for key, role in roles(type(part)).items():
+                given = getattr(part, key)
+                if isinstance(part, Shock) and role is Role.INTERVAL:
+                    given = part.spacing  # A rate stands for an exponential law.
+                if given is not None:
+                    number = self._positions_at(place) or given.size or 1
+                    found.append(Clocks((*place, key), given, number, role))
+        return found
+
+    def chances(self) -> Iterator[tuple[KeyPath, int]]:
+        """Yield the place and number of the random streams that decide, and time nothing."""
+        for place, _, part in tables(self):
+            for key in part.keys_marked(Mark.CHANCE):
+                positions = self._positions_at(place)
+                if not positions or getattr(part, key) < 1:  # Many idle streams would cost time.
+                    yield (*place, key), positions or 1
+        yield from ((("processes", name), 1) for name in self.processes)
+
+    def _positions_at(self, place: KeyPath) -> int:
+        """Return the size of the group that this place lies in, or 0 if it lies in none."""
+        return self.groups[str(place[1])].n if place[:1] == ("groups",) else 0
 
     def without_repair(self) -> Self:
-        """The same system with every repair and restore switched off."""
+        """Return the same system with every repair and restore switched off."""
         if self.diagram:
             return self.patched(diagram=self.diagram.without_repair())
-        groups = {
-            name: group.patched(
-                repair=None, support=group.support and group.support.patched(repair=None)
-            )
-            for name, group in self.groups.items()
-        }
-        shocks = {
-            name: shock.patched(restore=shock.restore and Exponential(rate=0))
-            for name, shock in self.shocks.items()
-        }
-        crews = {name: crew.patched(vacation=None) for name, crew in self.crews.items()}
-        return self.patched(
-            groups=groups, crews=crews, shocks=shocks, system=self.system.patched(restore=None)
-        )
+
+        def switched_off(place: KeyPath, role: Role, law: Law) -> Law | None:
+            if not role.is_maintenance:
+                return law
+            # A shock's restore is what takes the system down, so it stays, and never ends.
+            return Exponential(rate=0) if place[0] == "shocks" else None
+
+        return with_laws(self, switched_off)
 
     def _check(self) -> None:
-        for key in ("groups", "crews", "shocks", "system", "processes") if self.diagram else ():
-            if getattr(self, key) not in ({}, System()):
-                raise InputError("does not go with a diagram. Remove one of the two.", (key,))
+        for key in ("groups", "blocks", "crews", "shocks", "system", "processes"):
+            if self.diagram and getattr(self, key) not in ({}, System()):
+                problem = "does not go with a diagram. Remove one of the two."
+                raise InputError(problem, (key,), code="conflicting-keys")
         if not self.groups and not self.diagram:
             problem = "there is no group. Add one, such as [groups.pumps], or a [diagram]."
-            raise InputError(problem, ("groups",))
+            raise InputError(problem, ("groups",), code="missing-key")
         if self.positions > MAX_UNITS:
-            raise InputError(f"hold more than {MAX_UNITS:,} positions. Lower n.", ("groups",))
-        for key in ("groups", "crews", "shocks"):
+            raise InputError(
+                f"hold more than {MAX_UNITS:,} positions. Lower n.", ("groups",), code="too-large"
+            )
+        for key in ("groups", "blocks", "crews", "shocks"):
             check_parts(key, len(getattr(self, key)))
         self._check_names()
         self._check_shocks()
@@ -201,12 +254,12 @@ class Model(Part):
         self._check_loops()
 
     def _check_names(self) -> None:
-        self.system.gate(self.groups)
+        _ = self.block_diagram  # Building it checks the names in the blocks and the structure.
         for place, _, equipment in self.equipment():
             if equipment.crew is not None and equipment.crew not in self.crews:
                 remedy = f"{suggestion(equipment.crew, self.crews)} To add it, write"
                 problem = f"no such crew. {remedy} [crews.{equipment.crew}]."
-                raise InputError(problem, (*place, "crew"), equipment.crew)
+                raise InputError(problem, (*place, "crew"), equipment.crew, code="unknown-name")
         rewards = self.diagram.rewards if self.diagram else self.processes
         priced: list[tuple[str, str, Mapping[str, Any]]]
         priced = [
@@ -218,7 +271,7 @@ class Model(Part):
             for name in getattr(self.costs, key, ()):
                 if name not in known:
                     problem = f"no such {noun}. {suggestion(name, known)}"
-                    raise InputError(problem, ("costs", key, name))
+                    raise InputError(problem, ("costs", key, name), code="unknown-name")
 
     def _check_shocks(self) -> None:
         victims = 0
@@ -229,11 +282,13 @@ class Model(Part):
                 raise error.under("shocks", name) from None
             if victims > MAX_VICTIMS:
                 problem = f"strike more than {MAX_VICTIMS:,} units between them."
-                raise InputError(f"{problem} Merge some, or narrow their targets.", ("shocks",))
+                raise InputError(
+                    f"{problem} Merge some, or narrow their targets.", ("shocks",), code="too-large"
+                )
 
     def _check_restores(self) -> None:
-        restores = [clocks for clocks in self.clocks() if clocks.role == "restore"]
-        for place, law, _ in restores:
+        restores = [clocks for clocks in self.clocks() if clocks.role is Role.RESTORE]
+        for place, law, _, _ in restores:
             if law.size not in (None, self.positions + 1):
                 raise InputError(
                     f"has {law.size} entries. Give one value, or one for each number of "
@@ -259,18 +314,15 @@ class Model(Part):
 
 
 def check_parts(key: str, count: int) -> None:
+    """Refuse too many groups, blocks, crews or shocks."""
     if count > MAX_PARTS:
-        raise InputError(f"there are more than {MAX_PARTS:,}. Merge those that are alike.", (key,))
+        problem = f"there are more than {MAX_PARTS:,}. Merge those that are alike."
+        raise InputError(problem, (key,), code="too-large")
 
 
 def require_model(model: object) -> Model:
+    """Return the argument if it is a model, and otherwise say how to get one."""
     if not isinstance(model, Model):
         problem = f"expected a Model, but got {type(model).__name__}."
         raise InputError(f"{problem} Read a scenario with consim.load first.")
     return model
-
-
-def refuse_processes(model: Model, who_cannot: str) -> None:
-    for name in model.processes:
-        problem = f'is Python code, which {who_cannot}. Simulate with engine="simpy".'
-        raise InputError(problem, ("processes", name))

@@ -13,17 +13,23 @@ from consim.model.model import Model
 IS_DOWN, FAILURES, UP_TIME, DOWN_TIME, TOTALS = range(5)
 
 
+def total_columns(model: Model) -> dict[str, int]:
+    """Return the column of each total, by its name."""
+    return {total: column for column, total in enumerate(model.totals(), TOTALS)}
+
+
 def column_of_total(model: Model, total: str) -> int:
     """Return the column of a total such as "busy:fitters" or "repair:pumps"."""
     return TOTALS + model.totals().index(total)
 
 
 def columns(model: Model) -> int:
+    """Return the number of columns in a reading."""
     return TOTALS + len(model.totals())
 
 
 def prices(model: Model) -> list[Any]:
-    """Profit is a reading times these."""
+    """Return what each column adds to the profit, as numbers or as a formula's symbols."""
     costs = model.costs or Costs()
     totals = (total.partition(":") for total in model.totals())
     others = [-getattr(costs, kind, {}).get(name, 0) for kind, _, name in totals]
@@ -31,4 +37,5 @@ def prices(model: Model) -> list[Any]:
 
 
 def profit_weights(model: Model) -> Floats:
+    """Return the prices as an array, whose product with a reading is the profit."""
     return floats(prices(model))

@@ -3,23 +3,27 @@
 from collections.abc import Iterator
 from typing import Any
 
+from consim.analysis import features
+from consim.errors import dotted
+from consim.model.blocks.network import Network
 from consim.model.crew import Crew
 from consim.model.group import Equipment, Group
 from consim.model.laws import Law, LawList, Scipy
 from consim.model.laws.external.interface import is_variable
+from consim.model.marks import Role
 from consim.model.model import Model
 from consim.report.study_sheet import short
 
-_STRUCTURES = {
-    "series": "works while all are good",
-    "parallel": "works while any is good",
-    "k-out-of-n:G": "works while {k} are good",
-    "k-out-of-n:F": "has failed while {k} are out",
-    "consecutive:G": "works while {k} adjacent ones are good",
-    "consecutive:F": "has failed while {k} adjacent ones are out",
-    "window:F": "has failed while {k} of any {r} adjacent ones are out",
-    "weighted:G": "works while the good ones weigh {k}, with weights {weight}",
-    "weighted:F": "has failed while those out weigh {k}, with weights {weight}",
+DESCRIPTION = features.Method(
+    "the report", features.CORE | features.STATE_DIAGRAM | features.PROCESSES
+)
+_ASSUMPTIONS = {
+    Role.LIFE: "Everything is new at time 0, and a failure is noticed at once.",
+    Role.REPAIR: "A repaired unit is as new.",
+    Role.VACATION: "A repairer does not come back early from a vacation.",
+    Role.INTERVAL: "Shocks come whatever the state of the units.",
+    Role.RESTORE: "Nothing happens during a restore, and after it everything is as new.",
+    Role.TRANSITION: "Transitions race, and all their clocks start afresh on entering a state.",
 }
 _DISCIPLINES = {
     "fifo": "the earliest failure first",
@@ -30,6 +34,7 @@ _DISCIPLINES = {
 
 
 def law_in_words(law: Law) -> str:
+    """Write a law with its parameters, as in "weibull(shape 2, scale 10)"."""
     if isinstance(law, LawList):
         return f"by position: {_value(law.laws)}"
     if isinstance(law, Scipy) and is_variable(law.name):
@@ -55,6 +60,7 @@ def _value(value: Any) -> str:
 
 
 def description(model: Model) -> Iterator[str]:
+    """Yield a few sentences on each part of the model."""
     if diagram := model.diagram:
         yield (
             f"A diagram of {len(diagram.states())} states starts in {diagram.initial}, and is up "
@@ -65,7 +71,10 @@ def description(model: Model) -> Iterator[str]:
             yield f"{each.from_} leads to {each.to} {how}."
     for name, group in model.groups.items():
         yield " ".join(_group(name, group))
-    if len(model.groups) > 1:
+    yield from (_block(name, block) for name, block in model.blocks.items())
+    if model.blocks and model.system.structure is None:
+        yield "The groups and blocks that no block uses are in series."
+    elif len(model.groups) > 1:
         yield f"The groups combine as {model.system.structure or 'a series'}."
     yield from (_crew(name, crew) for name, crew in model.crews.items())
     for name, shock in model.shocks.items():
@@ -84,30 +93,40 @@ def description(model: Model) -> Iterator[str]:
             f"{k}.{n}": x for k, v in model.costs if isinstance(v, dict) for n, x in v.items()
         }
         yield f"Costs: {', '.join(f'{name} {price:g}' for name, price in prices.items())}."
+    for place in DESCRIPTION.unsupported(model).values():
+        yield f"The model also has {dotted(place)}, which this description does not cover."
 
 
 def assumptions(model: Model) -> list[str]:
+    """List what the results take for granted, by the roles of the laws that the model has."""
+    roles = {clocks.role for clocks in model.clocks()}
+    found = [sentence for role, sentence in _ASSUMPTIONS.items() if role in roles]
     if model.diagram:
-        return ["Transitions race, and all their clocks start afresh on entering a state."]
-    down = "Nothing ages" if model.system.while_down == "suspend" else "Units go on ageing"
-    return [
-        "Everything is new at time 0, and a repaired unit is as new.",
-        "All durations are drawn independently. Units affect each other only as described above.",
-        "A failure is noticed at once, and switching takes no time.",
-        "Nothing happens during a restore."
-        if model.system.restore
-        else f"{down} while the system is down.",
-    ]
+        return found
+    found.append(
+        "All durations are drawn independently. Units affect each other only as described above."
+    )
+    if any(group.active for group in model.groups.values()):
+        found.append("Switching takes no time.")
+    if model.system.restore is None:
+        down = "Nothing ages" if model.system.while_down == "suspend" else "Units go on ageing"
+        found.append(f"{down} while the system is down.")
+    return found
+
+
+def _block(name: str, block: str | Network) -> str:
+    if isinstance(block, str):
+        return f"Block {name} is {block}."
+    links = [f"{start} to {end}" for start, end in block.links]
+    links += [f"{one} and {other} both ways" for one, other in block.two_way]
+    return f"Block {name} works while a path leads from in to out. It links {', '.join(links)}."
 
 
 def _group(name: str, group: Group) -> Iterator[str]:
-    rule = _STRUCTURES[group.structure].format(k=group.k, r=group.r, weight=_value(group.weight))
-    shape = " on a ring" if group.circular else " in a line" if group.adjacent else ""
-    yield (
-        f"Group {name} is one unit."
-        if group.n == 1
-        else f"Group {name} has {group.n} units{shape}, and {rule}."
-    )
+    if group.n == 1:
+        yield f"Group {name} is one unit."
+    else:
+        yield f"Group {name} has {group.structure_function.describe()}."
     yield f"A unit {_equipment(group)}."
     if group.support:
         yield f"Each needs its own support device, which {_equipment(group.support)}."

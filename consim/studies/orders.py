@@ -6,61 +6,55 @@ from typing import Any
 
 import numpy as np
 
+from consim.analysis import features
 from consim.errors import InputError, suggestion
-from consim.model import Model
+from consim.model import Group, Model
 from consim.model.fields import Each
-from consim.model.group import Equipment
 from consim.model.laws import Law, LawList
+from consim.model.marks import Mark, Role
+from consim.model.part import Part
+from consim.model.structures.base import Permutation
 
 Order = tuple[int, ...]  #: for each position, the unit that stands there, from 0
 MAX_UNITS = 60
+REORDERING = features.Method("the search for an order", features.CORE | features.PROCESSES)
+_SYMMETRY = features.Method("the use of symmetry", features.CORE - features.SHOCKS)
 
 
 class Arrangements:
-    """A unit takes its laws, weight and device along. Priorities and shocks stay in place."""
+    """The orders of a group's units. A unit takes along the keys that are marked as its own."""
 
     def __init__(self, model: Model, name: str) -> None:
         if name not in model.groups:
-            raise InputError(f"no such group. {suggestion(name, model.groups)}", ("order",), name)
+            problem = f"no such group. {suggestion(name, model.groups)}"
+            raise InputError(problem, ("order",), name, code="unknown-name")
+        REORDERING.require(model)
         self.model, self.name, self.group = model, name, model.groups[name]
         group, self.n = self.group, self.group.n
         if self.n > MAX_UNITS:
-            raise InputError(f"has more than {MAX_UNITS} units to order.", ("order",), name)
-        laws = [law for _, kind in group.equipment() for law in (kind.life, kind.repair) if law]
-        weights = np.zeros(self.n) + (group.weight or 0)
-        units = [(weights[i], *(law.at(i) for law in laws)) for i in range(self.n)]
+            problem = f"has more than {MAX_UNITS} units to order."
+            raise InputError(problem, ("order",), name, code="too-large")
+        units = [_unit(group, index) for index in range(self.n)]
         self._kinds = [units.index(unit) for unit in units]
         if not any(self._kinds):
             raise InputError(
                 "its units are all alike, so order makes no difference.", ("order",), name
             )
-        placed = (
-            group.active
-            or group.neighbour_load
-            or any(np.ptp(k.priority) for _, k in group.equipment())
-        )
-        ties = any(clocks.law.has_atoms() for clocks in model.clocks() if clocks.role == "life")
-        self._symmetric = not (placed or ties or model.shocks or model.processes)
+        self._symmetries: list[Permutation] = [range(self.n)]
+        if _only_the_structure_tells_positions_apart(model, group):
+            self._symmetries = list(group.structure_function.symmetries())
 
     def model_for(self, order: Order) -> Model:
-        def moved(kind: Equipment) -> Any:
-            return kind.patched(life=_moved(kind.life, order), repair=_moved(kind.repair, order))
-
-        group = moved(self.group).patched(
-            weight=_moved(self.group.weight, order),
-            support=self.group.support and moved(self.group.support),
-        )
-        return self.model.patched(groups=self.model.groups | {self.name: group})
+        """Return the model with the group's units in this order."""
+        return self.model.patched(groups=self.model.groups | {self.name: _moved(self.group, order)})
 
     def signature(self, order: Order) -> Order:
-        """Equal for orders that differ only by like units, a mirror or a turn of the ring."""
-        kinds = tuple(self._kinds[unit] for unit in order)
-        turns = range(self.n if self.group.circular else 1)
-        images = [row[t:] + row[:t] for row in (kinds, kinds[::-1]) for t in turns]
-        return min(images) if self._symmetric else kinds
+        """Return a key that is equal for orders which differ only by like units or a symmetry."""
+        kinds = [self._kinds[unit] for unit in order]
+        return min(tuple(kinds[position] for position in image) for image in self._symmetries)
 
     def all(self, most: float) -> list[Order] | None:
-        """One of each signature, unless there are too many."""
+        """List one order of each signature, or return None if there are more than `most`."""
         if self.n > 9:
             return None
         found: dict[Order, Order] = {}
@@ -98,11 +92,34 @@ def _neighbours(order: Order, random: np.random.Generator) -> Iterator[Order]:
         yield (*order[:i], *order[i : j + 1][::-1], *order[j + 1 :])
 
 
+def _only_the_structure_tells_positions_apart(model: Model, group: Group) -> bool:
+    """Tell whether a symmetry of the structure is one of the whole model."""
+    kinds = [kind for _, kind in group.equipment()]
+    in_place = [getattr(kind, key) for kind in kinds for key in kind.keys_marked(Mark.OF_POSITION)]
+    if any(isinstance(value, Each) and len(set(value)) > 1 for value in in_place):
+        return False
+    # Units that fail at the same instant join a queue in the order of their positions.
+    can_tie = any(each.law.has_atoms() for each in model.clocks() if each.role is Role.LIFE)
+    if can_tie and any(kind.crew for kind in kinds):
+        return False
+    return _SYMMETRY.covers(model) and not (group.active or group.neighbour_load)
+
+
+def _unit(value: Any, index: int) -> Any:
+    """Return all that the unit at this position takes along."""
+    if isinstance(value, Law):
+        return value.at(index)
+    if isinstance(value, Part):
+        return tuple(_unit(getattr(value, key), index) for key in value.keys_marked(Mark.OF_UNIT))
+    return value[index] if isinstance(value, Each) else value
+
+
 def _moved(value: Any, order: Order) -> Any:
     if isinstance(value, Each):
         return Each(value[unit] for unit in order)
     if isinstance(value, LawList):
         return value.patched(laws=tuple(value.laws[unit] for unit in order))
-    if isinstance(value, Law):
-        return value.patched(**{key: _moved(entry, order) for key, entry in value})
+    if isinstance(value, Part):
+        keys = dict(value) if isinstance(value, Law) else value.keys_marked(Mark.OF_UNIT)
+        return value.patched(**{key: _moved(getattr(value, key), order) for key in keys})
     return tuple(_moved(entry, order) for entry in value) if isinstance(value, tuple) else value

@@ -6,10 +6,10 @@ from dataclasses import replace
 from consim.analysis.lint import remarks_on
 from consim.errors import InputError, warn
 from consim.exact.budget import Budget, OutOfReach
-from consim.exact.statespace.exploration import graph_of
+from consim.exact.statespace.exploration import STATE_SPACE, graph_of
 from consim.exact.statespace.graph import Graph, drawn
 from consim.model import Model
-from consim.model.model import refuse_processes, require_model
+from consim.model.model import require_model
 from consim.report.description import law_in_words
 from consim.results import Arrow, Arrows, provenance
 
@@ -48,7 +48,7 @@ def arrows(model: Model) -> Arrows:
 
 
 def graph_to_list(model: Model, budget: Budget) -> Graph:
-    refuse_processes(model, "the solver cannot look into")
+    STATE_SPACE.require(model)
     try:
         return graph_of(model, budget, until_failure=False)
     except OutOfReach as refusal:

@@ -10,6 +10,7 @@ NONE = -1
 
 # What a group's `tally` counts. The group works while the tally is below its `limit`.
 POSITIONS_OUT, FAILED_WINDOWS, BROKEN_WINDOWS, CROWDED_WINDOWS, WEIGHT_OUT = range(5)
+FAILED_CUT_SETS, RECURSION = range(5, 7)
 NO_PREEMPTION, RESUME, REPEAT = range(3)
 
 
@@ -81,6 +82,7 @@ GROUP = record(
     loads="i4",  # where its speeds are listed: by number out, and then by run before
     load_levels="i4",
     neighbour_levels="i4",
+    steps="i4",  # where the steps of its recursion start
     out="i4",  # counted only if loaded
     tally="i8",
     operating="i4",
@@ -89,7 +91,12 @@ GROUP = record(
     repairs="i8",
 )
 
-GATE = record(parent="i4", limit="i4", tally="i4")
+GATE = record(wires="i4", wires_end="i4", limit="i4", tally="i4")
+CUT_SET = record(size="i4", out="i4")
+#: A state of a structure's recursion.
+STATE = record(if_good="i4", if_out="i4", fails_at_end="?")
+#: One step of a recursion: the state before it, and whether the position that it reads is out.
+STEP = record(state_when_new="i4", state="i4", out="?")
 
 CREW = record(
     size="i4",
@@ -128,8 +135,15 @@ class Plant(NamedTuple):
     components: Array
     positions: Array
     groups: Array
-    gates: Array  # the first is the system's
-    wires: Array
+    gates: Array  # the last is the system's
+    wires: Array  # for each group and gate, the gates that it feeds
+    turned: Array  # a stack of gates whose change has yet to be passed on
+    cut_sets: Array
+    first_membership: Array  # by position, where its cut sets are listed in the next array
+    memberships: Array
+    states: Array  # of all recursions
+    steps: Array  # for each group with a recursion, its n steps and one for the final state
+    step_of: Array  # by position
     crews: Array  # the last is for repairs that start at once
     shocks: Array
     victims: Array
@@ -152,4 +166,27 @@ class Plant(NamedTuple):
 
 
 #: The arrays of a plant that no history changes.
-FIXED = ("laws", "wires", "victims", "weights", "loads")
+FIXED = (
+    "laws",
+    "wires",
+    "first_membership",
+    "memberships",
+    "states",
+    "step_of",
+    "victims",
+    "weights",
+    "loads",
+)
+
+
+def records(kind: np.dtype[np.void], **fields: Any) -> Array:
+    """Return as many records as the first field has entries."""
+    made = np.zeros(len(next(iter(fields.values()))), kind)
+    for name, values in fields.items():
+        made[name] = values
+    return made
+
+
+def starts(sizes: Any) -> Array:
+    """Return where each piece starts, if pieces of these sizes follow each other."""
+    return np.cumsum(sizes) - np.asarray(sizes)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from consim.analysis import features
 from consim.engines.contract import ENTRY, Batch, Ending, Histories, Log
 from consim.engines.kernel.arrays import FIXED
 from consim.engines.kernel.building import build
@@ -12,9 +13,9 @@ from consim.engines.kernel.histories import run_histories
 from consim.engines.kernel.walks import build_map, run_walks
 from consim.engines.sampling import Catalog
 from consim.model import Model
-from consim.model.model import refuse_processes
 from consim.model.readings import columns
 
+KERNEL = features.Method("the fast engine", features.CORE | features.STATE_DIAGRAM)
 _READ_ONLY = (*FIXED, "exits", "first_exit", "rewards", "up")
 
 
@@ -22,7 +23,7 @@ class KernelEngine:
     """Several threads may run batches at once."""
 
     def __init__(self, model: Model, seed: int) -> None:
-        refuse_processes(model, "the fast engine cannot compile")
+        KERNEL.require(model)
         self._model = model
         self._template: Any = (build_map if model.diagram else build)(model, Catalog(model, seed))
         self._kernel: Any = run_walks if model.diagram else run_histories

@@ -9,7 +9,7 @@ from consim.engines.kernel.arrays import NONE, Plant
 from consim.engines.kernel.crews import dismiss, end_vacation, settle_crews, start_vacations
 from consim.engines.kernel.log import note
 from consim.engines.kernel.standby import renew_standby
-from consim.engines.kernel.structure import system_works
+from consim.engines.kernel.structure import renew_structure, system_works
 from consim.engines.kernel.switching import settle_standby
 from consim.engines.kernel.timers import clear_timers, next_wear, set_timer
 from consim.engines.kernel.units import await_shock, fail, mend, strike
@@ -98,8 +98,7 @@ def renew(plant: Plant) -> None:
     system = plant.system[0]
     system.restoring, system.paused, system.out, system.touched = False, 0.0, 0, 0
     system.upkeep += len(plant.components)
-    for gate in range(len(plant.gates)):
-        plant.gates[gate].tally = 0
+    renew_structure(plant)
     for number in range(len(plant.groups)):
         group = plant.groups[number]
         group.tally = group.out = 0

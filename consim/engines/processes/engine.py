@@ -17,7 +17,7 @@ from consim.model.readings import columns
 
 class SimpyEngine:
     def __init__(self, model: Model, seed: int) -> None:
-        self._model, self._gate = model, model.gate
+        self._model, self._gate = model, model.block_diagram
         self._catalog, self._ties = Catalog(model, seed), Ties.of(model)
         self._passing = destinies(model.diagram)[0] if model.diagram else set()
 

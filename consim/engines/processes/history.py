@@ -7,7 +7,7 @@ from consim.engines.processes.timeline import Countdown, Process
 from consim.engines.processes.world import Level, World
 from consim.errors import KeyPath
 from consim.model import Model
-from consim.model.gate import Gate
+from consim.model.blocks.block_diagram import BlockDiagram as Gate
 from consim.model.laws import Law
 
 

@@ -6,7 +6,7 @@ from consim.engines.processes.group import Group
 from consim.engines.processes.shock import ShockSource
 from consim.engines.processes.unit import Unit
 from consim.engines.processes.world import World
-from consim.model.gate import Gate
+from consim.model.blocks.block_diagram import BlockDiagram as Gate
 
 _NO_QUEUE = model.Crew(size=2**62)
 

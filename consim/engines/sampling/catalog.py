@@ -12,6 +12,7 @@ from consim.engines.sampling.streams import KEY, LAW, WORDS, Streams, keys, rewi
 from consim.errors import InputError, KeyPath
 from consim.model import Model
 from consim.model.fields import Floats
+from consim.model.laws import Uniform
 
 _STOCK = 64
 
@@ -23,7 +24,9 @@ class Catalog:
         #: The first clock of each law. Those of further positions follow it.
         self.first: dict[KeyPath, int] = {}
         total = 0
-        for place, law, number in (*model.clocks(), *model.lots()):
+        timed = [(clocks.place, clocks.law, clocks.number) for clocks in model.clocks()]
+        uniform = Uniform(low=0, high=1)
+        for place, law, number in [*timed, *((at, uniform, n) for at, n in model.chances())]:
             block = np.zeros((number, WORDS), dtype=np.uint64)
             block[:, KEY] = keys(seed, "/".join(map(str, place)), number)
             try:

@@ -1,117 +1,88 @@
-"""The system's structure as an ordered binary decision diagram over its positions."""
+"""The system's structure as one binary decision diagram (BDD) over all its positions.
 
-from collections.abc import Callable, Hashable
-from functools import partial
-from typing import Any
+Each group's BDD is its recursion, unrolled. A module's is its own, with the BDD of an input in
+place of each node.
+"""
 
 import numpy as np
 
-from consim.engines.kernel.arrays import Array
-from consim.engines.splitting.state import FAILS, NODE, WORKS
-from consim.errors import InputError
-from consim.model import Group, Model
-from consim.model.gate import Gate
+from consim.engines.kernel.arrays import Array, records
+from consim.engines.splitting.state import NODE
+from consim.errors import InputError, KeyPath
+from consim.model import Model
+from consim.model.blocks.bdd import IF_GOOD, IF_OUT, TERMINALS, VARIABLE, Bdd
+from consim.model.blocks.block_diagram import Input
+from consim.model.blocks.modules import modules
+from consim.model.numbering import group_numbers
+from consim.model.structures import Structure
+from consim.model.structures.automaton import FAILS, START, WORKS, automaton
+from consim.model.structures.k_out_of_n import KOutOfNF
 
 MAX_NODES = 500_000
-_WEIGHT_STEPS = 256
-
-#: From a state, a position's index and whether it is out: the next state, or whether the group
-#: works once that is settled. States are tuples, and the first is empty.
-Reader = Callable[[Any, int, bool], Hashable]
+_SYSTEM = ("system", "structure")
 
 
-def decisions(model: Model) -> Array:
-    """The last node is the root."""
-    layers: list[tuple[int, dict[Hashable, list[Hashable]]]] = []
-    gates: list[Any] = [model.gate]
-    size = 0
-    for name, group in model.groups.items():
-        read = _reader(group)
-        states: list[Any] = [(gate, ()) for gate in gates]
-        for index in range(group.n):
-            step = partial(_step, name, read, index, index == group.n - 1)
-            layer = {state: [step(state, True), step(state, False)] for state in states}
-            layers.append((len(layers), layer))
-            following = dict.fromkeys(state for pair in layer.values() for state in pair)
-            states = [state for state in following if not isinstance(state, bool)]
-            if (size := size + len(layer)) > MAX_NODES:
-                raise InputError(
-                    "has too intricate a structure for rare: the distance to failure would take "
-                    f"more than {MAX_NODES:,} steps to find. Simulate without rare.",
-                    ("groups", name),
-                )
-        gates = [gate for gate, _ in states]
-    return _numbered(layers)
+def system_bdd(model: Model) -> Array:
+    """Return the nodes, each after those that it leads to. The last is the root."""
+    diagram = model.block_diagram
+    bdds: dict[Input, Bdd] = {}
+    used = set(diagram.groups)
+    for name, group, positions, _ in group_numbers(model):
+        if name in used:
+            bdds[name] = _unrolled(group.structure_function.coarsened(), ("groups", name))
+            bdds[name][FAILS + 1 :, VARIABLE] += positions.start
+    if (found := modules(diagram, MAX_NODES)) is None:
+        raise _too_intricate(_SYSTEM)
+    for number, (inputs, rule) in found.items():
+        if isinstance(rule, int):
+            rule = _unrolled(KOutOfNF(n=len(inputs), k=rule), _SYSTEM)
+        bdds[number] = _substituted(rule, [bdds.pop(each) for each in inputs])
+    whole = bdds[len(diagram.gates) - 1]
+    return records(NODE, position=whole[:, VARIABLE], good=whole[:, IF_GOOD], out=whole[:, IF_OUT])
 
 
-def _step(name: str, read: Reader, index: int, last: bool, state: Any, out: bool) -> Hashable:
-    """A state is what is left of the gates, and the group's own state or None once settled."""
-    gate, inner = state
-    if inner is not None:
-        inner = read(inner, index, out)
-        if isinstance(inner, bool):
-            gate, inner = _given(gate, name, inner), None
-    return gate if isinstance(gate, bool) else (gate, () if last else inner)
+def _unrolled(structure: Structure, place: KeyPath) -> Bdd:
+    """List the states that each step can reach, and merge equal ones from the last step back."""
+    if (table := automaton(structure, MAX_NODES)) is None:
+        raise _too_intricate(place)
+    successors, layers, size = table.successors.tolist(), [[START]], 0
+    for _ in range(structure.n):
+        following = {after for state in layers[-1] for after in successors[state]}
+        layers.append(sorted(following - {WORKS, FAILS}))
+        if (size := size + len(layers[-1])) > MAX_NODES:
+            raise _too_intricate(place)
+    nodes = {terminal: number for number, terminal in enumerate(TERMINALS)}
+    numbers = {state: FAILS if table.fails_at_end[state] else WORKS for state in layers.pop()}
+    for position, layer in zip(table.order[::-1].tolist(), reversed(layers), strict=True):
+        below, numbers = numbers | {WORKS: WORKS, FAILS: FAILS}, {}
+        for state in layer:
+            good, out = (below[after] for after in successors[state])
+            node = position, good, out
+            numbers[state] = good if good == out else nodes.setdefault(node, len(nodes))
+    return np.array(list(nodes), dtype=np.int32)
 
 
-def _given(gate: Gate | str, name: str, works: bool) -> Any:
-    if isinstance(gate, str):
-        return works if gate == name else gate
-    parts = [_given(part, name, works) for part in gate.inputs]
-    need = gate.need - sum(part is True for part in parts)
-    unsettled = tuple(part for part in parts if not isinstance(part, bool))
-    return Gate(need, unsettled) if 0 < need <= len(unsettled) else need <= 0
+def _substituted(outer: Bdd, inputs: list[Bdd]) -> Bdd:
+    """Put a copy of an input's BDD in place of each node that asks about that input."""
+    pieces, roots = [np.array(TERMINALS, dtype=np.int32)], [WORKS, FAILS]
+    size = len(TERMINALS)
+    for variable, if_good, if_out in outer[len(TERMINALS) :].tolist():
+        inner = inputs[variable]
+        numbers = np.arange(len(inner)) + size - len(TERMINALS)
+        numbers[WORKS], numbers[FAILS] = roots[if_good], roots[if_out]
+        copy = inner[len(TERMINALS) :].copy()
+        copy[:, IF_GOOD:] = numbers[copy[:, IF_GOOD:]]
+        pieces.append(copy)
+        if (size := size + len(copy)) > MAX_NODES:
+            raise _too_intricate(_SYSTEM)
+        roots.append(size - 1)
+    return np.concatenate(pieces)
 
 
-def _numbered(layers: list[tuple[int, dict[Hashable, list[Hashable]]]]) -> Array:
-    nodes: dict[tuple[int, int, int], int] = {(0, end, end): end for end in (WORKS, FAILS)}
-    numbers: dict[Hashable, int] = {}
-    for position, layer in reversed(layers):
-        below, numbers = numbers | {True: WORKS, False: FAILS}, {}
-        for state, (out, good) in layer.items():
-            node = position, below[out], below[good]
-            numbers[state] = node[1] if node[1] == node[2] else nodes.setdefault(node, len(nodes))
-    return np.array(list(nodes), NODE)
-
-
-def _reader(group: Group) -> Reader:
-    if group.consecutive:
-        return partial(_read_run, group)
-    if group.r:
-        return partial(_read_window, group)
-    weights, fatal = np.ones(group.n, dtype=np.int64), group.smallest_cut
-    if group.weight is not None:
-        # Rounded, so that sums are few. That only blurs the danger, which is a guess anyway.
-        weights = np.ceil(group.scales[0] / group.scales[1] * _WEIGHT_STEPS).astype(np.int64)
-        fatal = _WEIGHT_STEPS
-    return partial(_read_sum, weights.tolist(), (weights.sum() - weights.cumsum()).tolist(), fatal)
-
-
-def _read_sum(
-    weights: list[int], later: list[int], fatal: int, state: Any, index: int, out: bool
-) -> Hashable:
-    lost = sum(state) + out * weights[index]
-    return (lost,) if lost < fatal <= lost + later[index] else lost < fatal
-
-
-def _read_run(group: Group, state: Any, index: int, out: bool) -> Hashable:
-    """The state is the run that a ring starts with, and the present run."""
-    sought = group.structure == "consecutive:F"
-    head, run = state or (0, 0)
-    run = run + 1 if out == sought else 0
-    head = run if group.circular and run == index + 1 else head
-    last = index == group.n - 1
-    found = run + head * last >= (group.k or 1)
-    return found != sought if found or last else (head, run)
-
-
-def _read_window(group: Group, state: Any, index: int, out: bool) -> Hashable:
-    """The state is the positions out that can share a window with one still to come."""
-    r, k = group.r or 1, group.k or 1
-    outs = [*state, index] if out else list(state)
-    if index == group.n - 1 and group.circular:
-        outs += [each + group.n for each in outs if each < r - 1]
-    if any(late - early < r for early, late in zip(outs, outs[k - 1 :], strict=False)):
-        return False
-    kept = (each for each in outs if each > index + 1 - r or (group.circular and each < r - 1))
-    return True if index == group.n - 1 else tuple(kept)
+def _too_intricate(place: KeyPath) -> InputError:
+    return InputError(
+        "has too intricate a structure for rare: the distance to failure would take "
+        f"more than {MAX_NODES:,} steps to find. Simulate without rare.",
+        place,
+        code="too-large",
+    )

@@ -9,7 +9,7 @@ from consim.engines.kernel.arrays import FIXED, Array, Plant
 from consim.engines.kernel.building import build
 from consim.engines.sampling import Catalog
 from consim.engines.sampling.streams import KEY, WORDS, keys
-from consim.engines.splitting.bdd import decisions
+from consim.engines.splitting.bdd import system_bdd
 from consim.engines.splitting.state import RUN, TRIAL, SplittingState
 from consim.engines.splitting.tables import Tables
 from consim.engines.splitting.trials import run_trials
@@ -23,7 +23,7 @@ class Splitter:
     def __init__(self, model: Model, seed: int) -> None:
         catalog = Catalog(model, seed)
         self._plant, self._tables = build(model, catalog), Tables(model, catalog)
-        self._nodes = decisions(model)
+        self._nodes = system_bdd(model)
         self._hold_ups = np.zeros(len(self._plant.jobs))
         for name, crew in zip(model.crews, self._plant.crews, strict=False):
             times = hold_ups(model, name)[: crew["size"]]

@@ -48,7 +48,7 @@ class Tables:
         self._chunks: list[Floats] = [np.zeros(1)]
         packer = Packer()
         for clocks in model.clocks():
-            place, law, number = clocks
+            place, law, number, _ = clocks
             these = self.clocks[catalog.first[place] :][:number]
             plain = law.simplest()
             timer = clocks.role in ("life", "interval")

@@ -52,7 +52,7 @@ def _failed(groups: GroupModes, times: Floats, history: float) -> Floats:
     has lives in that time.
     """
     curves = {each.name: _curve(each, times, history) for each in groups.groups}
-    failed = system_out(groups.gate, curves).real
+    failed = system_out(groups.modules, curves).real
     for name, shock in groups.model.shocks.items():
         struck = shock.spacing.cdf(times[:, 0]) * groups.chance_down(name)
         failed = failed + (1 - failed) * struck

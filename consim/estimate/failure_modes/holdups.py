@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from consim.estimate.failure_modes.cut_sets import Indices, at_least_out, group_out
+from consim.estimate.failure_modes.cut_sets import Indices, group_out
 from consim.estimate.failure_modes.grid import COARSE, Grid, histogram
 from consim.estimate.failure_modes.positions import Components, Positions, complex_step
 from consim.model import Crew

@@ -10,6 +10,7 @@ from consim.analysis.time_scales import is_memoryless
 from consim.errors import dotted
 from consim.estimate.failure_modes.cut_sets import (
     Chances,
+    module_outs,
     part_importances,
     position_importances,
     system_out,
@@ -31,9 +32,10 @@ from consim.estimate.failure_modes.positions import (
 )
 from consim.estimate.failure_modes.unseen import Mode
 from consim.model import Crew, Model
+from consim.model.blocks.block_diagram import Input
+from consim.model.blocks.modules import rough_modules
 from consim.model.fields import Floats, floats
-from consim.model.gate import Gate
-from consim.model.readings import DOWN_TIME, FAILURES, TOTALS, UP_TIME
+from consim.model.readings import DOWN_TIME, FAILURES, UP_TIME, total_columns
 
 _MOST_PAIRS = 250_000  # Each shock and each crew takes a pass over all groups.
 
@@ -42,9 +44,9 @@ class GroupModes:
     """Positions are taken to be independent. Shocks and crews, which bind them, add modes."""
 
     def __init__(self, model: Model, grid: Grid) -> None:
-        self.model, self.grid, self.gate = model, grid, model.gate
+        self.model, self.grid, self.modules = model, grid, rough_modules(model.block_diagram)
         self._times, self._step = grid.times[COARSE], complex_step(grid)
-        self._column = {name: TOTALS + index for index, name in enumerate(model.totals())}
+        self._column = total_columns(model)
         self.shock_rates = {
             name: grid.rate(shock.spacing, grid.survival(shock.spacing)).item()
             for name, shock in model.shocks.items()
@@ -52,7 +54,7 @@ class GroupModes:
         self.groups = list(positions_of(model, grid, self.shock_rates))
         self._curves = {each.name: each.out(each.staying_out) for each in self.groups}
         self._usual = {name: curve[:1] for name, curve in self._curves.items()}
-        self._system = complex(system_out(self.gate, self._usual)[0])
+        self._system = complex(system_out(self.modules, self._usual)[0])
 
     @property
     def failure_rate(self) -> float:
@@ -70,15 +72,17 @@ class GroupModes:
         return {each.name: overload(each, suspends) for each in self.groups}
 
     def _modes(self) -> Iterator[Mode]:
-        importances = part_importances(self.gate, self._usual)
+        importances = part_importances(self.modules, self._usual)
         for positions in self.groups:
             yield from self._of_group(positions, importances.get(positions.name, 0))
-        for gate, importance in importances.items():
-            if isinstance(gate, Gate) and gate.need < len(gate.inputs):
-                names = list(dict.fromkeys(gate.names()))
-                listed = ", ".join(names[:4]) + (", ..." if len(names) > 4 else "")
-                curve = system_out(gate, self._curves)
-                yield self._cut(f"a long joint outage among {listed}", curve, importance)
+        curves = module_outs(self.modules, self._curves)
+        names: dict[Input, list[str]] = {name: [name] for name in self.model.groups}
+        for number, (inputs, rule) in self.modules.items():
+            names[number] = list(dict.fromkeys(name for each in inputs for name in names[each]))[:5]
+            if not isinstance(rule, int) or rule > 1:
+                listed = ", ".join(names[number][:4]) + (", ..." if names[number][4:] else "")
+                cause = f"a long joint outage among {listed}"
+                yield self._cut(cause, curves[number], importances[number])
         most = max(_MOST_PAIRS // len(self.groups), 64)
         for name in list(self.model.shocks)[:most]:
             yield from self._of_shock(name)
@@ -87,7 +91,9 @@ class GroupModes:
 
     def _of_group(self, positions: Positions, importance: complex) -> Iterator[Mode]:
         group, name = positions.group, positions.name
-        own = importance * position_importances(group, positions.staying_out[0], positions.classes)
+        own = importance * position_importances(
+            group.structure_function, positions.staying_out[0], positions.classes
+        )
         for kind in positions.kinds:
             yield from self._of_components(positions, kind, own)
         if group.smallest_cut > 1:
@@ -167,7 +173,7 @@ class GroupModes:
                 usual = each.staying_out[0].real
                 certain = blocker.positions if blocker and blocker.group == each.name else None
                 curves[each.name] = each.out(usual + (1 - usual) * further[each.name], certain)
-        return floats(np.maximum(system_out(self.gate, curves).real - self._system.real, 0))
+        return floats(np.maximum(system_out(self.modules, curves).real - self._system.real, 0))
 
     def chance_down(self, shock: str) -> float:
         """The chance that the shock stops the system."""

@@ -49,7 +49,7 @@ def overload(positions: Positions, suspends: bool) -> Overload | None:
 def _fatal_count(positions: Positions) -> int:
     """With so many positions out at random, the group has more likely failed than not."""
     group = positions.group
-    if not group.adjacent and group.weight is None:
+    if group.structure_function.exchangeable:
         return group.smallest_cut
 
     def fails(out: int) -> bool:

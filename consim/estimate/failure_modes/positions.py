@@ -64,12 +64,16 @@ class Positions:
         The positions in `certain` are out whatever their class.
         """
         if certain is None:
-            return group_out(self.group, chances, self.classes)
+            return group_out(self.group.structure_function, chances, self.classes)
         if self.group.n == 1:
             return np.ones(len(chances))
         classes = self.classes.copy()
         classes[certain] = len(self.counts)
-        return group_out(self.group, np.column_stack([chances, np.ones(len(chances))]), classes)
+        return group_out(
+            self.group.structure_function,
+            np.column_stack([chances, np.ones(len(chances))]),
+            classes,
+        )
 
     def failure_rate(self, kind: Components, speed: float) -> Floats:
         """Of a component that is good."""
@@ -114,7 +118,7 @@ class Positions:
             return self.speed
         out = np.arange(cut)
         speeds = self.speeds(out)
-        if group.consecutive:
+        if group.structure.startswith("consecutive"):
             speeds *= _level(group.neighbour_load, out) / _level(group.neighbour_load, 0 * out)
         during_repair = float(np.mean(units.ageing * units.excess[0]))
         if group.active and 0 < during_repair < 1:

@@ -32,7 +32,7 @@ def hardest_coincidence(model: Model) -> Coincidence:
     for place, group, equipment in model.equipment():
         if equipment.repair is not None:
             excess = _bunching(equipment.life, equipment.repair) - 1
-            choice = 1 if group.adjacent else group.smallest_cut / group.n
+            choice = 1 if group.structure_function.adjacent else group.smallest_cut / group.n
             others = max(group.smallest_cut, cut) - 1
             steps = np.exp(min(others * np.log1p(max(excess, 0) * choice), 100))
             found.append(Coincidence(float(steps), (*place, "life")))

@@ -5,6 +5,7 @@ for the longer repair. A cycle whose length is always a multiple of one span kee
 ever, so that two such positions are not independent over time.
 """
 
+import sys
 from collections import Counter
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from consim.exact.markov.chain import Race, blaming
 from consim.exact.markov.spans import span
 from consim.model import Group
 from consim.model.fields import Floats, floats
+from consim.model.group import Equipment
 from consim.model.laws import Law
 from consim.model.laws.discretization import chances_of
 
@@ -33,13 +35,17 @@ class Cycle(NamedTuple):
 
 
 class Periodicity(NamedTuple):
-    """Numbers of positions."""
+    """The numbers of a group's positions that keep to a lattice or a period."""
 
     on_lattice: int  #: whose events all fall on a lattice of times, where they can coincide
     periodic: int  #: whose chance of being good never settles
 
 
 def cycle_of(group: Group, place: KeyPath, budget: Budget) -> Cycle:
+    """Return the long-run shares and rates of a group's positions."""
+    kinds = [kind for _, kind in group.equipment()]
+    if not any(kind.repair for kind in kinds):
+        return _without_repair(kinds)
     means, lost = [], np.zeros((), dtype=np.bool_)
     for inner, kind in group.equipment():
         with blaming((*place, *inner, "life")):
@@ -68,8 +74,19 @@ def cycle_of(group: Group, place: KeyPath, budget: Budget) -> Cycle:
     return Cycle(good, out, floats(good * failures), repairs, busy)
 
 
+def _without_repair(kinds: list[Equipment]) -> Cycle:
+    """A position that is never repaired ends up good only if none of its lives ever ends."""
+    good, out = floats(1), floats(0)
+    for kind in kinds:
+        never = kind.life.never()
+        ends = np.where(never < 0.5, 1 - never, kind.life.cdf(sys.float_info.max))
+        good, out = floats(good * never), floats(out + good * ends)
+    nothing = [0 * good for _ in kinds]
+    return Cycle(good, out, 0 * good, nothing, nothing)
+
+
 def _joint_failures(group: Group, budget: Budget) -> tuple[Floats, Floats]:
-    """How often a unit and its device fail at once, and for how long both repairs then run."""
+    """Return how often a unit and its device fail at once, and how long both repairs run."""
     device = group.support
     if not (device and device.repair and group.repair):
         return floats(0), floats(0)
@@ -95,6 +112,7 @@ def _joint_failures(group: Group, budget: Budget) -> tuple[Floats, Floats]:
 
 
 def periodicity_of(group: Group, budget: Budget) -> Periodicity:
+    """Count the positions whose discrete lives and repairs can keep them in step."""
     on_lattice = periodic = 0
     for _, kind in group.equipment():
         if not (kind.repair and kind.life.is_discrete() and kind.repair.is_discrete()):
@@ -122,7 +140,7 @@ def _values(law: Law) -> Floats:
 
 
 def _by_position(laws: list[Law], budget: Budget) -> list[tuple[Law, ...]]:
-    """The laws of each position, or of one if all positions have the same."""
+    """List the laws of each position, or of one if all positions have the same."""
     size = max(law.size or 1 for law in laws)
     budget.spend(3e4 * size * len(laws), _TASK)
     return [tuple(law.at(index) if law.size else law for law in laws) for index in range(size)]

@@ -3,37 +3,56 @@
 import math
 from contextlib import suppress
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
+from consim.analysis import features
 from consim.errors import KeyPath
 from consim.exact.answers import Answer, at_time, in_the_long_run, profit_error
 from consim.exact.budget import Budget, NotApplicable, OutOfReach
-from consim.exact.independent.chances import Pair, group_chances, system_chances
 from consim.exact.independent.cycles import Cycle, Periodicity, cycle_of, periodicity_of
 from consim.exact.markov.chain import blaming
-from consim.model import Group, Model
+from consim.exact.reliability_function import Pair, group_chances, system_chances
+from consim.exact.reliability_function.of_system import balanced
+from consim.model import Model
 from consim.model.diagram import TIE
 from consim.model.fields import Floats, floats
 from consim.model.laws.quadrature import monotone_integral
 from consim.model.measures import FIRST_FAILURE, MeasureRequest
-from consim.model.readings import DOWN_TIME, FAILURES, TOTALS, UP_TIME, columns
+from consim.model.readings import DOWN_TIME, FAILURES, UP_TIME, columns, total_columns
 
+#: Some of these make units depend on each other with most values, which is checked apart.
+INDEPENDENT = features.Method(
+    "the method for independent units",
+    features.UNITS
+    | features.ANY_STRUCTURE
+    | features.BLOCKS
+    | features.SUPPORT_DEVICES
+    | features.STANDBY
+    | features.CREWS
+    | features.SYSTEM
+    | features.COSTS,
+)
 _METHOD = "independent"
 _WORKS, _FAILS = 0, 1
+_NUDGE = 1e-30  # the imaginary step that carries a derivative
 _MOST_AT_ONCE = 100_000  # chances, over times and positions
 _COUNTS = ("failure_frequency", "mean_up_time", "mean_down_time")
 _HEAVY_TAIL = "the lives have so heavy a tail that the mean cannot be computed."
 
 
 class Independent:
+    """Answers from the chances of single positions, combined by the reliability function."""
+
     def __init__(self, model: Model, budget: Budget) -> None:
-        self.model, self.budget, self.gate = model, budget, model.gate
+        self.model, self.budget = model, budget
         self.repaired = [place for place, _, kind in model.equipment() if kind.repair]
         self._known: dict[float, Pair] = {}
 
-    def answer(self, question: MeasureRequest) -> Answer:
-        measure, time = question
+    def answer(self, request: MeasureRequest) -> Answer:
+        """Compute one measure, or raise `OutOfReach`."""
+        measure, time = request
         self._require_independence(measure)
         if measure == "mttf":
             return Answer(self._mttf(), _METHOD)
@@ -58,7 +77,7 @@ class Independent:
         return Answer(at_time(self.model, measure, time, rates, totals), _METHOD, error)
 
     def birnbaum(self, time: float | None) -> tuple[Floats, Floats]:
-        """By position: the derivative of the system's chance by its own; and how often it fails."""
+        """Return each position's Birnbaum importance, and in the long run how often it fails."""
         self._require_independence("availability")
         groups, frequency = self.model.groups, []
         if time is None:
@@ -69,24 +88,24 @@ class Independent:
         else:
             (chances,) = self._survival([self._with_ties(time)])
         self.budget.spend(20.0 * self.model.positions**2, "ranking the positions")
-        slopes = []
+        slopes, pairs = [], {name: self._group(name, *pair) for name, pair in chances.items()}
         for name, group in groups.items():
-            for index in range(group.n):
-                nudge = 1e-30j * (np.arange(group.n) == index)
-                pair = self._system(
-                    chances | {name: (chances[name][0] - nudge, chances[name][1] + nudge)}
-                )
-                slopes.append(
-                    abs(min(map(complex, pair), key=lambda chance: chance.real).imag) / 1e-30
-                )
+            (good, out), (works, fails) = chances[name], pairs[name]
+            nudged = pairs | {name: (works - 1j * _NUDGE, fails + 1j * _NUDGE)}
+            of_group = _slope(system_chances(self.model.block_diagram, nudged, self.budget))
+            for index in range(group.n):  # The chain rule joins the two derivatives.
+                nudge = 1j * _NUDGE * (np.arange(group.n) == index)
+                slopes.append(of_group * _slope(self._group(name, good - nudge, out + nudge)))
         return floats(slopes), floats(frequency)
 
     def _require_independence(self, measure: str) -> None:
         model = self.model
-        causes: list[KeyPath] = [("diagram",)] if model.diagram else []
-        causes += [("shocks", name) for name in model.shocks]
-        causes += [("groups", n, key) for n, g in model.groups.items() for key in _couplings(g)]
-        causes += [("crews", name, "vacation") for name, c in model.crews.items() if c.vacation]
+        INDEPENDENT.require(model, NotApplicable)
+        causes: list[KeyPath] = [
+            ("groups", name, "active")
+            for name, group in model.groups.items()
+            if group.active and not group.dormancy == group.switch_success == 1
+        ]
         if model.system.restore and measure not in FIRST_FAILURE:
             causes.append(("system", "restore"))
         if self.repaired and model.system.while_down == "suspend":
@@ -96,8 +115,8 @@ class Independent:
                 g.n for _, g, kind in model.equipment() if kind.crew == name and kind.repair
             ):
                 causes.append(("crews", name, "size"))
-        for cause in causes:
-            raise NotApplicable("this makes the units depend on each other.", cause)
+        if causes:
+            raise NotApplicable("this makes the units depend on each other.", causes[0])
 
     def _require_mixing(self, counting: bool) -> None:
         """Time averages multiply only if at most one position keeps to a period.
@@ -117,32 +136,36 @@ class Independent:
     @cached_property
     def _periodicities(self) -> dict[str, Periodicity]:
         found = {}
-        for name, group in self.model.groups.items() if self.model.positions > 1 else ():
+        if self.model.positions == 1:
+            return {}
+        for name, group in self.model.groups.items():
             with blaming(("groups", name)):
                 found[name] = periodicity_of(group, self.budget)
         return found
 
     def _require_no_repair(self) -> None:
-        for place in self.repaired:
+        if self.repaired:
             problem = "for repaired units that are independent, only the long run is known."
-            raise NotApplicable(problem, (*place, "repair"))
+            raise NotApplicable(problem, (*self.repaired[0], "repair"))
 
     def _system(self, chances: dict[str, Pair]) -> Pair:
-        each = {}
-        for name, pair in chances.items():
-            try:
-                each[name] = group_chances(self.model.groups[name], *pair, self.budget)
-            except OutOfReach as refusal:
-                place = ("groups", name, *refusal.place)
-                raise OutOfReach(refusal.problem, place, refusal.value) from None
-        return system_chances(self.gate, {name: _balanced(pair) for name, pair in each.items()})
+        pairs = {name: self._group(name, *pair) for name, pair in chances.items()}
+        return system_chances(self.model.block_diagram, pairs, self.budget)
+
+    def _group(self, name: str, good: Any, out: Any) -> Pair:
+        structure = self.model.groups[name].structure_function
+        try:
+            return balanced(group_chances(structure, good, out, self.budget))
+        except OutOfReach as refusal:
+            place = ("groups", name, *refusal.place)
+            raise OutOfReach(refusal.problem, place, refusal.value) from None
 
     def _at(self, time: float) -> Pair:
         self._curve(_WORKS, floats([time]))
         return self._known[time]
 
     def _curve(self, side: int, times: Floats) -> Floats:
-        """The chance that the system works, or that it has failed."""
+        """Return the chances that the system works, or has failed, at these times."""
         new = [time for time in dict.fromkeys(times.tolist()) if time not in self._known]
         batch = max(_MOST_AT_ONCE // self.model.positions, 1)
         for first in range(0, len(new), batch):
@@ -151,7 +174,7 @@ class Independent:
         return floats([self._known[time][side] for time in times.tolist()])
 
     def _survival(self, times: list[float]) -> list[dict[str, Pair]]:
-        """For each time and group, the positions' chances to be good and to be out."""
+        """Return for each time and group the positions' chances to be good and to be out."""
         self._require_no_repair()
         chances: list[dict[str, Pair]] = [{} for _ in times]
         for name, group in self.model.groups.items():
@@ -167,7 +190,7 @@ class Independent:
         return chances
 
     def _with_ties(self, time: float) -> float:
-        """A life that ends at this time but for rounding has ended."""
+        """Move the time past any life that ends at it but for rounding."""
         if any(kind.life.has_atoms() for _, _, kind in self.model.equipment()):
             with suppress(OutOfReach):  # The atoms may be too many to list.
                 tied = self._breaks[np.searchsorted(self._breaks, time * (1 + TIE), "right") - 1]
@@ -190,7 +213,7 @@ class Independent:
             for _, kind in group.equipment():
                 may_last &= kind.life.never() > 0
             lasting[name] = group.works(may_last)
-        if self.gate.works(lasting):
+        if self.model.block_diagram.works(lasting):
             return math.inf
         (place, _, kind), *others = self.model.equipment()
         if self.model.positions == 1 and not others:
@@ -199,7 +222,7 @@ class Independent:
         return self._integral(_WORKS, math.inf)
 
     def _integral(self, side: int, until: float) -> float:
-        """Of the reliability or of the unreliability, from time 0."""
+        """Integrate the reliability or the unreliability from time 0."""
         if until == math.inf and self._at(1e300)[_WORKS] > 1e-200:
             raise OutOfReach(_HEAVY_TAIL)
         edges = [min(until, 1.0)]
@@ -228,7 +251,7 @@ class Independent:
             return monotone_integral(partial(self._curve, side), kept, breaks, kinks)
 
     def _underflows(self, time: float, area: float) -> bool:
-        """Whether the reliability still adds to the area when it gets too small for a float."""
+        """Tell whether the reliability still adds to the area when it underflows."""
         works = self._at(time)[_WORKS]
         return bool(works < 1e-250 and works * time > 1e-13 * area)
 
@@ -240,16 +263,15 @@ class Independent:
     @cached_property
     def _long_run(self) -> tuple[Floats, float]:
         """The rates of a reading's columns, and the relative error of the failures'."""
-        model, totals, cycles = self.model, self.model.totals(), self._cycles
+        model, cycles = self.model, self._cycles
+        column = total_columns(model)
         rates = np.zeros(columns(model))
         for name, group in model.groups.items():
             parts = zip(group.equipment(), cycles[name].repairs, cycles[name].busy, strict=True)
             for (_, kind), rate, busy in parts:
-                rates[TOTALS + totals.index(f"repair:{name}")] += np.sum(rate + np.zeros(group.n))
+                rates[column[f"repair:{name}"]] += np.sum(rate + np.zeros(group.n))
                 if kind.crew is not None:
-                    rates[TOTALS + totals.index(f"busy:{kind.crew}")] += np.sum(
-                        busy + np.zeros(group.n)
-                    )
+                    rates[column[f"busy:{kind.crew}"]] += np.sum(busy + np.zeros(group.n))
         # The frequency of system failure is the derivative of its chance along the units' own.
         with np.errstate(all="ignore"):
             paces = np.hstack([c.frequency / np.minimum(c.good, c.out) for c in cycles.values()])
@@ -270,16 +292,6 @@ class Independent:
         return rates, float(rounding / rates[FAILURES]) if rates[FAILURES] else 0.0
 
 
-def _balanced(pair: Pair) -> Pair:
-    """The derivative of the larger chance has lost digits, so it is taken from the smaller."""
-    works, fails = pair
-    if not (works.imag or fails.imag):
-        return pair
-    slope = fails.imag if fails.real < works.real else -works.imag
-    return complex(works.real, -slope), complex(fails.real, slope)
-
-
-def _couplings(group: Group) -> list[str]:
-    hot = group.dormancy == 1 and group.switch_success == 1
-    keys = ["load", "neighbour_load"] if hot else ["load", "neighbour_load", "active"]
-    return [key for key in keys if getattr(group, key)]
+def _slope(pair: Pair) -> float:
+    """Return the derivative that the pair carries, from its smaller chance."""
+    return abs(min(map(complex, pair), key=lambda chance: chance.real).imag) / _NUDGE

@@ -32,7 +32,8 @@ class _Step(NamedTuple):
 
 
 def sums(group: Group, rates: Floats) -> Sums:
-    if not group.consecutive:
+    """Return the sums for a k-out-of-n or plain consecutive group, by the number failed."""
+    if group.structure_function.exchangeable:
         every, cut = np.ones(1), group.smallest_cut
         for rate in rates:
             every = floats(np.convolve(every, [1, rate]))

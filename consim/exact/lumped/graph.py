@@ -7,6 +7,7 @@ Linear Consecutive-2-out-of-n:F Repairable System with Different Failure Rate".
 
 import numpy as np
 
+from consim.analysis import features
 from consim.errors import KeyPath
 from consim.exact.budget import Budget, OutOfReach
 from consim.exact.lumped.configurations import sums
@@ -16,7 +17,18 @@ from consim.model.fields import Floats, floats
 from consim.model.laws import Exponential, Law, LawList
 
 MAX_UNITS = 800
-_PLAIN = {"n", "structure", "k", "circular", "life", "repair", "crew", "priority"}
+LUMPING = features.Method(
+    "lumping",
+    features.UNITS
+    | features.keys("groups", "k structure=series structure=parallel structure=k-out-of-n:G")
+    | features.keys("groups", "structure=k-out-of-n:F")
+    | features.keys("groups", "structure=consecutive:G structure=consecutive:F")
+    | features.BLOCKS
+    | features.CREWS
+    | features.SHOCKS
+    | features.SYSTEM
+    | features.COSTS,
+)
 State = tuple[str, int]  #: "up", "down" or a shock's name, and the number failed
 
 
@@ -94,15 +106,11 @@ def _only_group(model: Model) -> tuple[str, Group]:
             "lumping needs exactly one group.", ("diagram" if model.diagram else "groups",)
         )
     ((name, group),) = model.groups.items()
-    for key, value in group:
-        if key not in _PLAIN and value != Group.model_fields[key].default:
-            raise OutOfReach("lumping does not cover this key.", ("groups", name, key))
+    LUMPING.require(model, OutOfReach)
     if group.n > MAX_UNITS:
         raise OutOfReach(
             f"lumping covers at most {MAX_UNITS} units.", ("groups", name, "n"), group.n
         )
-    for crew in (crew for crew, rules in model.crews.items() if rules.vacation):
-        raise OutOfReach("lumping does not cover this key.", ("crews", crew, "vacation"))
     if model.system.while_down == "continue" and not model.system.restore:
         raise OutOfReach("lumping assumes that nothing ages while down.", ("system", "while_down"))
     for shock_name, shock in model.shocks.items():

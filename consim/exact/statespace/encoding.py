@@ -18,6 +18,7 @@ from consim.exact.statespace.phases import END, Move, count, phases
 from consim.model import Crew, Group, Model
 from consim.model.group import Equipment
 from consim.model.laws import Law
+from consim.model.numbering import components, group_numbers
 
 MAX_COMPONENTS = 5_000
 _JOB = [Move(0, END, 1)]  # A general repair has one phase, whose "rate" is a chance.
@@ -57,26 +58,25 @@ class Layout:
     def __init__(self, model: Model, number: type = float, watching: bool = False) -> None:
         #: Whether totals also say which positions are critical, and what causes failures.
         self.watching = watching
-        self.model, self.number, self.gate = model, number, model.gate
+        self.model, self.number = model, number
         if sum(group.n for _, group, _ in model.equipment()) > MAX_COMPONENTS:
             largest = max(model.groups, key=lambda name: model.groups[name].n)
             problem = f"states are listed for at most {MAX_COMPONENTS:,} units and devices."
             raise OutOfReach(problem, ("groups", largest, "n"), model.groups[largest].n)
         self.blocks: list[Block] = []
-        self.parts: list[tuple[KeyPath, Equipment, int]] = []
-        positions = 0
-        for name, group in model.groups.items():
-            kinds, first = group.equipment(), len(self.parts)
-            self.parts += [
-                (("groups", name, *inner), kind, i) for i in range(group.n) for inner, kind in kinds
-            ]
-            spans = slice(first, len(self.parts)), slice(positions, positions + group.n)
+        self.parts: list[tuple[KeyPath, Equipment, int]] = [
+            (each.place, each.equipment, each.position) for each in components(model)
+        ]
+        for name, group, *numbers in group_numbers(model):
+            position_rows, component_rows = (slice(each.start, each.stop) for each in numbers)
+            window = group.structure_function.operates_as_window
             standby = bool(group.active) and (
-                group.active != group.n or group.consecutive or group.switch_success != 1
+                group.active != group.n or window or group.switch_success != 1
             )
             alike = _alike(model, name, group) and not (watching and group.active)
-            self.blocks.append(Block(name, group, *spans, len(kinds), standby, alike))
-            positions += group.n
+            each = len(group.equipment())
+            block = Block(name, group, component_rows, position_rows, each, standby, alike)
+            self.blocks.append(block)
         self.queues = {name: self._queue(name) for name in [*model.crews, None]}
         self._lay_out_stages()
         self.shocks = [
@@ -88,8 +88,8 @@ class Layout:
         self.restores = [model.system.restore, *(shock.restore for shock in model.shocks.values())]
         sizes = [
             len(self.parts),
-            len(self.parts) * any(queue.waits for queue in self.queues.values()),
-            positions * any(block.standby for block in self.blocks),
+            len(self.parts) if any(queue.waits for queue in self.queues.values()) else 0,
+            model.positions if any(block.standby for block in self.blocks) else 0,
             len(self.shocks),
         ]
         ends = np.cumsum(sizes).tolist()
@@ -205,7 +205,7 @@ def _required(law: Law, place: KeyPath) -> list[Move]:
 
 
 def _alike(model: Model, name: str, group: Group) -> bool:
-    if group.adjacent or group.neighbour_load or group.weight is not None or group.n == 1:
+    if not group.structure_function.exchangeable or group.neighbour_load or group.n == 1:
         return False
     for _, kind in group.equipment():
         for law in (kind.life, kind.repair):

@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from consim.analysis import features
 from consim.exact.budget import Budget, OutOfReach
-from consim.exact.independent.chances import group_chances
+from consim.exact.reliability_function import group_chances
 from consim.exact.statespace.dispatch import ABSORBED, BY_SYSTEM, settle
 from consim.exact.statespace.encoding import Block, Layout
 from consim.exact.statespace.graph import Array, Graph, Jobs, Timed, drawn
@@ -15,7 +16,9 @@ from consim.exact.statespace.structure_function import critical, is_up
 from consim.exact.statespace.switching import switched
 from consim.exact.statespace.transitions import moves
 from consim.model import Model
+from consim.model.structures.counters import FailedRuns
 
+STATE_SPACE = features.Method("the solver", features.CORE | features.STATE_DIAGRAM)
 _MAX_CELLS = 150_000_000
 _TRANSITIONS_PER_STATE = 15
 _CHUNK_CELLS = 2_000_000
@@ -23,6 +26,8 @@ _CHUNK_CELLS = 2_000_000
 
 def graph_of(model: Model, budget: Budget, until_failure: bool, number: type = float) -> Graph:
     """With `until_failure`, down states are final, and need not be told apart."""
+    if number is float:  # A model with symbols was checked before it got them.
+        STATE_SPACE.require(model, OutOfReach)
     if model.diagram:
         graph = drawn(model.diagram, number)
         return (graph.until_failure() if until_failure else graph).with_phases()
@@ -95,16 +100,20 @@ def explore(layout: Layout, budget: Budget, until_failure: bool) -> Graph:
 def _fewest_states(layout: Layout, until_failure: bool, block: Block) -> float:
     """A lower bound from one group's configurations, to refuse without listing."""
     group, model, life = block.group, layout.model, layout.rates[:, block.components, 0]
-    plain = group.r is None and group.weight is None
-    if block.alike or block.standby or not plain or not all(np.count_nonzero(life, axis=0)):
-        return group.n * 1e-9  # only to name the largest
-    if group.n > 1000:
-        return 0.0 if group.smallest_cut < 3 and group.structure != "consecutive:F" else math.inf
-    half = np.array(0.5)
+    unknown = group.n * 1e-9  # This serves only to name the largest group.
+    if block.alike or block.standby or not all(np.count_nonzero(life, axis=0)):
+        return unknown
+    structure, half = group.structure_function, np.array(0.5)
+    if group.n > 1000:  # Then even the pairs of positions are too many.
+        in_runs = isinstance(structure.counter, FailedRuns) and structure.smallest_cut > 1
+        return math.inf if in_runs or structure.smallest_cut > 2 else unknown
     unstopped = model.system.while_down == "continue" and not (
         until_failure or model.system.restore
     )
-    share = 1.0 if unstopped else group_chances(group, half, half, Budget.full())[0]
+    try:
+        share = 1.0 if unstopped else group_chances(structure, half, half, Budget.cheap())[0]
+    except OutOfReach:
+        return unknown
     queue = layout.queues[group.crew]
     orders = 1
     if unstopped and group.repair and queue.waits and not queue.ranks.any():

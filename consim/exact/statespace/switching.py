@@ -4,8 +4,8 @@ import numpy as np
 
 from consim.exact.statespace.encoding import Block, Layout
 from consim.exact.statespace.graph import Array
-from consim.exact.statespace.structure_function import windows
 from consim.exact.statespace.transitions import Moves
+from consim.model.structures.base import full_windows
 
 
 def switched(layout: Layout, moves: Moves) -> Moves:
@@ -38,11 +38,11 @@ def _wanted(layout: Layout, block: Block, cells: Array) -> Array:
     operating = cells[layout.operating][block.positions]
     operating &= good
     gaps = (group.active or 0) - operating.sum(axis=0)
-    if group.structure != "consecutive:G":
+    if not group.structure_function.operates_as_window:
         turn = (good & (operating == 0)).cumsum(axis=0)
         return np.asarray(turn * (good & (operating == 0) & (turn <= gaps)))
-    intact = windows(group, good)
+    intact = full_windows(good, group.active or 1, group.circular)
     turn = 1 + (np.arange(group.n)[:, None] - intact.argmax(axis=0)) % group.n
-    window = (turn <= group.k) & intact.any(axis=0)
+    window = (turn <= group.active) & intact.any(axis=0)
     operating &= window | (gaps == 0)
     return np.asarray(turn * (window & (operating == 0) & (gaps > 0)))
