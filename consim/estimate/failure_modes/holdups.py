@@ -9,6 +9,7 @@ from consim.estimate.failure_modes.grid import COARSE, Grid, histogram
 from consim.estimate.failure_modes.positions import Components, Positions, complex_step
 from consim.model import Crew
 from consim.model.fields import Floats, floats
+from consim.model.structures.k_out_of_n import KOutOfNF
 
 Served = list[tuple[Positions, Components]]
 
@@ -35,7 +36,7 @@ def busy_rates(crew: Crew, served: Served, grid: Grid) -> Floats | None:
     ]
     counts = np.concatenate([each.counts for each, _, _ in blocking])
     classes = np.repeat(np.arange(len(counts)), counts)
-    all_busy = at_least_out(crew.size, len(classes))
+    all_busy = KOutOfNF(n=len(classes), k=crew.size)
     return floats(group_out(all_busy, np.hstack(curves), classes).imag / step)
 
 
