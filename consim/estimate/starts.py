@@ -113,7 +113,7 @@ def _dispersal(model: Model) -> _Dispersal:
     groups = group_numbers(model)
     first_shock = groups[-1].components.stop
     dispersal = _Dispersal.blank(first_shock + len(model.shocks))
-    vital = model.gate.single_points()
+    vital = model.block_diagram.single_points()
     for numbers in groups:
         group = numbers.group
         stops_ageing = numbers.name in vital and model.system.while_down == "suspend"
