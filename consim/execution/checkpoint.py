@@ -18,16 +18,13 @@ from consim.errors import InputError, Message
 from consim.files.writing import check_writable, write_whole
 from consim.model import Model, Run
 from consim.model.fingerprint import fingerprint
+from consim.model.marks import Mark
 from consim.version import VERSION
 
 FORMAT = 1
 _KIND = "consim checkpoint"
 #: At least this many seconds pass between two writes.
 _PAUSE = 2.0
-#: These fields of a model are not compared, and every other field is. The name, the time unit and
-#: the claims change no history, the parameters have been put into the other fields, and `run` is
-#: compared among the options.
-_NOT_COMPARED = ("name", "time_unit", "parameters", "claims", "run")
 #: Format 1 holds a fingerprint of this field even if it is at its default.
 _ALWAYS_COMPARED = "system"
 _ELSEWHERE = "Name another file, or delete this one to start afresh."
@@ -139,12 +136,15 @@ def read_messages(texts: Sequence[str], codes: Sequence[str] | None) -> list[Mes
 def _compared_fields(model: Model) -> dict[str, Any]:
     """Return the fields of the model that have to be the same for a run to go on.
 
-    A field at its default is left out, so that adding one to `Model` spoils no stored checkpoint.
+    These are all that bear on the system's behaviour. A field at its default is left out, so that
+    adding one to `Model` spoils no stored checkpoint.
     """
     compared = {}
     for name, field in type(model).model_fields.items():
+        if Mark.NOT_BEHAVIOUR in field.metadata:
+            continue
         value, default = getattr(model, name), field.get_default(call_default_factory=True)
-        if name not in _NOT_COMPARED and (value != default or name == _ALWAYS_COMPARED):
+        if value != default or name == _ALWAYS_COMPARED:
             compared[name] = value
     return compared
 
