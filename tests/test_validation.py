@@ -6,7 +6,7 @@ import pytest
 
 from consim import laws
 from consim.estimate.failure_modes import Analysis
-from consim.model.group import STRUCTURES
+from consim.model.structures import STRUCTURES
 from tests.cases import ROOT
 from validation import findings, matrix
 from validation.__main__ import QUICK_SEARCH, engines

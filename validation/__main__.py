@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from validation import findings, matrix, rare
+from validation.awkward import INTRICATE
 from validation.comparing import FALSE_ALARM, compare, solutions
 from validation.covering import coverage
 from validation.search import search
@@ -78,6 +79,8 @@ def main() -> int:
     parts += [] if options.quick else [pipeline(), rare_failures(1)]
     models = options.search or (QUICK_SEARCH if options.quick else 200)
     parts.append(awkward_models(range(options.first, options.first + models)))
+    if not options.search:
+        parts.append(awkward_models(range(INTRICATE, INTRICATE + models // 2)))
     if options.rare:
         parts = [rare_failures(options.rare)]
     elif options.search:

@@ -5,11 +5,13 @@ import random
 from typing import Any
 
 Table = dict[str, Any]
+#: Seeds from this one on draw runs with gaps, lattices, blocks and networks.
+INTRICATE = 1_000_000
 
 
 def scenario(seed: int) -> Table:
-    """The same seed gives the same scenario."""
-    draw = _Draws(seed)
+    """Draw a scenario. The same seed always gives the same one."""
+    draw = _Draws(seed) if seed < INTRICATE else _IntricateDraws(seed)
     kinds = [draw.independent, draw.markov, draw.one_repairer, draw.overloaded, draw.diagram]
     (kind,) = draw.choices(kinds, [6, 6, 3, 1, 4])
     tables = kind()
@@ -198,3 +200,31 @@ class _Draws(random.Random):
 
     def names(self, most: int) -> str:
         return "abc"[: self.randint(1, most)]
+
+
+class _IntricateDraws(_Draws):
+    def structure(self, most: int) -> Table:
+        if self.chance(0.4):
+            return {"n": 1, "structure": "series"}
+        ring = {"circular": self.chance(0.4)}
+        if self.chance(0.35):
+            rows, columns = self.choice([(2, 2), (2, most - 1), (most - 1, 2)])
+            block = {"r": self.randint(1, rows), "k": self.randint(1, columns)}
+            return {"structure": "lattice:F", "n": rows * columns, "rows": rows, **block, **ring}
+        n = self.randint(2, most + 2)
+        k = self.randint(1, min(n, 3))
+        runs = {"m": self.randint(1, n // k), "gap": self.randint(0, 2), "f": self.randint(2, n)}
+        return {"structure": "consecutive:F", "n": n, "k": k, **runs, **ring}
+
+    def system(self, groups: Table) -> Table:
+        tables, names = super().system(groups), list(groups)
+        if len(names) > 1:
+            arcs = [[a, b] for a in ["in", *names] for b in [*names, "out"] if a != b]
+            arcs.remove(["in", "out"])
+            links = [["in", names[0]], [names[0], names[1]], [names[1], "out"]]
+            tables["blocks"] = {
+                "net": {"links": links + self.sample(arcs, 2), "two_way": self.sample(arcs, 1)},
+                "vote": f"at_least(2, net, {names[0]}, {names[-1]})",
+            }
+            tables["system"]["structure"] = self.choice(["net", "vote"])
+        return tables

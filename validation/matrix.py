@@ -19,6 +19,14 @@ def fixed(value: float | str) -> Table:
     return {"law": "fixed", "value": value}
 
 
+def bridge(a: str, b: str, c: str, d: str, tie: str) -> Table:
+    """Return the network of the paths a-c and b-d, with a tie between their middles."""
+    return {
+        "links": [["in", a], ["in", b], [a, c], [b, d], [c, "out"], [d, "out"]],
+        "two_way": [[end, tie] for end in (a, b, c, d)],
+    }
+
+
 LAWS: dict[str, Table] = {
     "exponential": exponential(1),
     "weibull": {"law": "weibull", "shape": 0.8, "mean": 1},
@@ -85,6 +93,28 @@ def _structures() -> dict[str, Table]:
         "weighted:G": _model({"structure": "weighted:G", "weight": [0.1, 0.2, 0.3, 0.4], "k": 0.6}),
         "weighted:F, independent units": _model(
             {"structure": "weighted:F", "weight": "i", "k": 5}, {"size": 4}, system=_CONTINUE
+        ),
+        "two runs, ring": _model({"n": 5, "m": 2, "circular": True}, {"size": 2}),
+        "sparse runs": _model({"n": 5, "k": 3, "gap": 1}),
+        "(n, f, k)": _model({"n": 5, "f": 3}),
+        "runs with every key, ring of independent units": _model(
+            {"n": 9, "m": 2, "gap": 1, "f": 5, "circular": True}, {"size": 9}, system=_CONTINUE
+        ),
+        "lattice:F": _model({"structure": "lattice:F", "n": 6, "rows": 2, "r": 2}, {"size": 3}),
+        "lattice:F, cylinder of independent units": _model(
+            {"structure": "lattice:F", "n": 9, "rows": 3, "r": 2, "circular": True},
+            {"size": 9},
+            system=_CONTINUE,
+        ),
+        "blocks": _model(
+            groups={"a": other, "b": other | {"crew": "shop"}},
+            blocks={"train": "series(units, a)", "either": "parallel(train, series(a, b))"},
+        ),
+        "bridge network": _model(
+            {"n": 2, "k": 1},
+            {"discipline": "critical"},
+            groups={"a": other, "b": other, "c": other | {"crew": "shop"}, "tie": other},
+            blocks={"bridge": bridge("units", "a", "b", "c", "tie")},
         ),
         "load sharing": _model(
             {"load": [1, 1.5, 3], "life": {"law": "erlang", "shape": 2, "mean": "1 / lambda"}}

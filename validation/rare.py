@@ -7,7 +7,7 @@ from typing import Any
 
 import consim
 from consim import Model
-from validation.matrix import Table, exponential, fixed
+from validation.matrix import Table, bridge, exponential, fixed
 
 _MEASURES = ["unreliability", "mttf", "steady_unavailability", "failure_frequency"]
 _CONTINUE = {"while_down": "continue"}
@@ -65,6 +65,19 @@ def _structures() -> dict[str, Table]:
             _group(2, 3e-5, exponential(1)), groups={"slow": _group(3, 1e-7, exponential(1e-4))}
         ),
         "observed lives": _model(_group(3, 0, _lognormal(0.5), life=observed), system=_CONTINUE),
+        "two sparse runs on a ring": _model(
+            _group(12, 2e-3, _lognormal(0.5), structure="consecutive:F", k=2, m=2, gap=1)
+            | {"f": 5, "circular": True},
+            system=_CONTINUE,
+        ),
+        "lattice": _model(
+            _group(6, 1e-3, exponential(1), structure="lattice:F", rows=2, r=2, k=2, crew="shop")
+        ),
+        "bridge network": _model(
+            _group(2, 1e-3, exponential(1), crew="shop"),
+            groups={name: _group(1, 1e-5, exponential(1), crew="shop") for name in "abcd"},
+            blocks={"bridge": bridge("units", *"abcd")},
+        ),
         "no repair": _model(
             _group(12, 0, None, structure="consecutive:F", k=4, life=worn | {"mean": 2e4}),
             run={"measures": ["unreliability"], "times": [250, 1000]},

@@ -75,7 +75,7 @@ def slowest_transition(diagram: Diagram, observed: float) -> Iterator[str]:
 def heavy_tails(model: Model) -> Iterator[str]:
     """A warning about laws whose variance lies mostly in draws rarer than one in a million."""
     chances, heavy, endless = 10.0 ** -np.arange(1.0, 13)[:, None], [], False
-    for place, law, _ in model.clocks():
+    for place, law, _, _ in model.clocks():
         with np.errstate(all="ignore"):
             weight = np.sqrt(chances) * _finite(law.upper_quantile(chances))
         if np.any(weight.argmax(axis=0) >= 5):

@@ -68,7 +68,10 @@ def description(model: Model) -> Iterator[str]:
         )
         for each in diagram.transitions[:40]:
             how = f"after {law_in_words(each.time)}" if each.time else f"at rate {each.rate:g}"
-            yield f"{each.from_} leads to {each.to} {how}."
+            yield f"{each.from_} leads to {each.to} {how}{', as a repair' if each.repair else ''}."
+        for name, rates in diagram.rewards.items():
+            earned = tuple(f"{state} {rate:g}" for state, rate in rates.items())
+            yield f"Reward {name} has these rates by state: {_value(earned)}."
     for name, group in model.groups.items():
         yield " ".join(_group(name, group))
     yield from (_block(name, block) for name, block in model.blocks.items())
