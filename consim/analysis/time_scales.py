@@ -89,7 +89,7 @@ def slow_transition_warnings(diagram: Diagram, observed: float) -> Iterator[Mess
 def heavy_tail_warnings(model: Model) -> Iterator[Message]:
     """Warn of laws whose variance lies mostly in draws that are rarer than one in a million."""
     chances, heavy, endless = 10.0 ** -np.arange(1.0, 13)[:, None], [], False
-    for place, law, _ in model.clocks():
+    for place, law, _, _ in model.clocks():
         with np.errstate(all="ignore"):
             weight = np.sqrt(chances) * _finite(law.upper_quantile(chances))
         if np.any(weight.argmax(axis=0) >= 5):
