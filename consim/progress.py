@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from consim.engines.jit import announced
 
-_PATIENCE = 1.0  # seconds before a bar is worth showing
+_DELAY = 1.0  # Work that takes fewer seconds than this gets no bar.
 
 
 def _announce(notice: str) -> None:
@@ -15,7 +15,11 @@ def _announce(notice: str) -> None:
 
 
 class Progress:
-    """With `show` None, there is a bar only on a terminal. With False, there is silence."""
+    """A context that shows a progress bar, and the notices about compiling.
+
+    With `show` True it shows both, and with False neither. With None it shows the notices, but the
+    bar only if stderr is a terminal.
+    """
 
     def __init__(self, show: bool | None) -> None:
         self._show = show
@@ -32,7 +36,8 @@ class Progress:
         self._stack.close()
 
     def update(self, done: float, total: float) -> None:
-        if self._bar is None and time.monotonic() - self._started > _PATIENCE and self._wanted():
+        """Report how much of the work is done. `total` may be an estimate that changes."""
+        if self._bar is None and time.monotonic() - self._started > _DELAY and self._wanted():
             from rich.console import Console
             from rich.progress import Progress as Bar
 

@@ -1,1 +1,1 @@
-"""From results to what people read and store."""
+"""Showing and saving tables: as text, data files, documents and pictures."""

@@ -5,27 +5,36 @@ from typing import Any
 
 from consim.report.latex_text import escaped, fallbacks, in_mathematics
 from consim.report.sheet import sheet
-from consim.results import Formulas, Table
+from consim.rows import (
+    Formula,
+    PlainTable,
+    has_rows,
+)
 
 _NUMBER = r"-?[0-9]+(?:\.[0-9]+)?(?:e-?[0-9]+)?"
 _NUMBER_OR_INTERVAL = re.compile(rf"{_NUMBER}(?: to {_NUMBER})?")
 
 
-def as_latex(table: Table[Any]) -> str:
-    """A table for the booktabs package, or for a long one also longtable."""
-    if isinstance(table, Formulas):
+def as_latex(table: PlainTable[Any]) -> str:
+    """Write formulas as equations, and any other table for the booktabs package.
+
+    A table of more than 40 rows also needs the longtable package.
+    """
+    if has_rows(table, Formula):
         lines = [rf"\[ {line} \]" for line in equations(table).splitlines()]
     else:
         lines = _tabular(table)
     return "\n".join([*fallbacks("".join(lines)), *lines, ""])
 
 
-def equations(formulas: Formulas) -> str:
+def equations(formulas: PlainTable[Formula]) -> str:
+    """Write each formula as an equation on a line of its own, without math delimiters."""
     lines = (rf"\text{{{escaped(row.measure)}}} = {in_mathematics(row.latex)}" for row in formulas)
     return "\n".join(lines)
 
 
-def _tabular(table: Table[Any]) -> list[str]:
+def _tabular(table: PlainTable[Any]) -> list[str]:
+    """Return the lines of the table, with its numbers set in math mode."""
     page = sheet(table).trimmed()
     # A state may be named 1e3, and is no number for that.
     names = {value for row in table.records() for value in row.values() if isinstance(value, str)}

@@ -1,4 +1,4 @@
-"""Any text as LaTeX that prints it, with no package beyond the standard ones."""
+"""Turning any text into LaTeX that prints it, with no package beyond the standard ones."""
 
 import re
 import unicodedata
@@ -68,14 +68,14 @@ _NEEDS_T1 = "ąĄęĘįĮųŲǫǪðÐþÞđĐŋŊ«»„\u201a\u2039\u203a\u02db
 
 
 def escaped(text: str) -> str:
-    """Letters of other scripts stay as they are. See `fallbacks`."""
+    """Write text as LaTeX. Letters of other scripts stay as they are, for `fallbacks`."""
     letters = "".join(map(_letter, unicodedata.normalize("NFC", printable_line(text))))
     # Pairs of these would be set as one dash or quotation mark.
     return re.sub(r"([-',])(?=\1)", r"\1{}", letters)
 
 
 def in_mathematics(formula: str) -> str:
-    """A formula that is LaTeX already, but whose symbols may have any letters."""
+    """Replace the characters beyond ASCII in a formula that is otherwise LaTeX already."""
     return re.sub(
         r"[^\0-\x7f]",
         lambda found: (
@@ -86,10 +86,11 @@ def in_mathematics(formula: str) -> str:
 
 
 def fallbacks(latex: str) -> list[str]:
-    """Lines that make pdfLaTeX print a character's code where the document has no font for it.
+    """Return lines that make pdfLaTeX print the code of a character that it has no font for.
 
-    It would stop otherwise. They change nothing in XeLaTeX or LuaLaTeX. A table stands in the
-    document's body, where DeclareUnicodeCharacter is not allowed, so they define the same macro.
+    It would stop otherwise. The lines change nothing in XeLaTeX or LuaLaTeX. A table stands in the
+    document's body, where DeclareUnicodeCharacter is not allowed, so they define the macro that
+    this command would define.
     """
     return [
         rf"\expandafter\providecommand\csname u8:\detokenize{{{letter}}}\endcsname"
@@ -100,6 +101,7 @@ def fallbacks(latex: str) -> list[str]:
 
 
 def _letter(letter: str) -> str:
+    """Write one character for text mode, or return it unchanged if LaTeX has no command."""
     if letter in _TEXT or letter.isascii():
         return _TEXT.get(letter, letter)
     if sign := _sign(letter):
@@ -119,7 +121,7 @@ def _letter(letter: str) -> str:
 
 
 def _sign(letter: str) -> str:
-    """The letter in mathematics, if it is Greek or a sign."""
+    """Write a Greek letter or a mathematical sign for math mode. Anything else gives ""."""
     if letter in _SIGNS:
         return _SIGNS[letter]
     if not _GREEK.fullmatch(unicodedata.normalize("NFKC", letter)):

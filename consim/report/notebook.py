@@ -4,13 +4,16 @@ from html import escape
 from typing import Any
 
 from consim.report.sheet import sheet
-from consim.results import Table
+from consim.rows import (
+    PlainTable,
+)
 
 #: A notebook would otherwise typeset whatever stands between two dollar signs in a name.
 _NO_MATHEMATICS = 'class="tex2jax_ignore mathjax_ignore"'
 
 
-def as_html(table: Table[Any], most: int = 200) -> str:
+def as_html(table: PlainTable[Any], most: int = 200) -> str:
+    """Write the first `most` rows as an HTML table, followed by the footer."""
     page = sheet(table).trimmed()
 
     def row(tag: str, cells: list[str]) -> str:

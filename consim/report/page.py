@@ -9,7 +9,9 @@ from consim.errors import InputError
 from consim.report.description import assumptions, description
 from consim.report.notebook import as_html
 from consim.report.study_sheet import label_of
-from consim.results import Table
+from consim.rows import (
+    PlainTable,
+)
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 64rem; margin: 2rem auto; padding: 0 1rem;
@@ -23,7 +25,8 @@ tbody tr:nth-child(even) { background: #f3f5f7 } img { max-width: 100% }
 """
 
 
-def as_page(table: Table[Any]) -> str:
+def as_page(table: PlainTable[Any]) -> str:
+    """Write the report: the system, its assumptions, the results, and how to reproduce them."""
     title = escape(table.run.get("name") or "consim report")
     parts = [f"<h1>{title}</h1>", "<h2>The system</h2>", *_systems(table)]
     assumed = dict.fromkeys(line for model in table.models for line in assumptions(model))
@@ -32,14 +35,15 @@ def as_page(table: Table[Any]) -> str:
     parts += [f'<div class="wide">{as_html(table, 5_000)}</div>', "<h2>To reproduce</h2>"]
     if command := table.run.get("command"):
         parts.append(f"<pre>{escape(command)}</pre>")
-    parts.append(_list(_facts(table)))
+    parts.append(_list(_run_settings(table)))
     head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
     head += f"<title>{title}</title><style>{_STYLE}</style>"
     start = ["<!DOCTYPE html>", '<html lang="en">', f"<head>{head}</head>", "<body>"]
     return "\n".join([*start, *parts, "</body>", "</html>", ""])
 
 
-def _systems(table: Table[Any]) -> list[str]:
+def _systems(table: PlainTable[Any]) -> list[str]:
+    """Describe the models that the table is about, with headings if there are several."""
     kind = table.run.get("study")
     if kind == "sweep":
         return _swept_systems(table)
@@ -55,8 +59,8 @@ def _systems(table: Table[Any]) -> list[str]:
     return parts
 
 
-def _swept_systems(table: Table[Any]) -> list[str]:
-    """The system at the first point, and what is different at the last."""
+def _swept_systems(table: PlainTable[Any]) -> list[str]:
+    """Describe the system at a sweep's first point, and what is different at its last."""
     varied = table.run["varied"]
     parts = [_list(f"{name} is varied over {_values(each)}." for name, each in varied.items())]
     said: list[str] = []
@@ -69,13 +73,15 @@ def _swept_systems(table: Table[Any]) -> list[str]:
 
 
 def _values(values: list[float]) -> str:
+    """List the values of a varied parameter, or abridge them if there are many."""
     words = [f"{value:.15g}" for value in values]
     if len(words) > 12:
         return f"{len(words):,} values: {', '.join(words[:3])}, ..., {words[-1]}"
     return ", ".join(words)
 
 
-def _facts(table: Table[Any]) -> list[str]:
+def _run_settings(table: PlainTable[Any]) -> list[str]:
+    """List what is needed to reproduce the table, apart from the command."""
     facts = {
         key: value
         for key, value in table.run.items()
@@ -101,11 +107,13 @@ def _heading(text: str) -> str:
 
 
 def _list(lines: Iterable[str], kind: str = "facts") -> str:
+    """Write an HTML list of the CSS class `kind`, or "" if there are no lines."""
     items = "".join(f"<li>{escape(line)}</li>" for line in lines)
     return items and f'<ul class="{kind}">{items}</ul>'
 
 
-def _picture(table: Table[Any]) -> str:
+def _picture(table: PlainTable[Any]) -> str:
+    """Embed the table's picture, or return "" if it has none."""
     from consim.report.plots import picture
 
     try:

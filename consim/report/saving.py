@@ -11,9 +11,11 @@ from consim.report.data import as_csv, as_json
 from consim.report.latex import as_latex
 from consim.report.markdown import as_markdown
 from consim.report.page import as_page
-from consim.results import Table
+from consim.rows import (
+    PlainTable,
+)
 
-_WRITERS: dict[str, Callable[[Table[Any]], str]] = {
+_WRITERS: dict[str, Callable[[PlainTable[Any]], str]] = {
     ".csv": as_csv,
     ".json": as_json,
     ".md": as_markdown,
@@ -23,7 +25,8 @@ _WRITERS: dict[str, Callable[[Table[Any]], str]] = {
 _PICTURES = (".png", ".svg", ".pdf")
 
 
-def save(table: Table[Any], path: str | os.PathLike[str]) -> None:
+def save(table: PlainTable[Any], path: str | os.PathLike[str]) -> None:
+    """Write the table, or its picture, to a file."""
     if (extension := check_output(Path(path), table.models)) in _PICTURES:
         from consim.report.plots import picture
 
@@ -33,7 +36,10 @@ def save(table: Table[Any], path: str | os.PathLike[str]) -> None:
 
 
 def check_output(path: Path, models: Iterable[Model]) -> str:
-    """Called before a run as well. Gives the extension."""
+    """Refuse a file that cannot be written or has no known format, and return its extension.
+
+    Commands also call this before they compute, so that a long run is not wasted.
+    """
     extension = check_extension(path, (*_WRITERS, *_PICTURES))
     check_writable(path, models)
     return extension

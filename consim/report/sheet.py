@@ -1,33 +1,35 @@
-"""A table as people read it: the cells in words, whatever medium will show them."""
+"""A table as people read it: its cells as text, whatever medium will show them."""
 
 import math
 from collections import Counter
 from typing import Any, NamedTuple
 
-from consim.report.digits import beside, plain, rounded, solved
+from consim.report.digits import exact_beside, plain, rounded, solved
 from consim.report.study_sheet import study_columns, study_footer
-from consim.results import (
-    Arrows,
+from consim.rows import (
+    Arrow,
     Estimate,
     Event,
-    Formulas,
-    Result,
-    Study,
-    Table,
+    Finding,
+    Formula,
+    PlainTable,
     Verdict,
-    Verdicts,
+    by_claim,
+    has_rows,
 )
 
 
 class Sheet(NamedTuple):
+    """The text of a table: a title, a header, the cells row by row, and the lines below them."""
+
     title: str
     header: list[str]
     cells: list[list[str]]
-    numeric: set[int]  #: columns to align on the right
+    numeric: set[int]  #: The indices of the columns that are aligned on the right.
     footer: list[str]
 
     def trimmed(self) -> "Sheet":
-        """Without the columns that are empty."""
+        """Return the sheet without its empty columns."""
         used = [i for i in range(len(self.header)) if any(row[i] for row in self.cells)]
         return self._replace(
             header=[self.header[i] for i in used],
@@ -36,15 +38,16 @@ class Sheet(NamedTuple):
         )
 
 
-def sheet(table: Table[Any]) -> Sheet:
+def sheet(table: PlainTable[Any]) -> Sheet:
+    """Lay out any kind of table, with its numbers rounded for reading."""
     unit = table.run.get("time_unit")
     time = f"time ({unit})" if unit else "time"
     title = table.run.get("name", "") + (" (repair off)" if table.run.get("no_repair") else "")
-    if isinstance(table, Result):
+    if has_rows(table, Estimate):
         return (_estimates if "seed" in table.run else _solutions)(table, title.strip(), time)
-    if isinstance(table, Verdicts):
+    if has_rows(table, Verdict):
         return _verdicts(table)
-    if isinstance(table, Study):
+    if has_rows(table, Finding):
         (columns, numeric), (marks, notes) = study_columns(table, time), _footnotes(table)
         columns[""] = [marks[row.note] for row in table]
         cells = [list(row) for row in zip(*columns.values(), strict=True)]
@@ -52,12 +55,12 @@ def sheet(table: Table[Any]) -> Sheet:
         return Sheet(
             title.strip(), [h.strip() for h in columns], cells, right, notes + study_footer(table)
         )
-    if isinstance(table, Arrows):
+    if has_rows(table, Arrow):
         cells = [
             [a.from_, a.to, a.law or plain(a.rate), "up" if a.to_up else "down"] for a in table
         ]
         return Sheet(title.strip(), ["from", "to", "rate or law", "then"], cells, set(), [])
-    if isinstance(table, Formulas):
+    if has_rows(table, Formula):
         cells = [[row.measure, row.formula, plain(row.value)] for row in table]
         return Sheet(title.strip(), ["measure", "formula", "value"], cells, {2}, [])
     cells = [_event(event) for event in table]
@@ -65,7 +68,8 @@ def sheet(table: Table[Any]) -> Sheet:
     return Sheet(title.strip(), [time, "event", "of", "crew", "system"], cells, {0}, footer)
 
 
-def _estimates(result: Result, title: str, time: str) -> Sheet:
+def _estimates(result: PlainTable[Estimate], title: str, time: str) -> Sheet:
+    """Lay out the result of a simulation."""
     run, (marks, footer) = result.run, _footnotes(result)
     header = [
         "measure",
@@ -76,7 +80,14 @@ def _estimates(result: Result, title: str, time: str) -> Sheet:
         "",
     ]
     cells = [
-        [row.measure, plain(row.time), *_value(row), beside(row), marks[row.note]] for row in result
+        [
+            row.measure,
+            plain(row.time),
+            *_value_and_interval(row),
+            exact_beside(row),
+            marks[row.note],
+        ]
+        for row in result
     ]
     footer.append(
         f"{run['replications']:,} replications, {run['events']:,} events, "
@@ -85,11 +96,12 @@ def _estimates(result: Result, title: str, time: str) -> Sheet:
     return Sheet(title, header, cells, {1, 2, 4}, footer)
 
 
-def _solutions(result: Result, title: str, time: str) -> Sheet:
+def _solutions(result: PlainTable[Estimate], title: str, time: str) -> Sheet:
+    """Lay out the result of the solver. Lumped values stand beside the exact ones."""
     marks, footer = _footnotes(result)
     if result.rows[0].method == "lumped":
         cells = [
-            [r.measure, plain(r.time), solved(r), plain(r.exact), _off(r), marks[r.note]]
+            [r.measure, plain(r.time), solved(r), plain(r.exact), _relative_error(r), marks[r.note]]
             for r in result
         ]
         return Sheet(
@@ -99,14 +111,15 @@ def _solutions(result: Result, title: str, time: str) -> Sheet:
     return Sheet(title, ["measure", time, "value", "method", ""], cells, {1, 2}, footer)
 
 
-def _off(row: Estimate) -> str:
+def _relative_error(row: Estimate) -> str:
+    """Write by what percentage an approximation is off the exact value."""
     if row.value is None or not row.exact or not math.isfinite(row.exact):
         return ""
     return f"{plain(round(100 * (row.value / row.exact - 1), 4), 2)}%"
 
 
 def claim_sheet(rows: list[Verdict]) -> Sheet:
-    """One claim, with its verdict in the footer."""
+    """Lay out one claim, with its verdict in the footer."""
     first = rows[0]
     title = f"{first.source or f'Claim {first.claim}'}: {quantity(first)}"
     title += f" of {first.model}" if first.model else ""
@@ -129,26 +142,31 @@ def claim_sheet(rows: list[Verdict]) -> Sheet:
 
 
 def quantity(row: Verdict) -> str:
+    """Name what a claim is about: a measure, its derivative, or a difference in either."""
     measure = f"d {row.measure} / d {row.derivative}" if row.derivative else row.measure
     return f"difference in {measure}" if row.difference else measure
 
 
 def _simulated(row: Verdict) -> str:
+    """Write the simulated interval of a claimed number, or "" if it has none."""
     if row.low is None or row.high is None:
         return ""
     limits = [None if math.isinf(limit) else limit for limit in (row.low, row.high)]
     _, low, high = rounded(Estimate("", None, limits[0], limits[0], limits[1], None, ""))
-    return low or "infinite" if low == high else f"{low or '-infinite'} to {high or 'infinite'}"
+    if low == high:
+        return low or "infinite"
+    return f"{low or '-infinite'} to {high or 'infinite'}"
 
 
-def _verdicts(table: Verdicts) -> Sheet:
+def _verdicts(table: PlainTable[Verdict]) -> Sheet:
+    """Lay out all claims in one table. The footer's last line counts the verdicts."""
     cells, notes = [], []
-    for rows in table.claims():
+    for rows in by_claim(table):
         page = claim_sheet(rows)
         cells += [["" if index else page.title, *row] for index, row in enumerate(page.cells)]
         if rows[0].note or rows[0].cause or rows[0].claim_verdict != rows[0].expected:
             notes.append(f"{page.title}. {page.footer[0]}")
-    firsts = [rows[0] for rows in table.claims()]
+    firsts = [rows[0] for rows in by_claim(table)]
     counts = Counter(first.claim_verdict for first in firsts)
     surprises = sum(first.claim_verdict != first.expected for first in firsts)
     summary = (
@@ -159,13 +177,16 @@ def _verdicts(table: Verdicts) -> Sheet:
     return Sheet("", ["claim", *page.header], cells, {1, 3, 4}, [*notes, summary])
 
 
-def _footnotes(result: Result | Study) -> tuple[dict[str, str], list[str]]:
+def _footnotes(
+    result: PlainTable[Estimate] | PlainTable[Finding],
+) -> tuple[dict[str, str], list[str]]:
+    """Number the distinct notes. Return the mark of each note, and the footer's lines."""
     notes = dict.fromkeys(row.note for row in result if row.note)
     marks = {note: f"[{number}]" for number, note in enumerate(notes, 1)}
     return marks | {"": ""}, [f"{mark} {note}" for note, mark in marks.items()]
 
 
-def _value(row: Estimate) -> tuple[str, str]:
+def _value_and_interval(row: Estimate) -> tuple[str, str]:
     value, low, high = rounded(row)
     if row.low == row.high:
         return value or "-", ""
@@ -173,6 +194,7 @@ def _value(row: Estimate) -> tuple[str, str]:
 
 
 def _event(event: Event) -> list[str]:
+    """Return the cells of one row of a trace."""
     whose = event.name or "system"
     if event.position is not None:
         whose += f" {event.position}" + (" support" if event.part == "support" else "")
@@ -180,6 +202,7 @@ def _event(event: Event) -> list[str]:
     return [plain(event.time, 8), event.event.replace("_", " "), whose, event.crew or "", state]
 
 
-def _origin(table: Table[Any]) -> str:
+def _origin(table: PlainTable[Any]) -> str:
+    """Say which seed, engine and method the random numbers came from."""
     rare = ", rare" if table.run.get("rare") else ""
     return f"seed {table.run['seed']}, {table.run['engine']} engine{rare}"

@@ -4,23 +4,29 @@ import math
 from typing import Any
 
 from consim.report.digits import plain, rounded
-from consim.results import Estimate, Finding, Study
+from consim.rows import (
+    Estimate,
+    Finding,
+    PlainTable,
+)
 
-_SAMPLED = ("simulation", "structure", "none")
+_NOT_FROM_SOLVER = ("simulation", "structure", "none")
 
 
 def significant(number: float | None, digits: int) -> int:
-    """So many digits, or more if the number would look like 1 and so hide its complement."""
+    """Return `digits`, or more if the number is so close to 1 that they would hide 1 - p."""
     if number is None or not 0 < 1 - number < 10.0 ** (3 - digits):
         return digits
     return min(3 - math.floor(math.log10(1 - number)), 16)
 
 
 def short(number: float) -> str:
+    """Write a number to six digits, or to more if it is just below 1."""
     return f"{number:.{significant(number, 6)}g}"
 
 
 def label_of(row: Finding) -> str:
+    """Say what a row is about: a unit, a shock, a design, or the values of parameters."""
     labels = row.labels
     if "part" in labels:
         return (
@@ -34,14 +40,18 @@ def label_of(row: Finding) -> str:
     )
 
 
-def study_columns(study: Study, time: str) -> tuple[dict[str, list[str]], set[str]]:
-    """By heading, and which of those hold numbers."""
+def study_columns(study: PlainTable[Finding], time: str) -> tuple[dict[str, list[str]], set[str]]:
+    """Return the cells of each column by its heading, and the headings of numeric columns.
+
+    `time` is the heading for the column of times.
+    """
     kind, rows = study.run["study"], list(study)
     interval = f"{plain(100 * study.run.get('confidence', 0.95))}% interval"
     columns = {"rank": [str(row["rank"]) for row in rows]} if "rank" in rows[0].extras else {}
     if kind == "importance":
         columns["of"] = list(map(label_of, rows))
     else:
+        # The trailing space keeps a parameter apart from a column of the same name.
         for name in rows[0].labels:
             values = (row.labels[name] for row in rows)
             columns[f"{name} "] = [
@@ -58,9 +68,7 @@ def study_columns(study: Study, time: str) -> tuple[dict[str, list[str]], set[st
             _number(row["difference"], row["difference_low"], row["difference_high"], row.method, 6)
             for row in rows
         ]
-        columns["difference"] = [
-            value.removeprefix("-") if value == "-" else value for value, _ in changes
-        ]
+        columns["difference"] = ["" if value == "-" else value for value, _ in changes]
         columns[interval] = [limits for _, limits in changes]
         columns["relative"] = [_percent(row["relative"]) for row in rows]
     else:
@@ -74,7 +82,8 @@ def study_columns(study: Study, time: str) -> tuple[dict[str, list[str]], set[st
     return columns, {"rank", time, heading, "difference", "relative", "elasticity"}
 
 
-def study_footer(study: Study) -> list[str]:
+def study_footer(study: PlainTable[Finding]) -> list[str]:
+    """Say which methods gave the values, and how to read this kind of study."""
     methods = dict.fromkeys(row.method for row in study if row.method != "none")
     exact = [method for method in methods if method != "simulation"]
     lines = [f"Exact: {', '.join(exact)}."] if exact else []
@@ -102,17 +111,22 @@ def _percent(share: float | None) -> str:
 
 
 def _near_one(row: Finding) -> tuple[str, str] | None:
-    """The solver's probabilities are as precise near 1 as a float allows, but on a lattice."""
+    """Write a solved probability that is close to 1 with extra digits, or return None.
+
+    The solver's probabilities are as precise near 1 as a float allows, except those that the
+    semi-Markov method computes on a grid of times.
+    """
     digits = significant(row.value, 10)
-    lattice = row.method == "semi-markov" and row.time is not None
-    if digits == 10 or lattice or row.method in _SAMPLED:
+    on_time_grid = row.method == "semi-markov" and row.time is not None
+    if digits == 10 or on_time_grid or row.method in _NOT_FROM_SOLVER:
         return None
     return (plain(row.value, digits), "") if row.measure.endswith("ability") else None
 
 
 def _number(value: Any, low: Any, high: Any, method: str, digits: int = 10) -> tuple[str, str]:
+    """Write a value and its interval. A solved value gets its right digits, and no interval."""
     row = Estimate("", None, value, low, high, None, method)
-    if method not in _SAMPLED:
+    if method not in _NOT_FROM_SOLVER:
         if value and math.isfinite(value) and low < high:
             right = math.floor(math.log10(abs(value))) - math.ceil(
                 math.log10((high - low) / 2) - 0.01
@@ -120,7 +134,6 @@ def _number(value: Any, low: Any, high: Any, method: str, digits: int = 10) -> t
             digits = digits if high - low < 2e-9 * abs(value) else min(max(right + 1, 1), digits)
         return plain(value, digits) or "-", ""
     shown, lowest, highest = rounded(row)
-    return (
-        shown or "-",
-        "" if low == high else f"{lowest} to {highest}" if highest else f"above {lowest}",
-    )
+    if low == high:
+        return shown or "-", ""
+    return shown or "-", f"{lowest} to {highest}" if highest else f"above {lowest}"

@@ -10,7 +10,14 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from consim.report.sheet import Sheet, claim_sheet, sheet
-from consim.results import Formulas, Study, Table, Verdicts
+from consim.rows import (
+    Finding,
+    Formula,
+    PlainTable,
+    Verdict,
+    by_claim,
+    has_rows,
+)
 
 WIDTH = 80
 _RULE = box.Box("    \n    \n -  \n    \n    \n    \n    \n    \n", ascii=True)
@@ -18,31 +25,33 @@ _CONTROL = {code: f"\\x{code:02x}" for code in (*range(32), *range(127, 160))}
 
 
 def printable(text: str) -> str:
-    """Names come from files, and must not be able to steer the terminal."""
+    """Escape control characters, so that a name from a file cannot steer the terminal."""
     return text.translate(_CONTROL)
 
 
 def paragraph(text: str) -> str:
+    """Wrap text to the terminal's width, with all lines but the first indented."""
     return textwrap.fill(printable(text), WIDTH, subsequent_indent="    ", break_on_hyphens=False)
 
 
-def as_text(table: Table[Any]) -> str:
-    if isinstance(table, Formulas):  # One to a line, however long, so that they can be copied.
+def as_text(table: PlainTable[Any]) -> str:
+    """Write the table as plain text."""
+    if has_rows(table, Formula):  # One to a line, however long, so that they can be copied.
         return "\n".join(printable(f"{row.measure} = {row.formula}") for row in table)
     page = sheet(table)
-    if isinstance(table, Verdicts):
-        pages = [claim_sheet(rows) for rows in table.claims()]
+    if has_rows(table, Verdict):
+        pages = [claim_sheet(rows) for rows in by_claim(table)]
         claims = ("\n".join([paragraph(p.title), _grid(p), paragraph(p.footer[0])]) for p in pages)
         return "\n\n".join([*claims, paragraph(page.footer[-1])])
     grids = (
-        _by_measure(page) if isinstance(table, Study) and _width(page) > WIDTH else [_grid(page)]
+        _by_measure(page) if has_rows(table, Finding) and _width(page) > WIDTH else [_grid(page)]
     )
     parts = [paragraph(page.title), *grids, "\n".join(map(paragraph, page.footer))]
     return "\n\n".join(part for part in parts if part)
 
 
 def _by_measure(page: Sheet) -> list[str]:
-    """A table that is too wide loses its column of measures to headings."""
+    """Split a wide table into one for each measure, which saves the column of measures."""
     column = len(page.header) - 1 - page.header[::-1].index("measure")
     sections: dict[str, list[list[str]]] = {}
     for row in page.cells:
@@ -53,6 +62,7 @@ def _by_measure(page: Sheet) -> list[str]:
 
 
 def _width(page: Sheet) -> int:
+    """Return the width of the table in characters, with two spaces between columns."""
     page = page.trimmed()
     return (
         sum(max(map(len, column)) + 2 for column in zip(page.header, *page.cells, strict=True)) - 2
@@ -60,6 +70,7 @@ def _width(page: Sheet) -> int:
 
 
 def _grid(page: Sheet) -> str:
+    """Align the header and the cells. A table that is too wide gets narrower gaps."""
     page = page.trimmed()
     used = range(len(page.header))
     padding = (0, int(_width(page) <= WIDTH), 0, 0)

@@ -12,17 +12,30 @@ from matplotlib.figure import Figure
 from consim.errors import InputError, suggestion
 from consim.report.plots import bars, curves, states, timeline
 from consim.report.plots.style import literal, styled
-from consim.results import Arrows, Result, Study, Table, Trace, Verdicts
+from consim.rows import (
+    Arrow,
+    Estimate,
+    Event,
+    Finding,
+    PlainTable,
+    Verdict,
+    by_claim,
+    has_rows,
+)
 
 _MOST_PANELS = 12
 Panels = dict[str, Callable[[Axes], None]]
 
 
-def plot(table: Table[Any], ax: Axes | None, measure: str | None) -> Axes:
+def plot(table: PlainTable[Any], ax: Axes | None, measure: str | None) -> Axes:
+    """Draw one panel, by default the first, on the given axes or in a new figure."""
     panels = _panels(table)
     if measure is not None and measure not in panels:
         raise InputError(
-            f"there is no such plot. {suggestion(measure, panels)}", ("measure",), measure
+            f"there is no such plot. {suggestion(measure, panels)}",
+            ("measure",),
+            measure,
+            code="unknown-name",
         )
     with styled():
         if ax is None:
@@ -33,8 +46,8 @@ def plot(table: Table[Any], ax: Axes | None, measure: str | None) -> Axes:
     return ax
 
 
-def picture(table: Table[Any], kind: str) -> bytes:
-    """All panels in one figure, made without a screen."""
+def picture(table: PlainTable[Any], kind: str) -> bytes:
+    """Draw all panels in one figure, without a screen, and return a file of the format `kind`."""
     panels = list(_panels(table).values())[:_MOST_PANELS]
     across = 1 if len(panels) == 1 else 2 if len(panels) <= 4 else 3
     down, (width, height) = math.ceil(len(panels) / across), _size(table)
@@ -49,30 +62,39 @@ def picture(table: Table[Any], kind: str) -> bytes:
     return file.getvalue()
 
 
-def _size(table: Table[Any]) -> tuple[float, float]:
-    if isinstance(table, Verdicts):
-        return 8, 1.2 + 0.2 * min(len(table.claims()), bars.MOST_CLAIMS)
-    return (9, 5) if isinstance(table, Trace | Arrows) else (5, 3.5)
+def _size(table: PlainTable[Any]) -> tuple[float, float]:
+    """Return the width and height of one panel, in inches."""
+    if has_rows(table, Verdict):
+        return 8, 1.2 + 0.2 * min(len(by_claim(table)), bars.MOST_CLAIMS)
+    return (9, 5) if (table.row_type in (Event, Arrow)) else (5, 3.5)
 
 
-def _panels(table: Table[Any]) -> Panels:
-    if isinstance(table, Trace):
+def _panels(table: PlainTable[Any]) -> Panels:
+    """Return a function that draws each of the table's panels, by the panel's name."""
+    if has_rows(table, Event):
         return {"history": partial(timeline.draw, table)}
-    if isinstance(table, Arrows):
+    if has_rows(table, Arrow):
         return {"states": partial(states.draw, table)}
-    if isinstance(table, Verdicts):
+    if has_rows(table, Verdict):
         return {"verdicts": partial(bars.verdicts, table)}
-    if not isinstance(table, Result | Study):
-        raise InputError("there is no picture of formulas. Write them as .tex or .md.")
+    if table.row_type not in (Estimate, Finding):
+        raise InputError(
+            "there is no picture of formulas. Write them as .tex or .md.",
+            code="unsupported-feature",
+        )
     measures = dict.fromkeys(
         row.measure for row in table if row.value is not None and math.isfinite(row.value)
     )
-    if isinstance(table, Result):
+    if has_rows(table, Estimate):
         measures = dict.fromkeys(row.measure for row in table if row.time is not None) or measures
     if not measures:
         raise InputError("there is no finite value to plot. Ask for other measures.")
     kind = table.run.get("study")
     along_time = kind == "sensitivity" and len({row.time for row in table}) > 4
-    lines = kind == "sweep" or (along_time and all(row.time is not None for row in table))
-    draw = curves.over_time if kind is None else curves.family if lines else bars.study
+    if kind is None:
+        draw = curves.over_time
+    elif kind == "sweep" or (along_time and all(row.time is not None for row in table)):
+        draw = curves.family
+    else:
+        draw = bars.study
     return {measure: partial(draw, table, measure) for measure in measures}

@@ -1,4 +1,4 @@
-"""Parameters, units, designs and claims side by side."""
+"""Bar charts that set parameters, units, designs or claims side by side."""
 
 from typing import Any
 
@@ -17,13 +17,17 @@ from consim.report.plots.style import (
     wants_log,
 )
 from consim.report.study_sheet import label_of
-from consim.results import Table, Verdicts
+from consim.rows import (
+    PlainTable,
+    Verdict,
+    by_claim,
+)
 
 MOST_BARS, MOST_CLAIMS = 20, 80
 
 
-def study(table: Table[Any], measure: str, ax: Axes) -> None:
-    """At the last of the times, if there are several."""
+def study(table: PlainTable[Any], measure: str, ax: Axes) -> None:
+    """Draw a bar or a point for each row of one measure, at the last time if it has several."""
     rows = [row for row in table if row.measure == measure and row.value is not None]
     rows, kind = [row for row in rows if row.time == rows[-1].time], table.run["study"]
     label = measure_label(table, measure) + (
@@ -58,8 +62,9 @@ def study(table: Table[Any], measure: str, ax: Axes) -> None:
     ax.grid(axis="x", alpha=0.25)
 
 
-def verdicts(table: Verdicts, ax: Axes) -> None:
-    claims = table.claims()[:MOST_CLAIMS]
+def verdicts(table: PlainTable[Verdict], ax: Axes) -> None:
+    """Draw a bar for each claim, divided by the verdicts on its numbers."""
+    claims = by_claim(table)[:MOST_CLAIMS]
     left = np.zeros(len(claims))
     for word, colour in (("reproduced", BLUE), ("differs", VERMILION), ("inconclusive", GREY)):
         shares = [np.mean([row.verdict == word for row in rows]) for rows in claims]

@@ -1,4 +1,4 @@
-"""Measures against time, or against a parameter."""
+"""Curves of measures against time, or against a parameter."""
 
 from typing import Any
 
@@ -17,12 +17,15 @@ from consim.report.plots.style import (
     wants_log,
 )
 from consim.report.study_sheet import short
-from consim.results import Table
+from consim.rows import (
+    PlainTable,
+)
 
 _DASHES, _MARKERS = ("-", "--", "-.", ":"), "os^vD"
 
 
-def over_time(table: Table[Any], measure: str, ax: Axes) -> None:
+def over_time(table: PlainTable[Any], measure: str, ax: Axes) -> None:
+    """Draw one measure of a result with its interval, and the exact values if it has them."""
     rows = [row for row in table if row.measure == measure]
     rows = [row for row in rows if row.time is not None] or rows
     x = np.nan_to_num(column(rows, "time"))
@@ -41,8 +44,12 @@ def over_time(table: Table[Any], measure: str, ax: Axes) -> None:
     _finish(ax, table, measure, "" if rows[0].time is None else time_label(table), x, rows)
 
 
-def family(table: Table[Any], measure: str, ax: Axes) -> None:
-    """Against whichever of time and the varied parameters has the most values."""
+def family(table: PlainTable[Any], measure: str, ax: Axes) -> None:
+    """Draw a study as a family of curves.
+
+    The x axis of a sweep is whichever of time and the varied parameters has the most values, and
+    each combination of the others gets a curve. Derivatives are drawn against time.
+    """
     rows = [row for row in table if row.measure == measure and row.method != "none"]
     points = [row.labels | ({} if row.time is None else {"": row.time}) for row in rows]
     counts = {name: len({point[name] for point in points}) for name in points[0]}
@@ -66,6 +73,7 @@ def family(table: Table[Any], measure: str, ax: Axes) -> None:
 
 
 def _line(ax: Axes, x: Floats, rows: list[Any], label: str, number: int) -> None:
+    """Draw a curve with a band, or up to three points with error bars. `number` picks a style."""
     value, low, high = (column(rows, name) for name in ("value", "low", "high"))
     colour, marker = COLOURS[number % len(COLOURS)], _MARKERS[number % len(_MARKERS)]
     style: Any = {"color": colour, "label": label, "markersize": 4, "linewidth": 1.3}
@@ -74,12 +82,15 @@ def _line(ax: Axes, x: Floats, rows: list[Any], label: str, number: int) -> None
         ax.errorbar(x, value, bars, marker=marker, linestyle="", capsize=3, **style)
         return
     ax.fill_between(x, low, high, color=colour, alpha=0.25, linewidth=0)
-    ax.plot(x, value, marker=marker * (len(rows) <= 12), linestyle=_DASHES[number % 4], **style)
+    ax.plot(
+        x, value, marker=marker if len(rows) <= 12 else "", linestyle=_DASHES[number % 4], **style
+    )
 
 
 def _finish(
-    ax: Axes, table: Table[Any], measure: str, label: str, x: Floats, rows: list[Any]
+    ax: Axes, table: PlainTable[Any], measure: str, label: str, x: Floats, rows: list[Any]
 ) -> None:
+    """Label the axes, choose their scales, and add the grid and the legend."""
     ax.set_xlabel(label)
     ax.set_ylabel(measure_label(table, measure))
     if wants_log(column(rows, "value")[x != 0]):

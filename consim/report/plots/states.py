@@ -8,21 +8,27 @@ from matplotlib.patches import Patch
 
 from consim.errors import InputError
 from consim.report.plots.style import BLUE, VERMILION, literal
-from consim.results import Arrows
+from consim.rows import (
+    Arrow,
+    PlainTable,
+    up_by_state,
+)
 
 MOST_STATES = 40
 _FILLS = {True: "#DCEEF8", False: "#FBE3D3"}
 
 
-def draw(table: Arrows, ax: Axes) -> None:
-    up = table.up()
+def draw(table: PlainTable[Arrow], ax: Axes) -> None:
+    """Draw the states as boxes, and the transitions as labelled arcs between them."""
+    up = up_by_state(table)
     if not 0 < len(up) <= MOST_STATES:
         raise InputError(
-            f"a picture holds 1 to {MOST_STATES} states, not {len(up)}. Export it to .dot."
+            f"a picture holds 1 to {MOST_STATES} states, not {len(up)}. Export it to .dot.",
+            code="too-large" if up else "invalid-value",
         )
     first = next(iter(up))
     depth = {first: 0}
-    for _ in up:
+    for _ in up:  # As in Bellman and Ford's method, a pass for each state settles all distances.
         for arrow in table:
             if arrow.from_ in depth:
                 depth[arrow.to] = min(depth.get(arrow.to, len(up)), depth[arrow.from_] + 1)
@@ -79,6 +85,7 @@ def draw(table: Arrows, ax: Axes) -> None:
 def _arrow(
     ax: Axes, start: np.ndarray, end: np.ndarray, tail: object, head: object, label: str, size: int
 ) -> None:
+    """Draw a labelled arc from the box `tail` at `start` to the box `head` at `end`."""
     background = {"fc": "white", "ec": "none", "pad": 0.5}
     if tail is head:
         ax.annotate(

@@ -1,4 +1,4 @@
-"""What all pictures share."""
+"""The colours, settings and labels that all pictures share."""
 
 import textwrap
 import warnings
@@ -12,7 +12,9 @@ from matplotlib.axes import Axes
 
 from consim.model.fields import Floats
 from consim.report.terminal import printable
-from consim.results import Table
+from consim.rows import (
+    PlainTable,
+)
 
 #: Okabe and Ito's colours, which stay distinct under all common kinds of colour blindness.
 COLOURS = BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = (
@@ -43,7 +45,11 @@ _SETTINGS: Any = {
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Unlike `rc_context`, this keeps what a notebook sets on its first plot to show the next."""
+    """Apply consim's Matplotlib settings within the block.
+
+    Unlike `rc_context`, this restores only those settings. A notebook changes others during its
+    first plot, and needs them to show the next.
+    """
     before = {key: matplotlib.rcParams[key] for key in _SETTINGS}
     matplotlib.rcParams.update(_SETTINGS)
     try:
@@ -55,16 +61,23 @@ def styled() -> Iterator[None]:
 
 
 def literal(text: str, width: int = 40) -> str:
-    """Dollar signs would start a formula, and a leading underscore hide a legend's entry."""
+    """Wrap text for a label, and keep Matplotlib from interpreting it.
+
+    Dollar signs would start a formula, and a leading underscore would hide a legend's entry.
+    """
     lines = textwrap.fill(printable(text), width, max_lines=3, placeholder="...")
-    return (" " * lines.startswith("_") + lines).replace("$", r"\$")
+    if lines.startswith("_"):
+        lines = f" {lines}"
+    return lines.replace("$", r"\$")
 
 
-def time_label(table: Table[Any]) -> str:
+def time_label(table: PlainTable[Any]) -> str:
+    """Return the label of a time axis, with the model's unit if it has one."""
     return literal(f"time ({unit})") if (unit := table.run.get("time_unit")) else "time"
 
 
-def measure_label(table: Table[Any], measure: str) -> str:
+def measure_label(table: PlainTable[Any], measure: str) -> str:
+    """Return the label of a measure's axis, with its unit if it has one."""
     name, unit = (
         measure if ":" in measure else measure.replace("_", " "),
         table.run.get("time_unit"),
@@ -75,16 +88,18 @@ def measure_label(table: Table[Any], measure: str) -> str:
 
 
 def column(rows: list[Any], name: str) -> Floats:
-    """What cannot be drawn is NaN."""
+    """Return one field of the rows as an array, with NaN for what is missing or infinite."""
     values = np.array([getattr(row, name) for row in rows], dtype=float)
     return np.where(np.isfinite(values), values, np.nan)
 
 
 def wants_log(values: Floats) -> bool:
+    """Tell whether the values are positive and spread widely enough for a log scale."""
     known = values[np.isfinite(values)]
     return bool(len(known) > 1 and known.min() > 0 and known.max() > 300 * known.min())
 
 
 def legend(ax: Axes, **options: Any) -> None:
+    """Add a legend, unless it would be empty or too long to read."""
     if 0 < len(ax.get_legend_handles_labels()[0]) <= 14:
         ax.legend(**options)

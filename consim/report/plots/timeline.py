@@ -1,4 +1,4 @@
-"""One history: a lane for the system, each unit and each repairer."""
+"""The timeline of one history, with a lane for the system, each component and each repairer."""
 
 from collections import defaultdict
 from itertools import count
@@ -7,6 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from consim.model.numbering import components
 from consim.report.plots.style import (
     BLUE,
     GREEN,
@@ -18,10 +19,14 @@ from consim.report.plots.style import (
     literal,
     time_label,
 )
-from consim.results import Event, Trace
+from consim.rows import (
+    Event,
+    PlainTable,
+)
 
 _MOST_LANES = 45
-_LOOKS = {
+_MOST_POSITIONS = 2000  # Later positions of a group get no lane.
+_STYLES = {
     "up": (GREEN, ""),
     "down": ("black", ""),
     "standby": (SKY, ""),
@@ -30,7 +35,7 @@ _LOOKS = {
     "at work": (BLUE, ""),
     "on vacation": (GREY, ".."),
 }
-_OF_UNITS = {
+_STATE_AFTER = {
     "failure": "failed, waiting",
     "preemption": "failed, waiting",
     "repair_start": "in repair",
@@ -40,7 +45,8 @@ _OF_UNITS = {
 Lanes = dict[str, list[tuple[float, str]]]
 
 
-def draw(trace: Trace, ax: Axes) -> None:
+def draw(trace: PlainTable[Event], ax: Axes) -> None:
+    """Draw each lane as bars coloured by state, and the shocks as lines across all lanes."""
     lanes, end = _lanes(trace), trace.run["until"] or 1
     if len(lanes) > _MOST_LANES:  # Units to which nothing happens are the first to go.
         lanes = dict(
@@ -53,7 +59,7 @@ def draw(trace: Trace, ax: Axes) -> None:
             if state and stop > start:
                 spans[state].append((start, stop - start))
         for state, ranges in spans.items():
-            colour, hatch = _LOOKS[state]
+            colour, hatch = _STYLES[state]
             height = 0.25 if state in ("up", "standby") else 0.7
             ax.broken_barh(ranges, (row - height / 2, height), color=colour, linewidth=0.4)
             ax.broken_barh(
@@ -67,7 +73,7 @@ def draw(trace: Trace, ax: Axes) -> None:
         used |= set(spans)
     handles: list[Artist] = [
         Patch(facecolor=colour, edgecolor="white", hatch=hatch, label=state)
-        for state, (colour, hatch) in _LOOKS.items()
+        for state, (colour, hatch) in _STYLES.items()
         if state in used
     ]
     if shocks := [event.time for event in trace if event.event == "shock"]:
@@ -79,24 +85,29 @@ def draw(trace: Trace, ax: Axes) -> None:
     ax.legend(handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=len(handles) or 1)
 
 
-def _lanes(trace: Trace) -> Lanes:
+def _lanes(trace: PlainTable[Event]) -> Lanes:
+    """Replay the events, and list for each lane the times at which it enters each state.
+
+    The state "" leaves the lane blank.
+    """
     model = trace.models[0]
-    start, spare = {}, {}
-    for name, group in model.groups.items():
-        for position in range(1, min(group.n, 2000) + 1):
-            for inner, _ in group.equipment():
-                lane = " ".join(map(str, [name, position, *inner]))
-                start[lane] = "standby" if position > (group.active or group.n) else "up"
-                spare[lane] = "standby" if group.active else "up"
-    if model.diagram:
-        start = {f"state {s}": "up" * (s == model.diagram.initial) for s in model.diagram.states()}
+    start, repaired = {}, {}  # These hold each lane's state at time 0, and after a repair.
+    for component in components(model):
+        if component.position < _MOST_POSITIONS:
+            group, position = model.groups[component.group], component.position + 1
+            lane = _lane_name(component.group, position, component.equipment is group.support)
+            start[lane] = "standby" if position > (group.active or group.n) else "up"
+            repaired[lane] = "standby" if group.active else "up"
+    if diagram := model.diagram:
+        start = {f"state {s}": "up" if s == diagram.initial else "" for s in diagram.states()}
     lanes: Lanes = {"system": [(0.0, "up")]} | {
         lane: [(0.0, state)] for lane, state in start.items()
     }
-    doing: dict[str, tuple[str | None, str]] = {}  # by repairer: the crew, and a unit or nothing
+    # Each busy repairer's lane has its crew and the unit in hand, which is "" during a vacation.
+    doing: dict[str, tuple[str | None, str]] = {}
     for event in trace:
-        unit = f"{event.name} {event.position}" + " support" * (event.part == "support")
-        changes = _of_repairers(event, unit, doing)
+        unit = _lane_name(event.name, event.position, event.part == "support")
+        changes = _repairer_changes(event, unit, doing)
         if event.event in ("system_down", "system_up"):
             changes["system"] = "up" if event.system_up else "down"
         elif event.event == "restore_start":
@@ -109,7 +120,7 @@ def _lanes(trace: Trace) -> Lanes:
                 f"state {event.name}": "up" if event.system_up else "down"
             }
         elif unit in start:
-            changes[unit] = _OF_UNITS.get(event.event, spare[unit])
+            changes[unit] = _STATE_AFTER.get(event.event, repaired[unit])
             if event.event in ("standby", "activation") and f"{unit} support" in start:
                 changes[f"{unit} support"] = changes[unit]
         for lane, state in changes.items():
@@ -117,10 +128,17 @@ def _lanes(trace: Trace) -> Lanes:
     return lanes
 
 
-def _of_repairers(
+def _lane_name(group: str | None, position: int | None, is_support: bool) -> str:
+    return f"{group} {position} support" if is_support else f"{group} {position}"
+
+
+def _repairer_changes(
     event: Event, unit: str, doing: dict[str, tuple[str | None, str]]
 ) -> dict[str, str]:
-    """Repairers have no names, so each task goes to the first free lane of its crew."""
+    """Return the new state of the repairer that an event concerns, and update `doing`.
+
+    Repairers have no names, so each task goes to the first free lane of its crew.
+    """
     if event.crew is None:
         return {}
     task = event.crew, "" if event.part == "crew" else unit
