@@ -1,4 +1,4 @@
-"""The commands under one name."""
+"""The `consim` program, which gathers the commands."""
 
 import gc
 import io
@@ -62,6 +62,7 @@ def _consim(
 
 
 def main() -> None:
+    """Run the command line, and exit with the command's status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Names may be in any script.
     # The libraries bring a few hundred thousand objects that stay to the end. Searching them

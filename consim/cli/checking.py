@@ -38,7 +38,7 @@ def check(
     }
     given: dict[str, Any] = {name: number(text) for name, text in texts.items() if text is not None}
     given |= {"engine": engine, "workers": workers, "cluster": cluster}
-    with refusals(**given):
+    with refusals(json=json, **given):
         verdicts: Any = deliver(partial(consim.check, *files, **given), json, out)
     if not verdicts.passed:
         raise typer.Exit(UNEXPECTED)

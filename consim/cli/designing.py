@@ -35,11 +35,16 @@ def _shared(
     json: options.Json = False,
     out: options.Out = None,
 ) -> None:
-    """Only the signature is used."""
+    """Declare the options that all studies have. Only the signature is used."""
 
 
 def _study(*left_out: str) -> Callable[[Callable[..., Any]], Callable[..., None]]:
-    """Add the shared options to a function that takes a loader and returns the study to run."""
+    """Return a decorator that makes a command, with the shared options except `left_out`.
+
+    The decorated function gets a function that loads a file with `--set` applied, and then its own
+    arguments. It returns the study, to be called with the shared options. Its docstring is the
+    command's help.
+    """
 
     def decorate(prepare: Callable[..., Any]) -> Callable[..., None]:
         own = list(inspect.signature(prepare).parameters.values())[1:]
@@ -69,12 +74,13 @@ def _study(*left_out: str) -> Callable[[Callable[..., Any]], Callable[..., None]
 
 
 def _varied(pairs: list[str] | None) -> dict[str, str]:
+    """Split each `--vary NAME=VALUES` into the name and the text of the values."""
     varied: dict[str, str] = {}
     for pair in pairs or ():
         name, equals, values = map(str.strip, pair.partition("="))
         if not equals or name in varied:
             problem = "write it as NAME=VALUES, such as n=6,8,10, and once for each name."
-            raise InputError(problem, ("vary",), pair)
+            raise InputError(problem, ("vary",), pair, code="syntax")
         varied[name] = values
     return varied
 
@@ -123,12 +129,10 @@ def compare(
 ) -> Any:
     """Compare designs, with an interval on each difference from the first."""
     names = [file.stem for file in files]
-    names = (
-        names
-        if len(set(names)) == len(files)
-        else [f"{n}: {file.stem}" for n, file in enumerate(files, 1)]
-    )
-    names = ["as given"] if len(files) == 1 else names
+    if len(files) == 1:
+        names = ["as given"]
+    elif len(set(names)) < len(files):
+        names = [f"{n}: {name}" for n, name in enumerate(names, 1)]
     designs = {name: load(file) for name, file in zip(names, files, strict=True)}
     for text in against or ():
         designs[text] = consim.load(designs[names[0]], settings(words([text])))

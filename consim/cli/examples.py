@@ -25,11 +25,11 @@ def example(
     json: options.Json = False,
 ) -> None:
     """List the example scenarios, or copy one to start from."""
-    with refusals():
+    with refusals(json=json):
         if name is not None:
             _copy(name.removesuffix(".toml"), out or [Path()], json)
         elif out:
-            raise InputError("--out needs the name of an example. Give one.")
+            raise InputError("--out needs the name of an example. Give one.", code="missing-key")
         else:
             _list(json)
 
@@ -47,17 +47,21 @@ def _list(json: bool) -> None:
 
 
 def _copy(name: str, out: list[Path], json: bool) -> None:
+    """Copy an example to each file or folder, unless that would replace any file."""
     from consim.files.writing import check_extension, check_writable, write_whole
 
     if (source := consim.examples().get(name)) is None:
-        raise InputError(f'there is no example "{name}". {suggestion(name, consim.examples())}')
+        raise InputError(
+            f'there is no example "{name}". {suggestion(name, consim.examples())}',
+            code="unknown-name",
+        )
     targets = list(dict.fromkeys(path / source.name if path.is_dir() else path for path in out))
     for target in targets:
         check_extension(target, [".toml"])
         check_writable(target)
         if target.exists():
             problem = "exists already. Remove it, or give --out another path."
-            raise InputError(problem, file=str(target))
+            raise InputError(problem, file=str(target), code="unwritable-file")
     for target in targets:
         write_whole(target, source.read_bytes())
     announce(targets, json, f"Now try: consim run {targets[0]}")

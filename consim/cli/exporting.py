@@ -32,7 +32,7 @@ def export(
     json: options.Json = False,
 ) -> None:
     """Write a model's chain for other tools, or the JSON Schema of scenarios."""
-    with refusals(file, set=set), warnings_shown():
+    with refusals(file, json=json, set=set), warnings_shown():
         model = None if file is None else consim.load(file, settings(set))
         paths = list(dict.fromkeys(out or ()))
         schemas = [path for path in paths if schema or path.suffix.lower() == ".json"]
@@ -41,7 +41,8 @@ def export(
             return
         if not paths or (model is None and paths != schemas):
             raise InputError(
-                "give a scenario and --out, such as --out chain.tra, or give --schema."
+                "give a scenario and --out, such as --out chain.tra, or give --schema.",
+                code="missing-key",
             )
         written = []
         for path in paths:

@@ -13,6 +13,7 @@ MAX_VALUES = 100_000
 
 
 def _text(metavar: str, help: str, *names: str) -> Any:
+    """Declare an option whose help states the default itself."""
     return Option(*names, metavar=metavar, help=help, show_default=False)
 
 
@@ -76,34 +77,40 @@ Vary = Annotated[
 
 
 def settings(pairs: list[str] | None) -> dict[str, str]:
+    """Split each `--set NAME=VALUE` into the name and the text of the value."""
     changes = {}
     for pair in pairs or ():
         name, equals, value = pair.partition("=")
         if not equals:
-            raise InputError("write it as NAME=VALUE, such as --set n=20.", ("set",), pair)
+            raise InputError(
+                "write it as NAME=VALUE, such as --set n=20.", ("set",), pair, code="syntax"
+            )
         changes[name.strip()] = value
     return changes
 
 
 def words(texts: list[str] | None) -> list[str] | None:
-    """An option that takes a list may also be repeated."""
+    """Split the texts of a repeated option at their commas. An absent option gives None."""
     return [word.strip() for text in texts for word in text.split(",")] if texts else None
 
 
 def number(text: str | None) -> Any:
-    """Anything else is passed on as it is, for the receiver to refuse in its own terms."""
-    for kind in (int, float) if text is not None else ():
+    """Read a number. Other text is returned as it is, for its receiver to read or refuse."""
+    if text is None:
+        return None
+    for kind in (int, float):
         try:
-            return kind(scientific(text or ""))
+            return kind(scientific(text))
         except ValueError:
             pass
     return text
 
 
 def numbers(texts: list[str] | None, option: str, whole: bool = False) -> list[Any] | None:
-    """A list with commas, in which low:high:count stands for evenly spaced values.
+    """Read a list with commas, in which low:high:count stands for evenly spaced values.
 
-    With `whole`, low:high stands for the whole numbers from the one to the other.
+    With `whole`, low:high stands for the whole numbers from the one to the other. `option` names
+    the option in errors.
     """
     if not texts:
         return None
@@ -127,12 +134,15 @@ def numbers(texts: list[str] | None, option: str, whole: bool = False) -> list[A
                 problem = f"write a range as low:high:count, with a count from 2 to {MAX_VALUES:,}."
                 if whole:
                     problem += " Rising whole numbers need no count."
-                raise InputError(problem, (option,), word)
+                raise InputError(problem, (option,), word, code="syntax")
         if len(values) > MAX_VALUES:
-            raise InputError(f"has more than {MAX_VALUES:,} values. Give fewer.", (option,))
+            raise InputError(
+                f"has more than {MAX_VALUES:,} values. Give fewer.", (option,), code="too-large"
+            )
     return values
 
 
 def _spaced(low: float, high: float, count: int) -> list[float]:
+    """Return evenly spaced values, rounded to 15 digits so that they print as typed."""
     steps = (low + (high - low) * step / (count - 1) for step in range(count))
     return [float(f"{value:.15g}") for value in steps]

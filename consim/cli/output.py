@@ -1,6 +1,5 @@
-"""Results to stdout; warnings and errors to stderr; and the exit status."""
+"""What a command prints: results on stdout, warnings and errors on stderr, and its status."""
 
-import re
 import shlex
 import sys
 import warnings
@@ -14,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from consim.errors import ConsimWarning, InputError, dotted
+from consim.errors import ConsimWarning, InputError, KeyPath, dotted
 from consim.version import OUTPUT_FORMAT
 
 if TYPE_CHECKING:
@@ -24,23 +23,38 @@ UNEXPECTED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 @contextmanager
-def refusals(file: Path | None = None, /, **options: Any) -> Iterator[None]:
-    """Turn bad input into a message. `options` are those that a fault may be traced to."""
+def refusals(file: Path | None = None, /, *, json: bool = False, **options: Any) -> Iterator[None]:
+    """Turn an `InputError` in the block into a message and the exit status for bad input.
+
+    `options` are the values of the options that an error may be traced to. With `json`, the error
+    and its code are also printed on stdout, in place of the result.
+    """
     try:
         yield
     except InputError as error:
         from consim.report.terminal import printable
 
-        key, problem = str(error.place[0]) if error.place else "", error.problem
-        problem = problem.replace("Raise replications", "Raise --replications")
-        if options.get(key) is not None:
-            option = "--" + dotted(error.place).replace(key, key.replace("_", "-"), 1)
-            error = InputError(problem, (option.replace("--set.", "--set "),), error.value)
-        elif error.file is None and file is not None:
-            place = ("run", *error.place) if key == "measures" else error.place
-            error = InputError(problem, place, error.value, str(file))
-        print(f"error: {printable(str(error))}", file=sys.stderr)
+        located = _located(error, file, options)
+        print(f"error: {printable(str(located))}", file=sys.stderr)
+        if json:
+            fault = {"code": located.code, "message": str(located)}
+            print(dumps({"format": OUTPUT_FORMAT, "error": fault}))
         raise typer.Exit(BAD_INPUT) from None
+
+
+def _located(error: InputError, file: Path | None, options: dict[str, Any]) -> InputError:
+    """Restate an error in terms of the option or the file that the user gave."""
+    from consim.report.remedies import problem_with_flags
+
+    key, problem = str(error.place[0]) if error.place else "", problem_with_flags(error)
+    if options.get(key) is not None:
+        option = "--" + dotted(error.place).replace(key, key.replace("_", "-"), 1)
+        place: KeyPath = (option.replace("--set.", "--set "),)
+        return InputError(problem, place, error.value, code=error.code)
+    if error.file is None and file is not None:
+        place = ("run", *error.place) if key == "measures" else error.place
+        return InputError(problem, place, error.value, str(file), code=error.code)
+    return error
 
 
 def deliver(
@@ -49,8 +63,13 @@ def deliver(
     out: list[Path] | None,
     show: Callable[[Any], str] = str,
 ) -> "Table[Any]":
-    """`compute` has the model, or the designs by name, as its first argument."""
+    """Compute a table, print it and its warnings, and write it to the files in `out`.
+
+    The first argument of `compute` is the model, or the designs by name, so that the files can be
+    checked before the work starts. After Ctrl-C the estimates so far are delivered.
+    """
     from consim.model import Model
+    from consim.report.remedies import with_flags
     from consim.report.saving import check_output
     from consim.report.terminal import paragraph
     from consim.results import Interrupted
@@ -68,15 +87,16 @@ def deliver(
             table, interrupted = interruption.result, True
     print(table.to_json() if json else f"{show(table)}\n", end="", flush=True)
     for warning in table.warnings:
-        print(paragraph(f"warning: {_as_options(warning)}"), file=sys.stderr)
-    _save(table, paths, interrupted)
+        print(paragraph(f"warning: {with_flags(warning)}"), file=sys.stderr)
+    with refusals():  # Stdout has the result already, and must not get a second JSON document.
+        _save(table, paths, interrupted)
     if interrupted:
         raise typer.Exit(INTERRUPTED)
     return table
 
 
 def _save(table: "Table[Any]", paths: list[Path], interrupted: bool) -> None:
-    """A file that cannot be made, such as a picture of nothing, does not cost the others."""
+    """Write each file. If one fails, as a picture of nothing does, the others are still made."""
     from consim.report.terminal import paragraph
 
     command = shlex.join(["consim", *sys.argv[1:]])
@@ -98,7 +118,7 @@ def _save(table: "Table[Any]", paths: list[Path], interrupted: bool) -> None:
 
 @contextmanager
 def warnings_shown() -> Iterator[None]:
-    """For a command that has no table to carry them."""
+    """Print the warnings of the block, for a command that has no table to carry them."""
     from consim.report.terminal import paragraph
 
     with warnings.catch_warnings(record=True, action="always", category=ConsimWarning) as caught:
@@ -112,11 +132,3 @@ def announce(paths: list[Path], json: bool, advice: str = "") -> None:
     names = list(map(str, paths))
     words = f"Wrote {' and '.join(names)}. {advice}".strip()
     print(dumps({"format": OUTPUT_FORMAT, "files": names}) if json else words)
-
-
-def _as_options(message: str) -> str:
-    return re.sub(r"(?<=aise )replications|(?<= )max_events|(?<= use )rare", _as_option, message)
-
-
-def _as_option(word: re.Match[str]) -> str:
-    return "--" + word[0].replace("_", "-")

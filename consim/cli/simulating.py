@@ -47,7 +47,7 @@ def run(
         "cluster": cluster,
         "checkpoint": checkpoint,
     }
-    with refusals(file, set=set, times=times, **given):
+    with refusals(file, json=json, set=set, times=times, **given):
         model = consim.load(file, settings(set))
         given |= {"times": numbers(times, "times"), "no_repair": no_repair, "exact": exact}
         deliver(partial(consim.simulate, model, **given), json, out)
@@ -75,6 +75,6 @@ def trace(
         "seed": number(seed),
         "engine": engine,
     }
-    with refusals(file, set=set, **(given | {"until": True})):
+    with refusals(file, json=json, set=set, **(given | {"until": True})):
         model = consim.load(file, settings(set))
         deliver(partial(consim.trace, model, no_repair=no_repair, **given), json, out)

@@ -25,7 +25,7 @@ def solve(
     out: options.Out = None,
 ) -> None:
     """Give the measures exactly, without sampling error."""
-    with refusals(file, set=set, times=times, measures=measures):
+    with refusals(file, json=json, set=set, times=times, measures=measures):
         model = consim.load(file, settings(set))
         given: dict[str, Any] = {"measures": words(measures), "times": numbers(times, "times")}
         deliver(
@@ -52,7 +52,7 @@ def formula(
     """Give MTTF and the long-run measures of a small Markov model in closed form."""
     from consim.report.latex import equations
 
-    with refusals(file, set=set, measures=measures, symbols=symbols):
+    with refusals(file, json=json, set=set, measures=measures, symbols=symbols):
         model = consim.load(file, settings(set))
         given: dict[str, Any] = {"measures": words(measures), "symbols": words(symbols)}
         compute = partial(consim.formula, model, no_repair=no_repair, **given)
@@ -67,6 +67,6 @@ def states(
     out: options.Out = None,
 ) -> None:
     """List a small model's states and transitions, or with --out draw them."""
-    with refusals(file, set=set):
+    with refusals(file, json=json, set=set):
         model = consim.load(file, settings(set))
         deliver(partial(consim.states, model, no_repair=no_repair), json, out)

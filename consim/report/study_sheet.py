@@ -28,7 +28,7 @@ def short(number: float) -> str:
 def label_of(row: Finding) -> str:
     """Say what a row is about: a unit, a shock, a design, or the values of parameters."""
     labels = row.labels
-    if "part" in labels:
+    if labels.get("part") in ("unit", "shock"):  # A parameter may be named "part" too.
         return (
             f"shock {labels['name']}"
             if labels["part"] == "shock"

@@ -1,1 +1,1 @@
-"""What is built on the solver and on runs. Each command has the module of its name."""
+"""Studies that build on the solver and on simulation. Each command has a module of its name."""

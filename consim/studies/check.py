@@ -1,4 +1,4 @@
-"""Holding a paper's claims against the model."""
+"""Checking a paper's claims against the model."""
 
 import math
 import os
@@ -19,12 +19,14 @@ from consim.progress import Progress
 from consim.results import Verdict, Verdicts
 from consim.studies.claims import verdicts
 from consim.studies.claims.cases import Case, Cases
-from consim.studies.claims.values import Cell, Subject, cells
+from consim.studies.claims.values import ClaimValue, Term, claim_values
 from consim.studies.parameters import is_whole
 from consim.studies.precise import Number
 from consim.version import VERSION
 
-_CAUSES = {
+#: The fields of a `Case` that a paper may have taken the other way. Each has the words for having
+#: set it where the claim does not, and then for the reverse.
+_OTHER_READINGS = {
     "no_repair": ("repair switched off", "repair switched on"),
     "lumped": ("the lumped approximation", "the exact model instead of the lumped one"),
     "other_copula": ("the other reading of copula repair",),
@@ -32,14 +34,14 @@ _CAUSES = {
 
 
 class _Task(NamedTuple):
-    """One claim, held against one model."""
+    """One claim, to be checked against one model. `number` is its index in its file."""
 
     file: str
     number: int
     claim: Claim
     model: str
     expected: str
-    cells: list[Cell]
+    values: list[ClaimValue]
 
 
 def check(
@@ -53,21 +55,67 @@ def check(
     cluster: Any = None,
     progress: bool | None = None,
 ) -> Verdicts:
-    """A verdict on every number in the files' `[[claims]]`.
+    """Give a verdict on every number in the `[[claims]]` of some scenarios.
 
-    The exact value decides where there is one. Otherwise a simulation does, at a `confidence`
-    that holds for all intervals together, and only if it reaches `precision`.
+    The exact value decides where there is one. Otherwise a simulation decides, and it reproduces
+    a number only if its interval is as narrow as `precision` or as the number's last digit.
+
+    Parameters
+    ----------
+    *sources : str, path or Model
+        Files with claims, or models that have claims.
+    replications : int, optional
+        The number of histories in each simulation. By default a simulation that has to decide
+        runs until it reaches `precision`, and one beside an exact value is short.
+    precision : float, default 0.01
+        The half-width that a simulated interval must reach, as a share of its value. For a
+        probability p it is a share of the smaller of p and 1 - p.
+    seed : int, optional
+        The seed of the random numbers. By default one is drawn, and recorded in `run`.
+    confidence : float, default 0.95
+        The probability that all simulated intervals hold together.
+    engine : {"fast", "simpy"}, default "fast"
+        The engine that simulates.
+    workers : int, optional
+        The number of workers. The default is all cores, or one on the SimPy engine.
+    cluster : str or distributed.Client, optional
+        A Dask client, or a scheduler's address, to simulate on.
+    progress : bool, optional
+        Whether to show a progress bar. By default one is shown if stderr is a terminal.
+
+    Returns
+    -------
+    Verdicts
+        A row for each number. Its `passed` says whether all claims got their expected verdicts.
+
+    Raises
+    ------
+    InputError
+        If a source cannot be read or has no claims, or if a claim does not fit its model.
+
+    Examples
+    --------
+    Two units in parallel last 3 / (2 a) on average, and not twice as long as one.
+
+    >>> import consim
+    >>> pumps = {"n": 2, "structure": "parallel", "life": {"law": "exponential", "rate": "a"}}
+    >>> claims = [{"measure": "mttf", "formula": text} for text in ("3 / (2 * a)", "2 / a")]
+    >>> model = consim.load({"parameters": {"a": 1}, "groups": {"pumps": pumps}, "claims": claims})
+    >>> verdicts = consim.check(model, replications=50, seed=1, engine="simpy")
+    >>> [rows[0].claim_verdict for rows in verdicts.claims()]
+    ['reproduced', 'differs']
     """
     started, cases = time.perf_counter(), Cases()
     run = Run(replications=replications, precision=precision, seed=seed, confidence=confidence)
     tasks = [task for source in sources for task in _tasks(source, cases)]
     intervals = {
-        (subject.case, subject.derivative, at)
+        (term.case, term.derivative, at)
         for task in tasks
-        for cell in task.cells
-        for subject, at in cell.parts
+        for claimed in task.values
+        for term, at in claimed.terms
     }
     cases.options = {
+        # By Bonferroni's inequality, all intervals then hold together at the given confidence.
         "confidence": 1 - (1 - run.confidence) / max(len(intervals), 1),
         "replications": replications,
         "precision": None if replications else precision,
@@ -82,22 +130,22 @@ def check(
             with _located(task.file, task.number):
                 rows += _judge(task, index + 1, cases, precision)
             bar.update(index + 1, len(tasks))
-    slips = [remark for model in cases.models.values() for remark in remarks_on(model)]
-    remarks = list(dict.fromkeys(slips + cases.doubts.merged()))
-    warn(remarks)
+    lint = [warning for model in cases.models.values() for warning in remarks_on(model)]
+    warnings: list[str] = list(dict.fromkeys([*lint, *cases.diagnostics.merged()]))
+    warn(warnings)
     about = {"seed": cases.options["seed"], "engine": engine, "confidence": run.confidence}
     seconds = round(time.perf_counter() - started, 3)
     return Verdicts(
         rows,
         {"version": VERSION, **about, "seconds": seconds},
-        remarks,
+        warnings,
         list(cases.models.values()),
     )
 
 
 @contextmanager
 def _located(file: str, number: int) -> Iterator[None]:
-    """A fault in a model's own file stays there. Any other is the claim's."""
+    """Attribute errors to the claim, unless they are about an option or a model's own file."""
     try:
         yield
     except InputError as error:
@@ -106,20 +154,24 @@ def _located(file: str, number: int) -> Iterator[None]:
         ):
             raise
         place = ("measure",) if error.place == ("measures",) else error.place
-        raise InputError(
-            error.problem, ("claims", number, *place), error.value, file or None
-        ) from None
+        raise error.at(("claims", number, *place), error.value, file or None) from None
 
 
 def _tasks(source: str | os.PathLike[str] | Model, cases: Cases) -> Iterator[_Task]:
+    """Yield a task for each claim and each of its models, and load those models into `cases`."""
     claims, own = load_claims(source)
     file = (source.file or "") if isinstance(source, Model) else os.fspath(source)
     if not claims:
-        raise InputError("there is no claim. Add a [[claims]] table.", file=file or None)
+        raise InputError(
+            "there is no claim. Add a [[claims]] table.", file=file or None, code="missing-key"
+        )
 
     def key(name: str | None) -> str:
+        """Load the named scenario, or else the source's own, and return its key in `cases`."""
         if name is None and own is None:
-            raise InputError("this file has no scenario of its own. Name one.", ("model",))
+            raise InputError(
+                "this file has no scenario of its own. Name one.", ("model",), code="missing-key"
+            )
         path = str(id(own)) if name is None else str(Path(file).parent / name)
         if path not in cases.models:
             cases.models[path] = load(path) if name is not None or own is None else own
@@ -128,44 +180,46 @@ def _tasks(source: str | os.PathLike[str] | Model, cases: Cases) -> Iterator[_Ta
     for number, claim in enumerate(claims):
         for index, name in enumerate(claim.model or [None]):
             with _located(file, number):
-                subjects = [_subject(claim, key(name), {}, cases)]
+                terms = [_term(claim, key(name), {}, cases)]
                 if claim.less:
                     given = {k: v for k, v in claim.less if k in claim.less.model_fields_set}
-                    other = _subject(claim, key(claim.less.model or name), given, cases)
-                    subjects.append(other._replace(sign=-1))
-                found = cells(claim, subjects, cases)
+                    other = _term(claim, key(claim.less.model or name), given, cases)
+                    terms.append(other._replace(sign=-1))
+                found = claim_values(claim, terms, cases)
             yield _Task(
                 file, number, claim, name or "", claim.expect[index % len(claim.expect)], found
             )
 
 
-def _subject(claim: Claim, model: str, other: dict[str, Any], cases: Cases) -> Subject:
+def _term(claim: Claim, model: str, other: dict[str, Any], cases: Cases) -> Term:
+    """Return the quantity that a claim is about, with the keys in `other` overriding its own."""
     keys = dict(claim) | other
     measure, timed = keys["measure"], keys["measure"].lower() in TIMED
     if not measure.startswith(STATE) and timed != bool(claim.times):
         problem = "this measure needs times. Add them." if timed else "this measure has no time."
-        raise InputError(problem, ("times",))
+        raise InputError(problem, ("times",), code="missing-key" if timed else "conflicting-keys")
     times = tuple(sorted(set(claim.times or ())))
     case = Case(model, measure, times, (), bool(keys["no_repair"]), bool(keys["lumped"]))
     case = case.at(claim.set | keys["set"])
     if keys["derivative"] is None:
-        return Subject(case, None)
+        return Term(case, None)
     name = cases.model(case).parameter(keys["derivative"], "derivative")
     if is_whole(cases.model(case), name):
         problem = "must be a whole number, so there is no derivative by it."
-        raise InputError(problem, ("derivative",), name)
-    return Subject(case, name)
+        raise InputError(problem, ("derivative",), name, code="unsupported-feature")
+    return Term(case, name)
 
 
 def _judge(task: _Task, number: int, cases: Cases, precision: float) -> list[Verdict]:
-    exact = [verdicts.solved(cell, cases) for cell in task.cells]
-    sampled = [verdicts.simulated(cell, cases) for cell in task.cells]
+    """Solve and simulate each number of a claim, and return a row with the verdict on each."""
+    exact = [verdicts.solved(claimed, cases) for claimed in task.values]
+    sampled = [verdicts.simulated(claimed, cases) for claimed in task.values]
     decisive = [one or other for one, other in zip(exact, sampled, strict=True)]
-    words = [verdicts.verdict(c, f, precision) for c, f in zip(task.cells, decisive, strict=True)]
+    words = [verdicts.verdict(c, f, precision) for c, f in zip(task.values, decisive, strict=True)]
     overall, claim = verdicts.overall(words), task.claim
     numeric = claim.printed or claim.formula
     cause = (
-        "; or ".join(_causes(task.cells, cases, precision))
+        "; or ".join(_causes(task.values, cases, precision))
         if overall == "differs" and numeric
         else ""
     )
@@ -179,13 +233,13 @@ def _judge(task: _Task, number: int, cases: Cases, precision: float) -> list[Ver
             measure=claim.measure,
             derivative=claim.derivative or "",
             difference=claim.less is not None,
-            time=cell.time,
-            at=cell.at,
-            printed=cell.printed,
-            value=_plain(evidence and evidence.value),
-            exact=_plain(known and known.value),
-            low=_plain(sample and sample.low),
-            high=_plain(sample and sample.high),
+            time=claimed.time,
+            at=claimed.at,
+            printed=claimed.printed,
+            value=_as_float(evidence and evidence.value),
+            exact=_as_float(known and known.value),
+            low=_as_float(sample and sample.low),
+            high=_as_float(sample and sample.high),
             method=evidence.method if evidence else "",
             verdict=word,
             claim_verdict=overall,
@@ -193,24 +247,27 @@ def _judge(task: _Task, number: int, cases: Cases, precision: float) -> list[Ver
             cause=cause,
             note=" ".join(filter(None, [claim.note, *reasons])),
         )
-        for cell, known, sample, evidence, word in zip(
-            task.cells, exact, sampled, decisive, words, strict=True
+        for claimed, known, sample, evidence, word in zip(
+            task.values, exact, sampled, decisive, words, strict=True
         )
     ]
 
 
-def _plain(number: Number | None) -> float | None:
+def _as_float(number: Number | None) -> float | None:
     return None if number is None or math.isnan(number) else float(number)
 
 
-def _causes(found: list[Cell], cases: Cases, precision: float) -> Iterator[str]:
-    """The usual slips that would make every number of the claim right."""
-    if all(verdicts.nearly(cell, verdicts.solved(cell, cases)) for cell in found):
+def _causes(found: list[ClaimValue], cases: Cases, precision: float) -> Iterator[str]:
+    """Yield the common mistakes that would each explain every number of the claim."""
+    if all(
+        verdicts.agrees_to_eight_digits(claimed, verdicts.solved(claimed, cases))
+        for claimed in found
+    ):
         yield "rounding: the first eight digits agree"
         return
-    for reading, wordings in _CAUSES.items():
-        now = getattr(found[0].parts[0][0].case, reading)
-        changed = (cell.changed(**{reading: not now}) for cell in found)
+    for reading, wordings in _OTHER_READINGS.items():
+        now = getattr(found[0].terms[0][0].case, reading)
+        changed = (claimed.changed(**{reading: not now}) for claimed in found)
         try:
             if all(
                 verdicts.verdict(c, verdicts.solved(c, cases), precision) == "reproduced"

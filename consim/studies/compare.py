@@ -7,7 +7,7 @@ from typing import Unpack
 import numpy as np
 
 from consim.analysis.lint import remarks_on
-from consim.errors import InputError, KeyPath
+from consim.errors import InputError, KeyPath, Message
 from consim.estimate.intervals import Interval
 from consim.exact.solving import exact_row
 from consim.model import Model
@@ -28,80 +28,127 @@ def compare(
     exponential: bool = False,
     **options: Unpack[Options],
 ) -> Study:
-    """The measures that all designs have. Simulated differences are paired.
+    """Set designs side by side, each with its difference from the first.
 
-    With `exponential`, each design is followed by its twin in which every law is the
-    exponential one of the same mean.
+    Simulated designs share their random numbers, which makes the interval of a difference much
+    narrower than those of the values. `precision` then applies to the differences.
+
+    Parameters
+    ----------
+    designs : dict of str to Model, sequence of Model, or Model
+        The designs, of which the first is the base. Those in a sequence go by the names of their
+        models if these differ, and are numbered otherwise. One model is enough with `exponential`.
+    exponential : bool, default False
+        Whether to follow each design by a copy in which every law is replaced by the exponential
+        law of the same mean.
+    **options
+        The keyword arguments `measures`, `times`, `horizon`, `no_repair`, `rare`, `replications`,
+        `precision`, `seed`, `confidence`, `max_events`, `engine`, `workers`, `cluster` and
+        `progress`, as for `simulate`. In addition, `method` is "exact", "simulation" or "auto".
+        The default, "auto", solves what can be solved quickly and simulates the rest.
+
+    Returns
+    -------
+    Study
+        A row for each design and each measure that all designs have. It adds the columns "design",
+        "difference", "difference_low", "difference_high" and "relative", which is the difference
+        as a share of the base's value. The base's rows have no difference.
+
+    Raises
+    ------
+    InputError
+        If there are fewer than two designs, or they have none of the measures in common.
+
+    Examples
+    --------
+    A second pump in parallel raises the MTTF by half.
+
+    >>> import consim
+    >>> one = consim.Group(life=consim.laws.Exponential(rate=0.25))
+    >>> two = consim.Group(n=2, structure="parallel", life=one.life)
+    >>> designs = [consim.Model(groups={"pumps": group}) for group in (one, two)]
+    >>> row = consim.compare(designs, measures="mttf")[1]
+    >>> round(row["difference"], 9), round(row["relative"], 9)
+    (2.0, 0.5)
     """
     named = _named(designs, exponential)
     models = list(named.values())
     evaluator = Evaluator(models[0], **options)
-    evaluator.remarks += (remark for model in models for remark in remarks_on(model))
+    evaluator.warnings += (warning for model in models for warning in remarks_on(model))
     units = {model.time_unit for model in models} - {""}
     if len({unit.hours if (unit := known_time_unit(text)) else text for text in units}) > 1:
         named_units = ", ".join(sorted(units))
-        evaluator.remarks.append(
-            f"The designs' time units differ ({named_units}). None is converted."
+        evaluator.warnings.append(
+            Message(
+                "time-units-differ",
+                f"The designs' time units differ ({named_units}). None is converted.",
+            )
         )
-    asked = [
-        question
-        for question in evaluator.questions(models[0])
-        if all(_has(model, question.measure) for model in models)
+    requests = [
+        request
+        for request in evaluator.requests_for(models[0])
+        if all(_has_measure(model, request.measure) for model in models)
     ]
-    if not asked:
-        raise InputError("not every design has these. Ask for others.", ("measures",))
+    if not requests:
+        raise InputError(
+            "not every design has these. Ask for others.", ("measures",), code="conflicting-keys"
+        )
     with Progress(evaluator.progress) as bar:
-        exact = [evaluator.precise(model, asked) for model in models]
-        rest = [q for q in asked if not all(q in answers for answers in exact)]
+        exact = [evaluator.precise(model, requests) for model in models]
+        rest = [r for r in requests if not all(r in answers for answers in exact)]
         rows = _simulated(evaluator, named, rest, bar) if rest else {}
-    for question in (question for question in asked if question not in rest):
-        first, rows[question] = exact[0][question], []
+    for request in (request for request in requests if request not in rest):
+        first, rows[request] = exact[0][request], []
         for index, name in enumerate(named):
-            own = exact[index][question]
+            own = exact[index][request]
             change = difference(own, first) if index else Interval(None)
-            row = exact_row(question, own.answer, None)
-            rows[question].append(_row(name, question, row, change, first.answer.value))
-    return evaluator.study("compare", [row for q in asked for row in rows[q]], models)
+            row = exact_row(request, own.answer, None)
+            rows[request].append(_row(name, request, row, change, first.answer.value))
+    return evaluator.study("compare", [row for r in requests for row in rows[r]], models)
 
 
 def _simulated(
-    evaluator: Evaluator, named: dict[str, Model], asked: list[MeasureRequest], bar: Progress
+    evaluator: Evaluator, named: dict[str, Model], requests: list[MeasureRequest], bar: Progress
 ) -> dict[MeasureRequest, list[Finding]]:
-    designs = Designs(evaluator, list(named.values()).__getitem__, 0, asked, bar=bar)
+    """Simulate all designs on common random numbers, and return their rows by request."""
+    designs = Designs(evaluator, list(named.values()).__getitem__, 0, requests, bar=bar)
 
     others = range(1, len(named))
-    while designs.extend_for(designs.sum(q, {index: 1, 0: -1}) for q in asked for index in others):
+    while designs.extend_for(
+        designs.sum(r, {index: 1, 0: -1}) for r in requests for index in others
+    ):
         pass
-    rows: dict[MeasureRequest, list[Finding]] = {question: [] for question in asked}
-    for question in asked:
-        base = designs.sum(question, {0: 1}).value
+    rows: dict[MeasureRequest, list[Finding]] = {request: [] for request in requests}
+    for request in requests:
+        base = designs.sum(request, {0: 1}).value
         for index, name in enumerate(named):
-            own = designs.final_sum(question, {index: 1})
-            change = designs.final_sum(question, {index: 1, 0: -1}) if index else Interval(None)
-            rows[question].append(_row(name, question, own, change, base))
+            own = designs.final_sum(request, {index: 1})
+            change = designs.final_sum(request, {index: 1, 0: -1}) if index else Interval(None)
+            rows[request].append(_row(name, request, own, change, base))
     for index, name in enumerate(named):
-        designs.pass_on_doubts(index, name)
+        designs.pass_on_warnings(index, name)
     return rows
 
 
 def _row(
     name: str,
-    question: MeasureRequest,
+    request: MeasureRequest,
     row: Estimate | Interval,
     change: Interval,
     base: float | None,
 ) -> Finding:
+    """Make the row of a design, whose difference from the value `base` is `change`."""
     extras = {
         "difference": change.value,
         "difference_low": change.low,
         "difference_high": change.high,
     }
     relative = change.value / abs(base) if change.value is not None and base else None
-    whole = finding({"design": name}, question, row, **extras, relative=relative)
+    whole = finding({"design": name}, request, row, **extras, relative=relative)
     return whole if whole.note else replace(whole, note=change.note)
 
 
-def _has(model: Model, measure: str) -> bool:
+def _has_measure(model: Model, measure: str) -> bool:
     return (
         model.costs is not None
         if measure.startswith("profit")
@@ -109,7 +156,10 @@ def _has(model: Model, measure: str) -> bool:
     )
 
 
-def _named(designs: Mapping[str, Model] | Sequence[Model] | Model, twins: bool) -> dict[str, Model]:
+def _named(
+    designs: Mapping[str, Model] | Sequence[Model] | Model, exponential: bool
+) -> dict[str, Model]:
+    """Give each design a name, and add its exponential copy if that is wanted."""
     if not isinstance(designs, Mapping):
         models = list(
             map(require_model, designs if isinstance(designs, list | tuple) else [designs])
@@ -123,59 +173,67 @@ def _named(designs: Mapping[str, Model] | Sequence[Model] | Model, twins: bool) 
     named = {}
     for name, model in designs.items():
         named[name] = require_model(model)
-        if twins:
+        if exponential:
             named[f"{name}, exponential" if len(designs) > 1 else "exponential"] = _exponential(
                 model
             )
     if len(named) < 2:
         raise InputError(
-            "there is nothing to compare. Give a second design, or ask for the exponential one."
+            "there is nothing to compare. Give a second design, or ask for the exponential one.",
+            code="missing-key",
         )
     return named
 
 
 def _exponential(model: Model) -> Model:
-    def twin(law: Law | None, *place: str | int) -> Law | None:
+    """Return the model with every law replaced by the exponential law of the same mean."""
+
+    def converted(law: Law | None, *place: str | int) -> Law | None:
         return law and _same_mean(law, place)
 
     groups = {}
     for name, group in model.groups.items():
         parts = [
             kind.patched(
-                life=twin(kind.life, "groups", name, *inner, "life"),
-                repair=twin(kind.repair, "groups", name, *inner, "repair"),
+                life=converted(kind.life, "groups", name, *inner, "life"),
+                repair=converted(kind.repair, "groups", name, *inner, "repair"),
             )
             for inner, kind in group.equipment()
         ]
         groups[name] = parts[0].patched(support=parts[1] if group.support else None)
     diagram = model.diagram and model.diagram.patched(
         transitions=tuple(
-            each.patched(time=twin(each.time, "diagram", "transitions", index, "time"))
+            each.patched(time=converted(each.time, "diagram", "transitions", index, "time"))
             for index, each in enumerate(model.diagram.transitions)
         )
     )
     return model.patched(
         groups=groups,
         crews={
-            n: c.patched(vacation=twin(c.vacation, "crews", n, "vacation"))
+            n: c.patched(vacation=converted(c.vacation, "crews", n, "vacation"))
             for n, c in model.crews.items()
         },
         shocks={
             n: s.patched(
-                interval=twin(s.interval, "shocks", n, "interval"),
-                restore=twin(s.restore, "shocks", n, "restore"),
+                interval=converted(s.interval, "shocks", n, "interval"),
+                restore=converted(s.restore, "shocks", n, "restore"),
             )
             for n, s in model.shocks.items()
         },
-        system=model.system.patched(restore=twin(model.system.restore, "system", "restore")),
+        system=model.system.patched(restore=converted(model.system.restore, "system", "restore")),
         diagram=diagram,
     )
 
 
 def _same_mean(law: Law, place: KeyPath) -> Law:
+    """Return the exponential law with this law's mean. A duration that is always 0 stays so."""
     means = law.average()
     if np.all(means == 0):
         return law
     if np.any((means == 0) | (np.isinf(means) & (law.never() < 1))):
-        raise InputError("has a mean of 0 or infinity, which no exponential law has.", place)
+        raise InputError(
+            "has a mean of 0 or infinity, which no exponential law has.",
+            place,
+            code="unsupported-feature",
+        )
     return Exponential(rate=(1 / means + np.zeros(law.size or ())).tolist())

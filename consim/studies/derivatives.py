@@ -12,27 +12,33 @@ from typing import NamedTuple
 
 from consim.studies.steps import Response, Sum, first_step, shortest_step
 
-_FEWEST_STEPS, _MOST_STEPS = 3, 8  # in one extrapolation
-#: Halving the step at least halves the change in a smooth function's quotient. This is the limit.
+_FEWEST_STEPS, _MOST_STEPS = 3, 8  # One extrapolation uses so many steps.
+#: For a smooth function, the change from one quotient to the next at least halves with the step.
+#: Quotients whose changes shrink by less than this factor are taken to diverge.
 _CONTRACTION = 0.6
 _TEN_DIGITS = 1e-11
 _UNSETTLED = "The differences do not converge: the measure jumps here, or its slope is infinite."
-Weights = dict[float, float]  #: by the parameter's value
+Weights = dict[float, float]  #: The weight of the measure at each value of the parameter.
 
 
 class NoDerivativeError(Exception):
-    """The message says why there is no number."""
+    """The derivative does not exist or cannot be found. The message says why."""
 
 
 class Derivative(NamedTuple):
-    sum: Sum  #: the value, and the error that it has from the measure's values
-    bias: float  #: a bound on what the finite step adds
+    """A derivative as a weighted sum of the measure's values at nearby points."""
+
+    sum: Sum  #: The value, with the error that comes from the errors in the measure's values.
+    bias: float  #: A bound on the error that comes from the finite step.
     weights: Weights
-    steps: Sequence[float]  #: those taken, from the longest
+    steps: Sequence[float]  #: The steps that were taken, longest first.
 
 
 def differentiate(response: Response) -> Derivative | None:
-    """The derivative, or None if the measure has no value on either side."""
+    """Return the derivative, or None if the measure has no value on either side.
+
+    At a kink or a jump, `NoDerivativeError` is raised.
+    """
     steps = {side: step for side in (1, -1) if (step := first_step(response, side))}
     if not steps:
         return None
@@ -54,6 +60,7 @@ def differentiate(response: Response) -> Derivative | None:
 
 
 def _one_sided(response: Response, side: int, step: float) -> Derivative:
+    """Halve the step until the extrapolated quotients on one side, 1 or -1, converge."""
     steps, diverging = [step, step / 2], False
     while steps[-1] / 2 >= shortest_step(response):
         steps.append(steps[-1] / 2)
@@ -70,12 +77,15 @@ def _one_sided(response: Response, side: int, step: float) -> Derivative:
             continue
         best = _extrapolated(response, side, steps)
         if best.bias <= max(best.sum.tolerance, response.precision * abs(best.sum.value)):
-            return _polished(response, side, best)
+            return _refined(response, side, best)
     raise NoDerivativeError(_UNSETTLED)
 
 
-def _polished(response: Response, side: int, best: Derivative) -> Derivative:
-    """Values are mostly far better than their tolerance, so further halving may gain digits."""
+def _refined(response: Response, side: int, best: Derivative) -> Derivative:
+    """Halve the step further while that halves the uncertainty.
+
+    Values are mostly far more accurate than their tolerance, so this often gains digits.
+    """
     enough = max(response.precision, _TEN_DIGITS) * abs(best.sum.value)
     while best.bias > max(4 * best.sum.error, enough):
         if (step := best.steps[-1] / 2) < shortest_step(response):
@@ -88,7 +98,7 @@ def _polished(response: Response, side: int, best: Derivative) -> Derivative:
 
 
 def _extrapolated(response: Response, side: int, steps: Sequence[float]) -> Derivative:
-    """The best of the extrapolations that end with the shortest step. Side 0 is central."""
+    """Return the best extrapolation that ends with the shortest step. Side 0 is central."""
     found = []
     for count in range(_FEWEST_STEPS, min(len(steps), _MOST_STEPS) + 1):
         weights = _limit(response.here, side, steps[-count:])
@@ -99,18 +109,23 @@ def _extrapolated(response: Response, side: int, steps: Sequence[float]) -> Deri
 
 
 def _limit(here: float, side: int, steps: Sequence[float]) -> Weights:
-    """Lagrange's polynomial through the quotients, at 0. Central ones are even in the step."""
+    """Return the weights that evaluate Lagrange's polynomial through the quotients at step 0.
+
+    Central quotients are even functions of the step, so their polynomial is in its square.
+    """
     nodes = [abs(here + side * step - here) if side else (step / steps[0]) ** 2 for step in steps]
     factors = (math.prod(x / (x - node) for x in nodes if x != node) for node in nodes)
     return _combined(list(zip(factors, (_quotient(here, side, s) for s in steps), strict=True)))
 
 
 def _quotient(here: float, side: int, step: float) -> Weights:
+    """Return the weights of a forward (side 1), backward (-1) or central (0) difference."""
     start, end = (here, here + side * step) if side else (here - step, here + step)
     return {start: -1 / (end - start), end: 1 / (end - start)}
 
 
 def _combined(terms: Sequence[tuple[float, Weights]]) -> Weights:
+    """Return a linear combination of sets of weights, each given with its factor."""
     total: Weights = defaultdict(float)
     for factor, weights in terms:
         for point, weight in weights.items():
@@ -129,5 +144,6 @@ def _uncertainty(derivative: Derivative) -> float:
 
 
 def _rounded(derivative: Derivative) -> str:
+    """Write a slope to three digits, or as "0" if it cannot be told from 0."""
     value, _, tolerance = derivative.sum
     return f"{value:.3g}" if abs(value) > tolerance + derivative.bias else "0"

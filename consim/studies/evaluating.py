@@ -1,4 +1,4 @@
-"""What the studies share: exact values where they can be had, and simulation otherwise."""
+"""Evaluating models for a study: exactly where that is possible, and else by simulation."""
 
 import time
 from collections.abc import Iterable, Mapping, Sequence
@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple, TypedDict, TypeVar, Unpack
 
 from consim.analysis.lint import remarks_on
-from consim.errors import InputError, checked, warn
+from consim.errors import InputError, Message, checked, warn
 from consim.estimate.diagnostics import far_from_exact
 from consim.estimate.intervals import Interval
 from consim.estimate.rare import covered
@@ -21,29 +21,34 @@ from consim.model.measures import MeasureRequest, listed, questions
 from consim.model.model import require_model
 from consim.report.study_sheet import short
 from consim.results import Estimate, Finding, Interrupted, Study, provenance
-from consim.studies.diagnostics import Doubts
+from consim.studies.diagnostics import Diagnostics
 from consim.studies.precise import Precise, precise_answers
 
 T = TypeVar("T")
-_STRIDE = 10**9  # between seeds that must not be those of another run
+#: The seeds of a study's streams are this far apart, so that a user's next seed repeats none.
+_STRIDE = 10**9
 
 
 class Sample(NamedTuple):
     """What a study keeps of one simulation."""
 
     rows: dict[MeasureRequest, Estimate]
-    doubts: list[str]
+    warnings: list[str]
     events: int
-    #: How far below and above the run widened an interval, where that at least doubled a margin.
+    #: How far the run widened each interval, downwards and upwards, for what it may have missed.
+    #: A widening counts only if it more than doubled the margin on its side.
     allowances: dict[MeasureRequest, tuple[float, float]]
 
     @property
     def intervals(self) -> dict[MeasureRequest, Interval]:
-        return {q: Interval(r.value, r.low, r.high, r.std_error) for q, r in self.rows.items()}
+        """The rows as intervals."""
+        return {
+            r: Interval(row.value, row.low, row.high, row.std_error) for r, row in self.rows.items()
+        }
 
 
 class Options(TypedDict, total=False):
-    """As for `simulate`. `method` is auto, exact or simulation."""
+    """The options that studies share: those of `simulate`, and `method`."""
 
     measures: Sequence[str] | str | None
     times: Sequence[float | str] | float | str | None
@@ -63,9 +68,11 @@ class Options(TypedDict, total=False):
 
 
 class Evaluator:
+    """A study's options, its access to the solver and to simulation, and its warnings."""
+
     def __init__(self, model: Model, **options: Unpack[Options]) -> None:
-        for name in options.keys() - Options.__annotations__.keys():
-            raise TypeError(f"unexpected keyword argument '{name}'")
+        if unknown := [name for name in options if name not in Options.__annotations__]:
+            raise TypeError(f"unexpected keyword argument '{unknown[0]}'")
         self.model, self.started = require_model(model), time.perf_counter()
         given: dict[str, Any] = dict(options)
         self.no_repair, self.progress = given.pop("no_repair", False), given.pop("progress", None)
@@ -79,73 +86,93 @@ class Evaluator:
         timed = (key for key in ("times", "horizon") if given.get(key) is not None)
         self._timing = {key: getattr(self.run, key) for key in timed}
         self.seed, self.alpha = chosen_seed(self.run), 1 - self.run.confidence
-        self.remarks = list(remarks_on(model))
-        self.doubts = Doubts()
-        self.simulated, self.spent = False, 0.0
+        self.warnings: list[str] = list(remarks_on(model))  #: These concern the whole study.
+        self.diagnostics = Diagnostics()  #: These concern single runs.
+        self.simulated = False  #: Whether anything has been simulated.
+        self.spent = 0.0  #: The solver's work in the latest `attempt`.
 
     @property
     def effort(self) -> dict[str, Any]:
-        """How long the user wants a run to be."""
+        """The options that say how long the user wants a run to be."""
         return {"replications": self.run.replications, "precision": self.run.precision}
 
-    def questions(self, model: Model) -> list[MeasureRequest]:
-        """The model's own times count, since a parameter may set them."""
+    def requests_for(self, model: Model) -> list[MeasureRequest]:
+        """Return what to compute for a model, at its own times unless the user gave some.
+
+        The times may differ between a study's models, because a parameter may set them.
+        """
         run = model.run.overridden(**self._timing, measures=self.run.measures)
         return covered(model, run, self.engine.name) if self.rare else questions(model, run)
 
-    def instants(self, model: Model) -> list[float]:
+    def times_for(self, model: Model) -> list[float]:
+        """Return the times that the user gave, or else the model's own."""
         return model.run.overridden(**self._timing).instants
 
     def budget(self) -> Budget:
+        """Return a fresh budget for the solver, smaller if simulation may take over."""
         return Budget.full() if self.method == "exact" else Budget(300_000, 1e10)
 
-    def precise(self, model: Model, asked: list[MeasureRequest]) -> dict[MeasureRequest, Precise]:
-        """The exact values that can be had. If the user insists on them, any other is an error."""
-        return self._reached(self.attempt(model, asked))
+    def precise(
+        self, model: Model, requests: list[MeasureRequest]
+    ) -> dict[MeasureRequest, Precise]:
+        """Return the exact values that can be had, in a form that can be subtracted.
+
+        If the method is "exact", a value that cannot be had is an error.
+        """
+        return self._answered(self.attempt(model, requests))
 
     def attempt(
-        self, model: Model, asked: list[MeasureRequest]
+        self, model: Model, requests: list[MeasureRequest]
     ) -> dict[MeasureRequest, Precise | OutOfReach]:
-        """Exact values or the solver's refusals, unless it is not to be used at all."""
-        if not asked or not self._solves(model, asked):
+        """Return an exact value or a refusal for each request, if the solver is to be used."""
+        if not requests or not self._uses_solver(model, requests):
             return {}
         budget = self.budget()
-        answers = precise_answers(self._switched(model), asked, budget)
+        answers = precise_answers(self._with_repair_setting(model), requests, budget)
         self.spent = self.budget().work - budget.work
-        return {question: answers[question] for question in asked}
+        return {request: answers[request] for request in requests}
 
     def fall_back(self, why: OutOfReach) -> None:
+        """Accept the solver's refusal, or raise it if the user insists on exact values."""
         if self.method == "exact":
             problem = f"no exact answer: {why.problem} Let the method be auto."
-            raise InputError(problem, why.place, why.value)
+            raise InputError(problem, why.place, why.value, code=why.code)
 
     def values(
-        self, model: Model, asked: list[MeasureRequest], where: str
+        self, model: Model, requests: list[MeasureRequest], where: str
     ) -> dict[MeasureRequest, Estimate]:
-        """Exact or else simulated. Warnings are kept, headed by `where`."""
+        """Solve or else simulate each request. The run's warnings are kept under `where`."""
         rows = {}
-        if self._solves(model, asked):
-            answers = self._reached(exact_answers(self._switched(model), asked, self.budget()))
-            rows = {q: exact_row(q, answer, answer) for q, answer in answers.items()}
-        if rest := [question for question in asked if question not in rows]:
+        if self._uses_solver(model, requests):
+            answers = self._answered(
+                exact_answers(self._with_repair_setting(model), requests, self.budget())
+            )
+            rows = {r: exact_row(r, answer, answer) for r, answer in answers.items()}
+        if rest := [request for request in requests if request not in rows]:
             sample = self.simulate(model, rest, 0, **self.effort)
-            self.doubts.add(where, sample.doubts + self.against_exact(model, sample.intervals))
+            self.diagnostics.add(
+                where, sample.warnings + self.against_exact(model, sample.intervals)
+            )
             rows = sample.rows | rows
-        return {question: rows[question] for question in asked}
+        return {request: rows[request] for request in requests}
 
     def simulate(
         self,
         model: Model,
-        asked: list[MeasureRequest],
+        requests: list[MeasureRequest],
         stream: int,
         judged: bool = True,
         **effort: Any,
     ) -> Sample:
-        """Runs of one `stream` share their random numbers. The caller passes the doubts on."""
-        self._note_times(model, asked)
+        """Simulate a model. It is for the caller to pass the sample's warnings on.
+
+        Runs of the same `stream` share their random numbers. A run that is only a part of a larger
+        sample need not be `judged`, and then has no diagnostics and no widened intervals.
+        """
+        self._note_times(model, requests)
         run = model.run_with(
-            measures=[question.measure for question in asked],
-            times=[q.time for q in asked if q.time is not None] or None,
+            measures=[request.measure for request in requests],
+            times=[r.time for r in requests if r.time is not None] or None,
             seed=self.seed + _STRIDE * stream,
             confidence=self.run.confidence,
             **({"max_events": self.run.max_events} | effort),
@@ -166,34 +193,38 @@ class Evaluator:
             )
         except Interrupted:  # One run's estimates must not pass for the study's result.
             raise KeyboardInterrupt from None
-        self.simulated, slips = True, set(remarks_on(model))
+        self.simulated, lint = True, set(remarks_on(model))
         rows = {MeasureRequest(row.measure, row.time): row for row in result}
         return Sample(
             rows,
-            [warning for warning in result.warnings if warning not in slips],
+            [warning for warning in result.warnings if warning not in lint],
             result.run["events"],
-            {question: _allowance(row, sampled[question]) for question, row in rows.items()},
+            {request: _allowance(row, sampled[request]) for request, row in rows.items()},
         )
 
     def against_exact(
         self, model: Model, intervals: Mapping[MeasureRequest, Interval]
     ) -> list[str]:
-        """A plain run is held against the exact values that are cheap, and so is a study's."""
+        """Warn if a cheap exact value lies far outside its interval, as a plain run does."""
         if self.method != "simulation" or model.processes:  # Otherwise the solver has been tried.
             return []
-        exact = cheap_answers(self._switched(model), list(intervals))
+        exact = cheap_answers(self._with_repair_setting(model), list(intervals))
         if far := far_from_exact(intervals, exact, self.run.confidence):
             return [
-                f"The exact value of {listed(far)} itself lies far outside its simulated interval, "
-                "so what rests on those runs may be wrong. Let the method be auto."
+                Message(
+                    "far-from-exact",
+                    f"The exact value of {listed(far)} itself lies far outside its simulated "
+                    "interval, so what rests on those runs may be wrong. Let the method be auto.",
+                )
             ]
         return []
 
     def study(
         self, kind: str, rows: list[Finding], models: Iterable[Model] = (), **more: Any
     ) -> Study:
-        remarks = list(dict.fromkeys(self.remarks + self.doubts.merged()))
-        warn(remarks, depth=2)
+        """Issue the warnings and return the finished study, with `more` added to its `run`."""
+        warnings = list(dict.fromkeys([*self.warnings, *self.diagnostics.merged()]))
+        warn(warnings, depth=2)
         if self.simulated:
             more |= {
                 "seed": self.seed,
@@ -204,31 +235,44 @@ class Evaluator:
             }
         seconds = round(time.perf_counter() - self.started, 3)
         run = provenance(self.model, study=kind, no_repair=self.no_repair, **more, seconds=seconds)
-        return Study(rows, run, remarks, [self._switched(m) for m in models or [self.model]])
+        return Study(
+            rows, run, warnings, [self._with_repair_setting(m) for m in models or [self.model]]
+        )
 
-    def _solves(self, model: Model, asked: list[MeasureRequest]) -> bool:
-        self._note_times(model, asked)
+    def _uses_solver(self, model: Model, requests: list[MeasureRequest]) -> bool:
+        self._note_times(model, requests)
         return self.method == "exact" or (self.method == "auto" and not model.processes)
 
-    def _reached(self, answers: Mapping[MeasureRequest, T | OutOfReach]) -> dict[MeasureRequest, T]:
+    def _answered(
+        self, answers: Mapping[MeasureRequest, T | OutOfReach]
+    ) -> dict[MeasureRequest, T]:
+        """Return the answers without the refusals, each of which goes to `fall_back`."""
         for answer in answers.values():
             if isinstance(answer, OutOfReach):
                 self.fall_back(answer)
-        return {q: answer for q, answer in answers.items() if not isinstance(answer, OutOfReach)}
+        return {r: answer for r, answer in answers.items() if not isinstance(answer, OutOfReach)}
 
-    def _note_times(self, model: Model, asked: list[MeasureRequest]) -> None:
-        own = set(self.instants(model))
-        if own and any(q.time not in own for q in asked if q.time is not None):
-            self.remarks.append(
-                "A parameter or a design sets other times. They are not used: all values are at "
-                "the times shown."
+    def _note_times(self, model: Model, requests: list[MeasureRequest]) -> None:
+        """Warn if a model is evaluated at other times than its own."""
+        own = set(self.times_for(model))
+        if own and any(r.time not in own for r in requests if r.time is not None):
+            self.warnings.append(
+                Message(
+                    "times-held-fixed",
+                    "A parameter or a design sets other times. They are not used: all values are "
+                    "at the times shown.",
+                )
             )
 
-    def _switched(self, model: Model) -> Model:
+    def _with_repair_setting(self, model: Model) -> Model:
         return model.without_repair() if self.no_repair else model
 
 
 def _allowance(row: Estimate, sampled: Interval) -> tuple[float, float]:
+    """Return how far a row's interval reaches below and above the `sampled` one.
+
+    A side counts as 0 unless its margin was more than doubled.
+    """
     if row.value is None or row.low is None or row.high is None:
         return 0.0, 0.0
     low, high = (row.value if limit is None else limit for limit in (sampled.low, sampled.high))
@@ -236,20 +280,25 @@ def _allowance(row: Estimate, sampled: Interval) -> tuple[float, float]:
     return below if below > row.value - low else 0.0, above if above > high - row.value else 0.0
 
 
-def refuse_options(options: Options, study: str, *idle: str) -> None:
-    for option in idle:
+def refuse_options(options: Options, study: str, *unused: str) -> None:
+    """Raise an error if the user gave an option that this study would ignore."""
+    for option in unused:
         if options.get(option):
-            raise InputError(f"does not apply to {study}. Leave it out.", (option,))
+            raise InputError(
+                f"does not apply to {study}. Leave it out.", (option,), code="conflicting-keys"
+            )
 
 
 def finding(
-    labels: Mapping[str, Any], question: MeasureRequest, row: Estimate | Interval, **extras: Any
+    labels: Mapping[str, Any], request: MeasureRequest, row: Estimate | Interval, **extras: Any
 ) -> Finding:
+    """Make a study's row from an estimate or an interval, with further columns."""
     numbers = (row.value, row.low, row.high, row.std_error)
     value, low, high, error = (None if x is None else float(x) for x in numbers)
-    return Finding(dict(labels), *question, value, low, high, error, row.method, extras, row.note)
+    return Finding(dict(labels), *request, value, low, high, error, row.method, extras, row.note)
 
 
 def in_words(point: Mapping[str, Any]) -> str:
+    """Write the values of parameters as in "n = 6, k = 2"."""
     words = (value if isinstance(value, str) else short(value) for value in point.values())
     return ", ".join(f"{name} = {word}" for name, word in zip(point, words, strict=True))

@@ -1,4 +1,4 @@
-"""A model's chain in files that other tools read."""
+"""Writing a model's chain to files that other tools read."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -21,15 +21,41 @@ from consim.report.data import csv_lines
 from consim.report.graphviz import as_dot
 from consim.studies.states import arrows, distinct_names, graph_to_list
 
-_PIECE = 100_000
+_CHUNK = 100_000  # A large chain is converted so many entries or lines at a time, to save memory.
 Lines = Iterable[str]
 
 
 def export(model: Model, out: str | os.PathLike[str], *, no_repair: bool = False) -> list[Path]:
-    """Write the format that the extension names, and return the files.
+    """Write a model's states and transitions for another tool.
 
-    `.tra` is PRISM's explicit format, with a `.lab` beside it, `.drn` is Storm's, and `.csv` is a
-    list of edges. These need a Markov model. `.dot` or `.gv` is a drawing for Graphviz.
+    Parameters
+    ----------
+    model : Model
+        The model. For all formats but Graphviz's, its states must form a Markov chain.
+    out : str or path
+        The file, whose extension names the format. ".tra" is PRISM's explicit format, which gets
+        a ".lab" file beside it. ".drn" is Storm's format, and ".csv" is a list of transitions.
+        ".dot" or ".gv" is a drawing for Graphviz, of up to 1,000 states.
+    no_repair : bool, default False
+        Whether to switch every repair and restore off.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files that were written.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be written, the model has too many states, or a law has no rate.
+
+    Examples
+    --------
+    >>> import consim
+    >>> from consim.laws import Exponential
+    >>> pump = consim.Group(life=Exponential(rate=1), repair=Exponential(rate=9))
+    >>> [path.name for path in consim.export(consim.Model(groups={"pump": pump}), "pump.tra")]
+    ['pump.tra', 'pump.lab']
     """
     writers = {".tra": _for_prism, ".drn": _for_storm, ".csv": _as_edges}
     extension = check_extension(out := Path(out), [*writers, ".dot", ".gv"])
@@ -48,31 +74,45 @@ def export(model: Model, out: str | os.PathLike[str], *, no_repair: bool = False
 
 
 def _markov_graph(model: Model) -> Graph:
+    """List the model's states, and refuse a model that is not a Markov chain."""
     graph = graph_to_list(model, Budget.full())
     places = [timed.place for timed in graph.timed]
-    for place in places + [place for place, _ in (graph.jobs.laws if graph.jobs else ())]:
+    if graph.jobs:
+        places += [place for place, _ in graph.jobs.laws]
+    if places:
         problem = "has no rate, so the model is no Markov chain."
-        raise InputError(f"{problem} Use an exponential or Erlang law, or export to .dot.", place)
+        raise InputError(
+            f"{problem} Use an exponential or Erlang law, or export to .dot.",
+            places[0],
+            code="unsupported-feature",
+        )
     return graph
 
 
 def _rates(graph: Graph) -> Matrix:
-    moves = (graph.source != graph.target) & (graph.rate > 0)
-    return matrix(graph.rate[moves], graph.source[moves], graph.target[moves], (graph.size,) * 2)
+    """Return the sparse matrix of the rates between different states."""
+    kept = (graph.source != graph.target) & (graph.rate > 0)
+    return matrix(graph.rate[kept], graph.source[kept], graph.target[kept], (graph.size,) * 2)
 
 
 def _with_loops(rates: Matrix) -> tuple[Matrix, list[int]]:
-    """Model checkers want a way out of every state, and give a self-loop to those with none."""
-    stuck = np.flatnonzero(np.diff(rates.indptr) == 0)
-    return rates + matrix(np.ones(len(stuck)), stuck, stuck, rates.shape), stuck.tolist()
+    """Give each absorbing state a self-loop, and return the rates and those states.
+
+    Model checkers require a transition out of every state.
+    """
+    absorbing = np.flatnonzero(np.diff(rates.indptr) == 0)
+    return rates + matrix(
+        np.ones(len(absorbing)), absorbing, absorbing, rates.shape
+    ), absorbing.tolist()
 
 
 def _for_prism(graph: Graph) -> list[Lines]:
-    rates, stuck = _with_loops(_rates(graph))
+    """Return the lines of the .tra file and of the .lab file."""
+    rates, absorbing = _with_loops(_rates(graph))
     up, down = (np.flatnonzero(flags).tolist() for flags in (graph.up, ~graph.up))
     return [
         prism.transition_lines(graph.size, rates.nnz, _entries(rates)),
-        prism.label_lines({"init": [0], "deadlock": stuck, "up": up, "down": down}),
+        prism.label_lines({"init": [0], "deadlock": absorbing, "up": up, "down": down}),
     ]
 
 
@@ -82,7 +122,9 @@ def _for_storm(graph: Graph) -> list[Lines]:
         yield f"@nr_states\n{graph.size}\n@nr_choices\n{graph.size}\n@model\n"
         for state, entries in groupby(_entries(_with_loops(_rates(graph))[0]), itemgetter(0)):
             exits = {target: rate for _, target, rate in entries}
-            labels = "init " * (state == 0) + ("up" if graph.up[state] else "down")
+            labels = "up" if graph.up[state] else "down"
+            if state == 0:
+                labels = f"init {labels}"
             yield f"state {state} !{sum(exits.values())!r} {labels}\n\taction 0\n"
             yield from (f"\t\t{target} : {rate!r}\n" for target, rate in exits.items())
 
@@ -98,14 +140,16 @@ def _as_edges(graph: Graph) -> list[Lines]:
 
 
 def _entries(rates: Matrix) -> Iterator[tuple[int, int, float]]:
+    """Yield the source, target and rate of each transition, sorted by source and target."""
     rates.sort_indices()
     entries = rates.tocoo()
-    for start in range(0, entries.nnz, _PIECE):
+    for start in range(0, entries.nnz, _CHUNK):
         parts = (entries.row, entries.col, entries.data)
-        yield from zip(*(part[start : start + _PIECE].tolist() for part in parts), strict=True)
+        yield from zip(*(part[start : start + _CHUNK].tolist() for part in parts), strict=True)
 
 
 def _encoded(lines: Lines) -> Iterator[bytes]:
+    """Join and encode the lines, a chunk at a time."""
     pending = iter(lines)
-    while piece := "".join(islice(pending, _PIECE)):
+    while piece := "".join(islice(pending, _CHUNK)):
         yield piece.encode(errors="backslashreplace")

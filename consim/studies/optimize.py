@@ -1,4 +1,4 @@
-"""The best values of parameters, or the best order of units."""
+"""Searching for the best values of parameters, or the best order of units."""
 
 import math
 import re
@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import partial
 from typing import Any, NamedTuple, Unpack
 
-from consim.errors import InputError, checked
+from consim.errors import InputError, Message, checked
 from consim.exact.solving import exact_row
 from consim.files import load
 from consim.files.scenario import parameter_value
@@ -19,12 +19,14 @@ from consim.studies.evaluating import Evaluator, Options, finding, in_words, ref
 from consim.studies.orders import Arrangements, Order
 from consim.studies.parameters import MAX_POINTS, grid, is_valid, is_whole
 from consim.studies.precise import Number, complement
-from consim.studies.ranges import zoom
+from consim.studies.ranges import refine_grid
 
 _CONSTRAINT = re.compile(r"\s*(.+?)\s*(>=|≥|<=|≤)\s*([-+0-9.eE]+)\s*")
-_SHOWN = 5
-_WORK = 6e10  # for orders, in the units of the solver's budget
-Score = tuple[Number, Number]  #: by how much a candidate breaks the limits, and then its loss
+_SHOWN = 5  # So many of the best candidates are listed.
+_WORK = 6e10  # A search of orders may take this much work, in the units of the solver's budget.
+#: By how much a candidate breaks the limits, and then its goal, negated if that is maximized.
+#: The lowest score is the best.
+Score = tuple[Number, Number]
 _WORST = math.inf, math.inf
 
 
@@ -34,21 +36,25 @@ class _Value(NamedTuple):
     row: Estimate
     value: Number | None
     rounding: float = 0.0
-    error: float = 0.0  #: the solver's, besides the rounding
+    error: float = 0.0  #: The solver's absolute error, apart from rounding.
 
 
 class _Limit(NamedTuple):
-    question: MeasureRequest
-    side: int  #: 1 for at most, -1 for at least
+    """A constraint on a measure."""
+
+    request: MeasureRequest
+    side: int  #: This is 1 for "at most", and -1 for "at least".
     bound: Number
 
     def excess(self, own: _Value) -> Number:
+        """Return by how much a value breaks the limit, or 0 if only by rounding or not at all."""
         if own.value is None:
             return math.inf
         excess = self.side * (own.value - self.bound)
         return excess if excess > own.rounding else 0
 
     def is_confirmed(self, own: _Value) -> bool:
+        """Tell whether the limit holds even at the worse end of the value's interval."""
         if own.row.method == "simulation":
             end = own.row.high if self.side > 0 else own.row.low
             return end is not None and self.side * (end - float(self.bound)) <= 0
@@ -57,6 +63,8 @@ class _Limit(NamedTuple):
 
 
 class _Candidate(NamedTuple):
+    """A design that was tried. Its `labels` are its parameters' values, or its order."""
+
     score: Score
     labels: dict[str, Any]
     model: Model
@@ -74,15 +82,74 @@ def optimize(
     subject_to: Sequence[str] | str = (),
     **options: Unpack[Options],
 ) -> Study:
-    """Search the values in `vary`, the ranges in `within`, or the orders of the group `order`.
+    """Find the best values of parameters, or the best order of a group's units.
 
-    `subject_to` holds limits such as "steady_availability >= 0.999". The winner's rows come
-    first, and `run["optimality"]` says whether it is the proven best or the best found.
+    Lists of values are searched in full, and ranges by ever finer grids around the best point.
+    Orders are searched in full if they are few, and otherwise by swaps and reversals. A winner
+    that was found by simulation is estimated again on fresh random numbers.
+
+    Parameters
+    ----------
+    model : Model
+        The model. To vary parameters, it must come from `load`.
+    maximize, minimize : str, optional
+        The measure to optimize. Give exactly one of the two. A measure that has a time needs
+        exactly one time.
+    vary : dict of str to sequence of float, optional
+        The values to try for each parameter. Every combination is tried.
+    within : dict of str to (low, high), optional
+        The range to search for each parameter. An end may be text with a unit, such as "2 h".
+        Whole-number parameters get every value, and at most three others may have a range.
+    order : str, optional
+        The name of a group whose units are to be ordered, instead of `vary` and `within`.
+    subject_to : str or sequence of str, optional
+        Limits that the winner must meet, such as "steady_availability >= 0.999".
+    **options
+        The keyword arguments `times`, `horizon`, `no_repair`, `rare`, `replications`,
+        `precision`, `seed`, `confidence`, `max_events`, `engine`, `workers`, `cluster` and
+        `progress`, as for `simulate`. In addition, `method` is "exact", "simulation" or "auto".
+        The default, "auto", solves what can be solved quickly and simulates the rest.
+
+    Returns
+    -------
+    Study
+        The rows of up to five candidates, the winner first, or after a simulation those of the
+        winner alone. It adds the column "rank", and one for each parameter or for the "order".
+        `run["optimality"]` is "proven best" or "best found", `run["candidates"]` counts those
+        tried, and `run["at_end"]` names the parameters whose best value is at an end of the search.
+
+    Raises
+    ------
+    InputError
+        If the goal or the search is not stated, or no candidate is valid and meets the limits.
+
+    Examples
+    --------
+    A unit that fails at rate 1 and is repaired at rate b is up for b / (1 + b) of the time.
+
+    >>> import consim
+    >>> life, repair = ({"law": "exponential", "rate": rate} for rate in (1, "b"))
+    >>> pump = {"life": life, "repair": repair}
+    >>> model = consim.load({"parameters": {"b": 1}, "groups": {"pump": pump}})
+    >>> best = consim.optimize(
+    ...     model,
+    ...     maximize="mean_down_time",
+    ...     vary={"b": [1, 4, 9, 19]},
+    ...     subject_to="steady_availability >= 0.85",
+    ... )
+    >>> best[0]["b"], best.run["optimality"]
+    (9, 'proven best')
     """
     if (maximize is None) == (minimize is None):
-        raise InputError("name exactly one measure, to maximize or to minimize.")
+        raise InputError(
+            "name exactly one measure, to maximize or to minimize.",
+            code="missing-key" if maximize is None else "conflicting-keys",
+        )
     if (order is None) == (not vary and not within):
-        raise InputError("say what may change: either parameters, or the order of a group.")
+        raise InputError(
+            "say what may change: either parameters, or the order of a group.",
+            code="missing-key" if order is None else "conflicting-keys",
+        )
     refuse_options(options, "optimize", "measures")
     evaluator = Evaluator(model, **options)
     limits = [subject_to] if isinstance(subject_to, str) else subject_to
@@ -94,18 +161,27 @@ def optimize(
         if evaluator.simulated:  # The winner's own estimate is too good, because it was chosen.
             winner = winner._replace(values=search.values(winner.model, "The winner", fresh=True))
             ranked = [winner]
-    evaluator.remarks += [
-        f"The winner's interval does not confirm the limit on {limit.question.measure}."
+    evaluator.warnings += [
+        Message(
+            "limit-not-confirmed",
+            f"The winner's interval does not confirm the limit on {limit.request.measure}.",
+        )
         for limit in search.limits
-        if not limit.is_confirmed(winner.values[limit.question])
+        if not limit.is_confirmed(winner.values[limit.request])
     ]
     proven = complete and not evaluator.simulated and not search.unknown
     if len(ranked) > 1 and _are_too_close(*(each.values[search.goal] for each in ranked[:2])):
         proven = False
-        evaluator.remarks.append("The best two differ by less than the solver's error.")
+        evaluator.warnings.append(
+            Message("best-two-tied", "The best two differ by less than the solver's error.")
+        )
     ends = dict(search.ends(winner))
-    evaluator.remarks += [
-        f"The best {name} is the {end} end of the values searched. A better one may lie beyond."
+    evaluator.warnings += [
+        Message(
+            "best-at-range-end",
+            f"The best {name} is the {end} end of the values searched. A better one may lie "
+            "beyond.",
+        )
         for name, end in ends.items()
         if search.could_improve(winner, name, end)
     ]
@@ -125,21 +201,30 @@ def optimize(
 
 
 def _are_too_close(one: _Value, other: _Value) -> bool:
+    """Tell whether two values differ by less than the solver's errors in them."""
     if one.value is None or other.value is None:
         return False
     return math.fabs(one.value - other.value) < one.error + other.error
 
 
 class _Search:
+    """The goal and the limits of a search, and the best candidates so far."""
+
     def __init__(
-        self, evaluator: Evaluator, bar: Progress, measure: str, most: bool, limits: Sequence[str]
+        self,
+        evaluator: Evaluator,
+        bar: Progress,
+        measure: str,
+        maximize: bool,
+        limits: Sequence[str],
     ) -> None:
-        self.evaluator, self.bar, self.sign = evaluator, bar, -1 if most else 1
-        self.goal = self._question(measure, "maximize" if most else "minimize")
+        self.evaluator, self.bar, self.sign = evaluator, bar, -1 if maximize else 1
+        self.goal = self._request(measure, "maximize" if maximize else "minimize")
         self.limits = [self._limit(text) for text in limits]
-        self.asked = list(dict.fromkeys([self.goal, *(limit.question for limit in self.limits)]))
+        self.requests = list(dict.fromkeys([self.goal, *(limit.request for limit in self.limits)]))
         self.best: list[_Candidate] = []
-        self.count, self.expected, self.unknown = 0, 1.0, False
+        self.count, self.expected = 0, 1.0  # The progress bar shows these numbers of candidates.
+        self.unknown = False  #: Whether some candidate's goal had no value.
         #: By parameter: the best score at each value that was tried.
         self.profiles: dict[str, dict[float, Score]] = {}
 
@@ -148,7 +233,7 @@ class _Search:
         vary: Mapping[str, Sequence[float]],
         within: Mapping[str, tuple[float | str, float | str]],
     ) -> bool:
-        """Was every candidate tried?"""
+        """Search the lists and ranges of values, and return whether every candidate was tried."""
         model, lists, ranges = self.evaluator.model, dict(vary), {}
         for given, ends in within.items():
             name = model.parameter(given, "vary")
@@ -163,7 +248,11 @@ class _Search:
             else:
                 ranges[name] = low, high
         if len(ranges) > 3:
-            raise InputError("has more than 3 ranges. Give the others lists of values.", ("vary",))
+            raise InputError(
+                "has more than 3 ranges. Give the others lists of values.",
+                ("vary",),
+                code="too-large",
+            )
         points = grid(model, lists) if lists else [{}]
         self.expected = len(points) * (12 * 5 ** len(ranges) if ranges else 1)
         for point in points:
@@ -171,6 +260,7 @@ class _Search:
         return not ranges
 
     def orders(self, name: str) -> bool:
+        """Search the orders of a group's units, and return whether every one was tried."""
         ways = Arrangements(self.evaluator.model, name)
 
         def score(order: Order) -> Score:
@@ -178,7 +268,7 @@ class _Search:
                 {"order": " ".join(str(unit + 1) for unit in order)}, ways.model_for(order)
             )
 
-        score(tuple(range(ways.n)))
+        score(tuple(range(ways.n)))  # The cost of one order tells how many can be afforded.
         self.expected = 60 if self.evaluator.simulated else _WORK / (self.evaluator.spent + 1e6)
         self.best, self.count = [], 0
         if (every := ways.all(self.expected)) is None:
@@ -190,40 +280,44 @@ class _Search:
         return True
 
     def values(self, model: Model, where: str, fresh: bool = False) -> dict[MeasureRequest, _Value]:
-        """At the candidate's own time, which a parameter may set."""
-        evaluator, times = self.evaluator, self.evaluator.instants(model)
-        own = [q if q.time is None else q._replace(time=times[0]) for q in self.asked]
+        """Compute the goal and the limited measures, at the candidate's own time.
+
+        A parameter may set that time. `where` heads the warnings. With `fresh`, a simulation uses
+        other random numbers than the search did.
+        """
+        evaluator, times = self.evaluator, self.evaluator.times_for(model)
+        own = [r if r.time is None else r._replace(time=times[0]) for r in self.requests]
         found = {
-            q: _Value(
-                exact_row(q, p.answer, p.answer),
+            r: _Value(
+                exact_row(r, p.answer, p.answer),
                 None if p.answer.value is None else p.value,
                 p.rounding,
                 p.error,
             )
-            for q, p in evaluator.precise(model, own).items()
+            for r, p in evaluator.precise(model, own).items()
         }
-        if rest := [question for question in own if question not in found]:
-            # The probabilities that rare reaches would be lost in their complements.
-            twins = {q: complement(q) if evaluator.rare else q for q in rest}
-            both = list(dict.fromkeys([*rest, *twins.values()]))
+        if rest := [request for request in own if request not in found]:
+            # Splitting estimates the chance of failure, whose digits 1 - p would round away.
+            counterparts = {r: complement(r) if evaluator.rare else r for r in rest}
+            both = list(dict.fromkeys([*rest, *counterparts.values()]))
             sample = evaluator.simulate(model, both, int(fresh), **evaluator.effort)
             far = evaluator.against_exact(model, sample.intervals) if fresh else []
-            evaluator.doubts.add(where, sample.doubts + far)
-            for question, twin in twins.items():
-                value: Number | None = sample.rows[twin].value
-                if twin != question and value is not None:
+            evaluator.diagnostics.add(where, sample.warnings + far)
+            for request, counterpart in counterparts.items():
+                value: Number | None = sample.rows[counterpart].value
+                if counterpart != request and value is not None:
                     value = 1 - Fraction(value)
-                found[question] = _Value(sample.rows[question], value)
-        return {asked: found[question] for asked, question in zip(self.asked, own, strict=True)}
+                found[request] = _Value(sample.rows[request], value)
+        return {key: found[request] for key, request in zip(self.requests, own, strict=True)}
 
     def ends(self, winner: _Candidate) -> Iterator[tuple[str, str]]:
-        """The parameters whose best value is the lower or the upper end of those tried."""
+        """Yield each parameter whose best value is the "lower" or "upper" end of those tried."""
         for name, profile in self.profiles.items():
             if len(profile) > 2 and winner.labels[name] in (min(profile), max(profile)):
                 yield name, "lower" if winner.labels[name] == min(profile) else "upper"
 
     def could_improve(self, winner: _Candidate, name: str, end: str) -> bool:
-        """Whether the parameter matters, and the scenario allows values beyond that end."""
+        """Tell whether the parameter matters, and the scenario allows values beyond that end."""
         profile, here = self.profiles[name], winner.labels[name]
         if all(score == winner.score for score in profile.values()):
             return False
@@ -231,6 +325,7 @@ class _Search:
         return is_valid(winner.model, name, here + (step if end == "upper" else -step))
 
     def ranked(self) -> list[_Candidate]:
+        """Return the best candidates that meet the limits, or raise an error if none does."""
         if not self.best:
             raise InputError("no candidate is valid and has a value. Widen the search.")
         if self.best[0].score[0]:
@@ -241,22 +336,25 @@ class _Search:
         return [each for each in self.best if not each.score[0]]
 
     def _search_at(self, point: dict[str, float], ranges: dict[str, tuple[float, float]]) -> None:
+        """Search the ranges, with the other varied parameters held at `point`."""
+
         def score(values: dict[str, float]) -> Score:
             try:
                 model = load(self.evaluator.model, labels := point | values)
             except InputError:
                 return _WORST
-            found = self._try(labels, model, alone=bool(ranges))
+            found = self._try(labels, model, keep_only_best=bool(ranges))
             for name, value in labels.items():
                 profile = self.profiles.setdefault(name, {})
                 profile[value] = min(found, profile.get(value, _WORST))
             return found
 
-        for level, _ in enumerate(zoom(ranges, score), 1):
+        for level, _ in enumerate(refine_grid(ranges, score), 1):
             if self.evaluator.simulated and level == 3:  # Finer grids would rank only noise.
                 break
 
-    def _try(self, labels: dict[str, Any], model: Model, alone: bool = False) -> Score:
+    def _try(self, labels: dict[str, Any], model: Model, keep_only_best: bool = False) -> Score:
+        """Evaluate a candidate, keep it if it is among the best, and return its score."""
         values = self.values(model, f"Candidate {in_words(labels)}")
         self.count += 1
         self.bar.update(self.count, self.expected)
@@ -264,32 +362,44 @@ class _Search:
             self.unknown = True
             return _WORST
         score = (
-            sum(limit.excess(values[limit.question]) for limit in self.limits),
+            sum(limit.excess(values[limit.request]) for limit in self.limits),
             self.sign * value,
         )
         self.best.append(_Candidate(score, labels, model, values))
-        self.best = sorted(self.best, key=lambda each: each.score)[: 1 if alone else _SHOWN]
+        self.best = sorted(self.best, key=lambda each: each.score)[
+            : 1 if keep_only_best else _SHOWN
+        ]
         return score
 
-    def _question(self, measure: str, option: str) -> MeasureRequest:
+    def _request(self, measure: str, option: str) -> MeasureRequest:
+        """Read the name of a measure that was given for `option`."""
         try:
             found = questions(self.evaluator.model, self.evaluator.run.replace(measures=measure))
         except InputError as error:
             raise error.at((option,), measure) from None
         if len(found) > 1:
             raise InputError(
-                "needs one time, and there are several. Give times.", (option,), measure
+                "needs one time, and there are several. Give times.",
+                (option,),
+                measure,
+                code="conflicting-keys",
             )
         return found[0]
 
     def _limit(self, text: str) -> _Limit:
+        """Parse a limit such as "steady_availability >= 0.999"."""
         match = _CONSTRAINT.fullmatch(text)
         try:
             bound: Number = float(match[3] if match else "")
         except ValueError:
             match = None
         if match is None:
-            raise InputError('write it like "steady_availability >= 0.999".', ("subject_to",), text)
+            raise InputError(
+                'write it like "steady_availability >= 0.999".',
+                ("subject_to",),
+                text,
+                code="syntax",
+            )
         if bound and math.isfinite(bound):  # Many nines would be rounded to 1.
             bound = Fraction(match[3])
-        return _Limit(self._question(match[1], "subject_to"), 1 if match[2] in "<=≤" else -1, bound)
+        return _Limit(self._request(match[1], "subject_to"), 1 if match[2] in "<=≤" else -1, bound)

@@ -15,8 +15,11 @@ MAX_POINTS = 100_000
 
 
 def grid(model: Model, vary: Mapping[str, Sequence[float]]) -> list[dict[str, float]]:
+    """Return every combination of the values, with the last parameter changing fastest."""
     if not vary:
-        raise InputError("name a parameter and its values, such as n=6,8,10.", ("vary",))
+        raise InputError(
+            "name a parameter and its values, such as n=6,8,10.", ("vary",), code="missing-key"
+        )
     axes = {}
     for given, values in vary.items():
         name = model.parameter(given, "vary")
@@ -26,7 +29,11 @@ def grid(model: Model, vary: Mapping[str, Sequence[float]]) -> list[dict[str, fl
         except InputError as error:
             raise error.under("vary", name) from None
     if math.prod(map(len, axes.values())) > MAX_POINTS:
-        raise InputError(f"makes more than {MAX_POINTS:,} points. Give fewer values.", ("vary",))
+        raise InputError(
+            f"makes more than {MAX_POINTS:,} points. Give fewer values.",
+            ("vary",),
+            code="too-large",
+        )
     tidy = (
         [int(x) if x.is_integer() and abs(x) < 1e15 else x for x in axis] for axis in axes.values()
     )
@@ -34,6 +41,7 @@ def grid(model: Model, vary: Mapping[str, Sequence[float]]) -> list[dict[str, fl
 
 
 def is_valid(model: Model, name: str, value: float) -> bool:
+    """Tell whether the scenario loads with this value of the parameter."""
     try:
         load(model, {name: value})
     except InputError:
@@ -42,8 +50,9 @@ def is_valid(model: Model, name: str, value: float) -> bool:
 
 
 def is_whole(model: Model, name: str) -> bool:
-    """Whether the scenario refuses all values of the parameter that are close to its own."""
+    """Tell whether a parameter must be whole, by whether all values close by are refused."""
     here = model.parameters[name]
-    # No multiple of these shares is whole, and all exceed what a whole number may be off by.
+    # An irrational step cannot land on a whole number, and even the smallest of these is too
+    # large to pass for a rounding error.
     steps = (share * math.sqrt(2) * (abs(here) or 1) for share in (1e-3, -1e-3, 1e-6, -1e-6))
     return not any(is_valid(model, name, here + step) for step in steps)

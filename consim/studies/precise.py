@@ -1,7 +1,7 @@
-"""Exact values in a form that can be subtracted.
+"""Exact values in a form that can be subtracted without losing their digits.
 
-As a float, an availability of 1 - 1e-20 is 1. Here it is the fraction 1 less the unavailability,
-which the solver knows to ten digits. Profit is likewise the full earnings less the losses.
+As a float, an availability of 1 - 1e-20 is 1. Here it is a fraction: 1 minus the unavailability,
+which the solver knows to ten digits. Profit is likewise the full earnings minus the losses.
 """
 
 import math
@@ -25,21 +25,24 @@ from consim.model.readings import DOWN_TIME
 COMPLEMENTS = {"reliability": "unreliability", "steady_availability": "steady_unavailability"}
 _OPPOSITES = COMPLEMENTS | {other: measure for measure, other in COMPLEMENTS.items()}
 UNRESOLVED = "This is too small for the solver to tell from 0."
-_ROUNDING = 1e-14  # the relative error that a direct method's values really have
+_ROUNDING = 1e-14  # In practice, this is the relative error of a direct method's values.
 _CLOSE = 1e-4  # A value this close to its ceiling is worth solving for a second time.
-Number = Fraction | float  #: a float only if it is not finite, or has been rounded anyway
+Number = Fraction | float  #: It is a float only if it is not finite, or was rounded anyway.
 
 
 class Precise(NamedTuple):
-    """An answer, with its value as a fraction."""
+    """The solver's answer, with its value as a fraction."""
 
     answer: Answer
     value: Number
-    computed: float  #: the size of the part that the solver computed, and could round
-    error: float  #: absolute, besides the rounding
+    computed: (
+        float  #: The size of the part that the solver computed, to which rounding is relative.
+    )
+    error: float  #: The solver's absolute error, apart from rounding.
 
     @classmethod
     def of(cls, answer: Answer) -> "Precise":
+        """Wrap an answer as it is. One without a value gets NaN."""
         value = math.nan if answer.value is None else answer.value
         if not math.isfinite(value):
             return cls(answer, value, 0.0, 0.0)
@@ -47,6 +50,7 @@ class Precise(NamedTuple):
 
     @property
     def rounding(self) -> float:
+        """The error that rounding is likely to have left in the value."""
         return _ROUNDING * self.computed
 
     @property
@@ -54,31 +58,33 @@ class Precise(NamedTuple):
         """The largest error that the solver allows itself."""
         return self.error + ACCURACY * self.computed
 
-    def rebuilt(self, ceiling: Number, shortfall: float, error: float = 0.0) -> "Precise":
+    def as_shortfall(self, ceiling: Number, shortfall: float, error: float = 0.0) -> "Precise":
+        """Return the same answer, with its value as an exact ceiling minus a computed amount."""
         return Precise(self.answer, Fraction(ceiling) - Fraction(shortfall), abs(shortfall), error)
 
 
 def is_probability(measure: str) -> bool:
+    """Tell whether a measure lies between 0 and 1, so that 1 - p matters as much as p."""
     return measure.endswith(("reliability", "availability")) or measure.startswith(STATE)
 
 
 def size_of(measure: str, value: Number) -> float:
-    """What an error is relative to: for a probability, the smaller of p and 1 - p."""
+    """Return what an error is relative to: for a probability, the smaller of p and 1 - p."""
     return math.fabs(min(value, 1 - value) if is_probability(measure) else value)
 
 
-def complement(question: MeasureRequest) -> MeasureRequest:
-    """The chance of failure for a chance of success, and otherwise the question itself."""
-    return question._replace(measure=COMPLEMENTS.get(question.measure, question.measure))
+def complement(request: MeasureRequest) -> MeasureRequest:
+    """Turn reliability or steady availability into its complement, and leave any other."""
+    return request._replace(measure=COMPLEMENTS.get(request.measure, request.measure))
 
 
-def _opposite(question: MeasureRequest) -> MeasureRequest:
-    """As `complement`, but both ways."""
-    return question._replace(measure=_OPPOSITES.get(question.measure, question.measure))
+def _opposite(request: MeasureRequest) -> MeasureRequest:
+    """Do as `complement` does, but also turn a complement back."""
+    return request._replace(measure=_OPPOSITES.get(request.measure, request.measure))
 
 
 def difference(one: Precise, other: Precise) -> Interval:
-    """The first less the second. A difference within the solver's error is 0."""
+    """Subtract the second value from the first. A difference within their errors is 0."""
     if not (math.isfinite(one.value) and math.isfinite(other.value)):
         return Interval(None)
     change, error = float(one.value - other.value), one.tolerance + other.tolerance
@@ -90,97 +96,109 @@ def difference(one: Precise, other: Precise) -> Interval:
 
 def precise_answers(
     model: Model,
-    asked: list[MeasureRequest],
+    requests: list[MeasureRequest],
     budget: Budget,
     state_times: list[float] | None = None,
     lumped: bool = False,
 ) -> dict[MeasureRequest, Precise | OutOfReach]:
-    """As `exact_answers`. The complements of the questions may be among the answers."""
-    both = list(dict.fromkeys([*asked, *map(_opposite, asked)]))
+    """Solve as `exact_answers` does, and refine the values that are close to a ceiling.
+
+    The complements of the requests may be among the answers.
+    """
+    both = list(dict.fromkeys([*requests, *map(_opposite, requests)]))
     answers = exact_answers(model, both, budget, state_times, lumped)
-    found = {q: Precise.of(a) for q, a in answers.items() if isinstance(a, Answer)}
-    finite = {q: each for q, each in found.items() if math.isfinite(each.value)}
+    found = {r: Precise.of(a) for r, a in answers.items() if isinstance(a, Answer)}
+    finite = {r: each for r, each in found.items() if math.isfinite(each.value)}
     found |= _from_complements(finite)
-    # Curves on a lattice have an absolute error, which a complement would have as well.
-    fine = {q: p for q, p in finite.items() if q.time is None or p.answer.method != "semi-markov"}
+    # The semi-Markov method's time grid leaves an absolute error, which a complement shares.
+    fine = {r: p for r, p in finite.items() if r.time is None or p.answer.method != "semi-markov"}
     for refine in (_from_down_time, _from_losses, _from_unavailability):
         with suppress(OutOfReach):
             found |= refine(model, fine, budget, lumped)
-    for question in (question for question in finite if question.time == 0):
-        found[question] = found[question]._replace(error=0.0)  # No lattice is needed there.
-    return {q: a if isinstance(a, OutOfReach) else found[q] for q, a in answers.items()}
+    for request in (request for request in finite if request.time == 0):
+        found[request] = found[request]._replace(error=0.0)  # Time 0 needs no grid.
+    return {r: a if isinstance(a, OutOfReach) else found[r] for r, a in answers.items()}
 
 
 Refined = Iterator[tuple[MeasureRequest, Precise]]
 
 
 def _from_complements(found: Mapping[MeasureRequest, Precise]) -> Refined:
-    for question, own in found.items():
+    """Yield each probability above one half as 1 minus its complement, if that is known."""
+    for request, own in found.items():
         if own.value <= 0.5:
             continue
-        if question.measure.startswith(STATE):
-            states = (q for q in found if q.time == question.time and q.measure.startswith(STATE))
-            others = math.fsum(found[q].value for q in states if q != question)
-            yield question, own.rebuilt(1, others, own.error)
-        elif question.measure in _OPPOSITES and (other := found.get(_opposite(question))):
-            yield question, own.rebuilt(1, float(other.value), other.error)
+        if request.measure.startswith(STATE):
+            states = (r for r in found if r.time == request.time and r.measure.startswith(STATE))
+            others = math.fsum(found[r].value for r in states if r != request)
+            yield request, own.as_shortfall(1, others, own.error)
+        elif request.measure in _OPPOSITES and (other := found.get(_opposite(request))):
+            yield request, own.as_shortfall(1, float(other.value), other.error)
 
 
 def _from_unavailability(
     model: Model, found: Mapping[MeasureRequest, Precise], budget: Budget, lumped: bool
 ) -> Refined:
-    close = [q for q, p in found.items() if q.measure == "availability" and p.value > 1 - _CLOSE]
+    """Yield each point availability near 1 as 1 minus the probability of being down."""
+    close = [r for r, p in found.items() if r.measure == "availability" and p.value > 1 - _CLOSE]
     if not close:
         return
-    if found[close[0]].answer.method == "independent":  # Nothing is repaired, then.
-        twins = {q: q._replace(measure="unreliability") for q in close}
-        answers = exact_answers(model, list(twins.values()), budget)
-        for question, twin in twins.items():
-            if isinstance(answer := answers[twin], Answer) and answer.value is not None:
-                yield question, found[question].rebuilt(1, answer.value, answer.error)
+    if found[close[0]].answer.method == "independent":  # Then nothing is repaired.
+        counterparts = {r: r._replace(measure="unreliability") for r in close}
+        answers = exact_answers(model, list(counterparts.values()), budget)
+        for request, counterpart in counterparts.items():
+            if isinstance(answer := answers[counterpart], Answer) and answer.value is not None:
+                yield request, found[request].as_shortfall(1, answer.value, answer.error)
         return
     listing = partial(lumped_graph if lumped else graph_of, model, budget)
     by_states = ByStates(model, close, budget, listing)
-    for question in close:
-        rates, _ = by_states.rewards(False, question.time)
-        yield question, found[question].rebuilt(1, float(rates[DOWN_TIME]))
+    for request in close:
+        rates, _ = by_states.rewards(False, request.time)
+        yield request, found[request].as_shortfall(1, float(rates[DOWN_TIME]))
 
 
 def _from_down_time(
     model: Model, found: Mapping[MeasureRequest, Precise], budget: Budget, lumped: bool
 ) -> Refined:
-    """Down time is the loss of a system that pays 1 for each unit of it."""
-    twins = {
-        q: q._replace(measure="profit")
-        for q, own in found.items()
-        if q.measure == "interval_availability" and q.time and own.value > 1 - _CLOSE
+    """Yield each interval availability near 1 as 1 minus the share of down time.
+
+    The expected down time is solved as the loss of a system that pays 1 for each unit of it.
+    """
+    counterparts = {
+        r: r._replace(measure="profit")
+        for r, own in found.items()
+        if r.measure == "interval_availability" and r.time and own.value > 1 - _CLOSE
     }
-    if twins:
+    if counterparts:
         paying = model.patched(costs=Costs(downtime=1))
-        answers = exact_answers(paying, list(twins.values()), budget, None, lumped)
-        for question, twin in twins.items():
-            if isinstance(loss := answers[twin], Answer) and loss.value is not None:
-                time = question.time or 1
-                yield question, found[question].rebuilt(1, -loss.value / time, loss.error / time)
+        answers = exact_answers(paying, list(counterparts.values()), budget, None, lumped)
+        for request, counterpart in counterparts.items():
+            if isinstance(loss := answers[counterpart], Answer) and loss.value is not None:
+                time = request.time or 1
+                yield request, found[request].as_shortfall(1, -loss.value / time, loss.error / time)
 
 
 def _from_losses(
     model: Model, found: Mapping[MeasureRequest, Precise], budget: Budget, lumped: bool
 ) -> Refined:
+    """Yield each profit that is near the full earnings as those earnings minus the losses."""
     if (costs := model.costs) is None:
         return
     earning = Fraction(costs.revenue) - Fraction(costs.service)
     ceilings = {
-        q: earning * Fraction(1 if q.time is None else q.time)
-        for q in found
-        if q.measure.startswith("profit")
+        r: earning * Fraction(1 if r.time is None else r.time)
+        for r in found
+        if r.measure.startswith("profit")
     }
     close = [
-        q for q, top in ceilings.items() if math.fabs(top - found[q].value) < _CLOSE * abs(top)
+        r for r, top in ceilings.items() if math.fabs(top - found[r].value) < _CLOSE * abs(top)
     ]
     if close:
         lost = costs.patched(revenue=0.0, service=0.0, downtime=costs.downtime + costs.revenue)
         answers = exact_answers(model.patched(costs=lost), close, budget, None, lumped)
-        for question, loss in answers.items():
+        for request, loss in answers.items():
             if isinstance(loss, Answer) and loss.value is not None:
-                yield question, found[question].rebuilt(ceilings[question], -loss.value, loss.error)
+                yield (
+                    request,
+                    found[request].as_shortfall(ceilings[request], -loss.value, loss.error),
+                )

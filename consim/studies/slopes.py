@@ -26,12 +26,12 @@ class Slope(NamedTuple):
     """A derivative. Its interval has no value, but a note, if it did not converge."""
 
     interval: Interval
-    scale: float = 0.0  #: a slope that would change the measure by its own size in one step
-    measure: float | None = None  #: its own value, if that was simulated too
+    scale: float = 0.0  #: The slope that would change the measure by its own size in one step.
+    measure: float | None = None  #: The value of the measure itself, if that was simulated too.
 
 
 class SolvedResponse:
-    """`solve` gives the measure at a value of the parameter, or None."""
+    """A `Response` from the solver. `solve` gives the measure at a parameter's value, or None."""
 
     precision, halvings = 0.0, 130
 
@@ -39,6 +39,7 @@ class SolvedResponse:
         self.here, self._measure, self._solve = here, measure, cache(solve)
 
     def sum(self, weights: Mapping[float, float]) -> Sum | None:
+        """Add the values up in fractions, so that only their own errors remain."""
         total, error, tolerance = Fraction(0), 0.0, 0.0
         for point, weight in weights.items():
             own, middle = self._solve(point), self._solve(self.here)
@@ -54,6 +55,7 @@ class SolvedResponse:
         return Sum(float(total), error, tolerance)
 
     def size(self, at: float) -> float:
+        """Return the size of the part of the value that the solver had to compute."""
         own = self._solve(at)
         return min(own.computed, size_of(self._measure, own.value)) if own else 0.0
 
@@ -61,7 +63,7 @@ class SolvedResponse:
 def solved_slope(
     measure: str, here: float, solve: Callable[[float], Precise | None]
 ) -> Slope | None:
-    """None if the solver cannot reach the measure here, or on either side."""
+    """Differentiate with the solver. Return None if it has no value here, or on either side."""
     if (own := solve(here)) is None:
         return None
     method = own.answer.method
@@ -86,19 +88,22 @@ def solved_slope(
 
 
 class SimulatedResponse:
+    """A `Response` from simulation, in which each value of the parameter is a design."""
+
     halvings = 20
 
     def __init__(
-        self, designs: Designs, question: MeasureRequest, here: float, precision: float
+        self, designs: Designs, request: MeasureRequest, here: float, precision: float
     ) -> None:
         self.here, self.precision = here, precision
-        self._designs, self._question = designs, question
+        self._designs, self._request = designs, request
 
     def sum(self, weights: Mapping[float, float]) -> Sum | None:
+        """Estimate the sum, or return None if a design is invalid, costly or has no interval."""
         try:
             if not all(map(self._designs.is_affordable, weights)):
                 return None
-            value, low, high, error = self._designs.sum(self._question, weights)[:4]
+            value, low, high, error = self._designs.sum(self._request, weights)[:4]
         except InputError as refusal:
             if refusal.place[:1] in (("workers",), ("cluster",)):
                 raise
@@ -106,71 +111,77 @@ class SimulatedResponse:
         if value is None or low is None or high is None or not math.isfinite(high - low):
             return None
         margin = max(value - low, high - value)
-        size = abs(self._designs.estimate(self._question, self.here) or 0)
+        size = abs(self._designs.estimate(self._request, self.here) or 0)
         # Where nothing is random, the sums of a history's times are still rounded.
         rounding = ACCURACY * size * sum(map(abs, weights.values()))
         return Sum(value, margin + rounding, (4 * error if error else margin) + rounding)
 
     def size(self, at: float) -> float:
-        return size_of(self._question.measure, self._designs.estimate(self._question, at) or 0.0)
+        """Return the size of the estimate, or for a probability the smaller of p and 1 - p."""
+        return size_of(self._request.measure, self._designs.estimate(self._request, at) or 0.0)
 
 
 def neighbours(
-    evaluator: Evaluator, model: Model, name: str, asked: list[MeasureRequest], paired: bool = True
+    evaluator: Evaluator,
+    model: Model,
+    name: str,
+    requests: list[MeasureRequest],
+    paired: bool = True,
 ) -> Designs:
-    """The model at other values of one parameter."""
+    """Return the designs that differ from the model in the value of one parameter."""
     here = model.parameters[name]
-    return Designs(evaluator, lambda value: load(model, {name: value}), here, asked, paired)
+    return Designs(evaluator, lambda value: load(model, {name: value}), here, requests, paired)
 
 
 def simulated_slopes(
     evaluator: Evaluator,
     model: Model,
     name: str,
-    asked: list[MeasureRequest],
+    requests: list[MeasureRequest],
     where: str = "",
     paired: bool = True,
 ) -> dict[MeasureRequest, Slope]:
-    """Each interval allows for the sampling error, the bias, and what the runs may have missed.
+    """Differentiate by simulation. `where` heads the warnings.
 
-    `where` heads the warnings.
+    Each interval allows for the sampling error, for the bias of the finite step, and for what the
+    runs may have missed.
     """
-    designs, here = neighbours(evaluator, model, name, asked, paired), model.parameters[name]
+    designs, here = neighbours(evaluator, model, name, requests, paired), model.parameters[name]
     precision = min(0.03, (evaluator.run.precision or 1) / 2)
     while True:
-        found = {q: _simulated_slope(designs, q, here, precision) for q in asked}
+        found = {r: _simulated_slope(designs, r, here, precision) for r in requests}
         if not designs.extend_for(interval for interval, _ in found.values()):
             break
     slopes, judged = {}, {here: where}
-    for question, (interval, points) in found.items():
+    for request, (interval, points) in found.items():
         if points:
             far = max(points, key=lambda point: abs(point - here))
             # At a bound, such as a rate of 0, a way of failing may exist on one side only.
             other = here if min(points) < here < max(points) else far
             judged.setdefault(other, ", ".join(filter(None, [where, in_words({name: other})])))
             terms = [(other, 1 / (far - here)), (here, -1 / (far - here))]
-            interval = designs.widened(question, interval, terms)
-        slopes[question] = Slope(interval, measure=designs.sum(question, {here: 1}).value)
+            interval = designs.widened(request, interval, terms)
+        slopes[request] = Slope(interval, measure=designs.sum(request, {here: 1}).value)
     for point, heading in judged.items():
-        designs.pass_on_doubts(point, heading)
+        designs.pass_on_warnings(point, heading)
     return slopes
 
 
 def _simulated_slope(
-    designs: Designs, question: MeasureRequest, here: float, precision: float
+    designs: Designs, request: MeasureRequest, here: float, precision: float
 ) -> tuple[Interval, list[float]]:
-    """The slope, and the values of the parameter that it rests on."""
-    own = designs.sum(question, {here: 1})
+    """Return the slope, and the values of the parameter that it rests on."""
+    own = designs.sum(request, {here: 1})
     if own.value is None or math.isinf(own.value):
         return Interval(None, note=own.note or NOT_FINITE, method=own.method), []
     try:
-        found = differentiate(SimulatedResponse(designs, question, here, precision))
+        found = differentiate(SimulatedResponse(designs, request, here, precision))
     except NoDerivativeError as why:
         return Interval(None, note=str(why)), []
     if found is None:
         note = own.note or "The measure has no interval at the values close by."
         return Interval(None, note=note), []
-    interval = designs.sum(question, found.weights)
+    interval = designs.sum(request, found.weights)
     value, margin = found.sum.value, found.sum.error + found.bias
     if interval.low == interval.high and not value and not found.bias:
         margin = 0.0  # Nothing is random, and nothing changes.

@@ -103,3 +103,22 @@ def test_simulation_is_not_advised_for_a_law_that_defeats_it_too(law):
     with pytest.raises(consim.InputError, match=r"groups\.g\.repair") as refused:
         consim.solve(model, measures="steady_unavailability")
     assert "consim run" not in str(refused.value)
+
+
+def test_remedies_name_options_as_flags_and_leave_the_scenarios_names_alone(scratch):
+    (scratch / "s.toml").write_text(
+        "[parameters]\nrare = 1\n[groups.unit]\nlife = { law = 'exponential', rate = 1e-3 }\n"
+        "repair = { law = 'exponential', rate = 1 }\n"
+    )
+    options = "--measures unreliability --times 1 --replications 10 --seed 1"
+    shown = " ".join(invoke("run", "s.toml", *options.split()).stderr.split())
+    assert "parameters.rare has no effect" in shown
+    assert "Raise --replications" in shown
+    cut = invoke("trace", "s.toml", "--until", "1e9", "--max-events", 5).stderr
+    assert "Raise --max-events" in " ".join(cut.split())
+
+
+def test_a_parameter_may_have_the_name_of_a_column_of_importance(scratch):
+    model = consim.load({"parameters": {"part": 1}, "groups": {"g": {"life": exponential("part")}}})
+    consim.optimize(model, maximize="mttf", vary={"part": [1, 2]}).save("best.html")
+    assert "The best: part = 1" in (scratch / "best.html").read_text("utf-8")

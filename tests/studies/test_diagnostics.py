@@ -1,12 +1,16 @@
-"""A study has the doubts of a plain run, once each, and its intervals allow for them."""
+"""A study has the warnings of a plain run, once each, and its intervals allow for them."""
+
+import shutil
+from pathlib import Path
 
 import pytest
 
 import consim
+from consim.errors import Message
 from consim.exact.answers import Answer
 from consim.studies import evaluating
 from consim.studies.claims import cases
-from consim.studies.diagnostics import Doubts
+from consim.studies.diagnostics import Diagnostics
 from tests.cases import SURE, exponential
 
 UNAVAILABILITY = "steady_unavailability"
@@ -59,7 +63,7 @@ def test_a_derivative_allows_for_it_too():
     assert study[0].low < (unavailability(3001) - unavailability(2999)) / 2 < study[0].high
 
 
-def test_optimize_and_check_pass_the_doubt_on():
+def test_optimize_and_check_pass_the_warning_on():
     options = {key: value for key, value in SIMULATED.items() if key != "measures"}
     vary = {"repair": [2000, 3000]}
     best = consim.optimize(long_outages(), minimize=UNAVAILABILITY, vary=vary, **options)
@@ -87,7 +91,9 @@ def test_only_an_exact_value_far_outside_its_interval_is_flagged(study, monkeypa
     """False alarms: below 1e-3 for each study."""
     assert not study(**SIMULATED).warnings
     monkeypatch.setattr(
-        evaluating, "cheap_answers", lambda _, asked: dict.fromkeys(asked, Answer(0.9, "markov"))
+        evaluating,
+        "cheap_answers",
+        lambda _, requests: dict.fromkeys(requests, Answer(0.9, "markov")),
     )
     assert len(about(study(**SIMULATED), "far outside")) == 1
 
@@ -107,11 +113,34 @@ def test_check_flags_a_simulation_that_misses_the_exact_value(derivative, monkey
 
 
 def test_warnings_that_differ_only_in_numbers_are_merged():
-    doubts = Doubts()
+    def few(count, crew):
+        return [Message("few-failures", f"Few failures ({count}) were seen for busy:{crew}.")]
+
+    diagnostics = Diagnostics()
     for n in range(1, 10):
-        doubts.add(f"n = {n}", [f"Few failures ({n}) were seen for busy:crew2."])
-    doubts.add("n = 9", ["Few failures (3) were seen for busy:crew3."])
-    assert doubts.merged() == [
+        diagnostics.add(f"n = {n}", few(n, "crew2"))
+    diagnostics.add("n = 9", few(3, "crew3"))
+    assert diagnostics.merged() == [
         "n = 1 (likewise n = 2; n = 3; 5 more; n = 9): Few failures (1) were seen for busy:crew2.",
         "n = 9: Few failures (3) were seen for busy:crew3.",
     ]
+    assert [warning.code for warning in diagnostics.merged()] == ["few-failures"] * 2
+
+
+def test_a_sweep_resumes_with_its_warnings_and_their_codes(tmp_path):
+    def sweep(**options):
+        return consim.sweep(long_outages(), {"repair": [2000, 3000, -1]}, **SIMULATED, **options)
+
+    unbroken = sweep(checkpoint=tmp_path / "c")
+    resumed = sweep(checkpoint=tmp_path / "c")
+    assert {"point-failed", "unseen-failure-mode"} <= set(unbroken.warning_codes)
+    assert (resumed.warnings, resumed.warning_codes) == (unbroken.warnings, unbroken.warning_codes)
+
+
+def test_a_sweep_stored_without_codes_resumes_with_its_warnings(tmp_path):
+    """The released version stored this checkpoint, in which two points have the same warning."""
+    path = shutil.copy(Path(__file__).parent / "sweep-with-warnings-1.checkpoint", tmp_path)
+    study = consim.sweep(long_outages(), {"repair": [3000, 3001, -1]}, **SIMULATED, checkpoint=path)
+    (warning,) = about(study, f"{UNSEEN}.life")
+    assert warning.startswith("repair = 3000 (likewise repair = 3001): groups.transformers.life")
+    assert study.warning_codes[study.warnings.index(warning)] == "from-checkpoint"

@@ -1,4 +1,4 @@
-"""The value of a claim's formula, computed with so many digits that no cancellation harms it."""
+"""Evaluating a claim's formula with so many digits that cancellation cannot harm it."""
 
 import math
 import operator
@@ -12,7 +12,7 @@ from consim.files.expression import parse
 from consim.report.study_sheet import significant
 from consim.studies.precise import Number
 
-_DIGITS = 10  # that must agree, unless the claim says otherwise
+_DIGITS = 10  # So many digits must agree, unless the claim says otherwise.
 _WORKING_DIGITS = 400  # What is left of terms that cancel exactly is then smaller than any float.
 _OPERATIONS: Mapping[str, Callable[..., Any]] = {
     "negate": operator.neg,
@@ -32,7 +32,7 @@ _OPERATIONS: Mapping[str, Callable[..., Any]] = {
 def claimed_range(
     formula: str, values: Mapping[str, float], digits: int | None, probability: bool
 ) -> tuple[str, Number, Number]:
-    """The formula's value in words, and the least and the greatest true value that agree with it.
+    """Return the formula's value as text, and the range of true values that agree with it.
 
     Unless `digits` are given, those of a probability p count from the smaller of p and 1 - p.
     """
@@ -49,7 +49,7 @@ def claimed_range(
 
 
 def _evaluated(formula: str, values: Mapping[str, float]) -> tuple[Number, Fraction]:
-    """The value, and how far the last digits of its rounded numbers can move it."""
+    """Return the value, and how far the last digits of rounded numbers can move it."""
     expression = parse(formula)
     numbers = {
         word: Decimal(word)
@@ -80,15 +80,20 @@ def _evaluated(formula: str, values: Mapping[str, float]) -> tuple[Number, Fract
 
 
 def _is_rounded(number: Decimal, computed: bool) -> bool:
-    """So many digits come from cutting a number short: by an author, or by a float."""
+    """Tell whether a number has so many digits that it must have been cut short.
+
+    A number in the formula was rounded by its author, and a `computed` one by floating point.
+    """
     return len(number.as_tuple().digits) >= (15 if computed else _DIGITS)
 
 
 def _last_place(number: Decimal, computed: bool) -> Decimal:
+    """Return the size of the error that rounding may have left in a number."""
     if computed:
         return abs(number) * Decimal("1e-15")
     return Decimal(1).scaleb(int(number.as_tuple().exponent))
 
 
 def _fraction(number: Decimal) -> Fraction:
+    """Convert to a fraction, taking a number that is too small for a float as 0."""
     return Fraction(number) if float(number) else Fraction(0)

@@ -1,4 +1,4 @@
-"""A claim taken apart into single numbers, and what each should be."""
+"""Taking a claim apart into single values, each with the range in which it should lie."""
 
 import math
 from collections.abc import Iterator
@@ -18,71 +18,89 @@ from consim.studies.evaluating import in_words
 from consim.studies.parameters import is_valid
 from consim.studies.precise import Number, is_probability
 
+#: Where a value lies if it has this sign, or where a difference lies if there is this trend.
 _RANGES: dict[str, tuple[Number, Number]]
 _RANGES = {"positive": (0, math.inf), "negative": (-math.inf, 0), "zero": (0, 0)}
 _RANGES |= {"rises": _RANGES["positive"], "falls": _RANGES["negative"], "constant": (0, 0)}
 
 
-class Subject(NamedTuple):
-    """A measure, or its derivative, and the sign with which it counts."""
+class Term(NamedTuple):
+    """A measure, or its derivative by a parameter, and the sign with which it is added."""
 
     case: Case
     derivative: str | None
     sign: int = 1
 
 
-class Cell(NamedTuple):
-    """The claim is that a sum of subjects, each at a time, lies from `low` to `high`."""
+class ClaimValue(NamedTuple):
+    """One number of a claim: the sum of `terms`, each at its time, lies in [`low`, `high`].
+
+    `time`, `at` and `printed` describe it for the table of verdicts.
+    """
 
     time: float | None
     at: str
     printed: str
     low: Number
     high: Number
-    parts: list[tuple[Subject, float | None]]
+    terms: list[tuple[Term, float | None]]
 
-    def changed(self, **reading: bool) -> "Cell":
-        parts = [(s._replace(case=replace(s.case, **reading)), time) for s, time in self.parts]  # type: ignore[arg-type]
-        return self._replace(parts=parts)
+    def changed(self, **reading: bool) -> "ClaimValue":
+        """Return the same claim with these fields of each term's case replaced."""
+        terms = [(s._replace(case=replace(s.case, **reading)), time) for s, time in self.terms]  # type: ignore[arg-type]
+        return self._replace(terms=terms)
 
     @property
     def is_probability(self) -> bool:
-        return _is_probability([subject for subject, _ in self.parts])
+        """Whether the number is one probability, and not a difference or a derivative."""
+        return _is_probability([term for term, _ in self.terms])
 
 
-def _is_probability(subjects: list[Subject]) -> bool:
-    (case, derivative, _), *others = subjects
+def _is_probability(terms: list[Term]) -> bool:
+    (case, derivative, _), *others = terms
     return not others and not derivative and is_probability(case.measure.lower())
 
 
-def cells(claim: Claim, subjects: list[Subject], cases: Cases) -> list[Cell]:
-    model = cases.model(subjects[0].case)
+def claim_values(claim: Claim, terms: list[Term], cases: Cases) -> list[ClaimValue]:
+    """List the values that a claim makes a statement about.
+
+    A trend gives one for each pair of neighbouring points or times, which is their difference. Any
+    other claim gives one for each time and point.
+    """
+    model = cases.model(terms[0].case)
     times: list[float | None] = [*(claim.times or ())] or [None]
     points = (
         _formula_points(claim.formula, model) if claim.formula and not claim.vary else claim.points
     )
 
-    def parts(
+    def terms_at(
         time: float | None, point: dict[str, float], sign: int = 1
-    ) -> list[tuple[Subject, float | None]]:
-        moved = (s._replace(case=s.case.at(point), sign=sign * s.sign) for s in subjects)
-        return [(subject, time) for subject in moved]
+    ) -> list[tuple[Term, float | None]]:
+        moved = (s._replace(case=s.case.at(point), sign=sign * s.sign) for s in terms)
+        return [(term, time) for term in moved]
 
     if claim.trend:
         low, high = _RANGES[claim.trend]
         if not claim.vary:
             return [
-                Cell(b, f"from t = {a:g}", claim.trend, low, high, parts(b, {}) + parts(a, {}, -1))
+                ClaimValue(
+                    b,
+                    f"from t = {a:g}",
+                    claim.trend,
+                    low,
+                    high,
+                    terms_at(b, {}) + terms_at(a, {}, -1),
+                )
                 for a, b in pairwise(times)
             ]
         return [
-            Cell(
+            ClaimValue(
                 t,
                 f"{in_words(a)} to {', '.join(map(short, b.values()))}",
                 claim.trend,
                 low,
                 high,
-                parts(t, b) + parts(t, a, -1),
+                terms_at(t, b) + terms_at(t, a, -1),
             )
             for t, (a, b) in product(times, pairwise(points))
         ]
@@ -94,21 +112,26 @@ def cells(claim: Claim, subjects: list[Subject], cases: Cases) -> list[Cell]:
             there = load(model, point) if point else model
             values = dict(there.parameters) | ({} if time is None else {"t": time})
             text, low, high = claimed_range(
-                claim.formula, values, claim.digits, _is_probability(subjects)
+                claim.formula, values, claim.digits, _is_probability(terms)
             )
         else:
             text, (low, high) = str(claim.sign), _RANGES[str(claim.sign)]
-        found.append(Cell(time, in_words(point), text, low, high, parts(time, point)))
+        found.append(ClaimValue(time, in_words(point), text, low, high, terms_at(time, point)))
     return found
 
 
 def _formula_points(formula: str, model: Model) -> list[dict[str, float]]:
-    """The scenario's own values, and then each of the formula's parameters moved alone."""
+    """Choose where to test a formula: as the scenario stands, and with each parameter moved."""
     names = checked(parse, formula, "formula").uses(model.parameters)
     return [{}, *(point for name in names for point in _moved(model, name))]
 
 
 def _moved(model: Model, name: str) -> Iterator[dict[str, float]]:
+    """Yield up to two other valid values of a parameter, usually one on each side.
+
+    The factors are not round, so that a wrong formula is unlikely to agree by coincidence. A
+    parameter that must be whole moves by 1.
+    """
     here = model.parameters[name]
     for choices in ((0.57 * here, here - 1), (2.31 * here or 0.31, here + 1)):
         for value in (float(f"{choice:.4g}") if choice % 1 else choice for choice in choices):

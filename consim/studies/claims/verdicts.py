@@ -7,87 +7,98 @@ from typing import NamedTuple
 
 from consim.estimate.intervals import Interval
 from consim.studies.claims.cases import Cases
-from consim.studies.claims.values import Cell, Subject
+from consim.studies.claims.values import ClaimValue, Term
 from consim.studies.precise import Number, size_of
 
 
 class Evidence(NamedTuple):
-    """What is known of a number. If that is nothing, all three are NaN and the note says why."""
+    """A value and its limits. If nothing is known, all three are NaN and the note says why."""
 
     value: Number
     low: Number
     high: Number
     method: str
-    scale: float = 0.0  #: the size of the terms, against which a sum of 0 is precise or not
+    scale: float = 0.0  #: The size of the terms, by which the precision of a sum of 0 is judged.
     note: str = ""
 
 
-def solved(cell: Cell, cases: Cases) -> Evidence | None:
-    """A sum that is within the solver's error of 0 has the value 0."""
-    total = _sum(cell, [_solved(subject, time, cases) for subject, time in cell.parts])
-    if total and len(cell.parts) > 1 and total.low <= 0 <= total.high:
+def solved(claimed: ClaimValue, cases: Cases) -> Evidence | None:
+    """Return the exact value, or None if the solver cannot give every term.
+
+    A sum that is within the solver's error of 0 gets the value 0.
+    """
+    total = _sum(claimed, [_solved(term, time, cases) for term, time in claimed.terms])
+    if total and len(claimed.terms) > 1 and total.low <= 0 <= total.high:
         return total._replace(value=0.0)
     return total
 
 
-def simulated(cell: Cell, cases: Cases) -> Evidence | None:
-    """For a sum, the interval that holds if those of all its terms do."""
-    terms = []
-    for (case, name, _), time in cell.parts:
+def simulated(claimed: ClaimValue, cases: Cases) -> Evidence | None:
+    """Return the simulated value, or None if some term was not simulated.
+
+    The interval of a sum is the one that holds whenever those of all its terms do.
+    """
+    evidence = []
+    for (case, name, _), time in claimed.terms:
         interval = cases.simulated(case, name).get(time)
         if interval is None or (interval.low is None and not interval.note):
             return None
-        terms.append(_evidence(interval))
-    return _sum(cell, terms)
+        evidence.append(_evidence(interval))
+    return _sum(claimed, evidence)
 
 
-def verdict(cell: Cell, evidence: Evidence | None, precision: float) -> str:
+def verdict(claimed: ClaimValue, evidence: Evidence | None, precision: float) -> str:
+    """Return "reproduced", "differs" or "inconclusive" for one number."""
     if evidence is None or math.isnan(evidence.low) or math.isnan(evidence.high):
         return "inconclusive"
-    if not (evidence.low <= cell.high and cell.low <= evidence.high):
+    if not (evidence.low <= claimed.high and claimed.low <= evidence.high):
         return "differs"
-    if (cell.low == -math.inf) != (cell.high == math.inf) and cell.low != cell.high:  # a sign
-        if cell.low < evidence.low and evidence.high < cell.high:
+    is_one_sided = (claimed.low == -math.inf) != (claimed.high == math.inf)
+    if is_one_sided and claimed.low != claimed.high:  # A sign or a trend is claimed.
+        if claimed.low < evidence.low and evidence.high < claimed.high:
             return "reproduced"
         return "differs" if evidence.low == evidence.high else "inconclusive"
     if evidence.low == evidence.high:
         return "reproduced"
     # Agreement means little if the interval would have agreed with anything.
-    scale = _size(cell, evidence)
-    if cell.low <= 0 <= cell.high:
+    scale = _size(claimed, evidence)
+    if claimed.low <= 0 <= claimed.high:
         scale = max(scale, evidence.scale)
-    narrow = evidence.high - evidence.low <= max(2 * precision * scale, cell.high - cell.low)
+    narrow = evidence.high - evidence.low <= max(2 * precision * scale, claimed.high - claimed.low)
     return "reproduced" if narrow and evidence.high < math.inf else "inconclusive"
 
 
-def nearly(cell: Cell, evidence: Evidence | None) -> bool:
-    """Whether the first eight digits agree."""
+def agrees_to_eight_digits(claimed: ClaimValue, evidence: Evidence | None) -> bool:
+    """Tell whether the value misses the claim by no more than 1e-8 of its size."""
     if evidence is None or not math.isfinite(evidence.value):
         return False
     value = Fraction(evidence.value)
-    return max(cell.low - value, value - cell.high) <= 1e-8 * _size(cell, evidence)
+    return max(claimed.low - value, value - claimed.high) <= 1e-8 * _size(claimed, evidence)
 
 
 def overall(verdicts: list[str]) -> str:
+    """Return the verdict on a whole claim, which is the worst of those on its numbers."""
     return next((word for word in ("differs", "inconclusive") if word in verdicts), "reproduced")
 
 
-def _size(cell: Cell, evidence: Evidence) -> float:
-    if cell.is_probability:
-        return size_of(cell.parts[0][0].case.measure.lower(), evidence.value)
+def _size(claimed: ClaimValue, evidence: Evidence) -> float:
+    """Return what an error is relative to: for a probability, the smaller of p and 1 - p."""
+    if claimed.is_probability:
+        return size_of(claimed.terms[0][0].case.measure.lower(), evidence.value)
     return math.fabs(evidence.value)
 
 
-def _solved(subject: Subject, time: float | None, cases: Cases) -> Evidence | None:
-    if subject.derivative:
-        slope = cases.solved_slope(subject.case, subject.derivative, time)
+def _solved(term: Term, time: float | None, cases: Cases) -> Evidence | None:
+    """Return the exact value of one term without its sign, or None if there is none."""
+    if term.derivative:
+        slope = cases.solved_slope(term.case, term.derivative, time)
         if slope is None:
             return None
         found = _evidence(slope.interval)
         return found._replace(method=slope.interval.method, scale=slope.scale)
-    if (own := cases.exact(subject.case).get(time)) is None:
+    if (own := cases.exact(term.case).get(time)) is None:
         return None
-    error, scale = Fraction(own.tolerance), size_of(subject.case.measure.lower(), own.value)
+    error, scale = Fraction(own.tolerance), size_of(term.case.measure.lower(), own.value)
     return Evidence(own.value, own.value - error, own.value + error, own.answer.method, scale)
 
 
@@ -99,16 +110,15 @@ def _evidence(interval: Interval) -> Evidence:
     return Evidence(value, interval.low, high, "simulation")
 
 
-def _sum(cell: Cell, terms: Sequence[Evidence | None]) -> Evidence | None:
-    known = [term for term in terms if term]
-    if len(known) < len(terms):
+def _sum(claimed: ClaimValue, evidence: Sequence[Evidence | None]) -> Evidence | None:
+    """Add up the terms with their signs by interval arithmetic, if all of them are known."""
+    known = [each for each in evidence if each]
+    if len(known) < len(evidence):
         return None
     signed = [
-        (term.value, term.low, term.high)
-        if subject.sign > 0
-        else (-term.value, -term.high, -term.low)
-        for (subject, _), term in zip(cell.parts, known, strict=True)
+        (each.value, each.low, each.high) if term.sign > 0 else (-each.value, -each.high, -each.low)
+        for (term, _), each in zip(claimed.terms, known, strict=True)
     ]
     value, low, high = (sum(column, Fraction(0)) for column in zip(*signed, strict=True))
-    scale, note = max(term.scale for term in known), max(term.note for term in known)
+    scale, note = max(each.scale for each in known), max(each.note for each in known)
     return Evidence(value, low, high, known[0].method, scale, note)
