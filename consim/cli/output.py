@@ -26,8 +26,9 @@ UNEXPECTED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 def refusals(file: Path | None = None, /, *, json: bool = False, **options: Any) -> Iterator[None]:
     """Turn an `InputError` in the block into a message and the exit status for bad input.
 
-    `options` are the values of the options that an error may be traced to. With `json`, the error
-    and its code are also printed on stdout, in place of the result.
+    `options` are the values of the options that an error may be traced to. With `json`, the message
+    is followed by a line of JSON that has its code. That goes to stderr too, because programs take
+    whatever is on stdout for a result.
     """
     try:
         yield
@@ -38,7 +39,7 @@ def refusals(file: Path | None = None, /, *, json: bool = False, **options: Any)
         print(f"error: {printable(str(located))}", file=sys.stderr)
         if json:
             fault = {"code": located.code, "message": str(located)}
-            print(dumps({"format": OUTPUT_FORMAT, "error": fault}))
+            print(dumps({"format": OUTPUT_FORMAT, "error": fault}), file=sys.stderr)
         raise typer.Exit(BAD_INPUT) from None
 
 
@@ -88,8 +89,7 @@ def deliver(
     print(table.to_json() if json else f"{show(table)}\n", end="", flush=True)
     for warning in table.warnings:
         print(paragraph(f"warning: {with_flags(warning)}"), file=sys.stderr)
-    with refusals():  # Stdout has the result already, and must not get a second JSON document.
-        _save(table, paths, interrupted)
+    _save(table, paths, interrupted)
     if interrupted:
         raise typer.Exit(INTERRUPTED)
     return table

@@ -125,12 +125,7 @@ def test_a_missing_row_is_explained_by_the_warning_with_its_code():
 )
 def test_an_error_is_printed_as_json_too(command, code):
     done = invoke(*command, "--json")
-    error = strict(done.stdout)["error"]
-    assert (done.exit_code, error["code"]) == (2, code)
-    assert done.stderr == f"error: {error['message']}\n"
-
-
-def test_an_error_after_the_result_leaves_one_json_document(scratch):
-    done = invoke("formula", PREETI, "--measures", "mean_down_time", "--json", "--out", "f.png")
-    assert (done.exit_code, "error" in strict(done.stdout)) == (2, False)
-    assert "f.png" in done.stderr
+    words, line = done.stderr.splitlines()
+    error = strict(line)["error"]
+    assert (done.exit_code, done.stdout, error["code"]) == (2, "", code)
+    assert words == f"error: {error['message']}"
