@@ -64,7 +64,7 @@ def longest_that_counts(model: Model) -> float:
     """Return a time that few of the repairs and vacations behind a system failure exceed."""
     longest = 0.0
     for clocks in model.clocks():
-        if clocks.role in ("repair", "vacation"):
+        if clocks.role.occupies_repairer:
             beyond = np.cumsum(tilt(model, clocks.law)[::-1], axis=0)[::-1]
             durations = _durations(clocks.law)
             counted = durations[(beyond > 0.01) & np.isfinite(durations)]
@@ -87,7 +87,7 @@ def _most_needed(model: Model) -> int:
 
 def _longest_life(model: Model) -> float:
     """Return a long life. A repair that lasts longer lets hardly any more units fail."""
-    timers = (clocks.law for clocks in model.clocks() if clocks.role in ("life", "interval"))
+    timers = (clocks.law for clocks in model.clocks() if clocks.role.ages)
     with np.errstate(all="ignore"):
         lives = np.hstack([law.upper_quantile(0.25) for law in timers])
     return float(lives[np.isfinite(lives)].max(initial=0)) or 1e100

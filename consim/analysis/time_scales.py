@@ -8,6 +8,7 @@ from consim.errors import Message, dotted
 from consim.model import Diagram, Model
 from consim.model.fields import Floats
 from consim.model.laws import Exponential, Law, LawList
+from consim.model.marks import Role
 
 #: An event has to occur about this many times for its effect to show in an interval.
 ENOUGH = 30
@@ -46,8 +47,8 @@ def settling_time(model: Model) -> float:
             backlog[equipment.crew] += group.n * _long_duration(repair, 0.5)
     spans += [work / model.crews[name].size for name, work in backlog.items()]
     for clocks in model.clocks():
-        poisson = clocks.role == "interval" and is_memoryless(clocks.law)
-        if clocks.role in ("interval", "restore", "vacation") and not poisson:
+        poisson = clocks.role is Role.INTERVAL and is_memoryless(clocks.law)
+        if clocks.role in (Role.INTERVAL, Role.RESTORE, Role.VACATION) and not poisson:
             spans.append(_long_duration(clocks.law) / (clocks.law.never().max() or 1))
     return 5 * max(spans)
 
@@ -61,11 +62,11 @@ def longest_outage(model: Model) -> float:
         )
     cut = model.smallest_cut
     repairs = [
-        _long_duration(clocks.law)
-        for clocks in model.clocks()
-        if clocks.role in ("repair", "vacation")
+        _long_duration(clocks.law) for clocks in model.clocks() if clocks.role.occupies_repairer
     ]
-    restores = [_long_duration(clocks.law) for clocks in model.clocks() if clocks.role == "restore"]
+    restores = [
+        _long_duration(clocks.law) for clocks in model.clocks() if clocks.role is Role.RESTORE
+    ]
     return max([cut * span for span in repairs] + restores, default=np.inf)
 
 

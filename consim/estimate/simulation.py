@@ -226,6 +226,7 @@ def carry_out(
     model = model.without_repair() if no_repair else model
     seed, kind = chosen_seed(run), engine_kind(engine)
     requests = covered(model, run, kind.name) if rare else questions(model, run)
+    kind.method().require(model)
     answers = structural_results(model, requests)
     experiments: list[Experiment] = []
     with ExitStack() as stack:
@@ -254,7 +255,7 @@ def carry_out(
         experiments += _experiments(
             model, [r for r in requests if r not in answers], rare, setting_for
         )
-        exact_answers = cheap_answers(model, requests) if exact and not model.processes else {}
+        exact_answers = cheap_answers(model, requests) if exact else {}
         interrupted = _run_in_turns(experiments)
     answers |= {r: each.answer(r) for each in experiments for r in each.requests}
     sampled = dict(answers)

@@ -21,6 +21,7 @@ from consim.estimate.ratio_estimator import RatioEstimator
 from consim.estimate.starts import StartKind, Starts
 from consim.execution.workers import Outcome
 from consim.model.fields import Floats, floats
+from consim.model.marks import Role
 from consim.model.measures import MeasureRequest
 from consim.model.readings import DOWN_TIME, FAILURES
 
@@ -167,7 +168,9 @@ class LongRun(Experiment):
         elif model.groups and model.system.while_down == "suspend":
             # Units age only while the system is up.
             self._settling_time /= max(1 - reading[DOWN_TIME] / time, 0.01)
-        endless = [c.place for c in model.clocks() if c.role == "restore" and c.law.never().any()]
+        endless = [
+            c.place for c in model.clocks() if c.role is Role.RESTORE and c.law.never().any()
+        ]
         if endless and history.endings[0] != Ending.AT_REST:
             self._give_up(
                 "endless-restore", f"{dotted(endless[0])} may never end. Try consim solve."

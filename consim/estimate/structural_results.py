@@ -2,12 +2,15 @@
 
 import math
 
+from consim.analysis import features
 from consim.analysis.structural import cannot_fail, ends_down, recovers_at_once, starts_up
 from consim.estimate.intervals import Interval, certain
 from consim.model import Model
+from consim.model.marks import Role
 from consim.model.measures import MeasureRequest
 from consim.model.readings import DOWN_TIME, TOTALS, profit_weights
 
+STRUCTURAL_RESULTS = features.Method("structural results", features.CORE | features.STATE_DIAGRAM)
 _ALWAYS_UP = {
     "reliability": 1.0,
     "unreliability": 0.0,
@@ -40,8 +43,8 @@ def structural_results(
     model: Model, requests: list[MeasureRequest]
 ) -> dict[MeasureRequest, Interval]:
     """Return the answers to those requests that need no simulation."""
-    if model.processes:
-        return {}  # A user's process can fail or repair anything.
+    if not STRUCTURAL_RESULTS.covers(model):
+        return {}
     known: dict[str, Interval] = {}
     for crew in model.crews:
         if not any(part.crew == crew and part.repair for _, _, part in model.equipment()):
@@ -66,7 +69,7 @@ def _while_down_for_good(model: Model) -> dict[str, float]:
     The shares are 0 if all work is sure to end. The profit rate is then the cost of being down, as
     it also is if no work has a price.
     """
-    repairs = [clocks.law for clocks in model.clocks() if clocks.role == "repair"]
+    repairs = [clocks.law for clocks in model.clocks() if clocks.role is Role.REPAIR]
     idle = model.system.while_down == "suspend" and not any(law.never().any() for law in repairs)
     # A standby that never starts goes back for repair without end.
     idle &= all(group.switch_success for group in model.groups.values())

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+from consim.analysis.features import Method
 from consim.engines.contract import Engine
 from consim.engines.jit import is_interpreted
 from consim.errors import checked
@@ -19,6 +20,7 @@ class EngineKind(NamedTuple):
 
     name: str
     start: Callable[[Model, int], Engine]  #: This makes the engine for a model and a seed.
+    method: Callable[[], Method]  #: its declaration, which is imported with the engine
     for_numba: bool  #: This says whether the engine is written to be compiled.
     batch: int  #: A batch should have about this many events.
 
@@ -52,9 +54,21 @@ def _simpy(model: Model, seed: int) -> Engine:
     return SimpyEngine(model, seed)
 
 
+def _fast_method() -> Method:
+    from consim.engines.kernel.engine import KERNEL
+
+    return KERNEL
+
+
+def _simpy_method() -> Method:
+    from consim.engines.processes.engine import SIMPY
+
+    return SIMPY
+
+
 _KINDS = {
-    "fast": EngineKind("fast", _fast, for_numba=True, batch=250_000),
-    "simpy": EngineKind("simpy", _simpy, for_numba=False, batch=5_000),
+    "fast": EngineKind("fast", _fast, _fast_method, for_numba=True, batch=250_000),
+    "simpy": EngineKind("simpy", _simpy, _simpy_method, for_numba=False, batch=5_000),
 }
 
 

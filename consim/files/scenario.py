@@ -34,11 +34,36 @@ def load(
 ) -> Model:
     """Read a scenario from a TOML file, or from a dict with the same keys.
 
-    `set` gives other values to some of the scenario's parameters. For that, `source` may also
-    be a model that was loaded before.
-
     What is read from each table goes to stderr, through the logger `consim.notes`, and is kept
     in the model's `notes`.
+
+    Parameters
+    ----------
+    source : str, path, dict or Model
+        The scenario. It may be a model that was loaded before, to read it again with `set`.
+    set : dict of str to float or str, optional
+        Other values for some of the scenario's parameters: numbers, expressions such as
+        "2 * mu", or quantities such as "2 yr".
+
+    Returns
+    -------
+    Model
+        The validated model, which remembers its expressions.
+
+    Raises
+    ------
+    InputError
+        If the scenario cannot be read or makes no sense. The message names the key.
+
+    Examples
+    --------
+    >>> import consim
+    >>> pump = {"life": {"law": "exponential", "mean": "2 * life"}}
+    >>> model = consim.load({"parameters": {"life": 50}, "groups": {"pump": pump}})
+    >>> model.groups["pump"].life
+    Exponential(mean=100.0)
+    >>> consim.load(model, set={"life": 5}).groups["pump"].life
+    Exponential(mean=10.0)
     """
     if not isinstance(source, str | os.PathLike | Mapping | Model):
         raise InputError(f"expected a path, a dict or a Model, but got {type(source).__name__}.")
@@ -63,7 +88,7 @@ def load(
 
 
 def parameter_value(model: Model, name: str, value: Any) -> float:
-    """The number for a parameter that is given as one, or as a quantity such as "2 yr"."""
+    """Return the number for a parameter that is given as one, or as a quantity such as "2 yr"."""
     if not isinstance(value, str) or read_quantity(value) is None:
         return ANY.one(value)
     try:
@@ -72,12 +97,12 @@ def parameter_value(model: Model, name: str, value: Any) -> float:
             check_kinds(source)
     except InputError as error:
         where = "" if error.place[0] == "set" else f"{dotted(error.place)} then "
-        raise InputError(where + error.problem, value=value) from None
+        raise InputError(where + error.problem, value=value, code=error.code) from None
     return ANY.one(Scope({}).attach(source.changes[name]) if is_converted else value)
 
 
 def _changed(source: Source, changes: Mapping[str, Any]) -> Source:
-    """With these changes too, and with the units of all parameters converted."""
+    """Add these changes to the source, and convert the units of all its parameters."""
     given = _table(source.document, "parameters")
     time_unit = source.document.get("time_unit", "")
 
@@ -140,7 +165,7 @@ def _group(table: Mapping[str, Any], scope: Scope, origin: Attachment | None) ->
     for values in columns.values():
         if len(values) != n:
             problem = f"has {len(values)} rows, but n = {n}. Give one for each position."
-            raise InputError(problem, ("table",), origin and origin.name)
+            raise InputError(problem, ("table",), origin and origin.name, code="conflicting-keys")
     varying = {"i": np.arange(1.0, n + 1), **columns}
     return Group(**Scope({"n": n, **scope.parameters}, varying, origin).attach(fields))
 
@@ -192,7 +217,7 @@ def _table(outer: Mapping[str, Any], key: str, named: bool = True) -> Mapping[st
 
 
 def _located(error: InputError, source: Source) -> InputError:
-    """With the value as it was written, and the row if that was in another file."""
+    """Give the error the value as it was written, and its row if that was in another file."""
     written = _written(source.document, error.place)
     shown = error.value if written is None or isinstance(written, Mapping) else written
     shown = shown.written if isinstance(shown, Converted) else shown
@@ -204,12 +229,12 @@ def _located(error: InputError, source: Source) -> InputError:
             case (int(index), *key):
                 fault = error.at((dotted(tuple(key)) or "the value",), shown)
                 problem = f"row {each.rows[index]}: {fault}"
-                return InputError(problem, each.place, each.name, source.file)
+                return InputError(problem, each.place, each.name, source.file, code=error.code)
     return error.at(error.place, shown, source.file)
 
 
 def _written(document: Any, place: KeyPath) -> Any:
-    """The value at `place` before expressions were evaluated."""
+    """Return the value at `place` before expressions were evaluated."""
     with suppress(LookupError, TypeError):
         for step in place:
             if isinstance(document, str):

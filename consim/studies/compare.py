@@ -11,6 +11,7 @@ from consim.errors import InputError, KeyPath, Message
 from consim.estimate.intervals import Interval
 from consim.exact.solving import exact_row
 from consim.model import Model
+from consim.model.keys import with_laws
 from consim.model.laws import Exponential, Law
 from consim.model.measures import MeasureRequest
 from consim.model.model import require_model
@@ -187,42 +188,7 @@ def _named(
 
 def _exponential(model: Model) -> Model:
     """Return the model with every law replaced by the exponential law of the same mean."""
-
-    def converted(law: Law | None, *place: str | int) -> Law | None:
-        return law and _same_mean(law, place)
-
-    groups = {}
-    for name, group in model.groups.items():
-        parts = [
-            kind.patched(
-                life=converted(kind.life, "groups", name, *inner, "life"),
-                repair=converted(kind.repair, "groups", name, *inner, "repair"),
-            )
-            for inner, kind in group.equipment()
-        ]
-        groups[name] = parts[0].patched(support=parts[1] if group.support else None)
-    diagram = model.diagram and model.diagram.patched(
-        transitions=tuple(
-            each.patched(time=converted(each.time, "diagram", "transitions", index, "time"))
-            for index, each in enumerate(model.diagram.transitions)
-        )
-    )
-    return model.patched(
-        groups=groups,
-        crews={
-            n: c.patched(vacation=converted(c.vacation, "crews", n, "vacation"))
-            for n, c in model.crews.items()
-        },
-        shocks={
-            n: s.patched(
-                interval=converted(s.interval, "shocks", n, "interval"),
-                restore=converted(s.restore, "shocks", n, "restore"),
-            )
-            for n, s in model.shocks.items()
-        },
-        system=model.system.patched(restore=converted(model.system.restore, "system", "restore")),
-        diagram=diagram,
-    )
+    return with_laws(model, lambda place, _, law: _same_mean(law, place))
 
 
 def _same_mean(law: Law, place: KeyPath) -> Law:

@@ -206,7 +206,7 @@ class Evaluator:
         self, model: Model, intervals: Mapping[MeasureRequest, Interval]
     ) -> list[str]:
         """Warn if a cheap exact value lies far outside its interval, as a plain run does."""
-        if self.method != "simulation" or model.processes:  # Otherwise the solver has been tried.
+        if self.method != "simulation":  # Otherwise the solver has been tried.
             return []
         exact = cheap_answers(self._with_repair_setting(model), list(intervals))
         if far := far_from_exact(intervals, exact, self.run.confidence):
@@ -241,7 +241,7 @@ class Evaluator:
 
     def _uses_solver(self, model: Model, requests: list[MeasureRequest]) -> bool:
         self._note_times(model, requests)
-        return self.method == "exact" or (self.method == "auto" and not model.processes)
+        return self.method != "simulation"
 
     def _answered(
         self, answers: Mapping[MeasureRequest, T | OutOfReach]

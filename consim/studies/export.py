@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from consim.analysis import features
 from consim.analysis.lint import remarks_on
 from consim.errors import InputError, warn
 from consim.exact.budget import Budget
@@ -23,6 +24,7 @@ from consim.studies.states import arrows, distinct_names, graph_to_list
 
 _CHUNK = 100_000  # A large chain is converted so many entries or lines at a time, to save memory.
 Lines = Iterable[str]
+EXPORT = features.Method("export", features.CORE | features.STATE_DIAGRAM)
 
 
 def export(model: Model, out: str | os.PathLike[str], *, no_repair: bool = False) -> list[Path]:
@@ -62,6 +64,7 @@ def export(model: Model, out: str | os.PathLike[str], *, no_repair: bool = False
     paths = [out, prism.labels_path(out)] if extension == ".tra" else [out]
     for path in paths:
         check_writable(path, [require_model(model)])
+    EXPORT.require(model)
     warn(remarks_on(model))
     model = model.without_repair() if no_repair else model
     texts = (

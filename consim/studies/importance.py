@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any, Unpack
 
+from consim.analysis import features
 from consim.analysis.structural import ends_down
 from consim.errors import InputError, Message, checked
 from consim.estimate import importance as simulated
@@ -22,6 +23,7 @@ from consim.report.remedies import with_rare_as_command
 from consim.results import Study
 from consim.studies.evaluating import Evaluator, Options, finding, refuse_options
 
+IMPORTANCE = features.Method("importance", features.CORE | features.PROCESSES)
 _SHARE = MeasureRequest("failure_share")
 _USUAL_WORKERS = 4  # The default is no higher, since each holds the log of a long history.
 _EVENTS_IN_A_RUN = 50  # A replication of a plain long run has about this many events.
@@ -75,6 +77,7 @@ def importance(model: Model, **options: Unpack[Options]) -> Study:
             ("diagram",),
             code="unsupported-feature",
         )
+    IMPORTANCE.require(model)
     unused = ("measures", "precision", "rare", "max_events", "cluster")
     refuse_options(options, "importance", *unused)
     workers = _workers(evaluator)
@@ -121,7 +124,7 @@ def _exact(
     evaluator: Evaluator, model: Model, requests: list[MeasureRequest], until_failure: bool
 ) -> dict[MeasureRequest, list[Interval]]:
     """Solve the requests that can be solved, with an interval for each position or shock."""
-    if evaluator.method == "simulation" or model.processes:
+    if evaluator.method == "simulation":
         return {}
     solver = Importance(model, [r.time for r in requests if r.time is not None], evaluator.budget())
     found = {}

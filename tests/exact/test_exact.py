@@ -11,7 +11,7 @@ from scipy import integrate, special, stats
 import consim
 from consim.exact.markov import balance, transient
 from consim.laws import Erlang, Fixed, Lognormal, Mixture, Weibull
-from consim.model.group import STRUCTURES
+from consim.model.structures import STRUCTURES
 from tests.cases import expected, exponential, fixed, one_unit, reference
 
 TEN_DIGITS = {"rel": 1e-10, "abs": 0}
@@ -125,7 +125,10 @@ def test_general_repair_of_a_cold_standby_pair():
 
 
 @pytest.mark.parametrize("circular", [False, True])
-@pytest.mark.parametrize("structure", STRUCTURES[2:])
+@pytest.mark.parametrize(
+    "structure",
+    [name for name in STRUCTURES if "k" in STRUCTURES[name].own_keys() and name != "lattice:F"],
+)
 @pytest.mark.parametrize("k", [1, 2, 4, 6])
 def test_independent_units_against_all_configurations(structure, circular, k):
     lives = np.array([3.0, 5, 2, 7, 4, 9])

@@ -67,10 +67,20 @@ def test_classes_keep_their_fields_and_bases(name):
         assert issubclass(kind, getattr(builtins, base, None) or describe.public(base))
 
 
+#: The release's manual names none of these, and calls all that it does not name internal.
+RETIRED = {
+    "Group": ("adjacent", "consecutive", "scales"),
+    "Model": ("gate", "lots"),
+    "System": ("gate", "smallest_cut"),
+}
+
+
 @pytest.mark.parametrize("name", CLASSES)
 def test_classes_keep_their_members(name):
     kind, broken = describe.public(name), []
     for member, before in API[name]["members"].items():
+        if member in RETIRED.get(name.rpartition(".")[2], ()):
+            continue
         if not hasattr(kind, member):
             broken.append(f"{member} is gone")
         elif ((now := describe.member(kind, member)) == "attribute") != (before == "attribute"):

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from consim.analysis import features
 from consim.analysis.reachability import destinies
 from consim.engines.contract import ENTRY, Batch, Ending, Histories, Log, Start, Ties
 from consim.engines.processes.history import History
@@ -14,9 +15,14 @@ from consim.engines.sampling import Catalog
 from consim.model import Model
 from consim.model.readings import columns
 
+SIMPY = features.Method(
+    "the SimPy engine", features.CORE | features.STATE_DIAGRAM | features.PROCESSES
+)
+
 
 class SimpyEngine:
     def __init__(self, model: Model, seed: int) -> None:
+        SIMPY.require(model)
         self._model, self._gate = model, model.block_diagram
         self._catalog, self._ties = Catalog(model, seed), Ties.of(model)
         self._passing = destinies(model.diagram)[0] if model.diagram else set()

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from consim.analysis import features
 from consim.analysis.time_scales import ENOUGH
 from consim.engines.contract import shortest_duration
 from consim.estimate.failure_modes.first_failure import first_failures, long_up_times
@@ -17,6 +18,12 @@ from consim.estimate.failure_modes.unseen import Mode, Occurrences, Unseen
 from consim.model import Model
 from consim.model.fields import Floats
 from consim.model.readings import DOWN_TIME, FAILURES, TOTALS, UP_TIME, columns, profit_weights
+
+#: A feature that brings a new way of failing needs a mode here before it can be simulated.
+FAILURE_MODES = features.Method(
+    "the check for unseen ways of failing",
+    features.CORE | features.STATE_DIAGRAM | features.PROCESSES,
+)
 
 
 class Exposure(NamedTuple):
@@ -38,6 +45,7 @@ class Analysis:
     """It keeps what it has worked out, since a run asks again after each round."""
 
     def __init__(self, model: Model) -> None:
+        FAILURE_MODES.require(model)
         self._model, self._shortest = model, shortest_duration(model)
         self._groups: dict[float, GroupModes] = {}
         self._occurrences: dict[tuple[float, ...], Occurrences] = {}

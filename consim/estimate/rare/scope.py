@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable
 
+from consim.analysis import features
 from consim.errors import InputError
 from consim.model import Model, Run
 from consim.model.measures import MeasureRequest, questions
 
+SPLITTING = features.Method("the method for rare failures", features.CORE)
 COVERED = (
     "reliability",
     "unreliability",
@@ -38,6 +40,7 @@ def covered(model: Model, run: Run, engine: str) -> list[MeasureRequest]:
             ("rare",),
             code="unsupported-feature",
         )
+    SPLITTING.require(model)
     if engine != "fast":
         raise InputError(
             "rare needs the fast engine. Leave this out.",
@@ -53,8 +56,7 @@ def covered(model: Model, run: Run, engine: str) -> list[MeasureRequest]:
 
 def would_help(model: Model, requests: Iterable[MeasureRequest]) -> bool:
     """Tell whether to suggest `rare` for requests of which a plain run saw too little."""
-    possible = not (model.diagram or model.processes)
-    return possible and any(request.measure in COVERED for request in requests)
+    return SPLITTING.covers(model) and any(request.measure in COVERED for request in requests)
 
 
 def _refuse_others(measures: Iterable[str]) -> None:

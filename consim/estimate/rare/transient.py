@@ -159,7 +159,7 @@ class RareTransient(Splitting, Transient):
         failures = self._tally[0, FAILURES, self._column[time]].mean / self._scale
         for clocks in self.setting.model.clocks():
             exponential = isinstance(clocks.law.simplest(), Exponential)
-            if clocks.role in ("life", "interval") and not exponential:
+            if clocks.role.ages and not exponential:
                 missed = np.minimum(clocks.law.cdf(time), SMALLEST) + np.zeros(clocks.number)
                 if np.any(missed < SMALLEST) and missed.sum() > failures / 100:
                     return clocks.place

@@ -65,7 +65,13 @@ def _by_squaring(table: Automaton, good: complex, out: complex) -> Array:
     step = np.zeros((len(states), len(states)), dtype=np.result_type(good, out))
     step[states, table.successors[:, 0]] += good
     step[states, table.successors[:, 1]] += out
-    return np.asarray(np.linalg.matrix_power(step, len(table.order))[START])
+    chances = (states == START).astype(step.dtype)
+    for bit in reversed(f"{len(table.order):b}"):
+        if bit == "1":
+            chances = chances @ step
+        step = step @ step
+        step[abs(step) < _NEGLIGIBLE] = 0
+    return chances
 
 
 @entry
