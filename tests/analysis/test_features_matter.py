@@ -62,7 +62,7 @@ TRIO = PAIR | {"groups.w": UNIT, "system.structure": "net"}
 CHAIN = TRIO | {"blocks.net.links": [["in", "u"], ["u", "v"], ["v", "w"], ["w", "out"]]}
 WINDOW = {"u.structure": "window:F", "u.r": 3}
 WEIGHTED = {"u.structure": "weighted:F", "u.weight": [1, 1, 2, 2]}
-LATTICE = {"u.structure": "lattice:F", "u.rows": 2, "u.r": 1}
+LATTICE = {"u.structure": "lattice:F", "u.rows": 2, "u.r": 2, "u.k": 1}
 REWARDED = {"diagram.rewards.r.b": 1, "costs.reward.r": 1}
 FIRST = "diagram.transitions.0"
 
@@ -81,7 +81,7 @@ CASES = {
     "groups.f": ({}, {"u.f": 2}),
     "groups.r": (WINDOW, {"u.r": 4}),
     "groups.weight": (WEIGHTED, {"u.weight": [2, 2, 1, 1]}),
-    "groups.rows": (LATTICE, {"u.rows": 1}),
+    "groups.rows": (LATTICE, {"u.rows": 4}),
     "groups.structure=series": ({}, {"u.structure": "series", "u.k": None}),
     "groups.structure=parallel": ({}, {"u.structure": "parallel", "u.k": None}),
     "groups.structure=k-out-of-n:G": ({}, {"u.structure": "k-out-of-n:G"}),
