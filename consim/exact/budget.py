@@ -13,6 +13,8 @@ T = TypeVar("T")
 class OutOfReach(InputError):  # noqa: N818
     """A method cannot answer. The place is the key that is the cause."""
 
+    code = "no-exact-answer"
+
 
 class NotApplicable(OutOfReach):
     """A method is not meant for such a model, which is no reason to report if another is."""
@@ -32,7 +34,7 @@ def first_answer(*methods: Callable[[], T]) -> T:
             refusals.append(refusal)
     first, *others = [r for r in refusals if not isinstance(r, NotApplicable)] or refusals[-1:]
     also = "".join(f" The next method cannot take over: {other}" for other in others)
-    raise OutOfReach(first.problem + also, first.place, first.value)
+    raise OutOfReach(first.problem + also, first.place, first.value, code=first.code)
 
 
 @dataclass

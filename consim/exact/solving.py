@@ -8,16 +8,16 @@ from functools import partial
 import numpy as np
 
 from consim.analysis.lint import remarks_on
-from consim.errors import InputError, warn
+from consim.errors import InputError, Message, warn
 from consim.exact.answers import ACCURACY, Answer
 from consim.exact.budget import Budget, OutOfReach, first_answer
 from consim.exact.by_states import ByStates
-from consim.exact.independent.measures import Independent
+from consim.exact.independent.measures import INDEPENDENT, Independent
 from consim.exact.lumped.graph import lumped_graph
-from consim.exact.statespace.exploration import graph_of
+from consim.exact.statespace.exploration import STATE_SPACE, graph_of
 from consim.model import Model
 from consim.model.measures import SHARES, STATE, MeasureRequest, listed, questions
-from consim.model.model import refuse_processes, require_model
+from consim.model.model import require_model
 from consim.progress import Progress
 from consim.results import Estimate, Result, provenance
 
@@ -43,6 +43,8 @@ def solve(
     """
     started = time.perf_counter()
     remarks = list(remarks_on(require_model(model)))
+    if not INDEPENDENT.covers(model):
+        STATE_SPACE.require(model)
     model = model.without_repair() if no_repair else model
     run = model.run_with(measures=measures, times=times, horizon=horizon)
     asked = questions(model, run)
@@ -61,10 +63,12 @@ def solve(
             if not rows:
                 problem = f"no exact answer: {answer.problem}{_advice(model, question, answer)}"
                 problem = f"{answer.problem} Solve it without lumped." if lumped else problem
-                raise InputError(problem, answer.place, answer.value)
+                raise InputError(problem, answer.place, answer.value, code=answer.code)
             why = f"{answer}{_advice(model, question, answer)}"
             refused.setdefault(why, []).append(question)
-    remarks += [f"No exact value for {listed(lost)}. Cause: {why}" for why, lost in refused.items()]
+    for why, lost in refused.items():
+        text = f"No exact value for {listed(lost)}. Cause: {why}"
+        remarks.append(Message("no-exact-value", text))
     warn(remarks)
     seconds = round(time.perf_counter() - started, 3)
     about = provenance(model, no_repair=no_repair, lumped=lumped, seconds=seconds)
@@ -107,7 +111,6 @@ def exact_answers(
     lumped: bool = False,
 ) -> Answers:
     """With `state_times`, also the states' probabilities at those times and in the long run."""
-    refuse_processes(model, "the solver cannot look into")
     moments = (
         [] if state_times is None else [MeasureRequest(STATE, t) for t in [*state_times, None]]
     )
@@ -120,7 +123,7 @@ def exact_answers(
             ]
         except OutOfReach as refusal:
             problem = f"no state probabilities: {refusal.problem} Ask without states."
-            raise InputError(problem, refusal.place, refusal.value) from None
+            raise InputError(problem, refusal.place, refusal.value, code=refusal.code) from None
     independent = Independent(model, budget)
     answers: Answers = {}
     # Curves come last, since they are the most likely to use up the budget.

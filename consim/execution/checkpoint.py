@@ -1,34 +1,41 @@
-"""How far a run or sweep has come, kept in a file from which it can go on."""
+"""The state of a run or sweep, kept in a file from which it can go on.
+
+The file is JSON. It holds the fingerprints of the scenario, the options, the finished points of a
+sweep, the state of each experiment, and a digest of all that. Each experiment names the keys of its
+own state, in its method `dump_state`.
+"""
 
 import hashlib
 import json
 import os
 import time
 import warnings
-from collections.abc import Mapping
-from dataclasses import asdict
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
-
-from consim.errors import InputError
+from consim.errors import InputError, Message
 from consim.files.writing import check_writable, write_whole
 from consim.model import Model, Run
 from consim.model.fingerprint import fingerprint
+from consim.model.marks import Mark
 from consim.version import VERSION
 
 FORMAT = 1
 _KIND = "consim checkpoint"
-_PAUSE = 2.0  # seconds between writes, at least
-_TABLES = ("groups", "crews", "shocks", "system", "diagram", "costs", "processes")
+#: At least this many seconds pass between two writes.
+_PAUSE = 2.0
+#: Format 1 holds a fingerprint of this field even if it is at its default.
+_ALWAYS_COMPARED = "system"
 _ELSEWHERE = "Name another file, or delete this one to start afresh."
 
 
 class Checkpoint:
-    """A context, at whose end the file is written once more.
+    """A checkpoint file, as a context manager that writes the file once more at its end.
 
-    The job's tables and options must be those in the file. Without a seed, it takes the file's.
+    If the file exists, it must belong to the same job: the same model, effort and `options`, and
+    the same further `tables`, such as the grid of a sweep. A run without a seed of its own takes
+    the one in the file, or `new_seed` if there is no file yet.
     """
 
     def __init__(
@@ -44,25 +51,34 @@ class Checkpoint:
         check_writable(self.path, [model])
         stored = _read(self.path)
         self.seed: int = stored["options"]["seed"] if stored and run.seed is None else new_seed
-        tables = {name: getattr(model, name) for name in _TABLES} | dict(tables or {})
+        compared = _compared_fields(model)
+        compared |= {name: table for name, table in (tables or {}).items() if table}
         effort = ("horizon", "replications", "precision", "confidence", "max_events")
         options = {**options, **{name: getattr(run, name) for name in effort}, "seed": self.seed}
         self._job = {
-            "scenario": {name: fingerprint(table) for name, table in tables.items() if table},
+            "scenario": {name: fingerprint(table) for name, table in compared.items()},
             "options": json.loads(json.dumps(options)),
         }
         if stored and (difference := _difference(stored, self._job)):
-            raise InputError(f"is the checkpoint of {difference}. {_ELSEWHERE}", file=str(path))
-        #: The finished points of a sweep.
+            raise InputError(
+                f"is the checkpoint of {difference}. {_ELSEWHERE}",
+                file=str(path),
+                code="checkpoint-mismatch",
+            )
+        #: These are the finished points of a sweep.
         self.points: list[Any] = stored["points"] if stored else []
-        #: The state of each experiment in the run, or point, that is under way.
+        #: This holds the state of each experiment in the run, or the point, that is under way.
         self.experiments: dict[str, Any] = stored["experiments"] if stored else {}
-        self.remarks = []
+        #: The result is to carry these warnings about the checkpoint.
+        self.remarks: list[Message] = []
         self._version = stored["version"] if stored else VERSION
         if self._version != VERSION:
             self.remarks.append(
-                f"The checkpoint was begun by consim {self._version}. The results hold, but their "
-                "digits may differ from those of an unbroken run."
+                Message(
+                    "checkpoint-version",
+                    f"The checkpoint was begun by consim {self._version}. The results hold, "
+                    "but their digits may differ from those of an unbroken run.",
+                )
             )
         self._write()
 
@@ -73,11 +89,14 @@ class Checkpoint:
         self._try_to_write()
 
     def keep(self, experiment: str, state: Mapping[str, Any]) -> None:
+        """Record the state of an experiment, and write the file if a write is due."""
         self.experiments[experiment] = state
         self._write_if_due()
 
     def keep_point(self, point: Any) -> None:
-        self.experiments = {}  # first, so that Ctrl-C cannot pass them on to the next point
+        """Record a finished point of a sweep, and write the file if a write is due."""
+        # The experiments are dropped first, so that Ctrl-C cannot pass them on to the next point.
+        self.experiments = {}
         self.points.append(point)
         self._write_if_due()
 
@@ -86,14 +105,16 @@ class Checkpoint:
             self._try_to_write()
 
     def _try_to_write(self) -> None:
-        """A full disk must not end the run."""
+        """Write the file, but only warn if that fails, since a full disk must not end the run."""
         try:
             self._write()
         except InputError as error:
             self._due = time.monotonic() + 30 * _PAUSE
-            warnings.warn(f"{error} The run goes on.", RuntimeWarning, stacklevel=1)
+            message = Message("checkpoint-not-written", f"{error} The run goes on.")
+            warnings.warn(message, RuntimeWarning, stacklevel=1)
 
     def _write(self) -> None:
+        """Write the file, and delay the next write so that writing takes under 2% of the time."""
         started = time.monotonic()
         content = {"kind": _KIND, "format": FORMAT, "version": self._version, **self._job}
         content |= {"points": self.points, "experiments": self.experiments}
@@ -101,13 +122,43 @@ class Checkpoint:
         self._due = time.monotonic() + max(_PAUSE, 50 * (time.monotonic() - started))
 
 
+def read_messages(texts: Sequence[str], codes: Sequence[str] | None) -> list[Message]:
+    """Join stored warnings to their codes, which are stored in a list beside them.
+
+    A checkpoint from before warnings had codes has no such list. Its warnings get the code
+    "from-checkpoint".
+    """
+    if codes is None:
+        codes = ["from-checkpoint"] * len(texts)
+    return [Message(code, text) for code, text in zip(codes, texts, strict=True)]
+
+
+def _compared_fields(model: Model) -> dict[str, Any]:
+    """Return the fields of the model that have to be the same for a run to go on.
+
+    These are all that bear on the system's behaviour. A field at its default is left out, so that
+    adding one to `Model` spoils no stored checkpoint.
+    """
+    compared = {}
+    for name, field in type(model).model_fields.items():
+        if Mark.NOT_BEHAVIOUR in field.metadata:
+            continue
+        value, default = getattr(model, name), field.get_default(call_default_factory=True)
+        if value != default or name == _ALWAYS_COMPARED:
+            compared[name] = value
+    return compared
+
+
 def _read(path: Path) -> dict[str, Any] | None:
+    """Return the content of a valid checkpoint, or None if the file is missing or empty."""
     try:
         if not path.exists() or not path.stat().st_size:
             return None
         stored = json.loads(path.read_bytes())
     except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}.", file=str(path)) from None
+        raise InputError(
+            f"cannot be read: {error.strerror}.", file=str(path), code="unreadable-file"
+        ) from None
     except (ValueError, RecursionError):
         stored = None
     if not isinstance(stored, dict) or stored.get("kind") != _KIND:
@@ -118,10 +169,12 @@ def _read(path: Path) -> dict[str, Any] | None:
         problem = f"is damaged or was edited. {_ELSEWHERE}"
     else:
         return stored
-    raise InputError(problem, file=str(path))
+    raise InputError(problem, file=str(path), code="unreadable-file")
 
 
 def _difference(stored: Mapping[str, Any], job: Mapping[str, Any]) -> str:
+    """Say how the stored job differs, in words that follow "is the checkpoint of", if it does."""
+
     def changed(part: str) -> list[str]:
         return [
             key for key in stored[part] | job[part] if stored[part].get(key) != job[part].get(key)
@@ -131,7 +184,8 @@ def _difference(stored: Mapping[str, Any], job: Mapping[str, Any]) -> str:
         return f"a {stored['options']['command']}"
     if tables := changed("scenario"):
         return f"a different scenario: it differs in {', '.join(tables)}"
-    for name in changed("options"):
+    if options := changed("options"):
+        name = options[0]
         before, now = (_text(each["options"].get(name)) for each in (stored, job))
         before, now = (text.replace("null", "not set")[:80] for text in (before, now))
         return f"a different run: {name} was {before}, and is now {now}"
@@ -143,9 +197,5 @@ def _digest(content: Mapping[str, Any]) -> str:
 
 
 def _text(content: Any) -> str:
-    """Python writes and reads floats without loss."""
-    return json.dumps(
-        content,
-        sort_keys=True,
-        default=lambda x: x.tolist() if isinstance(x, np.ndarray | np.generic) else asdict(x),
-    )
+    """Return canonical JSON, with NumPy's arrays as lists. Floats are written without loss."""
+    return json.dumps(content, sort_keys=True, default=lambda array: array.tolist())

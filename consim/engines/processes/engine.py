@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from consim.analysis import features
 from consim.engines.contract import ENTRY, Batch, Ending, Histories, Log, Start, Ties
 from consim.engines.processes.history import History, Limits
 from consim.engines.processes.site import Site
@@ -13,12 +14,17 @@ from consim.engines.sampling import Catalog
 from consim.model import Model
 from consim.model.readings import columns
 
+SIMPY = features.Method(
+    "the SimPy engine", features.CORE | features.STATE_DIAGRAM | features.PROCESSES
+)
+
 
 class SimpyEngine:
     """Simulates a model with SimPy, in a new environment for each history."""
 
     def __init__(self, model: Model, seed: int) -> None:
-        self._model, self._gate = model, model.gate
+        SIMPY.require(model)
+        self._model, self._blocks = model, model.block_diagram
         self._catalog, self._ties = Catalog(model, seed), Ties.of(model)
         self._walk = Walk(model.diagram) if model.diagram else None
 
@@ -52,7 +58,7 @@ class SimpyEngine:
             world.env.process(self._walk.walk(world, start.state))
             return None
         delays = start.delays[row % len(start.delays)].tolist()
-        system = System(world, self._model, self._gate, delays)
+        system = System(world, self._model, self._blocks, delays)
         for name, behaviour in self._model.processes.items():
             Site(system, name, behaviour)
         return system

@@ -7,7 +7,7 @@ from consim.engines.processes.crew import Crew
 from consim.engines.processes.group import Group
 from consim.engines.processes.shock import ShockSource
 from consim.engines.processes.world import World
-from consim.model.gate import Gate
+from consim.model.blocks.block_diagram import BlockDiagram
 from consim.model.numbering import Component, group_numbers
 
 #: Units without a crew are served by this one, which is so large that no repair ever waits.
@@ -22,9 +22,9 @@ class Plant:
     """
 
     def __init__(
-        self, world: World, design: model.Model, gate: Gate, delays: Mapping[int, float]
+        self, world: World, design: model.Model, blocks: BlockDiagram, delays: Mapping[int, float]
     ) -> None:
-        self.gate = gate
+        self.blocks = blocks
         self.crews = {
             name: Crew(world, number, name, rules)
             for number, (name, rules) in enumerate([*design.crews.items(), (None, _UNLIMITED)])
@@ -54,7 +54,7 @@ class Plant:
                 group.call_standby()
                 if group.works() != self.group_works[name]:
                     self.group_works[name] = not self.group_works[name]
-                    self.works = self.gate.works(self.group_works)
+                    self.works = self.blocks.works(self.group_works)
 
     def settle_work(self, held: Mapping[str | None, int]) -> None:
         """Set the speeds of ageing, and let the crews choose their jobs.
@@ -76,7 +76,7 @@ class Plant:
         if self.works:
             return False
         mended = self.groups[component.group].would_work_with(component)
-        return self.gate.works(self.group_works | {component.group: mended})
+        return self.blocks.works(self.group_works | {component.group: mended})
 
     def positions_out(self) -> int:
         """Count the positions that are out, in all groups."""

@@ -11,17 +11,19 @@ from consim.engines.processes.timer import Timer
 from consim.engines.processes.world import World
 from consim.errors import KeyPath
 from consim.model import Model
-from consim.model.gate import Gate
+from consim.model.blocks.block_diagram import BlockDiagram
 from consim.model.laws import Law
 
 
 class System:
     """A system of groups. `delays` is a row of `Start.delays`."""
 
-    def __init__(self, world: World, model: Model, gate: Gate, delays: Sequence[float]) -> None:
-        self.world, self.model, self.gate = world, model, gate
+    def __init__(
+        self, world: World, model: Model, blocks: BlockDiagram, delays: Sequence[float]
+    ) -> None:
+        self.world, self.model, self.blocks = world, model, blocks
         #: There is no plant while the system is being restored.
-        self.plant: Plant | None = Plant(world, model, gate, dict(enumerate(delays)))
+        self.plant: Plant | None = Plant(world, model, blocks, dict(enumerate(delays)))
         #: How many of each crew's repairers the users' processes keep from starting a job.
         self.held: Counter[str | None] = Counter()
         #: The paused timers of the users' processes that wait for the next change.
@@ -87,4 +89,4 @@ class System:
         """Wait for the restore to end, and then start a new plant. This is a process."""
         yield timer.start(duration)
         self.world.record(EventKind.RESTORE_END)
-        self.plant = Plant(self.world, self.model, self.gate, delays={})
+        self.plant = Plant(self.world, self.model, self.blocks, delays={})

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable
 
+from consim.analysis import features
 from consim.errors import InputError
 from consim.model import Model, Run
 from consim.model.measures import MeasureRequest, questions
 
+SPLITTING = features.Method("the method for rare failures", features.CORE)
 COVERED = (
     "reliability",
     "unreliability",
@@ -21,27 +23,44 @@ COVERED = (
 
 
 def covered(model: Model, run: Run, engine: str) -> list[MeasureRequest]:
-    """The questions of the run. Unless it names its measures, those that are covered."""
+    """Return the requests of a run with `rare`, or refuse what the method does not cover.
+
+    A measure that is not covered is refused if the run names it, and is otherwise left out.
+    """
     if model.diagram:
         problem = "a diagram has no units whose failures could be hastened. Use consim solve,"
-        raise InputError(f"{problem} which keeps the digits of small probabilities.", ("rare",))
+        raise InputError(
+            f"{problem} which keeps the digits of small probabilities.",
+            ("rare",),
+            code="unsupported-feature",
+        )
     if model.processes:
-        raise InputError("your own processes cannot be copied midway. Leave this out.", ("rare",))
+        raise InputError(
+            "your own processes cannot be copied midway. Leave this out.",
+            ("rare",),
+            code="unsupported-feature",
+        )
+    SPLITTING.require(model)
     if engine != "fast":
-        raise InputError("rare needs the fast engine. Leave this out.", ("engine",), engine)
-    asked = questions(model, run)
+        raise InputError(
+            "rare needs the fast engine. Leave this out.",
+            ("engine",),
+            engine,
+            code="conflicting-keys",
+        )
+    requests = questions(model, run)
     if run.measures is not None:
-        _refuse_others(question.measure for question in asked)
-    return [question for question in asked if question.measure in COVERED]
+        _refuse_others(request.measure for request in requests)
+    return [request for request in requests if request.measure in COVERED]
 
 
-def would_help(model: Model, wanting: Iterable[MeasureRequest]) -> bool:
-    """Whether to suggest it, for questions of which a plain run saw too little."""
-    possible = not (model.diagram or model.processes)
-    return possible and any(question.measure in COVERED for question in wanting)
+def would_help(model: Model, requests: Iterable[MeasureRequest]) -> bool:
+    """Tell whether to suggest `rare` for requests of which a plain run saw too little."""
+    return SPLITTING.covers(model) and any(request.measure in COVERED for request in requests)
 
 
 def _refuse_others(measures: Iterable[str]) -> None:
+    """Raise an error for the first measure that is not covered."""
     for measure in measures:
         if measure == "availability":
             problem = (
@@ -52,4 +71,4 @@ def _refuse_others(measures: Iterable[str]) -> None:
             problem = "rare does not cover it, since it is no rare event. Ask for it without rare."
         else:
             continue
-        raise InputError(problem, ("measures",), measure)
+        raise InputError(problem, ("measures",), measure, code="unsupported-feature")
