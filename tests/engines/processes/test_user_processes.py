@@ -227,7 +227,7 @@ def test_the_other_methods_say_why_they_cannot(ask):
     ("step", "words", "code"),
     [
         (lambda site: site.hold("bot"), 'Did you mean "boat"', "unknown-name"),
-        (lambda site: site.fail("unit", 2), "position = 2", "invalid-value"),
+        (lambda site: site.fail("unit", 2), "position = 2", "too-large"),
         (lambda site: site.wait(float("nan")), "wait = nan", "invalid-value"),
     ],
 )
