@@ -76,7 +76,7 @@ class Plant:
         if self.works:
             return False
         mended = self.groups[component.group].would_work_with(component)
-        return self.blocks.works(self.group_works | {component.group: mended})
+        return bool(self.blocks.works(self.group_works | {component.group: mended}))
 
     def positions_out(self) -> int:
         """Count the positions that are out, in all groups."""
