@@ -1,4 +1,4 @@
-"""How fast lives are used up."""
+"""The speed at which each component ages, which depends on standby and on load sharing."""
 
 import math
 
@@ -8,46 +8,52 @@ from consim.engines.kernel.timers import age, due_of, set_timer
 
 
 @inlined
-def touch(plant: Plant, index: int) -> None:
-    """Have a position's speed looked at when the instant settles."""
-    if not plant.positions[index].touched:
-        plant.positions[index].touched = True
-        plant.touched[plant.system[0].touched] = index
-        plant.system[0].touched += 1
+def invalidate_speed(plant: Plant, index: int) -> None:
+    """Mark a position, so that its speed is computed again at the end of the instant."""
+    if not plant.positions[index].stale:
+        plant.positions[index].stale = True
+        plant.stale[plant.system[0].stale] = index
+        plant.system[0].stale += 1
 
 
 @inlined
-def settle_speeds(plant: Plant) -> None:
+def update_speeds(plant: Plant) -> None:
+    """Give the components of every marked position their present ageing speed."""
     system = plant.system[0]
-    for entry in range(system.touched):
-        position = plant.positions[plant.touched[entry]]
-        position.touched = False
+    for entry in range(system.stale):
+        position = plant.positions[plant.stale[entry]]
+        position.stale = False
         group = plant.groups[position.group]
         speed = 1.0 if position.operating else group.dormancy
         if group.loaded and position.operating:
-            speed = _load(plant, group, plant.touched[entry] - group.first)
+            speed = _load(plant, group, plant.stale[entry] - group.first)
         for index in range(position.unit, position.unit + position.components):
             _set_speed(plant, index, 0.0 if position.broken else speed)
-    system.touched = 0
+    system.stale = 0
 
 
 @subroutine
 def shift_load(plant: Plant, group: Record, position: int, change: int) -> None:
-    """Touch the positions that feel this one drop out or return."""
+    """Mark the positions whose load changes as this one drops out (`change` 1) or returns (-1)."""
     before = _shared_load(plant, group)
     group.out += change
     everyone = before != _shared_load(plant, group)
     for step in range(1, group.n if everyone else group.neighbour_levels):
-        touch(plant, group.first + (position - group.first + step) % group.n)
+        invalidate_speed(plant, group.first + (position - group.first + step) % group.n)
 
 
 @inlined
 def _shared_load(plant: Plant, group: Record) -> float:
+    """Return the factor on the speed that follows from the number of positions out."""
     return float(plant.loads[group.loads + min(group.out, group.load_levels - 1)])
 
 
 @subroutine
 def _load(plant: Plant, group: Record, index: int) -> float:
+    """Return the speed of an operating position, by its index in the group.
+
+    It is the shared load times the load from the run of failed positions just before this one.
+    """
     run, most = 0, group.neighbour_levels - 1
     while run < (most if group.circular else min(most, index)):
         if not plant.positions[group.first + (index - run - 1) % group.n].broken:
@@ -58,6 +64,7 @@ def _load(plant: Plant, group: Record, index: int) -> float:
 
 @inlined
 def _set_speed(plant: Plant, index: int, speed: float) -> None:
+    """Deduct the life used at the old speed, and set the component's timer for the new one."""
     component = plant.components[index]
     if speed != component.speed:
         now = age(plant)

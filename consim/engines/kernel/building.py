@@ -1,4 +1,4 @@
-"""From a model to the kernel's arrays."""
+"""Laying a model of groups out in the kernel's arrays."""
 
 from typing import Any
 
@@ -14,6 +14,7 @@ from consim.model import Crew, Group, Model
 from consim.model.fields import floats
 from consim.model.laws import Law
 from consim.model.numbering import group_numbers
+from consim.model.readings import total_columns
 
 _PREEMPT = {"none": arrays.NO_PREEMPTION, "resume": arrays.RESUME, "repeat": arrays.REPEAT}
 
@@ -35,7 +36,7 @@ def build(model: Model, catalog: Catalog) -> Plant:
         tie_most=ties.most,
         **_restore(catalog, ("system", "restore"), model.system.restore),
     )
-    repairers = 1 + int(crews["size"].sum())
+    repairers = 1 + int(crews["size"].sum())  # Number 0 is taken by the timer of the restore.
     return Plant(
         system=system,
         components=components,
@@ -50,32 +51,32 @@ def build(model: Model, catalog: Catalog) -> Plant:
         laws=catalog.laws,
         wear=np.zeros(2 * _power_of_two(len(components) + len(shocks)), arrays.TIMER),
         labour=np.zeros(2 * _power_of_two(repairers), arrays.TIMER),
-        jobs=_list(repairers),
-        idle=_list(repairers),
-        waiting=_list(len(components)),
-        serving=_list(len(components)),
-        ready=np.zeros(2 * groups["ready_leaves"].sum(), dtype=np.bool_),
-        touched=_list(len(positions)),
-        struck=_list(len(shocks)),
-        called=_list(len(crews)),
-        gapped=_list(len(groups)),
+        jobs=_empty_list(repairers),
+        idle=_empty_list(repairers),
+        waiting=_empty_list(len(components)),
+        serving=_empty_list(len(components)),
+        spares=np.zeros(2 * groups["spare_leaves"].sum(), dtype=np.bool_),
+        stale=_empty_list(len(positions)),
+        due_shocks=_empty_list(len(shocks)),
+        pending_dispatch=_empty_list(len(crews)),
+        pending_standby=_empty_list(len(groups)),
         log=np.zeros(0, ENTRY),
     )
 
 
 def _groups(model: Model, catalog: Catalog) -> Array:
     groups = list(model.groups.values())
-    sizes = [group.n for group in groups]
+    column_of = total_columns(model)
     leaves = [_power_of_two(group.n) if group.active else 0 for group in groups]
     levels = np.array([list(map(len, _loads(group))) for group in groups])
     return records(
         arrays.GROUP,
-        first=starts(sizes),
-        n=sizes,
+        first=[each.positions.start for each in group_numbers(model)],
+        n=[group.n for group in groups],
         circular=[group.circular for group in groups],
         active=[group.active or 0 for group in groups],
-        ready=2 * starts(leaves),
-        ready_leaves=leaves,
+        spares=2 * starts(leaves),
+        spare_leaves=leaves,
         dormancy=[group.dormancy for group in groups],
         switch=[
             catalog.first.get(("groups", name, "switch_success"), NONE) for name in model.groups
@@ -85,10 +86,12 @@ def _groups(model: Model, catalog: Catalog) -> Array:
         loads=starts(levels.sum(axis=1)),
         load_levels=levels[:, 0],
         neighbour_levels=levels[:, 1],
+        column=[column_of[f"repair:{name}"] for name in model.groups],
     )
 
 
 def _loads(group: Group) -> tuple[Array, Array]:
+    """Return the loads by the number out, and those by the run of failed positions before."""
     return floats(group.load or [1]), floats(group.neighbour_load or [1])[: group.n]
 
 
@@ -120,8 +123,11 @@ def _components(model: Model, catalog: Catalog, positions: Array) -> Array:
 
 
 def _crews(model: Model, catalog: Catalog, components: Array) -> Array:
+    """Return the model's crews, and a last one that serves all components without a crew."""
     crews = [*model.crews.values(), Crew(size=len(components))]
     jobs = np.bincount(components["crew"] + 1, minlength=len(crews) + 1)[1:]
+    column_of = total_columns(model)
+    # Repairers beyond the number of possible jobs are left out, unless they take vacations.
     sizes = [
         crew.size if crew.vacation else min(crew.size, most)
         for crew, most in zip(crews, jobs, strict=True)
@@ -136,12 +142,14 @@ def _crews(model: Model, catalog: Catalog, components: Array) -> Array:
         leaves_again=[crew.vacation_policy == "multiple" for crew in crews],
         first=1 + starts(sizes),
         jobs=starts(jobs),
+        column=[*(column_of[f"busy:{name}"] for name in model.crews), NONE],
     )
 
 
 def _shocks(model: Model, catalog: Catalog, positions: Array, groups: Array) -> tuple[Array, Array]:
+    """Return the shocks, and the units that they can hit as one list."""
     first = dict(zip(model.groups, groups["first"], strict=True))
-    rows, victims = [np.zeros(0, arrays.SHOCK)], _list(0)
+    rows, victims = [np.zeros(0, arrays.SHOCK)], _empty_list(0)
     for name, shock in model.shocks.items():
         start = len(victims)
         for target, indices in shock.victims(model.groups).items():
@@ -149,7 +157,7 @@ def _shocks(model: Model, catalog: Catalog, positions: Array, groups: Array) -> 
         row = records(
             arrays.SHOCK,
             interval=[catalog.first["shocks", name, "interval"]],
-            lots=catalog.first["shocks", name, "probability"],
+            hit_stream=catalog.first["shocks", name, "probability"],
             victims=start,
             victims_end=len(victims),
             probability=shock.probability,
@@ -160,12 +168,14 @@ def _shocks(model: Model, catalog: Catalog, positions: Array, groups: Array) -> 
 
 
 def _restore(catalog: Catalog, place: KeyPath, law: Law | None) -> dict[str, Any]:
+    """Return the fields that describe the restore of the system or of a shock."""
     return {"restore": catalog.first.get(place, NONE), "restore_varies": bool(law and law.size)}
 
 
-def _list(room: int) -> Array:
+def _empty_list(room: int) -> Array:
     return np.zeros(room, dtype=np.int64)
 
 
 def _power_of_two(least: int) -> int:
+    """Return the number of leaves of a complete binary tree with room for so many items."""
     return max(1 << (least - 1).bit_length(), 2)

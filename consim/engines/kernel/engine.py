@@ -1,4 +1,4 @@
-"""The kernel behind the interface that both engines share."""
+"""The kernel, behind the interface that all engines share."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from consim.engines.contract import ENTRY, Batch, Ending, Histories, Log
 from consim.engines.kernel.arrays import FIXED
 from consim.engines.kernel.building import build
 from consim.engines.kernel.histories import run_histories
-from consim.engines.kernel.walks import build_map, run_walks
+from consim.engines.kernel.walks import build_diagram, run_walks
 from consim.engines.sampling import Catalog
 from consim.model import Model
 from consim.model.readings import columns
@@ -20,27 +20,32 @@ _READ_ONLY = (*FIXED, "exits", "first_exit", "rewards", "up")
 
 
 class KernelEngine:
-    """Several threads may run batches at once."""
+    """An engine that runs plain histories in the kernel. Threads may run batches at once."""
 
     def __init__(self, model: Model, seed: int) -> None:
         KERNEL.require(model)
         self._model = model
-        self._template: Any = (build_map if model.diagram else build)(model, Catalog(model, seed))
+        self._template: Any = (build_diagram if model.diagram else build)(
+            model, Catalog(model, seed)
+        )
         self._kernel: Any = run_walks if model.diagram else run_histories
 
     def run(self, batch: Batch, cancel: NDArray[np.bool_]) -> Histories:
+        """Simulate a batch. Stop at an abandoned history, and soon after `cancel[0]` is set."""
         return self._run(self._arrays(), batch, cancel)
 
     def trace(self, replication: int, until: float, max_events: int) -> tuple[Log, Ending]:
+        """Return the event log of one history, and the reason why it ended."""
         batch = Batch(replication, 1, np.array([[until]], dtype=np.float64), max_events)
         arrays = self._arrays()
         arrays.system["logging"] = True
-        for _ in range(2):  # The first pass counts the entries.
+        for _ in range(2):  # The first pass only counts the entries, so that the second has room.
             arrays = arrays._replace(log=np.zeros(arrays.system["log"][0], ENTRY))
             ending = self._run(arrays, batch, np.zeros(1, dtype=np.bool_)).endings[0]
         return arrays.log, Ending(ending)
 
     def _arrays(self) -> Any:
+        """Return fresh arrays, which share with the template only those that never change."""
         arrays = self._template._asdict().items()
         return self._template._make(a if name in _READ_ONLY else a.copy() for name, a in arrays)
 

@@ -1,31 +1,38 @@
-"""One instant of a history: all clocks that are due fire, and then the system settles once."""
+"""One instant of a history: all clocks that are due fire, and then the system reacts once."""
 
 import math
 
 from consim.engines.contract import EventKind
 from consim.engines.jit import inlined, subroutine
-from consim.engines.kernel.ageing import settle_speeds, touch
+from consim.engines.kernel.ageing import invalidate_speed, update_speeds
 from consim.engines.kernel.arrays import NONE, Plant
-from consim.engines.kernel.crews import dismiss, end_vacation, settle_crews, start_vacations
-from consim.engines.kernel.log import note
+from consim.engines.kernel.crews import dispatch_crews, end_vacation, reset_crew, start_vacations
+from consim.engines.kernel.log import log_event
 from consim.engines.kernel.standby import renew_standby
 from consim.engines.kernel.structure import renew_structure, system_works
-from consim.engines.kernel.switching import settle_standby
+from consim.engines.kernel.switching import switch_standby
 from consim.engines.kernel.timers import clear_timers, next_wear, set_timer
-from consim.engines.kernel.units import await_shock, fail, mend, strike
-from consim.engines.kernel.uptime import close_of, turn
+from consim.engines.kernel.units import apply_shocks, end_repair, fail, schedule_shock
+from consim.engines.kernel.uptime import close_of, toggle_system
 from consim.engines.sampling.samplers import draw
 
-RESTORER = 0  # the timer in `labour` that no repairer has
+RESTORER = 0  # The restore has the first timer in real time, and repairers have the rest.
 
 
 @inlined
 def next_instant(plant: Plant) -> float:
+    """Return the time of the next event, which is infinite if no clock is running."""
     return float(max(plant.system[0].now, min(plant.labour[1].due, next_wear(plant))))
 
 
 @inlined
 def advance(plant: Plant, now: float) -> None:
+    """Move to the instant `now`, and carry out all its events.
+
+    Repairs and vacations end first. Then lives end, shocks act, and standby is switched in. Only
+    then is the system judged up or down, so that it cannot fail and return within the instant.
+    Last, either a restore starts, or the speeds are updated and repairers are dispatched.
+    """
     system = plant.system[0]
     system.now = now
     system.step += 1
@@ -36,7 +43,7 @@ def advance(plant: Plant, now: float) -> None:
     while plant.labour[1].due <= close:
         repairer = plant.labour[1].owner
         if plant.jobs[repairer] >= 0:
-            mend(plant, plant.jobs[repairer])
+            end_repair(plant, plant.jobs[repairer])
         else:
             end_vacation(plant, repairer)
     while next_wear(plant) <= close:
@@ -45,59 +52,60 @@ def advance(plant: Plant, now: float) -> None:
             fail(plant, owner)
         else:
             set_timer(plant.wear, owner, math.inf)
-            plant.struck[system.struck] = owner - len(plant.components)
-            system.struck += 1
-    shock = strike(plant) if system.struck else NONE
-    if system.gapped:
-        settle_standby(plant)
+            plant.due_shocks[system.due_shocks] = owner - len(plant.components)
+            system.due_shocks += 1
+    shock = apply_shocks(plant) if system.due_shocks else NONE
+    if system.pending_standby:
+        switch_standby(plant)
     down = shock != NONE or not system_works(plant)
     if down != system.down:
-        turn(plant)
+        toggle_system(plant)
     if down and (shock != NONE or system.restore != NONE):
         _start_restore(plant, shock)
     else:
-        settle_speeds(plant)
-        settle_crews(plant)
+        update_speeds(plant)
+        dispatch_crews(plant)
 
 
 @subroutine
 def _start_restore(plant: Plant, shock: int) -> None:
+    """Stop the plant and start the shock's restore, or the system's if `shock` is NONE."""
     system = plant.system[0]
     clock, varies = system.restore, system.restore_varies
     if shock != NONE:
         clock, varies = plant.shocks[shock].restore, plant.shocks[shock].restore_varies
-    stop(plant)
+    stop_plant(plant)
     system.restoring = True
     duration = draw(plant.streams, plant.laws, clock + (system.out if varies else 0))
     set_timer(plant.labour, RESTORER, system.now + duration)
-    note(plant, EventKind.RESTORE_START, shock)
+    log_event(plant, EventKind.RESTORE_START, shock)
 
 
 @subroutine
 def _end_restore(plant: Plant) -> None:
     plant.system[0].events += 1
-    note(plant, EventKind.RESTORE_END, NONE)
+    log_event(plant, EventKind.RESTORE_END, NONE)
     set_timer(plant.labour, RESTORER, math.inf)
-    turn(plant)
+    toggle_system(plant)
     renew(plant)
 
 
 @subroutine
-def stop(plant: Plant) -> None:
-    """Stop every clock, and drop repairs and queues."""
+def stop_plant(plant: Plant) -> None:
+    """Stop every clock, and drop all repairs, queues and vacations."""
     clear_timers(plant.wear)
     clear_timers(plant.labour)
-    plant.system[0].called = 0
+    plant.system[0].pending_dispatch = 0
     for crew in range(len(plant.crews)):
-        dismiss(plant, plant.crews[crew])
+        reset_crew(plant, plant.crews[crew])
 
 
 @subroutine
 def renew(plant: Plant) -> None:
-    """Make a stopped plant as new."""
+    """Make a stopped plant as new, and start its lives, shocks and vacations."""
     system = plant.system[0]
-    system.restoring, system.paused, system.out, system.touched = False, 0.0, 0, 0
-    system.upkeep += len(plant.components)
+    system.restoring, system.paused, system.out, system.stale = False, 0.0, 0, 0
+    system.other_work += len(plant.components)
     renew_structure(plant)
     for number in range(len(plant.groups)):
         group = plant.groups[number]
@@ -106,16 +114,16 @@ def renew(plant: Plant) -> None:
             renew_standby(plant, group)
         for index in range(group.n):
             position = plant.positions[group.first + index]
-            position.broken, position.touched = 0, False
+            position.broken, position.stale = 0, False
             position.operating = index < group.active or not group.active
-            touch(plant, group.first + index)
+            invalidate_speed(plant, group.first + index)
     for index in range(len(plant.components)):
         component = plant.components[index]
         component.failed, component.speed = False, 0.0
         component.left = draw(plant.streams, plant.laws, component.life)
-    settle_speeds(plant)
+    update_speeds(plant)
     for shock in range(len(plant.shocks)):
-        await_shock(plant, shock)
+        schedule_shock(plant, shock)
     for crew in range(len(plant.crews)):
         if plant.crews[crew].vacation != NONE:
             start_vacations(plant, crew, plant.crews[crew].size)

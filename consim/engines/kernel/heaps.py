@@ -1,7 +1,7 @@
 """Binary heaps of jobs, from which any job can be removed.
 
-A heap is `length` entries of `heap` from `start`. With `order` 1 the best job is on top, with
--1 the worst.
+A heap is the `length` entries of `heap` from `start` on. If `order` is 1 the most urgent job is on
+top, and if it is -1 the least urgent one is.
 """
 
 from consim.engines.jit import inlined, subroutine
@@ -10,12 +10,14 @@ from consim.engines.kernel.arrays import Array
 
 @inlined
 def outranks(components: Array, job: int, other: int) -> bool:
+    """Return whether `job` is to be served before `other`."""
     a, b = components[job], components[other]
-    return bool(a.stamp < b.stamp if a.rank == b.rank else a.rank < b.rank)
+    return bool(a.arrival < b.arrival if a.rank == b.rank else a.rank < b.rank)
 
 
 @inlined
 def push(components: Array, heap: Array, start: int, length: int, order: int, job: int) -> None:
+    """Add a job to a heap that had `length` entries."""
     if length == 0:
         _put(components, heap, start, 0, job)
     else:
@@ -24,37 +26,39 @@ def push(components: Array, heap: Array, start: int, length: int, order: int, jo
 
 @inlined
 def remove(components: Array, heap: Array, start: int, length: int, order: int, job: int) -> None:
-    spot, last = components[job].spot, heap[start + length - 1]
+    """Take a job out of a heap that had `length` entries."""
+    slot, last = components[job].slot, heap[start + length - 1]
     if last != job:
-        _sift(components, heap, start, length - 1, order, spot, last)
+        _sift(components, heap, start, length - 1, order, slot, last)
 
 
 @subroutine
 def _sift(
-    components: Array, heap: Array, start: int, length: int, order: int, spot: int, job: int
+    components: Array, heap: Array, start: int, length: int, order: int, slot: int, job: int
 ) -> None:
-    """Fill the hole at `spot` with `job`, moved up or down to where it belongs."""
-    while spot > 0 and _above(components, order, job, heap[start + (spot - 1) // 2]):
-        _put(components, heap, start, spot, heap[start + (spot - 1) // 2])
-        spot = (spot - 1) // 2
-    while 2 * spot + 1 < length:
-        child = 2 * spot + 1
+    """Fill the hole at `slot` with `job`, and move that up or down to where it belongs."""
+    while slot > 0 and _above(components, order, job, heap[start + (slot - 1) // 2]):
+        _put(components, heap, start, slot, heap[start + (slot - 1) // 2])
+        slot = (slot - 1) // 2
+    while 2 * slot + 1 < length:
+        child = 2 * slot + 1
         at = start + child
         if child + 1 < length and _above(components, order, heap[at + 1], heap[at]):
             child += 1
         if _above(components, order, job, heap[start + child]):
             break
-        _put(components, heap, start, spot, heap[start + child])
-        spot = child
-    _put(components, heap, start, spot, job)
+        _put(components, heap, start, slot, heap[start + child])
+        slot = child
+    _put(components, heap, start, slot, job)
 
 
 @inlined
 def _above(components: Array, order: int, job: int, other: int) -> bool:
+    """Return whether `job` belongs nearer to the top than `other`."""
     return outranks(components, job, other) == (order > 0)
 
 
 @inlined
-def _put(components: Array, heap: Array, start: int, spot: int, job: int) -> None:
-    heap[start + spot] = job
-    components[job].spot = spot
+def _put(components: Array, heap: Array, start: int, slot: int, job: int) -> None:
+    heap[start + slot] = job
+    components[job].slot = slot

@@ -1,15 +1,14 @@
-"""Whole histories, read at the times asked for."""
+"""Running whole histories of a system of groups, and taking their readings."""
 
 import math
 
 from consim.engines.contract import Ending, Histories
 from consim.engines.jit import by_reference, entry, inlined, subroutine
 from consim.engines.kernel.arrays import Array, Plant
-from consim.engines.kernel.event_loop import advance, next_instant, renew, stop
+from consim.engines.kernel.event_loop import advance, next_instant, renew, stop_plant
 from consim.engines.kernel.timers import due_of, set_timer
-from consim.engines.kernel.uptime import close_of, read_spells, reset
+from consim.engines.kernel.uptime import close_of, read_uptime, reset_uptime
 from consim.engines.sampling.streams import rewind
-from consim.model.readings import TOTALS
 
 
 @entry
@@ -23,6 +22,10 @@ def run_histories(
     cancel: Array,
     out: Histories,
 ) -> None:
+    """Run the replications from number `first` on, and write their results to `out`.
+
+    The arguments are those of a `Batch`. The run stops at the first history that is abandoned.
+    """
     plant = by_reference(arrays)
     system = plant.system[0]
     for row in range(len(out.endings)):
@@ -38,7 +41,7 @@ def run_histories(
             _read(
                 plant, system.now if stopped else max(time, system.now), out.readings[row, column]
             )
-        out.events[row], out.work[row] = system.events, system.events + system.upkeep
+        out.events[row], out.work[row] = system.events, system.events + system.other_work
         out.endings[row] = ending.value
         if ending == Ending.ABANDONED:
             return
@@ -48,6 +51,7 @@ def run_histories(
 def _run_until(
     plant: Plant, time: float, max_events: int, until_failure: bool, cancel: Array
 ) -> Ending:
+    """Carry out all events up to and including `time`, unless the history ends before."""
     system, close = plant.system[0], close_of(plant, time)
     while not (until_failure and system.failures):
         now = next_instant(plant)
@@ -55,7 +59,7 @@ def _run_until(
             return Ending.AT_REST
         if now > close:
             break
-        if system.events + system.upkeep > max_events or cancel[0]:
+        if system.events + system.other_work > max_events or cancel[0]:
             return Ending.ABANDONED
         advance(plant, now)
     return Ending.DONE
@@ -63,8 +67,9 @@ def _run_until(
 
 @inlined
 def begin(plant: Plant, replication: int) -> None:
-    reset(plant)
-    stop(plant)
+    """Put the plant at time 0 and as new, with the random streams of this replication."""
+    reset_uptime(plant)
+    stop_plant(plant)
     for crew in range(len(plant.crews)):
         plant.crews[crew].busy_time = 0.0
     for group in range(len(plant.groups)):
@@ -75,7 +80,7 @@ def begin(plant: Plant, replication: int) -> None:
 
 @subroutine
 def delay(plant: Plant, delays: Array) -> None:
-    """At time 0, lengthen or shorten the lives and the waits for shocks."""
+    """At time 0, add the delays to the components' lives and then to the times until shocks."""
     for index in range(len(plant.components)):
         component = plant.components[index]
         component.left = max(component.left + delays[index], 0.0)
@@ -87,11 +92,12 @@ def delay(plant: Plant, delays: Array) -> None:
 
 @inlined
 def _read(plant: Plant, time: float, reading: Array) -> None:
-    read_spells(plant, time, reading)
-    crews = len(plant.crews) - 1
-    for index in range(crews):
+    """Fill in the reading at `time`, given that no event comes before then."""
+    read_uptime(plant, time, reading)
+    for index in range(len(plant.crews) - 1):  # The last crew is not one of the model's.
         crew = plant.crews[index]
         running = crew.busy * (time - crew.busy_since) if crew.busy else 0.0
-        reading[TOTALS + index] = crew.busy_time + running
-    for group in range(len(plant.groups)):
-        reading[TOTALS + crews + group] = plant.groups[group].repairs
+        reading[crew.column] = crew.busy_time + running
+    for index in range(len(plant.groups)):
+        group = plant.groups[index]
+        reading[group.column] = group.repairs

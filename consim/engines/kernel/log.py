@@ -1,4 +1,4 @@
-"""The event log, kept only for a trace."""
+"""The event log, which is kept only for a trace."""
 
 from consim.engines.contract import EventKind
 from consim.engines.jit import inlined
@@ -6,8 +6,11 @@ from consim.engines.kernel.arrays import Plant
 
 
 @inlined
-def note(plant: Plant, kind: EventKind, subject: int) -> None:
-    """Entries past the end are only counted, so that the caller can try again with room."""
+def log_event(plant: Plant, kind: EventKind, subject: int) -> None:
+    """Add an event to the log, if one is kept.
+
+    Entries past the end are only counted, so that the caller can try again with enough room.
+    """
     system = plant.system[0]
     if system.logging:
         if system.log < len(plant.log):

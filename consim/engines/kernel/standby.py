@@ -1,7 +1,8 @@
-"""Which positions stand by.
+"""Keeping track of the spares of a group with standby.
 
-A group's `ready` tree has a leaf for each spare: a good position on standby or, for
-consecutive:G, the start of an intact window. A node is set if a leaf below it is.
+A spare is a good position on standby or, for consecutive:G, the start of a window of k good
+positions. Each group has a binary tree with a leaf for each position, which is set if that is a
+spare. Any other node is set if a leaf below it is.
 """
 
 from consim.engines.jit import inlined, subroutine
@@ -11,46 +12,48 @@ from consim.engines.kernel.structure import windows_through
 
 @inlined
 def renew_standby(plant: Plant, group: Record) -> None:
-    """As at time 0, when the lowest positions operate."""
+    """Set the spares as at time 0, when all positions are good and the lowest ones operate."""
     windows = group.counts == BROKEN_WINDOWS
     group.operating, group.window = group.active, 0
     for leaf in range(group.n):
-        mark(plant, group, leaf, leaf < group.limit if windows else leaf >= group.active)
+        set_spare(plant, group, leaf, leaf < group.limit if windows else leaf >= group.active)
 
 
 @subroutine
-def count_spares(plant: Plant, index: int, good: bool) -> None:
-    """A position of a group with standby has dropped out or returned."""
+def update_spares(plant: Plant, index: int, good: bool) -> None:
+    """Update the spares after a position has dropped out or returned, and ask for switching."""
     position = plant.positions[index]
     group = plant.groups[position.group]
     first, count = index - group.first, 1
     if group.counts == BROKEN_WINDOWS:
         first, count = windows_through(plant, group, index)
     for leaf in range(first, first + count):
-        mark(plant, group, leaf % group.n, good)
+        set_spare(plant, group, leaf % group.n, good)
     if position.operating:
         position.operating = False
         group.operating -= 1
-    if not group.gapped:
-        group.gapped = True
-        plant.gapped[plant.system[0].gapped] = position.group
-        plant.system[0].gapped += 1
+    if not group.pending_standby:
+        group.pending_standby = True
+        plant.pending_standby[plant.system[0].pending_standby] = position.group
+        plant.system[0].pending_standby += 1
 
 
 @inlined
-def mark(plant: Plant, group: Record, leaf: int, ready: bool) -> None:
-    node = group.ready_leaves + leaf
-    while node >= 1 and plant.ready[group.ready + node] != ready:
-        plant.ready[group.ready + node] = ready
-        ready = ready or plant.ready[group.ready + (node ^ 1)]
+def set_spare(plant: Plant, group: Record, leaf: int, available: bool) -> None:
+    """Record whether a leaf is a spare, and update the nodes above it."""
+    node = group.spare_leaves + leaf
+    while node >= 1 and plant.spares[group.spares + node] != available:
+        plant.spares[group.spares + node] = available
+        available = available or plant.spares[group.spares + (node ^ 1)]
         node >>= 1
 
 
 @inlined
 def lowest_spare(plant: Plant, group: Record) -> int:
-    if not plant.ready[group.ready + 1]:
+    """Return the lowest spare as an index in the group, or NONE if there is none."""
+    if not plant.spares[group.spares + 1]:
         return NONE
     node = 1
-    while node < group.ready_leaves:
-        node = 2 * node if plant.ready[group.ready + 2 * node] else 2 * node + 1
-    return int(node - group.ready_leaves)
+    while node < group.spare_leaves:
+        node = 2 * node if plant.spares[group.spares + 2 * node] else 2 * node + 1
+    return int(node - group.spare_leaves)

@@ -1,4 +1,4 @@
-"""Whether groups and the system work, updated as one position changes."""
+"""The structure function of the groups and the system, updated as one position changes."""
 
 from consim.engines.jit import inlined, subroutine
 from consim.engines.kernel.arrays import (
@@ -142,10 +142,10 @@ def _pass_on(plant: Plant, first_wire: int, end: int, change: int) -> None:
             worked = gate.tally < gate.limit
             gate.tally += change
             if worked != (gate.tally < gate.limit):
-                plant.turned[waiting] = plant.wires[wire]
+                plant.changed_gates[waiting] = plant.wires[wire]
                 waiting += 1
         if not waiting:
             return
         waiting -= 1
-        gate = plant.gates[plant.turned[waiting]]
+        gate = plant.gates[plant.changed_gates[waiting]]
         first_wire, end = gate.wires, gate.wires_end

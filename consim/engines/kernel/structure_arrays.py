@@ -1,4 +1,4 @@
-"""From a model's structures and block diagram to the kernel's arrays for them."""
+"""Laying a model's structures and block diagram out in the kernel's arrays."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ from consim.model.structures.automaton import MAX_STATES, START, automaton
 
 
 class StructureArrays:
-    """Fills in how each record of `groups` counts, and collects the arrays that this needs."""
+    """The arrays for the structure function. Making them also fills in the counters of `groups`."""
 
     def __init__(self, model: Model, groups: Array) -> None:
         self._weights = np.zeros(model.positions, dtype=np.int64)
@@ -38,7 +38,7 @@ class StructureArrays:
         return {
             "gates": self._gates,
             "wires": self._wires,
-            "turned": np.zeros(len(self._gates), dtype=np.int64),
+            "changed_gates": np.zeros(len(self._gates), dtype=np.int64),
             "weights": self._weights,
             "cut_sets": records(arrays.CUT_SET, size=sizes),
             "first_membership": np.append(0, counts.cumsum()),
@@ -70,6 +70,7 @@ class StructureArrays:
         return self._recursion(numbers)
 
     def _recursion(self, numbers: GroupNumbers) -> dict[str, Any]:
+        """Tabulate the recursion of a structure that has no counter, and return the same fields."""
         structure, limit = numbers.group.structure_function.without_total()
         if (table := automaton(structure)) is None:
             problem = f"its recursion has more than {MAX_STATES:,} states, which is too many for"

@@ -1,14 +1,14 @@
-"""Failure and return of units and support devices, and the shocks that fail them."""
+"""The failure and return of units and support devices, and the shocks that fail them."""
 
 import math
 
 from consim.engines.contract import EventKind
 from consim.engines.jit import inlined, subroutine
-from consim.engines.kernel.ageing import shift_load, touch
+from consim.engines.kernel.ageing import invalidate_speed, shift_load
 from consim.engines.kernel.arrays import NONE, Plant
-from consim.engines.kernel.crews import finish_repair, request_repair
-from consim.engines.kernel.log import note
-from consim.engines.kernel.standby import count_spares
+from consim.engines.kernel.crews import finish_job, request_repair
+from consim.engines.kernel.log import log_event
+from consim.engines.kernel.standby import update_spares
 from consim.engines.kernel.structure import count_change
 from consim.engines.kernel.timers import age, set_timer
 from consim.engines.sampling.samplers import draw
@@ -16,34 +16,37 @@ from consim.engines.sampling.samplers import draw
 
 @inlined
 def fail(plant: Plant, index: int) -> None:
+    """Fail a component, and ask for its repair."""
     component = plant.components[index]
     component.failed, component.speed = True, 0.0
     set_timer(plant.wear, index, math.inf)
     if component.crew != NONE:
         request_repair(plant, index)
-    _count(plant, component.position, 1)
-    note(plant, EventKind.FAILURE, index)
+    _update_position(plant, component.position, 1)
+    log_event(plant, EventKind.FAILURE, index)
 
 
 @subroutine
 def force_failure(plant: Plant, index: int) -> None:
-    """`fail`, for the rarer causes."""
+    """Do the same as `fail` without being inlined, which keeps the code for rare causes small."""
     fail(plant, index)
 
 
 @inlined
-def mend(plant: Plant, index: int) -> None:
+def end_repair(plant: Plant, index: int) -> None:
+    """Return a repaired component to its position, with a new life."""
     component = plant.components[index]
-    finish_repair(plant, index)
+    finish_job(plant, index)
     component.failed = False
     component.left = draw(plant.streams, plant.laws, component.life)
     plant.groups[plant.positions[component.position].group].repairs += 1
-    _count(plant, component.position, -1)
-    note(plant, EventKind.REPAIR_END, index)
+    _update_position(plant, component.position, -1)
+    log_event(plant, EventKind.REPAIR_END, index)
 
 
 @inlined
-def _count(plant: Plant, index: int, change: int) -> None:
+def _update_position(plant: Plant, index: int, change: int) -> None:
+    """Pass on the failure (`change` is 1) or the return (-1) of a component at this position."""
     position = plant.positions[index]
     plant.system[0].events += 1
     was_good = position.broken == 0
@@ -53,36 +56,37 @@ def _count(plant: Plant, index: int, change: int) -> None:
         plant.system[0].out += change
         count_change(plant, group, index, change)
         if change < 0 or position.components > 1:  # A lone unit that fails has stopped already.
-            touch(plant, index)
+            invalidate_speed(plant, index)
         if group.loaded:
             shift_load(plant, group, index, change)
         if group.active:
-            count_spares(plant, index, not was_good)
+            update_spares(plant, index, not was_good)
 
 
 @inlined
-def await_shock(plant: Plant, index: int) -> None:
+def schedule_shock(plant: Plant, index: int) -> None:
+    """Draw the time until a source's next shock, and set its timer."""
     wait = draw(plant.streams, plant.laws, plant.shocks[index].interval)
     set_timer(plant.wear, len(plant.components) + index, age(plant) + wait)
 
 
 @subroutine
-def strike(plant: Plant) -> int:
-    """Let this instant's shocks act. Returns the first that restores the system, or NONE."""
+def apply_shocks(plant: Plant) -> int:
+    """Let this instant's shocks act, and return the first that starts a restore, or NONE."""
     system = plant.system[0]
     restoring = NONE
-    for entry in range(system.struck):
-        index = plant.struck[entry]
+    for entry in range(system.due_shocks):
+        index = plant.due_shocks[entry]
         shock = plant.shocks[index]
         system.events += 1
-        system.upkeep += shock.victims_end - shock.victims
-        note(plant, EventKind.SHOCK, index)
-        await_shock(plant, index)
+        system.other_work += shock.victims_end - shock.victims
+        log_event(plant, EventKind.SHOCK, index)
+        schedule_shock(plant, index)
         if shock.restore != NONE and (restoring == NONE or index < restoring):
             restoring = index
         for victim in range(shock.victims, shock.victims_end):
-            hit = draw(plant.streams, plant.laws, shock.lots) < shock.probability
+            hit = draw(plant.streams, plant.laws, shock.hit_stream) < shock.probability
             if hit and not plant.components[plant.victims[victim]].failed:
                 force_failure(plant, plant.victims[victim])
-    system.struck = 0
+    system.due_shocks = 0
     return restoring

@@ -1,4 +1,4 @@
-"""Histories of a state diagram."""
+"""Running the histories of a state diagram, which are walks from state to state."""
 
 import math
 from typing import Any, NamedTuple
@@ -9,8 +9,8 @@ from consim.analysis.reachability import destinies
 from consim.engines.contract import ENTRY, Ending, EventKind, Histories, Ties
 from consim.engines.jit import by_reference, entry, inlined
 from consim.engines.kernel.arrays import SYSTEM, Array
-from consim.engines.kernel.log import note
-from consim.engines.kernel.uptime import close_of, read_spells, reset, turn
+from consim.engines.kernel.log import log_event
+from consim.engines.kernel.uptime import close_of, read_uptime, reset_uptime, toggle_system
 from consim.engines.sampling import Catalog
 from consim.engines.sampling.samplers import draw
 from consim.engines.sampling.streams import rewind
@@ -20,30 +20,36 @@ from consim.model.readings import TOTALS
 _EXIT = np.dtype([("clock", "i8"), ("target", "i8")])
 
 
-class Map(NamedTuple):
+class DiagramArrays(NamedTuple):
+    """All the arrays of a state diagram. States are given by their numbers."""
+
     system: Array
-    up: Array
-    first_exit: Array
-    exits: Array  # by state, and then in file order
-    rewards: Array  # by state, and then total
-    streams: Array
+    up: Array  # By state: whether the system is up.
+    first_exit: Array  # By state: where its transitions start in the next array.
+    exits: Array  # The transitions, sorted by their source and then in the model's order.
+    rewards: Array  # By state and then by total: the rate at which that total grows.
+    streams: Array  # This array and the next are the catalog's.
     laws: Array
-    dues: Array  # of the present state's exits
-    totals: Array
+    due_times: Array  # The time at which each transition out of the present state is due.
+    totals: Array  # They are complete up to the last transition.
     log: Array
 
 
-def build_map(model: Model, catalog: Catalog) -> Map:
+def build_diagram(model: Model, catalog: Catalog) -> DiagramArrays:
+    """Lay the diagram out in arrays, as a template that each batch copies."""
     diagram = model.diagram
     assert diagram is not None
-    states, up, passing = diagram.states(), set(diagram.up), destinies(diagram)[0]
+    states, up = diagram.states(), set(diagram.up)
     sources = np.array([states[each.from_] for each in diagram.transitions])
     pairs = zip(diagram.clock_of(), diagram.transitions, strict=True)
     exits = [(catalog.first[place] + index, states[each.to]) for (place, index), each in pairs]
-    rewards = [[*(r.get(s, 0) for r in diagram.rewards.values()), s in passing] for s in states]
+    rates = {f"reward:{name}": by_state for name, by_state in diagram.rewards.items()}
+    rates["passing"] = dict.fromkeys(destinies(diagram).transient, 1.0)
+    totals = model.totals()
+    rewards = [[rates[total].get(state, 0) for total in totals] for state in states]
     system = np.zeros(1, SYSTEM)
     system["tie_relative"], system["tie_most"] = Ties.of(model)
-    return Map(
+    return DiagramArrays(
         system=system,
         up=np.array([state in up for state in states]),
         first_exit=np.searchsorted(np.sort(sources), np.arange(len(states) + 1)),
@@ -51,15 +57,15 @@ def build_map(model: Model, catalog: Catalog) -> Map:
         rewards=np.array(rewards, dtype=np.float64).ravel(),
         streams=catalog.streams,
         laws=catalog.laws,
-        dues=np.zeros(np.bincount(sources).max()),
-        totals=np.zeros(len(model.totals())),
+        due_times=np.zeros(np.bincount(sources).max()),
+        totals=np.zeros(len(totals)),
         log=np.zeros(0, ENTRY),
     )
 
 
 @entry
 def run_walks(
-    arrays: Map,
+    arrays: DiagramArrays,
     first: int,
     initial: int,
     times: Array,
@@ -68,10 +74,15 @@ def run_walks(
     cancel: Array,
     out: Histories,
 ) -> None:
+    """Run the replications from number `first` on, and write their results to `out`.
+
+    Each starts in the state `initial`. The other arguments are those of a `Batch`. The run stops at
+    the first history that is abandoned.
+    """
     walk = by_reference(arrays)
     system = walk.system[0]
     for row in range(len(out.endings)):
-        reset(walk)
+        reset_uptime(walk)
         rewind(walk.streams, first + row)
         arrays.totals[:] = 0
         state, ending = initial, Ending.DONE
@@ -86,45 +97,48 @@ def run_walks(
                 elif system.events > max_events or cancel[0]:
                     ending = Ending.ABANDONED
                 else:
-                    _earn(walk, state, due, walk.totals, 0)
+                    _add_rewards(walk, state, due, walk.totals, 0)
                     state, system.now = target, due
                     system.step += 1
                     system.events += 1
-                    note(walk, EventKind.TRANSITION, state)
+                    log_event(walk, EventKind.TRANSITION, state)
                     due, target = _enter(walk, state)
             stopped = ending == Ending.ABANDONED or (until_failure and system.failures > 0)
             time = system.now if stopped else max(time, system.now)
-            read_spells(walk, time, out.readings[row, column])
-            _earn(walk, state, time, out.readings[row, column], TOTALS)
-        out.events[row], out.work[row], out.endings[row] = (
-            system.events,
-            system.events,
-            ending.value,
-        )
+            read_uptime(walk, time, out.readings[row, column])
+            _add_rewards(walk, state, time, out.readings[row, column], TOTALS)
+        out.events[row] = out.work[row] = system.events
+        out.endings[row] = ending.value
         if ending == Ending.ABANDONED:
             return
 
 
 @inlined
 def _enter(walk: Any, state: int) -> tuple[float, int]:
-    """Run the race: when the state is left, and for which."""
+    """Enter a state, and return when it is left and for which state.
+
+    Every transition draws a time, and the earliest is taken. A tie goes to the one listed first.
+    """
     system = walk.system[0]
     if walk.up[state] == system.down:
-        turn(walk)
+        toggle_system(walk)
     first, due = walk.first_exit[state], math.inf
-    for exit in range(walk.first_exit[state + 1] - first):
-        walk.dues[exit] = system.now + draw(walk.streams, walk.laws, walk.exits[first + exit].clock)
-        due = min(due, walk.dues[exit])
+    for number in range(walk.first_exit[state + 1] - first):
+        walk.due_times[number] = system.now + draw(
+            walk.streams, walk.laws, walk.exits[first + number].clock
+        )
+        due = min(due, walk.due_times[number])
     if due == math.inf:
         return due, state
     winner = 0
-    while walk.dues[winner] > close_of(walk, due):
+    while walk.due_times[winner] > close_of(walk, due):
         winner += 1
     return due, walk.exits[first + winner].target
 
 
 @inlined
-def _earn(walk: Any, state: int, until: float, into: Array, start: int) -> None:
+def _add_rewards(walk: Any, state: int, until: float, into: Array, start: int) -> None:
+    """Write the totals as they are after staying in `state` until then to `into`, from `start`."""
     for total in range(len(walk.totals)):
         rate = walk.rewards[state * len(walk.totals) + total]
         earned = rate * (until - walk.system[0].now) if rate else 0.0
