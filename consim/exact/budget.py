@@ -1,4 +1,4 @@
-"""How much a solution may cost, and how a method says that it cannot answer."""
+"""The limit on the work of an exact solution, and the errors by which a method refuses."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,13 +11,13 @@ T = TypeVar("T")
 
 
 class OutOfReach(InputError):  # noqa: N818
-    """A method cannot answer. The place is the key that is the cause."""
+    """A method cannot answer. The error's place is the key that prevents it."""
 
     code = "no-exact-answer"
 
 
 class NotApplicable(OutOfReach):
-    """A method is not meant for such a model, which is no reason to report if another is."""
+    """A method is not meant for such a model. This is reported only if no other method applies."""
 
 
 class TooSlow(OutOfReach):
@@ -25,7 +25,10 @@ class TooSlow(OutOfReach):
 
 
 def first_answer(*methods: Callable[[], T]) -> T:
-    """The methods are tried in turn. A refusal gives the reason of each that applied."""
+    """Try the methods in turn, and return the first answer.
+
+    If all refuse, raise `OutOfReach` with the reason of each one that applied to the model.
+    """
     refusals = []
     for method in methods:
         try:
@@ -39,27 +42,34 @@ def first_answer(*methods: Callable[[], T]) -> T:
 
 @dataclass
 class Budget:
-    """Work is counted, in rough nanoseconds, and not timed: what is solved does not vary."""
+    """The most states that may be listed, and the work that is left.
+
+    Work is estimated, in rough nanoseconds, and never timed. So whether a model is solved does not
+    depend on the machine or its load.
+    """
 
     states: int
     work: float
 
     @classmethod
     def full(cls) -> "Budget":
+        """Return the budget for a solution that the user asked for, which is about a minute."""
         return cls(2_000_000, 6e10)
 
     @classmethod
     def cheap(cls) -> "Budget":
+        """Return the budget for exact values beside a simulation, which is about a second."""
         return cls(50_000, 1e9)
 
     def spend(self, work: float, task: str) -> None:
+        """Deduct the work, or raise `TooSlow` with the task's name if too little is left."""
         if work > self.work:
             raise TooSlow(f"{task} would take too long.")
         self.work -= work
 
     @contextmanager
     def part(self, work: float) -> Iterator["Budget"]:
-        """At most so much of the work, for an attempt that must leave the rest to another."""
+        """Lend at most this much work to an attempt that must leave the rest to another method."""
         granted = min(work, self.work)
         part = Budget(self.states, granted)
         try:

@@ -1,4 +1,4 @@
-"""Which positions are critical, and what causes failures, from the states or by independence."""
+"""Exact importance measures, from the state space or from the independence of the positions."""
 
 from functools import partial
 
@@ -8,7 +8,7 @@ from consim.analysis import features
 from consim.exact.budget import Budget, OutOfReach, first_answer
 from consim.exact.by_states import ByStates
 from consim.exact.independent.measures import Independent
-from consim.exact.statespace.encoding import Layout
+from consim.exact.statespace.encoding import Encoding
 from consim.exact.statespace.exploration import explore
 from consim.exact.statespace.graph import Graph
 from consim.model import Model
@@ -20,44 +20,57 @@ IMPORTANCE = features.Method("the solver's importance", features.CORE)
 
 
 class Importance:
-    """Each answer has an entry for each position, shares then for each shock, and a method."""
+    """The solver of importance measures for one model, at the given times and in the long run.
+
+    Each answer comes with the name of the method that found it.
+    """
 
     def __init__(self, model: Model, times: list[float], budget: Budget) -> None:
         self.model, self.independent = model, Independent(model, budget)
-        asked = [MeasureRequest("availability", time) for time in times]
-        self.by_states = ByStates(model, asked, budget, partial(self._listing, budget))
+        requests = [MeasureRequest("availability", time) for time in times]
+        self.by_states = ByStates(model, requests, budget, partial(self._graph, budget))
 
     def birnbaum(self, time: float | None) -> tuple[Floats, str]:
+        """Return Birnbaum's importance of each position, at a time or, for None, in the long run.
+
+        It is the probability that the position is critical: the system is up with it and down
+        without it.
+        """
+
         def by_states() -> tuple[Floats, str]:
             rewards, method = self.by_states.rewards(False, time)
-            return self._evened(rewards[columns(self.model) :][: self.model.positions]), method
+            return self._averaged(rewards[columns(self.model) :][: self.model.positions]), method
 
         return first_answer(lambda: (self.independent.birnbaum(time)[0], "independent"), by_states)
 
     def shares(self, first: bool) -> tuple[Floats, str]:
-        """Of the first failure, or of those in the long run."""
+        """Return the share of system failures that each position, and then each shock, causes.
+
+        This is the importance of Barlow and Proschan. It is that for the first failure if `first`
+        is set, and otherwise that for the failures in the long run.
+        """
 
         def by_independence() -> tuple[Floats, str]:
             return np.multiply(*self.independent.birnbaum(None)), "independent"
 
         def by_states() -> tuple[Floats, str]:
             rewards, method = self.by_states.rewards(first, None)
-            return self._evened(rewards[columns(self.model) + self.model.positions :]), method
+            return self._averaged(rewards[columns(self.model) + self.model.positions :]), method
 
-        blame, method = by_states() if first else first_answer(by_independence, by_states)
-        if not blame.sum():
+        causes, method = by_states() if first else first_answer(by_independence, by_states)
+        if not causes.sum():
             raise OutOfReach("there are no failures to share out.")
-        return floats(blame / blame.sum()), method
+        return floats(causes / causes.sum()), method
 
-    def _listing(self, budget: Budget, final: bool) -> Graph:
+    def _graph(self, budget: Budget, until_failure: bool) -> Graph:
         IMPORTANCE.require(self.model, OutOfReach)
-        self.layout = Layout(self.model, watching=True)
-        return explore(self.layout, budget, final)
+        self.encoding = Encoding(self.model, for_importance=True)
+        return explore(self.encoding, budget, until_failure)
 
-    def _evened(self, values: Floats) -> Floats:
-        """Like positions were not told apart, and have equal parts."""
+    def _averaged(self, values: Floats) -> Floats:
+        """Average the values over symmetric positions, which the states do not tell apart."""
         values = np.array(values)
-        for block in self.layout.blocks:
-            if block.alike:
-                values[block.positions] = values[block.positions].mean()
+        for rows in self.encoding.groups:
+            if rows.symmetric:
+                values[rows.positions] = values[rows.positions].mean()
         return values

@@ -1,4 +1,4 @@
-"""Choosing a method for each measure."""
+"""Solving a model exactly, by the first method that can answer each request."""
 
 import math
 import time
@@ -35,69 +35,144 @@ def solve(
     lumped: bool = False,
     progress: bool | None = None,
 ) -> Result:
-    """The model's measures without sampling error, and with `states` its states' probabilities.
+    """Compute a model's measures without sampling error.
 
-    With `lumped`, values are the literature's approximation, and `exact` has the true ones.
-    A measure that no method can give is left out, with a warning that says why. If that
-    leaves nothing, `InputError` is raised.
+    Each measure is found by the first method that covers the model. If the positions are
+    independent, their own probabilities are combined by the structure function. Otherwise the
+    states are listed and solved as a Markov, semi-Markov or embedded chain.
+
+    `measures`, `times` and `horizon` default to those in `model.run`, which is the scenario's
+    `[run]` table.
+
+    Parameters
+    ----------
+    model : Model
+        The system, from `consim.load` or built from the classes.
+    measures : str or sequence of str, optional
+        What to compute. The default is every measure that applies to the model.
+
+        - At each time: "reliability", "unreliability", "availability", "interval_availability",
+          "failures" and "profit".
+        - The mean time to the first failure: "mttf".
+        - In the long run: "steady_availability", "steady_unavailability", "failure_frequency",
+          "mean_up_time", "mean_down_time", "profit_rate", "busy:CREW" and "reward:NAME".
+    times : float, str or sequence of these, optional
+        The times of the measures that need one, in the model's time unit or as text with a unit,
+        such as "2 years". The default is the horizon.
+    horizon : float or str, optional
+        A single time that is used if `times` is not given. It displaces the model's times.
+    no_repair : bool, default False
+        Whether to switch off every repair and restore.
+    states : bool, default False
+        Whether to add the probability of each state, at each time and in the long run, as the
+        measures "state:NAME".
+    lumped : bool, default False
+        Whether to use the literature's approximation for a single group, whose states are only
+        the number of failed units and whether the group works. A row's `value` is then that
+        approximation, and its `exact` is the true value.
+    progress : bool, optional
+        Whether to show progress on standard error. The default is to do so on a terminal.
+
+    Returns
+    -------
+    Result
+        A table with a row for each measure and time, such as `result["mttf"]` or
+        `result["availability", 10]`. A row has the `value`, the `method` that found it, and the
+        limits `low` and `high` of its numerical error.
+
+    Raises
+    ------
+    InputError
+        If an option is invalid, if the solver does not cover something that the model uses, or if
+        none of the measures can be computed.
+
+    Warns
+    -----
+    ConsimWarning
+        If some measures cannot be computed and are left out, with the code "no-exact-value", or if
+        something in the model looks like a mistake.
+
+    See Also
+    --------
+    simulate : Estimate the same measures, also where there is no exact method.
+
+    Examples
+    --------
+    A unit that fails at the rate 1 and is repaired at the rate 9 has the steady-state availability
+    9 / (1 + 9), and the reliability exp(-t).
+
+    >>> import consim
+    >>> from consim.laws import Exponential
+    >>> pump = consim.Group(life=Exponential(rate=1), repair=Exponential(rate=9))
+    >>> result = consim.solve(consim.Model(groups={"pump": pump}), times=[1])
+    >>> round(result["steady_availability"].value, 6)
+    0.9
+    >>> round(result["reliability", 1].value, 6)
+    0.367879
     """
     started = time.perf_counter()
-    remarks = list(remarks_on(require_model(model)))
+    warnings: list[str] = list(remarks_on(require_model(model)))
     if not INDEPENDENT.covers(model):
         STATE_SPACE.require(model)
     model = model.without_repair() if no_repair else model
     run = model.run_with(measures=measures, times=times, horizon=horizon)
-    asked = questions(model, run)
+    requests = questions(model, run)
     with Progress(progress):
         answers = exact_answers(
-            model, asked, Budget.full(), run.instants if states else None, lumped
+            model, requests, Budget.full(), run.instants if states else None, lumped
         )
-        solved = {q: answer for q, answer in answers.items() if isinstance(answer, Answer)}
-        truths = exact_answers(model, asked, Budget.full()) if lumped and solved else answers
+        solved = {
+            request: answer for request, answer in answers.items() if isinstance(answer, Answer)
+        }
+        true_answers = (
+            exact_answers(model, requests, Budget.full()) if lumped and solved else answers
+        )
     rows = [
-        exact_row(question, answer, truths.get(question)) for question, answer in solved.items()
+        exact_row(request, answer, true_answers.get(request)) for request, answer in solved.items()
     ]
     refused: dict[str, list[MeasureRequest]] = {}
-    for question, answer in (*answers.items(), *(truths.items() if lumped else ())):
+    for request, answer in (*answers.items(), *(true_answers.items() if lumped else ())):
         if isinstance(answer, OutOfReach):
             if not rows:
-                problem = f"no exact answer: {answer.problem}{_advice(model, question, answer)}"
+                problem = f"no exact answer: {answer.problem}{_advice(model, request, answer)}"
                 problem = f"{answer.problem} Solve it without lumped." if lumped else problem
                 raise InputError(problem, answer.place, answer.value, code=answer.code)
-            why = f"{answer}{_advice(model, question, answer)}"
-            refused.setdefault(why, []).append(question)
-    for why, lost in refused.items():
-        text = f"No exact value for {listed(lost)}. Cause: {why}"
-        remarks.append(Message("no-exact-value", text))
-    warn(remarks)
+            why = f"{answer}{_advice(model, request, answer)}"
+            refused.setdefault(why, []).append(request)
+    for why, unanswered in refused.items():
+        text = f"No exact value for {listed(unanswered)}. Cause: {why}"
+        warnings.append(Message("no-exact-value", text))
+    warn(warnings)
     seconds = round(time.perf_counter() - started, 3)
     about = provenance(model, no_repair=no_repair, lumped=lumped, seconds=seconds)
-    return Result(rows, about, remarks, [model])
+    return Result(rows, about, warnings, [model])
 
 
-def _advice(model: Model, question: MeasureRequest, refusal: OutOfReach) -> str:
-    """A simulation helps, unless the law at fault defeats that too."""
+def _advice(model: Model, request: MeasureRequest, refusal: OutOfReach) -> str:
+    """Return the remedy for a refusal. It is to simulate, unless the law at fault prevents that."""
     for law in (clock.law for clock in model.clocks() if clock.place == refusal.place):
         try:
             law.atoms()  # A law with too many values cannot be sampled either.
-            endless = np.any(np.isinf(law.average()) & (law.never() == 0))
+            infinite_mean = np.any(np.isinf(law.average()) & (law.never() == 0))
         except InputError:
             return ""
-        if endless and question.time is None:
+        if infinite_mean and request.time is None:
             return " Give it a law with a finite mean, or ask for a measure at a given time."
     return " Simulate it with consim run."
 
 
-def cheap_answers(model: Model, asked: list[MeasureRequest]) -> dict[MeasureRequest, Answer]:
-    """What can be had in about a second, and is right to two digits or more."""
+def cheap_answers(model: Model, requests: list[MeasureRequest]) -> dict[MeasureRequest, Answer]:
+    """Return the answers that take about a second and are right to two digits or more."""
     return {
-        question: a
-        for question, a in exact_answers(model, asked, Budget.cheap()).items()
-        if isinstance(a, Answer) and (a.error <= 0.01 * abs(a.value or 0) or not a.error)
+        request: answer
+        for request, answer in exact_answers(model, requests, Budget.cheap()).items()
+        if isinstance(answer, Answer)
+        and (answer.error <= 0.01 * abs(answer.value or 0) or not answer.error)
     }
 
 
 def right_digits(answer: Answer) -> float | None:
+    """Return the answer's value, rounded to the digits that its error leaves certain."""
     if answer.value and answer.error > ACCURACY * abs(answer.value):
         return round(answer.value, -math.ceil(math.log10(answer.error)))
     return answer.value
@@ -105,21 +180,28 @@ def right_digits(answer: Answer) -> float | None:
 
 def exact_answers(
     model: Model,
-    asked: list[MeasureRequest],
+    requests: list[MeasureRequest],
     budget: Budget,
     state_times: list[float] | None = None,
     lumped: bool = False,
 ) -> Answers:
-    """With `state_times`, also the states' probabilities at those times and in the long run."""
-    moments = (
+    """Return for each request its answer, or the reason why no method can give one.
+
+    With `state_times`, add the probability of each state at those times and in the long run.
+    """
+    state_requests = (
         [] if state_times is None else [MeasureRequest(STATE, t) for t in [*state_times, None]]
     )
-    listing = partial(lumped_graph if lumped else graph_of, model, budget)
-    by_states = ByStates(model, asked + moments, budget, listing, named=bool(moments))
-    if moments:
+    build_graph = partial(lumped_graph if lumped else graph_of, model, budget)
+    by_states = ByStates(
+        model, requests + state_requests, budget, build_graph, named=bool(state_requests)
+    )
+    if state_requests:
         try:
-            asked = asked + [
-                MeasureRequest(STATE + n, t) for n in by_states.state_names() for _, t in moments
+            requests = requests + [
+                MeasureRequest(STATE + n, t)
+                for n in by_states.state_names()
+                for _, t in state_requests
             ]
         except OutOfReach as refusal:
             problem = f"no state probabilities: {refusal.problem} Ask without states."
@@ -127,26 +209,30 @@ def exact_answers(
     independent = Independent(model, budget)
     answers: Answers = {}
     # Curves come last, since they are the most likely to use up the budget.
-    for question in sorted(asked, key=lambda question: question.time is not None):
-        methods = [partial(independent.answer, question), partial(by_states.answer, question)]
-        if lumped or question.measure.startswith(STATE):
+    for request in sorted(requests, key=lambda request: request.time is not None):
+        methods = [partial(independent.answer, request), partial(by_states.answer, request)]
+        if lumped or request.measure.startswith(STATE):
             del methods[0]
         try:
             answer = first_answer(*methods)
-            answers[question] = answer._replace(method="lumped") if lumped else answer
+            answers[request] = answer._replace(method="lumped") if lumped else answer
         except OutOfReach as refusal:
-            answers[question] = refusal
-    return {question: answers[question] for question in asked}
+            answers[request] = refusal
+    return {request: answers[request] for request in requests}
 
 
 def exact_row(
-    question: MeasureRequest, answer: Answer, truth: Answer | OutOfReach | None
+    request: MeasureRequest, answer: Answer, true_answer: Answer | OutOfReach | None
 ) -> Estimate:
-    exact = truth.value if isinstance(truth, Answer) else None
+    """Return the row of a result, with limits that allow for the numerical error.
+
+    `true_answer` fills the column `exact`. It differs from `answer` only if that is lumped.
+    """
+    exact = true_answer.value if isinstance(true_answer, Answer) else None
     value = low = high = answer.value
     if value is not None and math.isfinite(value):
         error = answer.error + ACCURACY * abs(value)
         low, high = value - error, value + error
-        if question.measure in SHARES:
+        if request.measure in SHARES:
             low, high = max(low, min(value, 0.0)), min(high, max(value, 1.0))
-    return Estimate(*question, value, low, high, None, answer.method, note=answer.note, exact=exact)
+    return Estimate(*request, value, low, high, None, answer.method, note=answer.note, exact=exact)

@@ -15,6 +15,7 @@ from consim.exact.statespace.graph import Graph, Timed
 from consim.model import Group, Model
 from consim.model.fields import Floats, floats
 from consim.model.laws import Exponential, Law, LawList
+from consim.model.readings import TOTALS, total_columns
 
 MAX_UNITS = 800
 LUMPING = features.Method(
@@ -29,21 +30,27 @@ LUMPING = features.Method(
     | features.SYSTEM
     | features.COSTS,
 )
-State = tuple[str, int]  #: "up", "down" or a shock's name, and the number failed
+#: A state is "up", "down" or a shock's name, with the number of failed units.
+State = tuple[str, int]
 
 
 def lumped_graph(model: Model, budget: Budget, until_failure: bool) -> Graph:
+    """Return the lumped graph of a model with one group, or raise `OutOfReach`.
+
+    With `until_failure`, the down states are absorbing.
+    """
     name, group = _only_group(model)
     rates = _rates(group.life, ("groups", name, "life")) + np.zeros(group.n)
-    mending = _rates(group.repair, ("groups", name, "repair")) if group.repair else np.zeros(1)
-    if np.ptp(mending):
+    repair_rates = _rates(group.repair, ("groups", name, "repair")) if group.repair else np.zeros(1)
+    if np.ptp(repair_rates):
         raise OutOfReach("lumping needs one repair rate for all units.", ("groups", name, "repair"))
-    budget.spend(group.n**3 * (3 + group.n / 2 * group.circular), "lumping")
-    edges = _edges(model, group, rates, float(mending.max()), ("groups", name))
+    budget.spend(group.n**3 * (3 + group.n / 2 if group.circular else 3), "lumping")
+    edges = _edges(model, group, rates, float(repair_rates.max()), ("groups", name))
     states = {
         state: n for n, state in enumerate(dict.fromkeys([("up", 0), *(e[1] for e in edges)]))
     }
-    totals, timed = np.zeros((len(states), len(model.totals()))), []
+    total_of = {total: column - TOTALS for total, column in total_columns(model).items()}
+    totals, timed = np.zeros((len(states), len(total_of))), []
     restores: dict[str, tuple[KeyPath, Law | None]] = {"down": (("system",), model.system.restore)}
     restores |= {f"shock {n}": (("shocks", n), shock.restore) for n, shock in model.shocks.items()}
     for (kind, failed), state in states.items():
@@ -51,8 +58,9 @@ def lumped_graph(model: Model, budget: Budget, until_failure: bool) -> Graph:
         if law:
             timed.append(Timed(state, 0, law.at(failed), (*place, "restore")))
         elif failed and group.repair:
-            totals[state, -1] = mending.max()
-            totals[state, :-1] = [crew == group.crew for crew in model.crews]
+            totals[state, total_of[f"repair:{name}"]] = repair_rates.max()
+            if group.crew is not None:
+                totals[state, total_of[f"busy:{group.crew}"]] = 1
     graph = Graph(
         source=np.array([states[source] for source, _, _ in edges], dtype=np.int32),
         target=np.array([states[target] for _, target, _ in edges], dtype=np.int32),
@@ -68,6 +76,8 @@ def lumped_graph(model: Model, budget: Budget, until_failure: bool) -> Graph:
 def _edges(
     model: Model, group: Group, rates: Floats, repair: float, place: KeyPath
 ) -> list[tuple[State, State, float]]:
+    """Return the source, target and rate of each transition between the lumped states."""
+    # Rates are taken relative to their geometric mean, so that their products stay in range.
     unit = float(np.exp(np.log(rates[rates > 0]).mean())) if rates.any() else 1.0
     with np.errstate(over="ignore", invalid="ignore"):
         working, critical, pairs = (np.append(part, 0) for part in sums(group, rates / unit))
@@ -76,24 +86,20 @@ def _edges(
     most = np.count_nonzero(working) - bool(model.system.restore)
     if group.repair and most > 1 and (group.crew is None or model.crews[group.crew].size > 1):
         raise OutOfReach("lumping needs a crew of one repairer.", (*place, "crew"))
-    keyed = group.crew is not None and model.crews[group.crew].discipline == "critical"
+    key_units_first = group.crew is not None and model.crews[group.crew].discipline == "critical"
     edges: list[tuple[State, State, float]] = []
     for j in np.flatnonzero(working).tolist():
         up, down = ("up", j), ("down", j + 1)
         edges.append((up, ("up", j + 1), unit * (j + 1) * working[j + 1] / working[j]))
         edges.append((up, down, unit * critical[j + 1] / working[j]))
-        edges.append((up, ("up", j - 1), repair * (j > 0)))
+        if j > 0:
+            edges.append((up, ("up", j - 1), repair))
         for name, shock in model.shocks.items():
-            edges.append(
-                (
-                    up,
-                    (f"shock {name}", j if shock.restore and shock.restore.size else 0),
-                    shock.rate or 0,
-                )
-            )
+            failed = j if shock.restore and shock.restore.size else 0
+            edges.append((up, (f"shock {name}", failed), shock.rate or 0))
         if critical[j + 1] and not model.system.restore:
-            # The job in hand is any of the earlier failures, and helps if it is critical too.
-            helps = pairs[j + 1] / critical[j + 1] / j if j and not keyed else 1.0
+            # The unit in repair is any of the earlier failures, and helps if it is critical too.
+            helps = pairs[j + 1] / critical[j + 1] / j if j and not key_units_first else 1.0
             edges.append((down, up, repair * helps))
             if critical[j]:  # Otherwise every repair helps, whatever rounding says.
                 edges.append((down, ("down", j), repair * max(1 - helps, 0)))
@@ -101,6 +107,7 @@ def _edges(
 
 
 def _only_group(model: Model) -> tuple[str, Group]:
+    """Return the model's one group with its name, or refuse a model that lumping does not cover."""
     if len(model.groups) != 1:
         raise OutOfReach(
             "lumping needs exactly one group.", ("diagram" if model.diagram else "groups",)
@@ -122,6 +129,7 @@ def _only_group(model: Model) -> tuple[str, Group]:
 
 
 def _rates(law: Law, place: KeyPath) -> Floats:
+    """Return the rate of an exponential law, or one for each position. Refuse any other law."""
     simple = [each.simplest() for each in (law.laws if isinstance(law, LawList) else [law])]
     rates = [each.rates() for each in simple if isinstance(each, Exponential)]
     if len(rates) < len(simple):

@@ -1,4 +1,4 @@
-"""States and transitions, whether listed from groups or drawn in a diagram."""
+"""The graph of states and transitions, whether listed from groups or given as a diagram."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -17,7 +17,7 @@ Array = NDArray[Any]
 
 
 class Timed(NamedTuple):
-    """A transition whose clock starts on entering its state."""
+    """A transition whose time follows a law, and whose clock starts when its state is entered."""
 
     state: int
     target: int
@@ -25,34 +25,42 @@ class Timed(NamedTuple):
     place: KeyPath
 
 
-class Jobs(NamedTuple):
-    """Repairs or vacations by a general law, one at a time, which outlast changes of state."""
+class GeneralJobs(NamedTuple):
+    """The repairs or vacations that have a general law.
+
+    At most one runs at a time. Unlike a timed transition, it goes on when the state changes.
+    """
 
     laws: list[tuple[KeyPath, Law]]
-    law: Array  #: by state, or -1
-    total: Array  #: by state: which total counts the job, or -1
-    ends: Array  #: by transition: whether it ends the job, with `rate` as its chance
+    law: Array  #: For each state, this is the index in `laws` of the job that runs, or -1.
+    total: Array  #: For each state, this is the total that counts the job's end, or -1.
+    ends: Array  #: This marks the transitions that end the job. Their `rate` is a probability.
 
 
 @dataclass(frozen=True)
 class Graph:
-    """State 0 is the start. Rates and totals are floats, or symbols for a formula."""
+    """States and transitions, where state 0 is the start.
+
+    `source`, `target` and `rate` have an entry for each transition with a rate, and `up` has one
+    for each state. Rates and totals are floats, or symbols for a formula.
+    """
 
     source: Array
     target: Array
     rate: Array
     up: Array
-    totals: Array  #: by state and `Model.totals`, per unit of time
-    names: Callable[[], list[str]]  #: states that differ only in phases or order share a name
+    totals: Array  #: This is the rate at which each of `Model.totals` grows, by state and total.
+    names: Callable[[], list[str]]  #: States that differ only in phases or order share a name.
     timed: list[Timed] = field(default_factory=list)
-    jobs: Jobs | None = None
+    jobs: GeneralJobs | None = None
 
     @property
     def size(self) -> int:
+        """The number of states."""
         return len(self.up)
 
     def until_failure(self) -> "Graph":
-        """With no way out of the down states."""
+        """Return the graph in which the down states are absorbing."""
         kept = self.up[self.source]
         jobs = self.jobs and self.jobs._replace(
             law=np.where(self.up, self.jobs.law, -1), ends=self.jobs.ends[kept]
@@ -67,13 +75,19 @@ class Graph:
         )
 
     def with_phases(self) -> "Graph":
-        """Timed transitions turned into rates, as far as their laws allow."""
-        moves = {timed: phases.phases(timed.law) for timed in self.timed}
-        clocks = Counter(t.state for t, m in moves.items() if m is None or phases.count(m) > 1)
+        """Return the graph with timed transitions expanded into exponential phases.
+
+        This is the method of stages. A transition stays timed if its law has no phases, or if it
+        has several and competes with another transition that is not exponential.
+        """
+        phases_of = {timed: phases.phases(timed.law) for timed in self.timed}
+        staged_clocks = Counter(
+            t.state for t, m in phases_of.items() if m is None or phases.count(m) > 1
+        )
         owners, edges, timed_left = list(range(self.size)), [], []
         copies: dict[int, list[int]] = {}
-        for timed, steps in moves.items():
-            if steps is None or (phases.count(steps) > 1 and clocks[timed.state] > 1):
+        for timed, steps in phases_of.items():
+            if steps is None or (phases.count(steps) > 1 and staged_clocks[timed.state] > 1):
                 timed_left.append(timed)
             elif (extra := phases.count(steps) - 1) > 0:
                 copies[timed.state] = list(range(len(owners), len(owners) + extra))
@@ -81,10 +95,14 @@ class Graph:
                 path = [timed.state, *copies[timed.state], timed.target]
                 edges += [(path[move.phase], path[move.to], move.rate) for move in steps]
         plain = [
-            (t.state, t.target, m[0].rate) for t, m in moves.items() if m and phases.count(m) == 1
+            (t.state, t.target, m[0].rate)
+            for t, m in phases_of.items()
+            if m and phases.count(m) == 1
         ]
-        rivals = np.isin(self.source, list(copies))
-        listed = zip(self.source[rivals], self.target[rivals], self.rate[rivals], strict=True)
+        competing = np.isin(self.source, list(copies))
+        listed = zip(
+            self.source[competing], self.target[competing], self.rate[competing], strict=True
+        )
         edges += [
             (copy, to, rate) for s, to, rate in [*listed, *plain] for copy in copies.get(s, ())
         ]
@@ -111,6 +129,7 @@ class Graph:
 
 
 def drawn(diagram: Diagram, number: type = float) -> Graph:
+    """Return the graph of a state diagram, with rates of the type `number`."""
     states, up = diagram.states(), set(diagram.up)
     rated = [each for each in diagram.transitions if each.rate]
     timed = [
@@ -118,6 +137,7 @@ def drawn(diagram: Diagram, number: type = float) -> Graph:
         for each, (place, _) in zip(diagram.transitions, diagram.clock_of(), strict=True)
         if each.time is not None
     ]
+    # The last total is the time in transient states, which only a simulation needs.
     totals = [[*(reward.get(s, 0) for reward in diagram.rewards.values()), 0] for s in states]
     return Graph(
         source=np.array([states[each.from_] for each in rated], dtype=np.int32),
