@@ -1,4 +1,4 @@
-"""What is allowed in a model but looks like a slip."""
+"""Warnings about what is valid in a model, but is probably a mistake."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -14,8 +14,8 @@ from consim.spelling import spelt_out
 
 
 def remarks_on(model: Model) -> Iterator[Message]:
-    """Yield a warning for each thing that is valid, but is more often a slip than a wish."""
-    for place, why in _idle_keys(model):
+    """Yield a warning for each thing that is valid, but is more often a mistake than intended."""
+    for place, why in _keys_without_effect(model):
         yield Message("no-effect", f"{dotted(place)} has no effect: {why}.")
     if model.diagram:
         yield from (Message("stray-state", text) for text in _stray_states(model.diagram))
@@ -25,14 +25,16 @@ def remarks_on(model: Model) -> Iterator[Message]:
 
 
 def _doubtful_tables(model: Model) -> Iterator[str]:
+    """Yield the warnings that were noted when the scenario's tables were read."""
     for each in model.source.attachments:
-        remarks = list(each.remarks)
+        texts = list(each.remarks)
         if each.order_remark and _order_matters(model, str(each.place[1])):
-            remarks.append(each.order_remark)
-        yield from (f'{dotted(each.place)} = "{each.name}": {remark}' for remark in remarks)
+            texts.append(each.order_remark)
+        yield from (f'{dotted(each.place)} = "{each.name}": {text}' for text in texts)
 
 
 def _groups_left_out(model: Model) -> Iterator[str]:
+    """Yield one warning that names the groups on which the system's state does not depend."""
     combined = set(model.block_diagram.groups)
     names = [name for name in model.groups if name not in combined]
     if not names:
@@ -46,7 +48,7 @@ def _groups_left_out(model: Model) -> Iterator[str]:
 
 
 def _order_matters(model: Model, name: str) -> bool:
-    """Whether the group would be another one with the rows of its table in another order."""
+    """Tell whether the group would differ if the rows of its table were in another order."""
     group = model.groups[name]
     if (
         group.structure_function.adjacent
@@ -62,7 +64,7 @@ def _order_matters(model: Model, name: str) -> bool:
 
 
 def _depends_on_position(written: Any, key: str = "") -> bool:
-    """Whether a group as it was written uses `i`, or has a list with an entry for each unit."""
+    """Tell whether a group, as it was written, uses `i` or has a list with an entry per unit."""
     if key in ("table", "values", "load"):
         return False
     if isinstance(written, Mapping):
@@ -73,19 +75,22 @@ def _depends_on_position(written: Any, key: str = "") -> bool:
 
 
 def _stray_states(diagram: Diagram) -> Iterator[str]:
-    """A misspelt name makes a state of its own, with no way in or no way out."""
-    if lost := unconnected(diagram):
-        more = f" or to {len(lost) - 1} more" * (len(lost) > 1)
-        yield f'diagram: no way leads from "{diagram.initial}" to "{lost[0]}"{more}. Check names.'
+    """Yield warnings about states with no way in or no way out, which a misspelt name creates."""
+    if unreachable := unconnected(diagram):
+        first, others = unreachable[0], len(unreachable) - 1
+        more = f" or to {others} more" if others else ""
+        yield f'diagram: no way leads from "{diagram.initial}" to "{first}"{more}. Check names.'
     left = {each.from_ for each in diagram.transitions}
     ends = [name for name in diagram.states() if name not in left and name not in diagram.up]
     for name in ends[:10]:
-        numbered = any(map(str.isdigit, name))  # Such names are alike on purpose.
-        for other in () if numbered else get_close_matches(name, left, n=1, cutoff=0.65):
-            yield f'diagram: no transition leaves "{name}". Did you mean "{other}"?'
+        if any(map(str.isdigit, name)):  # Numbered names are alike on purpose.
+            continue
+        if similar := get_close_matches(name, left, n=1, cutoff=0.65):
+            yield f'diagram: no transition leaves "{name}". Did you mean "{similar[0]}"?'
 
 
-def _idle_keys(model: Model) -> Iterator[tuple[KeyPath, str]]:
+def _keys_without_effect(model: Model) -> Iterator[tuple[KeyPath, str]]:
+    """Yield the place of each key that has no effect, with the reason."""
     if model.has_source and model.parameters:
         words = model.source.words()
         for name in sorted(name for name in model.parameters if spelt_out(name) not in words):

@@ -1,6 +1,6 @@
-"""Where a walk on a directed graph can go, and where it ends up."""
+"""Which states of a directed graph can be reached, and which are transient or recurrent."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,23 +12,39 @@ from consim.model.diagram import Diagram
 Indices = NDArray[np.int64]
 
 
+class StateClasses(NamedTuple):
+    """The names of the states that a history of a diagram can reach.
+
+    A state is in both sets if it may be left for good, but may also never be left.
+    """
+
+    transient: set[str]  #: A history may pass through these before it leaves them for good.
+    recurrent: set[str]  #: A history may stay among these for ever.
+
+
 def reachable(edges: Any, start: int = 0) -> Indices:
-    """In breadth-first order."""
+    """Return the states that can be reached from `start`, in breadth-first order.
+
+    `edges` is the graph's adjacency matrix, in sparse form.
+    """
     return np.asarray(csgraph.breadth_first_order(edges, start, return_predecessors=False))
 
 
 def closed_classes(edges: Any) -> Indices:
-    """For each state its class, if that can never be left, and otherwise -1."""
+    """Return the number of each state's communicating class, or -1 if that class can be left.
+
+    `edges` is the graph's adjacency matrix, in compressed sparse row form.
+    """
     count, classes = csgraph.connected_components(edges, connection="strong")
-    leaky = np.zeros(count, dtype=np.bool_)
+    can_be_left = np.zeros(count, dtype=np.bool_)
     if count > 1:
         origins = np.repeat(classes, np.diff(edges.indptr))
-        leaky[origins[origins != classes[edges.indices]]] = True
-    return np.where(leaky[classes], -1, classes)
+        can_be_left[origins[origins != classes[edges.indices]]] = True
+    return np.where(can_be_left[classes], -1, classes)
 
 
-def destinies(diagram: Diagram) -> tuple[set[str], set[str]]:
-    """The states that may be passed through for a while, and those in which a history may stay."""
+def destinies(diagram: Diagram) -> StateClasses:
+    """Divide the states that a history can reach into transient and recurrent ones."""
     states, possible = diagram.states(), diagram.possible()
     pairs = [(states[t.from_], states[t.to]) for t in possible]
     # A state none of whose clocks is sure to end also leads to a copy that cannot be left.
@@ -39,14 +55,14 @@ def destinies(diagram: Diagram) -> tuple[set[str], set[str]]:
     names = [*states, *unsure]
     edges = _edges(pairs, len(names))
     classes, reached = closed_classes(edges), reachable(edges)
-    passing = {names[state] for state in reached if classes[state] < 0}
-    return passing, {names[state] for state in reached if classes[state] >= 0}
+    transient = {names[state] for state in reached if classes[state] < 0}
+    return StateClasses(transient, {names[state] for state in reached if classes[state] >= 0})
 
 
 def farthest_state(diagram: Diagram) -> int:
-    """The last state that a search from the initial one reaches, among those that recur.
+    """Return the last recurrent state that a breadth-first search from the initial one reaches.
 
-    It is the initial state, 0, if where a history ends up depends on chance.
+    If it depends on chance in which closed class a history ends, return the initial state, 0.
     """
     if any(each.time and each.time.never() > 0 for each in diagram.possible()):
         return 0
@@ -59,7 +75,7 @@ def farthest_state(diagram: Diagram) -> int:
 
 
 def unconnected(diagram: Diagram) -> list[str]:
-    """The states that cannot be reached, whatever the rates are."""
+    """Return the states that cannot be reached, whatever the rates are."""
     states = diagram.states()
     pairs = [(states[t.from_], states[t.to]) for t in diagram.transitions]
     reached = set(reachable(_edges(pairs, len(states))).tolist())
@@ -67,5 +83,6 @@ def unconnected(diagram: Diagram) -> list[str]:
 
 
 def _edges(pairs: list[tuple[int, int]], size: int) -> Any:
+    """Return the adjacency matrix of the graph with these pairs of source and target."""
     ends = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
     return sparse.csr_array((np.ones(len(pairs)), ends), (size, size))

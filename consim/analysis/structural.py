@@ -1,4 +1,4 @@
-"""What is certain from a model's structure alone."""
+"""Conclusions that are certain from a model's structure alone, without any simulation."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -21,6 +21,7 @@ STRUCTURAL_ANALYSIS = features.Method(
 
 
 def _abstaining(conclusion: Callable[[Model], bool]) -> Callable[[Model], bool]:
+    """Make a function answer False for a model that uses a feature which is not covered here."""
     return wraps(conclusion)(lambda model: STRUCTURAL_ANALYSIS.covers(model) and conclusion(model))
 
 
@@ -67,21 +68,22 @@ def _survives(model: Model, harmless: Callable[[Law], Any]) -> bool:
                 safe[name][positions] = False
     for name, group in model.groups.items():
         safe[name] &= group.switch_success == 1 or safe[name].all()
-    return model.block_diagram.works({name: model.groups[name].works(safe[name]) for name in safe})
+    working = {name: model.groups[name].works(safe[name]) for name in safe}
+    return bool(model.block_diagram.works(working))
 
 
 @_abstaining
 def ends_down(model: Model) -> bool:
     """Tell whether the system is sure to go down for good, for want of repair."""
     if model.diagram:
-        return destinies(model.diagram)[1].isdisjoint(model.diagram.up)
+        return destinies(model.diagram).recurrent.isdisjoint(model.diagram.up)
     restores = [clocks.law for clocks in model.clocks() if clocks.role is Role.RESTORE]
     if any(np.any(law.never() < 1) for law in restores):
         return False
-    endless = [s for s in model.shocks.values() if s.probability and s.spacing.never() == 0]
+    recurring = [s for s in model.shocks.values() if s.probability and s.spacing.never() == 0]
     lasts = {}
     for name, group in model.groups.items():
-        struck = any(len(s.victims(model.groups).get(name, ())) == group.n for s in endless)
+        struck = any(len(s.victims(model.groups).get(name, ())) == group.n for s in recurring)
         lasts[name] = not any(
             _is_lost(kind, struck and kind is group) for _, kind in group.equipment()
         )
@@ -89,6 +91,7 @@ def ends_down(model: Model) -> bool:
 
 
 def _is_lost(equipment: Equipment, struck: bool) -> bool:
+    """Tell whether all these components are sure to fail for good, by age or if `struck`."""
     stays_failed = equipment.repair is None or np.all(equipment.repair.never() > 0)
     return bool(stays_failed and (struck or np.all(equipment.life.never() == 0)))
 

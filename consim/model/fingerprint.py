@@ -1,4 +1,4 @@
-"""A digest of a part of a model, by which a checkpoint knows its scenario.
+"""A digest of a part of a model, by which a checkpoint recognises its scenario.
 
 Keys at their defaults are left out, so that a new key changes no stored digest.
 """
@@ -19,14 +19,16 @@ from consim.model.laws import Law, Scipy
 from consim.model.laws.hazard import RateLaw
 from consim.model.part import Part
 
-_CHANCES = (1 - 1e-6, 0.999, 0.97, 0.9, 0.7, 0.5, 0.3, 0.1, 0.03, 1e-3, 1e-6, 1e-12)
+_TAIL_PROBABILITIES = (1 - 1e-6, 0.999, 0.97, 0.9, 0.7, 0.5, 0.3, 0.1, 0.03, 1e-3, 1e-6, 1e-12)
 
 
 def fingerprint(value: Any) -> str:
+    """Return a short digest of the value that, unlike `hash`, is the same in every process."""
     return hashlib.sha256(json.dumps(_plain(value)).encode()).hexdigest()[:24]
 
 
 def _plain(value: Any) -> Any:
+    """Reduce the value to lists, strings and numbers that JSON can hold."""
     if value is None or isinstance(value, str | bool):
         return value
     if isinstance(value, Real):
@@ -51,14 +53,17 @@ def _plain(value: Any) -> Any:
 
 
 def _behaviour(law: Law) -> list[str]:
-    """Its quantiles far into both tails, and its tails there, which tell discrete laws apart."""
-    quantiles = [law.upper_quantile(chance) for chance in _CHANCES]
+    """Describe a law by its quantiles, far into both tails, and its survival function at them.
+
+    The survival function tells apart discrete laws that have the same quantiles.
+    """
+    quantiles = [law.upper_quantile(chance) for chance in _TAIL_PROBABILITIES]
     values = [np.ravel(each) for time in quantiles for each in (time, law.sf(time))]
     return [f"{value:.9g}" for value in np.concatenate(values)]
 
 
 def _function(function: Any) -> Any:
-    """Its text and the data that it names. The functions that it calls are not looked into."""
+    """Describe a function by its source and the data that it names, but not by what it calls."""
     if isinstance(function, partial):
         return _plain([function.func, function.args, function.keywords])
     if inspect.ismethod(function):
@@ -74,6 +79,7 @@ def _function(function: Any) -> Any:
 
 
 def _data(named: Mapping[str, Any]) -> Any:
+    """Describe the named values, except for functions and modules."""
     found = []
     for name in sorted(named):
         if not (callable(named[name]) or inspect.ismodule(named[name])):

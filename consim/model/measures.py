@@ -1,4 +1,4 @@
-"""The measures' names, and which of them a run asks for."""
+"""The names of the measures, and which of them a run asks for."""
 
 from collections.abc import Iterable
 from itertools import chain
@@ -9,6 +9,7 @@ from consim.model.fields import keyword
 from consim.model.model import Model
 from consim.model.run import Run
 
+#: The measures that are reported at given times.
 TIMED = (
     "reliability",
     "unreliability",
@@ -17,6 +18,7 @@ TIMED = (
     "failures",
     "profit",
 )
+#: The steady-state measures that do not belong to one crew or reward.
 LONG_RUN = (
     "steady_availability",
     "steady_unavailability",
@@ -27,24 +29,29 @@ LONG_RUN = (
 )
 #: The measures that lie between 0 and 1.
 SHARES = (*TIMED[:4], *LONG_RUN[:2])
+#: The measures that depend only on the time to the first system failure.
 FIRST_FAILURE = ("reliability", "unreliability", "mttf")
+#: The probability of a state is a measure whose name is this prefix and then the state's name.
 STATE = "state:"
 
 
 class MeasureRequest(NamedTuple):
-    """One row of a result."""
+    """A measure that is asked for, with its time if it needs one. It gives one row of a result."""
 
     measure: str
     time: float | None = None
 
 
 def questions(model: Model, run: Run) -> list[MeasureRequest]:
-    """The rows that `run` asks for: by default, every measure that the model has."""
+    """Return the requests that `run` makes. By default they are all that apply to the model."""
     means = (total for total in model.totals() if total.startswith(("busy:", "reward:")))
     known = [*TIMED, "mttf", *LONG_RUN, *means]
     if run.measures is None:
-        reported = [f"reward:{name}" for name in model.processes]  # Most report nothing.
-        measures = [name for name in known if not (_lack(name, model, run) or name in reported)]
+        # Most of the user's own processes report no reward, so theirs must be asked for by name.
+        reported = [f"reward:{name}" for name in model.processes]
+        measures = [
+            name for name in known if not (_missing_input(name, model, run) or name in reported)
+        ]
     else:
         measures = []
         words = ([text] if text in known else text.split(",") for text in run.measures)
@@ -52,11 +59,12 @@ def questions(model: Model, run: Run) -> list[MeasureRequest]:
             try:
                 if asked.lower() == "mtbf":
                     raise InputError(
-                        "is ambiguous. Ask for mean_up_time, or invert failure_frequency."
+                        "is ambiguous. Ask for mean_up_time, or invert failure_frequency.",
+                        code="unknown-name",
                     )
                 measures.append(asked if asked in known else keyword(asked, known))
-                if lack := _lack(measures[-1], model, run):
-                    raise InputError(lack)
+                if missing := _missing_input(measures[-1], model, run):
+                    raise InputError(missing, code="missing-key")
             except InputError as error:
                 raise error.at(("measures",), asked) from None
     return [
@@ -67,7 +75,7 @@ def questions(model: Model, run: Run) -> list[MeasureRequest]:
 
 
 def listed(rows: Iterable[MeasureRequest]) -> str:
-    """Rows in words, for a message."""
+    """Name the requests for a message, as in "reliability(1, 2), mttf"."""
     times: dict[str, list[str]] = {}
     for measure, time in rows:
         times.setdefault(measure, []).extend([] if time is None else [f"{time:g}"])
@@ -75,7 +83,8 @@ def listed(rows: Iterable[MeasureRequest]) -> str:
     return ", ".join(f"{name}({', '.join(at)})" if at else name for name, at in spans.items())
 
 
-def _lack(measure: str, model: Model, run: Run) -> str | None:
+def _missing_input(measure: str, model: Model, run: Run) -> str | None:
+    """Return the problem if the measure needs a time or costs that are not given."""
     if measure in TIMED and not run.instants:
         return "this measure needs a time. Give times (--times) or a horizon."
     if measure.startswith("profit") and model.costs is None:

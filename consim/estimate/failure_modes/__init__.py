@@ -1,8 +1,8 @@
-"""What a run may not have seen, worked out from the model.
+"""Failure modes that a run may not have seen, worked out from the model.
 
-A sample's spread says nothing about a way of failing that never occurred in it. So the ways of
-failing are listed roughly, each with its rate and its effect: `of_groups.py`, `of_diagrams.py`
-and `first_failure.py`. `unseen.py` adds up those that a run is too short to show.
+The spread of a sample says nothing about a failure mode that never occurred in it. So `of_groups`,
+`of_diagrams`, `restores` and `first_failure` list the modes, each with a rough rate and a rough
+effect. `unseen` adds up the effects of those that a run is too short to show.
 """
 
 from consim.estimate.failure_modes.analysis import Analysis, Exposure

@@ -1,4 +1,4 @@
-"""A model's ways of failing, held against how much of them a run has observed."""
+"""Comparing a model's failure modes with how much of them a run can have observed."""
 
 import math
 from collections.abc import Iterator
@@ -9,15 +9,23 @@ import numpy as np
 from consim.analysis import features
 from consim.analysis.time_scales import ENOUGH
 from consim.engines.contract import shortest_duration
-from consim.estimate.failure_modes.first_failure import first_failures, long_up_times
+from consim.estimate.failure_modes.first_failure import first_failure_modes, long_up_times
 from consim.estimate.failure_modes.grid import Grid
 from consim.estimate.failure_modes.of_diagrams import MAX_STATES, diagram_modes
 from consim.estimate.failure_modes.of_groups import GroupModes
-from consim.estimate.failure_modes.restores import restores
-from consim.estimate.failure_modes.unseen import Mode, Occurrences, Unseen
+from consim.estimate.failure_modes.restores import restore_modes
+from consim.estimate.failure_modes.unseen import FailureMode, Occurrences, Unseen
 from consim.model import Model
 from consim.model.fields import Floats
-from consim.model.readings import DOWN_TIME, FAILURES, TOTALS, UP_TIME, columns, profit_weights
+from consim.model.readings import (
+    DOWN_TIME,
+    FAILURES,
+    TOTALS,
+    UP_TIME,
+    column_of_total,
+    columns,
+    profit_weights,
+)
 
 #: A feature that brings a new way of failing needs a mode here before it can be simulated.
 FAILURE_MODES = features.Method(
@@ -27,22 +35,23 @@ FAILURE_MODES = features.Method(
 
 
 class Exposure(NamedTuple):
-    """What a run has observed."""
+    """How much a run has observed, and what it found."""
 
     histories: int
-    length: float  #: of the time observed in each; for mttf, the mean
-    rates: Floats  #: of the columns of a reading, per unit of time
-    warm_up: float | None = None  #: before the observed time, in the long run only
+    length: float  #: This is the time observed in each history or, for the mttf, its mean.
+    rates: Floats  #: These are the columns of a reading, per unit of time.
+    warm_up: float | None = None  #: For the long run, this is the time before observation began.
     until_failure: bool = False
-    split: bool = False  #: whether copies of the histories sought out the rare outages
+    split: bool = False  #: This says whether splitting sought out the rare outages.
 
     @property
     def horizon(self) -> float:
+        """The time beyond which nothing matters, which is infinite for the long run and mttf."""
         return self.length if self.warm_up is None and not self.until_failure else math.inf
 
 
 class Analysis:
-    """It keeps what it has worked out, since a run asks again after each round."""
+    """The failure modes of one model. They are cached, since a run asks again after each round."""
 
     def __init__(self, model: Model) -> None:
         FAILURE_MODES.require(model)
@@ -57,7 +66,10 @@ class Analysis:
         return diagram is None or len(diagram.states()) <= MAX_STATES
 
     def unseen(self, measure: str, exposure: Exposure, side: int, margin: float) -> Unseen:
-        """What the run may have missed below the estimate (`side` -1) or above it (1)."""
+        """Return how far unseen modes may put the true value below or above the estimate.
+
+        `side` is -1 for below and 1 for above. `margin` is the width of the interval on that side.
+        """
         if not self.complete or not exposure.length:
             return Unseen(0.0)
         observed, elapsed = exposure.histories * exposure.length, math.inf
@@ -71,7 +83,7 @@ class Analysis:
         if exposure.warm_up is not None:
             elapsed = exposure.warm_up + exposure.length / 2
         with np.errstate(all="ignore"):
-            occurrences = self._listed(exposure)
+            occurrences = self._occurrences_for(exposure)
             effects = occurrences.effects(gradient)
             if measure == "failures" and side < 0:  # A history cannot lose more than it has.
                 effects = np.minimum(effects, exposure.rates[FAILURES] * exposure.length**2)
@@ -80,28 +92,31 @@ class Analysis:
             )
 
     def failure_rate(self, horizon: float) -> float | None:
-        """A rough rate of system failures, for a system of groups."""
+        """Return a rough rate of system failures up to the horizon, or None for a diagram."""
         if self._model.diagram:
             return None
         with np.errstate(all="ignore"):
             return self._of_groups(horizon).failure_rate
 
-    def _listed(self, exposure: Exposure) -> Occurrences:
+    def _occurrences_for(self, exposure: Exposure) -> Occurrences:
         key = exposure.length, exposure.horizon, exposure.until_failure, *exposure.rates
         if key not in self._occurrences:
             self._occurrences[key] = Occurrences(self._modes(exposure), columns(self._model))
         return self._occurrences[key]
 
-    def _modes(self, exposure: Exposure) -> Iterator[Mode]:
+    def _modes(self, exposure: Exposure) -> Iterator[FailureMode]:
+        """Yield the modes that matter for this kind of run."""
         model, grid = self._model, Grid(self._shortest, exposure.horizon)
         if model.diagram:
             length, rates = exposure.length, exposure.rates
-            telling = exposure.warm_up and rates[FAILURES] * exposure.histories * length >= ENOUGH
-            seen = rates if telling else None
-            yield from diagram_modes(model.diagram, grid, length, exposure.until_failure, seen)
+            enough_failures = (
+                exposure.warm_up and rates[FAILURES] * exposure.histories * length >= ENOUGH
+            )
+            seen = rates if enough_failures else None
+            yield from diagram_modes(model, grid, length, exposure.until_failure, seen)
             return
         if exposure.until_failure:
-            yield from first_failures(self._of_groups(math.inf), exposure.length)
+            yield from first_failure_modes(self._of_groups(math.inf), exposure.length)
             return
         # A restore makes all as new, so nothing lasts longer than the time between restores.
         failure_rate, renewal = float(exposure.rates[FAILURES]), exposure.horizon
@@ -114,7 +129,7 @@ class Analysis:
                 renewal = min(renewal, float(shock.spacing.upper_quantile(0.1)) or math.inf)
         groups = self._of_groups(renewal)
         yield from (_as_rare_as_seen(mode, exposure) for mode in groups.modes)
-        yield from restores(groups, grid, failure_rate)
+        yield from restore_modes(groups, grid, failure_rate)
         yield from groups.long_gaps(exposure.rates)
         if model.system.restore and failure_rate and exposure.horizon == math.inf:
             yield long_up_times(self._of_groups(math.inf), exposure.rates)
@@ -125,8 +140,11 @@ class Analysis:
         return self._groups[horizon]
 
 
-def _as_rare_as_seen(mode: Mode, exposure: Exposure) -> Mode:
-    """A mode that adds only to totals which stayed at 0 is rare, whatever its rough rate says."""
+def _as_rare_as_seen(mode: FailureMode, exposure: Exposure) -> FailureMode:
+    """Lower the rate of a mode that adds only to totals which stayed at 0 in the run.
+
+    Such a mode is rare, whatever its rough rate says, so it is expected at most twice.
+    """
     if not mode.effects or any(c < TOTALS or exposure.rates[c] for c in mode.effects):
         return mode
     expected = np.sum(mode.rates) * exposure.histories * exposure.length
@@ -134,7 +152,10 @@ def _as_rare_as_seen(mode: Mode, exposure: Exposure) -> Mode:
 
 
 def _gradient(model: Model, measure: str, exposure: Exposure) -> Floats:
-    """How the measure changes with the rate of each column. Up time falls as down time grows."""
+    """Return the measure's derivative by the rate of each column of a reading.
+
+    Up time is taken to fall as down time grows.
+    """
     gradient = np.zeros(columns(model))
     up, down, failures = exposure.rates[[UP_TIME, DOWN_TIME, FAILURES]]
     match measure:
@@ -154,5 +175,5 @@ def _gradient(model: Model, measure: str, exposure: Exposure) -> Floats:
             gradient = profit_weights(model).copy()
             gradient[[UP_TIME, DOWN_TIME]] = 0, gradient[DOWN_TIME] - gradient[UP_TIME]
         case _ if measure in model.totals():
-            gradient[TOTALS + model.totals().index(measure)] = 1
+            gradient[column_of_total(model, measure)] = 1
     return gradient * exposure.length if measure in ("failures", "profit") else gradient

@@ -1,8 +1,8 @@
-"""The chance that a group or a gate is out, if its inputs are out independently.
+"""The probability that a group or a gate is out, if its inputs are out independently.
 
-Chances are complex. The small imaginary part is in proportion to the rate at which the input
-fails, and the structure turns it into the rate at which the whole fails (the complex-step
-derivative of Squire and Trapp).
+These probabilities are complex numbers. The tiny imaginary part is in proportion to the rate at
+which an input fails, and the structure turns it into the rate at which the whole fails. This is the
+complex-step derivative of Squire and Trapp.
 """
 
 import math
@@ -28,9 +28,9 @@ Chances = NDArray[Any]
 Indices = NDArray[np.int64]
 
 Modules = dict[int, Module]
-MOST_APART = 64  # inputs that are treated one by one, and not in classes
+MAX_SEPARATE = 64  # Up to this many inputs are treated one by one, and more in classes.
 _CHANGE = 0.03  # A chance that changes by a smaller share counts as unchanged.
-_STATES, _WORK = 50_000, 5e7  # for one evaluation of a structure
+_MAX_STATES, _MAX_WORK = 50_000, 5e7  # These limit one evaluation of a structure.
 
 
 def group_out(structure: Structure, out: Chances, classes: Indices) -> Chances:
@@ -106,7 +106,7 @@ def part_importances(modules: Modules, groups: Mapping[str, Chances]) -> dict[In
 def _in_gate(cut: int, out: Chances) -> Chances:
     """Return the importance of each input to a gate that so many failed inputs stop."""
     gate, classes = KOutOfNF(n=len(out), k=cut), np.arange(len(out))
-    if len(out) > MOST_APART:
+    if len(out) > MAX_SEPARATE:
         octaves = np.frexp(np.maximum(out.real, 1e-20))[1] + 100 * (out.real > 0.99)
         _, first, classes = np.unique(octaves, return_index=True, return_inverse=True)
         out = out[first]
@@ -132,6 +132,7 @@ def _fail_chances(bdd: Bdd, out: Chances, fails: Chances) -> None:
 
 
 def _side_by_side(curves: list[Chances]) -> Chances:
+    """Return the curves as the columns of one array. A single value is repeated down its column."""
     columns = np.empty((max(map(len, curves)), len(curves)), dtype=complex)
     for column, curve in enumerate(curves):
         columns[:, column] = curve
@@ -139,9 +140,10 @@ def _side_by_side(curves: list[Chances]) -> Chances:
 
 
 def _out(structure: Structure, out: Chances) -> complex:
+    """Return the chance that a group is out: exactly if that is cheap, and otherwise roughly."""
     out = out.astype(complex)
     try:
-        return complex(group_chances(structure, 1 - out, out, Budget(_STATES, _WORK))[1])
+        return complex(group_chances(structure, 1 - out, out, Budget(_MAX_STATES, _MAX_WORK))[1])
     except OutOfReach:
         return _approximately_out(structure, out)
 

@@ -1,4 +1,4 @@
-"""A group whose load, once enough units are out, fails the rest faster than they are repaired."""
+"""Overload: once enough units are out, their load fails the rest faster than repairs are made."""
 
 from bisect import bisect_left
 from typing import NamedTuple
@@ -6,19 +6,21 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from consim.estimate.failure_modes.positions import Positions
+from consim.estimate.failure_modes.positions import PositionClasses
 
 
 class Overload(NamedTuple):
-    rate: float  #: at which the group tips over while it is not overloaded
-    down: float  #: the long-run share of down time
-    spared: float  #: the long-run share of time without an overload
+    """The long-run behaviour of a group that switches between a normal and an overloaded regime."""
+
+    rate: float  #: This is the rate at which overloads begin while there is none.
+    down: float  #: This is the share of time in which the group is down.
+    spared: float  #: This is the share of time without an overload.
 
 
-def overload(positions: Positions, suspends: bool) -> Overload | None:
-    """None for a group that has only one regime.
+def overload(positions: PositionClasses, suspends: bool) -> Overload | None:
+    """Describe the group's overloads, or return None if it has only one regime.
 
-    The number of units out is taken for a birth-and-death process. The group tips over at the
+    The number of units out is taken to be a birth-and-death process. An overload begins at the
     level whose upward flow is least, compared with the levels below it.
     """
     group, units = positions.group, positions.kinds[0]
@@ -26,7 +28,7 @@ def overload(positions: Positions, suspends: bool) -> Overload | None:
         return None
     ageing, repair = (
         float(np.average(values + 0 * positions.counts, weights=positions.counts))
-        for values in (units.ageing, units.excess[0])
+        for values in (units.ageing, units.repair_excess[0])
     )
     fatal = _fatal_count(positions)
     if not ageing or not repair or fatal < 2:
@@ -46,8 +48,8 @@ def overload(positions: Positions, suspends: bool) -> Overload | None:
     return Overload(max(rate, 1e-200), down, spared)
 
 
-def _fatal_count(positions: Positions) -> int:
-    """With so many positions out at random, the group has more likely failed than not."""
+def _fatal_count(positions: PositionClasses) -> int:
+    """Return how many positions, out at random, make the group more likely failed than not."""
     group = positions.group
     if group.structure_function.exchangeable:
         return group.smallest_cut

@@ -1,4 +1,4 @@
-"""A group's positions in classes of alike ones, with rough rates and durations for each class."""
+"""A group's positions in classes of similar ones, with rough rates and durations for each class."""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from consim.errors import KeyPath
-from consim.estimate.failure_modes.cut_sets import MOST_APART, Chances, Indices, group_out
+from consim.estimate.failure_modes.cut_sets import MAX_SEPARATE, Chances, Indices, group_out
 from consim.estimate.failure_modes.grid import COARSE, Grid, histogram
 from consim.model import Group, Model
 from consim.model.fields import Floats, floats
@@ -18,23 +18,27 @@ from consim.model.laws import Law, LawList
 _RARE = 0.01  # The warm-up outlasts all lives but this share.
 
 
-class Components(NamedTuple):
+class ComponentClasses(NamedTuple):
     """The units of a group, or its support devices. Arrays have a column for each class."""
 
     place: KeyPath
-    rules: Equipment
+    equipment: Equipment
     life: Law
-    lasts: Floats  #: the survival of a life, which shocks may end too
-    repair: Floats  #: the survival of a repair, which the horizon cuts off
-    excess: Floats  #: the mean time by which a repair exceeds each time
-    finishes: Floats  #: the chance that a repair ends before the horizon
-    ageing: Floats  #: the rate at which lives end at speed 1, as a run sees it
-    thinning: Floats  #: the share of that rate which remains once rare long lives are counted
-    struck: Floats  #: the rate at which shocks fail one
+    life_survival: Floats  #: It allows for the shocks that end a life.
+    repair_survival: Floats  #: It allows for the horizon, which cuts a repair off.
+    repair_excess: Floats  #: This is the mean time by which a repair exceeds each time.
+    finishes: Floats  #: This is the probability that a repair ends before the horizon.
+    ageing: Floats  #: This is the rate at which lives end at speed 1, as a run sees it.
+    thinning: Floats  #: This share of that rate remains once rare long lives are counted.
+    shock_rate: Floats  #: This is the rate at which shocks fail one component.
 
 
-class Positions:
-    """`victims` holds, for each shock that strikes the group, the positions that it can fail."""
+class PositionClasses:
+    """The positions of one group, in classes with similar laws, weights and shocks.
+
+    For each shock that strikes the group, `victims` holds the positions that it can fail, and
+    `rates` holds its rate.
+    """
 
     def __init__(
         self,
@@ -59,9 +63,9 @@ class Positions:
         ]
 
     def out(self, chances: Chances, certain: Indices | None = None) -> Chances:
-        """The chance that the group is out, from that of a position of each class.
+        """Return the chance that the group is out, from that of a position of each class.
 
-        The positions in `certain` are out whatever their class.
+        The positions in `certain` are out, whatever their class.
         """
         if certain is None:
             return group_out(self.group.structure_function, chances, self.classes)
@@ -75,21 +79,21 @@ class Positions:
             classes,
         )
 
-    def failure_rate(self, kind: Components, speed: float) -> Floats:
-        """Of a component that is good."""
-        return speed * kind.ageing + kind.struck
+    def failure_rate(self, kind: ComponentClasses, speed: float) -> Floats:
+        """Return the rate at which a working component fails, by age or by shock."""
+        return speed * kind.ageing + kind.shock_rate
 
-    def outages(self, kind: Components, speed: float) -> Floats:
-        """How often a component begins a repair."""
+    def outages(self, kind: ComponentClasses, speed: float) -> Floats:
+        """Return how often a component fails per unit of time, counting its time in repair."""
         rate = self.failure_rate(kind, speed)
-        return floats(rate / (1 + rate * kind.excess[0]))
+        return floats(rate / (1 + rate * kind.repair_excess[0]))
 
     @cached_property
     def staying_out(self) -> Chances:
-        """By coarse time: the chance that a position is out, and stays out for longer than that."""
+        """The chance that a position is out and stays out for longer than each coarse time."""
         total = np.zeros(1)
         for kind in self.kinds:
-            curve = kind.excess + 1j * complex_step(self.grid) * kind.repair
+            curve = kind.repair_excess + 1j * complex_step(self.grid) * kind.repair_survival
             own = self.outages(kind, self.speed_to_cut) * curve[COARSE]
             total = total + own - total * own
         return total
@@ -100,10 +104,10 @@ class Positions:
         return float(self.speeds(np.zeros(1, dtype=np.int64))[0])
 
     def speeds(self, out: Indices) -> Floats:
-        """The mean ageing speed of the good positions, by how many are out."""
+        """Return the mean ageing speed of the good positions, for each number that are out."""
         group, good = self.group, self.group.n - out
         operating = np.minimum(group.active or group.n, good)
-        load = _level(group.load, out) * _level(group.neighbour_load, 0 * out)
+        load = _load_at(group.load, out) * _load_at(group.neighbour_load, 0 * out)
         return floats((operating * load + group.dormancy * (good - operating)) / good)
 
     @cached_property
@@ -119,8 +123,8 @@ class Positions:
         out = np.arange(cut)
         speeds = self.speeds(out)
         if group.structure.startswith("consecutive"):
-            speeds *= _level(group.neighbour_load, out) / _level(group.neighbour_load, 0 * out)
-        during_repair = float(np.mean(units.ageing * units.excess[0]))
+            speeds *= _load_at(group.neighbour_load, out) / _load_at(group.neighbour_load, 0 * out)
+        during_repair = float(np.mean(units.ageing * units.repair_excess[0]))
         if group.active and 0 < during_repair < 1:
             spare = (out > 0) & (out <= group.n - group.active)
             if group.active == 1 and not group.dormancy:
@@ -130,13 +134,15 @@ class Positions:
             return float(np.exp((np.log(speeds).sum() + self._log_waiting(cut)) / cut))
 
     def _chance_when_new(self) -> float:
-        """The chance that a new unit fails during a repair, as a cold spare has to."""
-        durations, chances = histogram(self.grid.times, self.kinds[0].repair)
+        """Return the chance that a new unit fails during a repair, as a cold spare has to."""
+        durations, chances = histogram(self.grid.times, self.kinds[0].repair_survival)
         return float(np.mean((chances * self.kinds[0].life.cdf(durations)).sum(axis=0)))
 
     def _log_waiting(self, cut: int) -> float:
-        """The logarithm of the factor by which waiting for the crew makes a cut likelier."""
-        durations, chances = histogram(self.grid.times, self.kinds[0].repair.mean(axis=1)[:, None])
+        """Return the logarithm of the factor by which waiting for a crew makes a cut likelier."""
+        durations, chances = histogram(
+            self.grid.times, self.kinds[0].repair_survival.mean(axis=1)[:, None]
+        )
         if cut <= self.crew_size or not (mean := float((durations * chances).sum())):
             return 0.0
         # The factor is known for exponential repairs, and is less for more regular ones.
@@ -146,25 +152,31 @@ class Positions:
 
 
 def complex_step(grid: Grid) -> float:
-    """The imaginary part that stands for a rate of 1."""
+    """Return the imaginary part that stands for a rate of 1. See `cut_sets`."""
     return 1e-10 * float(grid.times[1, 0])
 
 
-def positions_of(model: Model, grid: Grid, shock_rates: dict[str, float]) -> Iterator[Positions]:
+def positions_of(
+    model: Model, grid: Grid, shock_rates: dict[str, float]
+) -> Iterator[PositionClasses]:
+    """Yield the classes of positions of each group, in the model's order."""
     victims: dict[str, dict[str, Indices]] = {name: {} for name in model.groups}
-    for shock, rules in model.shocks.items():
-        for name, struck in rules.victims(model.groups).items():
-            victims[name][shock] = np.asarray(struck)
+    for shock_name, shock in model.shocks.items():
+        for name, struck in shock.victims(model.groups).items():
+            victims[name][shock_name] = np.asarray(struck)
     for name in model.groups:
-        yield Positions(model, name, grid, victims[name], shock_rates)
+        yield PositionClasses(model, name, grid, victims[name], shock_rates)
 
 
 def _components(
-    place: KeyPath, rules: Equipment, grid: Grid, first: Indices, struck: Floats
-) -> Components:
-    life = _of_classes(rules.life, first)
+    place: KeyPath, equipment: Equipment, grid: Grid, first: Indices, struck: Floats
+) -> ComponentClasses:
+    """Describe the units or the devices, for the classes whose first positions are `first`."""
+    life = _of_classes(equipment.life, first)
     lasts = grid.survival(life)
-    whole = grid.survival(rules.repair and _of_classes(rules.repair, first)) + np.zeros(len(first))
+    whole = grid.survival(equipment.repair and _of_classes(equipment.repair, first)) + np.zeros(
+        len(first)
+    )
     repair, overall = grid.cut_off(whole), grid.rate(life, lasts)
     # If rare lives make up most of the mean, a run that misses them sees the rate of the others.
     typical = grid.rate(life, np.where(lasts > _RARE, lasts, 0))
@@ -177,17 +189,19 @@ def _components(
     finishes = (histogram(grid.times, whole)[1] * grid.cut_off(np.ones(1))[:-1]).sum(axis=0)
     finishes += 1 - whole[0]
     excess = grid.excess(repair)
-    return Components(place, rules, life, lasts, repair, excess, finishes, ageing, thinning, struck)
+    return ComponentClasses(
+        place, equipment, life, lasts, repair, excess, finishes, ageing, thinning, struck
+    )
 
 
 def _classes(group: Group, victims: dict[str, Indices]) -> tuple[Indices, Indices]:
-    """The first position of each class, and the class of each position."""
+    """Return the first position of each class, and the class of each position."""
     laws = [law for _, kind in group.equipment() for law in (kind.life, kind.repair) if law]
     unequal = [law for law in laws if law.size]
     partly_struck = [struck for struck in victims.values() if len(struck) < group.n]
     if not (unequal or partly_struck or group.weight):
         return np.zeros(1, dtype=np.int64), np.zeros(group.n, dtype=np.int64)
-    if group.n <= MOST_APART:
+    if group.n <= MAX_SEPARATE:
         return np.arange(group.n), np.arange(group.n)
     with np.errstate(all="ignore"):
         sizes = [law.upper_quantile(chance) for law in unequal for chance in (0.5, 1e-9)]
@@ -201,11 +215,13 @@ def _classes(group: Group, victims: dict[str, Indices]) -> tuple[Indices, Indice
 
 
 def _of_classes(law: Law, first: Indices) -> Law:
+    """Return the law with one entry for each class, which is that of its first position."""
     if law.size in (None, len(first)) and np.all(first == np.arange(len(first))):
         return law
     return LawList.model_construct(laws=tuple(law.at(int(position)) for position in first))
 
 
-def _level(speeds: Sequence[float] | None, out: Indices) -> Floats:
+def _load_at(speeds: Sequence[float] | None, out: Indices) -> Floats:
+    """Return the load for each number out. The last entry holds for all larger numbers."""
     listed = floats(speeds or [1])
     return listed[np.minimum(out, len(listed) - 1)]

@@ -1,4 +1,4 @@
-"""The outages that last as long as a restore."""
+"""The failure modes in which an outage lasts as long as a restore."""
 
 from collections.abc import Iterator
 
@@ -7,28 +7,31 @@ from scipy import special
 
 from consim.estimate.failure_modes.grid import Grid, histogram
 from consim.estimate.failure_modes.of_groups import GroupModes
-from consim.estimate.failure_modes.unseen import Mode
+from consim.estimate.failure_modes.unseen import FailureMode
 from consim.model.laws import Law
 from consim.model.readings import DOWN_TIME, FAILURES
 
-_SPREAD = 12  # how many numbers of failed positions are followed
+_SPREAD = 12  # This many numbers of failed positions are followed.
 
 
-def restores(groups: GroupModes, grid: Grid, failure_rate: float) -> Iterator[Mode]:
-    """`failure_rate` is the one that the run saw."""
+def restore_modes(groups: GroupModes, grid: Grid, failure_rate: float) -> Iterator[FailureMode]:
+    """Yield the modes of the system's and the shocks' restores, given the run's `failure_rate`."""
     model = groups.model
     out = sum(float(each.counts @ each.staying_out[0].real) for each in groups.groups)
 
-    def outages(cause: str, law: Law, rate: float, least: int, further: float) -> Iterator[Mode]:
-        """The number of failed positions is `least` and a Poisson number with mean `further`."""
+    def outages(
+        cause: str, law: Law, rate: float, least: int, further: float
+    ) -> Iterator[FailureMode]:
+        """Yield a mode for each number out, which is `least` plus a Poisson(`further`) number."""
         extra = np.arange(_SPREAD) + max(int(further) - _SPREAD // 2, 0)
         weights = np.exp(special.xlogy(extra, further) - further - special.gammaln(extra + 1))
-        for count, weight in zip(least + extra, weights, strict=True) if law.size else [(0, 1.0)]:
+        cases = zip(least + extra, weights, strict=True) if law.size else [(0, 1.0)]
+        for count, weight in cases:
             if count <= model.positions:
                 survival = grid.cut_off(grid.survival(law.at(int(count))))
                 durations, chances = histogram(grid.times, survival)
                 effects = {DOWN_TIME: durations, FAILURES: 1 - failure_rate * durations}
-                yield Mode(cause, rate * weight * chances, effects, durations)
+                yield FailureMode(cause, rate * weight * chances, effects, durations)
 
     restore, cut = model.system.restore, model.smallest_cut
     if restore is not None:

@@ -1,4 +1,4 @@
-"""How far the ways of failing that a run can have missed would move an estimate."""
+"""How far the failure modes that a run can have missed would move an estimate."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -11,35 +11,37 @@ from scipy import sparse
 from consim.model.fields import Floats, floats
 from consim.model.readings import DOWN_TIME
 
-_SIGHTINGS = 15  # that a longer run should expect
-_SAFETY = 1.25  # The rates and effects are rough.
-_MOST_UNDERSTATED = 4  # This is the factor for occurrences that fill all the time.
+_SIGHTINGS = 15  # A run is long enough if it can expect to see a mode this often.
+_SAFETY = 1.25  # This factor allows for the roughness of the rates and effects.
+_MAX_UNDERSTATEMENT = 4  # This is the factor for occurrences that fill all the time.
 
 
-class Mode(NamedTuple):
-    """One way of failing. Its arrays broadcast, with an entry for each size of occurrence."""
+class FailureMode(NamedTuple):
+    """One failure mode. Its arrays broadcast, and have an entry for each size of occurrence."""
 
-    cause: str  #: a noun phrase for a warning, such as "a long repair of groups.pumps"
-    rates: ArrayLike  #: occurrences per unit of time
-    effects: Mapping[int, ArrayLike]  #: what one occurrence adds, by column of a reading
+    cause: str  #: This is a noun phrase for a warning, such as "a long repair in groups.pumps".
+    rates: ArrayLike  #: These count occurrences per unit of time.
+    #: This is what one occurrence adds to each column of a reading.
+    effects: Mapping[int, ArrayLike]
     durations: ArrayLike = 0.0
-    is_outage: bool = True  #: false for a long or short time between failures
+    is_outage: bool = True  #: It is false for a long or short time between failures.
 
 
 class Unseen(NamedTuple):
-    """On one side of an estimate."""
+    """What a run may have missed on one side of an estimate."""
 
-    shift: float  #: how far the estimate may fall short for want of these occurrences
-    cause: str = ""  #: the mode that makes most of the shift
-    expected: float = 0.0  #: how often the run can expect to see that
-    longer: float = 1.0  #: how many times as long a run would have to be; may be infinite
-    outage: float = math.inf  #: how long that keeps the system down; infinite if it is no outage
+    shift: float  #: The estimate may be off by this much for want of these occurrences.
+    cause: str = ""  #: This names the mode that makes most of the shift.
+    expected: float = 0.0  #: The run can expect to see that mode this often.
+    longer: float = 1.0  #: A run would have to be this many times as long. It may be infinite.
+    #: The mode keeps the system down for this long. It is infinite if the mode is no outage.
+    outage: float = math.inf
 
 
 class Occurrences:
-    """All sizes of all modes, in flat arrays."""
+    """All sizes of occurrence of all failure modes, in flat arrays."""
 
-    def __init__(self, modes: Iterable[Mode], columns: int) -> None:
+    def __init__(self, modes: Iterable[FailureMode], columns: int) -> None:
         self._causes: list[str] = []
         outages: list[bool] = []
         rates, durations, entries, count = [floats([])], [floats([])], [np.zeros((3, 0))], 0
@@ -57,21 +59,21 @@ class Occurrences:
         self._rates, self._durations = np.concatenate(rates), np.concatenate(durations)
         self._outages = np.array(outages, dtype=np.bool_)
         values, *where = np.hstack(entries)
-        cells = np.array(where, dtype=np.int64)
-        self._effects = sparse.csr_array((np.nan_to_num(values), cells), (count, columns))
+        indices = np.array(where, dtype=np.int64)
+        self._effects = sparse.csr_array((np.nan_to_num(values), indices), (count, columns))
 
     def effects(self, gradient: Floats) -> Floats:
-        """On the measure that has this gradient by the columns' rates."""
+        """Return each occurrence's effect on a measure with this gradient by the columns' rates."""
         return floats(self._effects @ gradient)
 
     def unseen(
         self, effects: Floats, exposure: float, elapsed: float, margin: float, split: bool
     ) -> Unseen:
-        """What the occurrences with positive `effects` would add.
+        """Return what the missed occurrences with positive `effects` would add to the estimate.
 
-        `exposure` is the time observed in all, and `elapsed` the mean time from a history's start
-        at which it was observed. `margin` is the interval's, on this side. A run that was
-        `split` finds outages however rare they are, but not their parts beyond its end.
+        `exposure` is the time observed in all, and `elapsed` is the mean time from a history's
+        start at which it was observed. `margin` is the width of the interval on this side. A run
+        that was `split` finds outages however rare they are, but not their parts beyond its end.
         """
         order = np.argsort(-effects, kind="stable")[: np.count_nonzero(effects > 0)]
         if not len(order):
@@ -83,16 +85,17 @@ class Occurrences:
             counts[self._outages[order]] = 1e100
 
         def shifts(longer: float) -> Floats:
+            """Return the shift from each occurrence, in a run that is `longer` times as long."""
             missed = np.exp(-longer * counts / 2)
             # A history that starts as new cannot be further into an occurrence than it is old.
             unreached = 1 - longer * elapsed / np.maximum(durations, longer * elapsed)
             lacking = rates * np.maximum(missed, unreached)
             # Effects are of first order, and understate occurrences that fill much of the time.
             filled = min(float(lacking @ durations), 1.0)
-            return floats(_SAFETY * (1 + (_MOST_UNDERSTATED - 1) * filled) * lacking * effects)
+            return floats(_SAFETY * (1 + (_MAX_UNDERSTATEMENT - 1) * filled) * lacking * effects)
 
         def suffices(longer: float) -> bool:
-            """Whether the shift is then small beside the margin, which grows with what is seen."""
+            """Tell whether the shift in such a run is small beside the margin that it has."""
             newly_seen = np.exp(-counts / 2) - np.exp(-longer * counts / 2)
             variance = float(np.sum(rates * effects**2 * newly_seen)) / exposure
             wider = math.sqrt((margin**2 + 4 * variance) / longer)
