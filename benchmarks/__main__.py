@@ -9,7 +9,7 @@ import platform
 import sys
 from importlib.metadata import version
 
-from benchmarks import commands, rare, simulators
+from benchmarks import commands, rare, release, simulators, structures
 
 BENCHMARKS = {
     "cimba": simulators.against_cimba,
@@ -19,6 +19,8 @@ BENCHMARKS = {
     "workers": simulators.workers,
     "rare": rare.references,
     "pipelines": rare.pipelines,
+    "release": release.against_release,
+    "structures": structures.large,
     "storm": commands.against_storm,
     "memory": commands.memory,
     "start": commands.start,
