@@ -188,7 +188,9 @@ class GroupModes:
                 usual = each.staying_out[0].real
                 certain = blocker.positions if blocker and blocker.group == each.name else None
                 curves[each.name] = each.out(usual + (1 - usual) * further[each.name], certain)
-        return floats(np.maximum(system_out(self.modules, curves).real - self._system.real, 0))
+        added = np.maximum(system_out(self.modules, curves).real - self._system.real, 0)
+        # The system has one value, and no curve, if its structure leaves all these groups out.
+        return floats(added + np.zeros(max(map(len, further.values()), default=1)))
 
     def chance_down(self, shock: str) -> float:
         """Return the probability that the shock stops the system."""

@@ -202,3 +202,18 @@ def test_repairs_that_take_no_time_get_no_advice():
     assert result[U].high == 0
     assert not any("replications" in warning for warning in result.warnings)
     assert not any("below 0" in row.note for row in result)
+
+
+@pytest.mark.parametrize(
+    ("keys", "tables"),
+    [
+        ({"crew": "fitter"}, {"crews": {"fitter": {"size": 1}}}),
+        ({}, {"shocks": {"storm": {"rate": 0.1, "targets": ["others"]}}}),
+    ],
+)
+def test_a_crew_or_shock_may_concern_only_groups_that_the_system_leaves_out(keys, tables):
+    unit = {"life": mean(10), "repair": mean(1)}
+    scenario = plant(pump=unit, others={"n": 2, **unit, **keys}) | tables
+    scenario["system"]["structure"] = "pump"
+    row = simulate(scenario, measures=U, replications=2_000)[U]
+    assert row.low <= out(10, 1) <= row.high
