@@ -1,4 +1,7 @@
-"""Long repairs and vacations for a probe. Behind a shared crew, they cause most failures."""
+"""Duration tilting, which makes the repairs and vacations that begin in a forced step long.
+
+Where units share a crew, long tasks cause most system failures.
+"""
 
 import math
 
@@ -7,27 +10,31 @@ from consim.engines.kernel.arrays import NONE, Plant
 from consim.engines.kernel.timers import due_of, set_timer
 from consim.engines.kernel.uptime import close_of
 from consim.engines.sampling.streams import draws_of
-from consim.engines.splitting.conditional_draws import draw_task, roll
+from consim.engines.splitting.conditional_draws import draw_task, draw_uniform
 from consim.engines.splitting.state import SplittingState
 
 
 @subroutine
-def note_vacations(plant: Plant, kit: SplittingState, now: float) -> None:
-    """Before the step: who could start a vacation in it."""
+def note_vacations(plant: Plant, state: SplittingState, now: float) -> None:
+    """Before a step at `now`, record which repairers could start a vacation in it."""
     for index in range(len(plant.crews)):
         crew = plant.crews[index]
         for repairer in range(crew.first, crew.first + crew.size):
             engaged = close_of(plant, now) < due_of(plant.labour, repairer) < math.inf
-            kit.drawing[repairer] = NONE if engaged else crew.vacation
+            state.task_clocks[repairer] = NONE if engaged else crew.vacation
 
 
 @subroutine
-def redraw_tasks(plant: Plant, kit: SplittingState) -> float:
-    """Draw the tasks that began in the step again, one of them tilted. Returns the weight."""
-    for repairer in range(1, len(kit.drawing)):
-        clock, away = kit.drawing[repairer], due_of(plant.labour, repairer) < math.inf
+def redraw_tasks(plant: Plant, state: SplittingState) -> float:
+    """Draw the tasks that began in the step again, and return the likelihood ratio.
+
+    One task, chosen at random, is drawn from its tilted law. The ratio is that of the mixture over
+    this choice.
+    """
+    for repairer in range(1, len(state.task_clocks)):
+        clock, away = state.task_clocks[repairer], due_of(plant.labour, repairer) < math.inf
         if clock != NONE and not (away and plant.jobs[repairer] < 0):
-            kit.drawing[repairer] = NONE
+            state.task_clocks[repairer] = NONE
     for index in range(len(plant.components)):
         component = plant.components[index]
         if (
@@ -35,18 +42,23 @@ def redraw_tasks(plant: Plant, kit: SplittingState) -> float:
             and component.crew != NONE
             and draws_of(plant.streams, component.repair)
         ):
-            kit.drawing[component.repairer] = component.repair
+            state.task_clocks[component.repairer] = component.repair
     tasks = 0
-    for repairer in range(1, len(kit.drawing)):
-        if kit.drawing[repairer] != NONE and kit.clocks[kit.drawing[repairer]].table == NONE:
-            kit.drawing[repairer] = NONE
-        tasks += kit.drawing[repairer] != NONE
+    for repairer in range(1, len(state.task_clocks)):
+        if (
+            state.task_clocks[repairer] != NONE
+            and state.clocks[state.task_clocks[repairer]].table == NONE
+        ):
+            state.task_clocks[repairer] = NONE
+        tasks += state.task_clocks[repairer] != NONE
     if not tasks:
         return 1.0
-    until_tilted, ratios = int(roll(kit) * tasks), 0.0
-    for repairer in range(1, len(kit.drawing)):
-        if kit.drawing[repairer] != NONE:
-            duration, ratio = draw_task(kit, kit.clocks[kit.drawing[repairer]], until_tilted == 0)
+    until_tilted, ratios = int(draw_uniform(state) * tasks), 0.0
+    for repairer in range(1, len(state.task_clocks)):
+        if state.task_clocks[repairer] != NONE:
+            duration, ratio = draw_task(
+                state, state.clocks[state.task_clocks[repairer]], until_tilted == 0
+            )
             set_timer(plant.labour, repairer, plant.system[0].now + duration)
             until_tilted, ratios = until_tilted - 1, ratios + ratio
     return tasks / ratios

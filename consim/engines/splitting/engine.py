@@ -1,4 +1,4 @@
-"""Runs the batches that have a ladder."""
+"""The engine for batches that have thresholds."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +18,7 @@ from consim.model.readings import DOWN_TIME
 
 
 class Splitter:
-    """Several threads may run batches at once."""
+    """Runs a model's histories with splitting. Several threads may run batches at once."""
 
     def __init__(self, model: Model, seed: int) -> None:
         catalog = Catalog(model, seed)
@@ -28,68 +28,78 @@ class Splitter:
         for name, crew in zip(model.crews, self._plant.crews, strict=False):
             times = hold_ups(model, name)[: crew["size"]]
             self._hold_ups[crew["first"] :][: len(times)] = times
-        self._dice = np.zeros(WORDS, dtype=np.uint64)
-        self._dice[KEY] = keys(seed, "splitting", 1)[0]
+        self._stream = np.zeros(WORDS, dtype=np.uint64)
+        self._stream[KEY] = keys(seed, "splitting", 1)[0]
 
     def run(self, batch: Batch, cancel: NDArray[np.bool_]) -> Histories:
+        """Run the batch, and return its weighted readings or, for a pilot run, its census."""
         out = Histories.blank(batch, FIRST_FAILURES + 1)
-        plant, kit = self._arrays(batch)
+        plant, state = self._arrays(batch)
         start = batch.first, batch.start.delays
-        run_trials(plant, kit, *start, batch.times, batch.max_events, cancel, out)
+        run_trials(plant, state, *start, batch.times, batch.max_events, cancel, out)
         if not batch.census:
             return out
-        census = np.append(kit.census, [out.readings[:, -1, DOWN_TIME].sum(), 0])
+        census = np.append(state.census, [out.readings[:, -1, DOWN_TIME].sum(), 0])
         return out._replace(readings=census.reshape(1, -1, 2))
 
     def _arrays(self, batch: Batch) -> tuple[Plant, SplittingState]:
+        """Return a fresh plant and splitting state, which share only arrays that never change."""
         plant, tables, nodes = self._plant, self._tables, len(self._nodes)
         timers, positions = len(plant.components) + len(plant.shocks), len(plant.positions)
-        own = {"ages": timers, "risks": positions, "prospects": timers, "rates": timers + 1}
+        own = {
+            "ages": timers,
+            "risks": positions,
+            "importance_after": timers,
+            "forcing_rates": timers + 1,
+        }
+        by_position = ("down_times", "return_times", "out_chances", "out_if_shock", "derivatives")
         changing = {name: array for name, array in plant._asdict().items() if name not in FIXED}
         memory, views = _in_one_block(changing | {name: np.zeros(n) for name, n in own.items()})
         assert batch.thresholds
-        ladder = np.array(batch.thresholds.levels, dtype=np.int64)
-        depth = len(np.unique(ladder)) + 2  # A copy's floor is above its parent's rung.
-        toil = 5 + timers // 2
+        levels = np.array(batch.thresholds.levels, dtype=np.int64)
+        # A retrial lives only above its parent's level, so the number of levels bounds the stack.
+        depth = len(np.unique(levels)) + 2
+        step_work = 5 + timers // 2
         run = (
             batch.thresholds.outage,
             batch.thresholds.start,
             batch.until_failure,
             batch.census,
             tables.grid_start,
-            tables.early,
-            toil,
+            tables.early_share,
+            step_work,
         )
-        kit = SplittingState(
+        state = SplittingState(
             run=np.array([(0, *run, 0, 0)], RUN),
-            ladder=ladder,
+            levels=levels,
             nodes=self._nodes,
             clocks=tables.clocks,
             laws=tables.laws,
             tables=tables.tables,
             hold_ups=self._hold_ups,
-            coming_loads=tables.coming_loads,
-            dice=self._dice.copy(),
+            cascade_loads=tables.cascade_loads,
+            stream=self._stream.copy(),
             trials=np.zeros(depth, TRIAL),
-            shelf=np.empty(2 * depth * len(memory), dtype=np.uint64),
+            snapshots=np.empty(2 * depth * len(memory), dtype=np.uint64),
             memory=memory,
             **{name: views[name] for name in own},
-            **{
-                name: np.zeros(positions) for name in ("spans", "backs", "outs", "struck", "slopes")
-            },
-            returns=np.zeros(positions + len(plant.crews)),
-            shocked=np.zeros(len(plant.shocks)),
-            values=np.zeros(nodes),
-            flows=np.zeros(nodes),
-            waits=np.zeros(len(plant.crews)),
-            drawing=np.zeros_like(plant.jobs),
+            **{name: np.zeros(positions) for name in by_position},
+            horizons=np.zeros(positions + len(plant.crews)),
+            down_if_shock=np.zeros(len(plant.shocks)),
+            node_values=np.zeros(nodes),
+            node_flows=np.zeros(nodes),
+            crew_waits=np.zeros(len(plant.crews)),
+            task_clocks=np.zeros_like(plant.jobs),
             census=np.zeros(2 * (GRADES + 1)),
         )
-        return plant._replace(**{name: views[name] for name in changing}), kit
+        return plant._replace(**{name: views[name] for name in changing}), state
 
 
 def _in_one_block(arrays: dict[str, Array]) -> tuple[Array, dict[str, Array]]:
-    """Copies that lie side by side, so that one move saves them all."""
+    """Copy the arrays into one block, and return it with a view of each.
+
+    A single copy of the block then saves or restores the whole state of a trial.
+    """
     words = [-(-array.nbytes // 8) for array in arrays.values()]
     block, views = np.zeros(sum(words), dtype=np.uint64), {}
     for (name, array), start in zip(arrays.items(), np.cumsum([0, *words]), strict=False):

@@ -1,7 +1,8 @@
-"""Importance sampling of one step. A probe's weight makes it an unbiased sample of that step.
+"""Forcing: importance sampling of one step, in which a chosen timer is made to end.
 
-Steps are told apart by the timer that ends in them. A probe of a timer draws its duration anew,
-given its age and that it ends no later than any other clock.
+Steps are told apart by the timer that ends in them. To force a timer, its duration is drawn again,
+given its age and given that it ends no later than any other clock. The likelihood ratio makes the
+forced step an unbiased sample of the trial's own next step.
 """
 
 import math
@@ -13,116 +14,147 @@ from consim.engines.kernel.arrays import Plant
 from consim.engines.kernel.event_loop import next_instant
 from consim.engines.kernel.timers import age, next_wear, set_timer
 from consim.engines.kernel.uptime import close_of
-from consim.engines.splitting.conditional_draws import end_between, roll, roll_early, rough_chance
+from consim.engines.splitting.conditional_draws import (
+    draw_early,
+    draw_uniform,
+    end_between,
+    rough_chance,
+)
 from consim.engines.splitting.duration_tilting import note_vacations, redraw_tasks
-from consim.engines.splitting.failure_biasing import rig_shock, rig_switches, weigh_switches
-from consim.engines.splitting.importance_function import grade
+from consim.engines.splitting.failure_biasing import bias_shock, bias_switches, unbias_switches
+from consim.engines.splitting.importance_function import grade_of
 from consim.engines.splitting.resampling import reseed
 from consim.engines.splitting.state import SplittingState
 from consim.engines.splitting.steps import age_of, clock_of, is_ageing, is_due, speed_of, step
 
-_MOST = 64  # probes of one step
-_SCOUTING = 0.5  # a pilot's probes that go by danger alone, and see beyond the top of the ladder
-_ROUTINE = 0.1  # the same in other runs; and probes of a step that is unlikely to climb
-_BLIND = 0.01  # probes that go by nothing, so that no guess can rule a step out
+# These constants are expected numbers of forced steps for one step of a trial.
+_MAX_RATE = 64
+# A pilot run shares this many out by importance alone, so that it sees beyond the top threshold.
+_PILOT_RATE = 0.5
+# Other runs share out this many. It is also the rate for a step that seldom raises the level.
+_BASE_RATE = 0.1
+# This many are shared out evenly, so that no error in the importance function rules a step out.
+_DEFENSIVE_RATE = 0.01
 
 
 @subroutine
-def plan_probes(plant: Plant, kit: SplittingState, rung: int) -> int:
-    """Give each timer about as many probes as it will yield copies. Returns how many to make."""
-    timers, now = len(kit.ages), plant.system[0].now
-    first, others = plant.wear[1].owner, _deadline(plant, kit, next_wear(plant))
-    rates, promise, scouting = 0.0, 0.0, _SCOUTING if kit.run[0].counting else _ROUTINE
+def plan_forced_steps(plant: Plant, state: SplittingState, level: int) -> int:
+    """Fill in `state.forcing_rates`, and return how many forced steps to sample.
+
+    Each timer is forced about as often as its ending is expected to start retrials.
+    """
+    timers, now = len(state.ages), plant.system[0].now
+    first, others = plant.wear[1].owner, _deadline(plant, state, next_wear(plant))
+    rates, mean_after, extra = 0.0, 0.0, _PILOT_RATE if state.run[0].pilot else _BASE_RATE
     for timer in range(timers):
-        kit.rates[timer] = 0.0
+        state.forcing_rates[timer] = 0.0
         if is_ageing(plant) and speed_of(plant, timer) > 0:
-            span = (_latest(plant, kit, timer) if timer == first else others) - now
-            clock = clock_of(plant, kit, timer)
-            chance = rough_chance(kit, clock, kit.ages[timer], speed_of(plant, timer) * span)
-            kit.rates[timer] = chance + 1e-300
-            promise += chance * kit.prospects[timer]
+            span = (_latest(plant, state, timer) if timer == first else others) - now
+            clock = clock_of(plant, state, timer)
+            chance = rough_chance(state, clock, state.ages[timer], speed_of(plant, timer) * span)
+            state.forcing_rates[timer] = chance + 1e-300
+            mean_after += chance * state.importance_after[timer]
     for timer in range(timers):
-        chance, prospect = kit.rates[timer], kit.prospects[timer]
+        chance, after = state.forcing_rates[timer], state.importance_after[timer]
         if chance:
-            copies = chance * _power_of_two(max(kit.ladder[grade(prospect)] - rung, 0))
-            rates += min(copies, _MOST)  # Uncapped, one timer would leave the others no probes.
-            rates += _BLIND / timers + (scouting * chance * prospect / promise if promise else 0)
-        kit.rates[timer] = rates
-    labour = plant.labour[1].due
-    if labour <= kit.run[0].end and next_wear(plant) > close_of(plant, labour):
-        rates += 1.0 if len(plant.crews) > 1 else _ROUTINE  # Only a crew starts tasks then.
-    kit.rates[timers] = rates
-    for timer in range(timers + 1 if rates > _MOST else 0):
-        kit.rates[timer] *= _MOST / rates
-    return int(kit.rates[timers] + roll(kit))
+            retrials = chance * _power_of_two(max(state.levels[grade_of(after)] - level, 0))
+            # Without the cap, one timer could leave the others no forced steps.
+            rates += min(retrials, _MAX_RATE)
+            rates += _DEFENSIVE_RATE / timers + (
+                extra * chance * after / mean_after if mean_after else 0
+            )
+        state.forcing_rates[timer] = rates
+    task_due = plant.labour[1].due
+    if task_due <= state.run[0].end and next_wear(plant) > close_of(plant, task_due):
+        # In a step in which no timer ends, only a crew can start a task that could be tilted.
+        rates += 1.0 if len(plant.crews) > 1 else _BASE_RATE
+    state.forcing_rates[timers] = rates
+    if rates > _MAX_RATE:
+        for timer in range(timers + 1):
+            state.forcing_rates[timer] *= _MAX_RATE / rates
+    return int(state.forcing_rates[timers] + draw_uniform(state))
 
 
 @subroutine
-def probe(plant: Plant, kit: SplittingState) -> float:
-    """Take a step that need not be the plant's own, and return its weight."""
-    lot, timer = roll(kit) * kit.rates[len(kit.ages)], 0
-    while kit.rates[timer] < lot:
+def force_step(plant: Plant, state: SplittingState) -> float:
+    """Take one forced step, and return its weight, which is 0 if that step is impossible.
+
+    The weight is the likelihood ratio over the expected number of forced steps of this kind.
+    """
+    u, timer = draw_uniform(state) * state.forcing_rates[len(state.ages)], 0
+    while state.forcing_rates[timer] < u:
         timer += 1
-    weight = 1 / float(kit.rates[timer] - (kit.rates[timer - 1] if timer else 0.0))
-    if timer < len(kit.ages):
-        weight *= _hasten(plant, kit, timer)
+    weight = 1 / float(
+        state.forcing_rates[timer] - (state.forcing_rates[timer - 1] if timer else 0.0)
+    )
+    if timer < len(state.ages):
+        weight *= _force_timer(plant, state, timer)
     if not weight:
         return 0.0
     now, shock = next_instant(plant), timer - len(plant.components)
-    weight /= _ties(plant, kit, now)
-    reseed(plant, kit)
+    weight /= _count_ties(plant, state, now)
+    reseed(plant, state)
     probability, struck = 0.0, 0 <= shock < len(plant.shocks)
     if struck:
         probability = plant.shocks[shock].probability
-        weight *= rig_shock(plant, kit, plant.shocks[shock], now)
-    rig_switches(plant, kit)
-    note_vacations(plant, kit, now)
-    step(plant, kit, now)
+        weight *= bias_shock(plant, state, plant.shocks[shock], now)
+    bias_switches(plant, state)
+    note_vacations(plant, state, now)
+    step(plant, state, now)
     if struck:
         plant.shocks[shock].probability = probability
-    return weight * weigh_switches(plant, kit) * redraw_tasks(plant, kit)
+    return weight * unbias_switches(plant, state) * redraw_tasks(plant, state)
 
 
 @inlined
-def is_early(plant: Plant, kit: SplittingState) -> bool:
-    """Whether any next step would come before splitting starts."""
-    return bool(_latest(plant, kit, plant.wear[1].owner) < kit.run[0].start)
+def is_before_start(plant: Plant, state: SplittingState) -> bool:
+    """Return whether the next step comes before splitting starts, whichever timer is forced."""
+    return bool(_latest(plant, state, plant.wear[1].owner) < state.run[0].start)
 
 
 @inlined
-def _hasten(plant: Plant, kit: SplittingState, timer: int) -> float:
-    """Make the timer end in the next step, and return the likelihood ratio of that."""
-    now, speed, old = plant.system[0].now, speed_of(plant, timer), age_of(kit, timer)
-    latest = _latest(plant, kit, timer)
-    passed = kit.ages[timer] + speed * (close_of(plant, now) - now)
-    oldest = old + speed * (close_of(plant, latest) - now)
-    lot, weight = roll_early(kit)
-    chance, duration = end_between(kit, clock_of(plant, kit, timer), passed, oldest, lot)
-    set_timer(plant.wear, timer, age(plant) + max(min((duration - old) / speed, latest - now), 0.0))
+def _force_timer(plant: Plant, state: SplittingState, timer: int) -> float:
+    """Make the timer end in the next step, and return the likelihood ratio."""
+    now, speed, present_age = plant.system[0].now, speed_of(plant, timer), age_of(state, timer)
+    latest = _latest(plant, state, timer)
+    passed = state.ages[timer] + speed * (close_of(plant, now) - now)
+    oldest = present_age + speed * (close_of(plant, latest) - now)
+    u, weight = draw_early(state)
+    chance, duration = end_between(state, clock_of(plant, state, timer), passed, oldest, u)
+    set_timer(
+        plant.wear,
+        timer,
+        age(plant) + max(min((duration - present_age) / speed, latest - now), 0.0),
+    )
     return max(chance, 0.0) * weight
 
 
 @inlined
-def _latest(plant: Plant, kit: SplittingState, timer: int) -> float:
-    """When the next step would come without this timer."""
+def _latest(plant: Plant, state: SplittingState, timer: int) -> float:
+    """Return the time at which the next step would come without this timer."""
     node, due = len(plant.wear) // 2 + timer, math.inf
     while node > 1 and is_ageing(plant):
         due = min(due, plant.wear[node ^ 1].due)
         node >>= 1
-    return _deadline(plant, kit, due + plant.system[0].paused)
+    return _deadline(plant, state, due + plant.system[0].paused)
 
 
 @inlined
-def _deadline(plant: Plant, kit: SplittingState, wear: float) -> float:
-    return float(max(min(wear, plant.labour[1].due, kit.run[0].end), plant.system[0].now))
+def _deadline(plant: Plant, state: SplittingState, timer_due: float) -> float:
+    """Return the earliest of `timer_due`, the end of a task or restore, and the end of the run."""
+    return float(max(min(timer_due, plant.labour[1].due, state.run[0].end), plant.system[0].now))
 
 
 @inlined
-def _ties(plant: Plant, kit: SplittingState, now: float) -> int:
-    """A step in which several timers end is found by the probes of each."""
+def _count_ties(plant: Plant, state: SplittingState, now: float) -> int:
+    """Return how many timers end at `now`, or 1 if none does.
+
+    Forcing any one of them finds the same step, so its weight is divided by this number.
+    """
     due = 0
-    for timer in range(len(kit.ages) if plant.system[0].tie_relative and is_ageing(plant) else 0):
-        due += is_due(plant, timer, close_of(plant, now))
+    if plant.system[0].tie_relative and is_ageing(plant):
+        for timer in range(len(state.ages)):
+            due += is_due(plant, timer, close_of(plant, now))
     return max(due, 1)
 
 

@@ -1,4 +1,7 @@
-"""For each position, a guess at how long it is out or would be, and at its chance of failing."""
+"""Rough estimates, for each position, of its time out and of its probability of failing.
+
+They feed the importance function, so an error in them costs time and adds no bias.
+"""
 
 import math
 
@@ -10,90 +13,108 @@ from consim.engines.splitting.state import SplittingState
 
 
 @subroutine
-def find_risks(plant: Plant, kit: SplittingState) -> None:
-    _find_waits(plant, kit)
+def find_risks(plant: Plant, state: SplittingState) -> None:
+    """Fill in `risks`, `down_times`, `return_times` and `crew_waits` for the present state."""
+    _find_waits(plant, state)
     for index in range(len(plant.positions)):
-        position, risk, span, back = plant.positions[index], 0.0, 0.0, 0.0
+        position, risk, span, return_time = plant.positions[index], 0.0, 0.0, 0.0
         group = plant.groups[position.group]
-        coming = kit.coming_loads[group.first + position.group + group.out]
+        load = state.cascade_loads[group.first + position.group + group.out]
         for number in range(position.unit, position.unit + position.components):
             component = plant.components[number]
-            outage, clock = _outage(plant, kit, component), kit.clocks[component.life]
-            speed = component.speed * coming if position.operating and not position.broken else 1
-            risk += (1 - risk) * rough_chance(kit, clock, kit.ages[number], outage * speed)
+            outage, clock = _outage(plant, state, component), state.clocks[component.life]
+            speed = component.speed * load if position.operating and not position.broken else 1
+            risk += (1 - risk) * rough_chance(state, clock, state.ages[number], outage * speed)
             span = max(span, outage)
             if component.failed:
-                back = max(back, _until_return(plant, kit, number))
-        kit.risks[index], kit.spans[index], kit.backs[index] = risk, span, back
+                return_time = max(return_time, _until_return(plant, state, number))
+        state.risks[index], state.down_times[index], state.return_times[index] = (
+            risk,
+            span,
+            return_time,
+        )
     for index in range(len(plant.shocks)):
         shock = plant.shocks[index]
-        # Several shocks can add up, unless one is enough to fail all its victims.
-        chance = shock.probability * shock_chance(plant, kit, index, math.inf)
-        for victim in range(shock.victims, shock.victims_end if shock.probability < 1 else 0):
-            struck = plant.components[plant.victims[victim]].position
-            kit.risks[struck] += chance * (1 - kit.risks[struck])
+        # The damage of several shocks can add up, unless one is enough to fail all its victims.
+        if shock.probability < 1:
+            chance = shock.probability * shock_chance(plant, state, index, math.inf)
+            for victim in range(shock.victims, shock.victims_end):
+                struck = plant.components[plant.victims[victim]].position
+                state.risks[struck] += chance * (1 - state.risks[struck])
 
 
 @subroutine
-def shock_chance(plant: Plant, kit: SplittingState, index: int, within: float) -> float:
-    """Of coming within the longest outage that it could cause, and within that time."""
+def shock_chance(plant: Plant, state: SplittingState, index: int, within: float) -> float:
+    """Return the rough probability that the shock comes soon.
+
+    Soon means before the time `within`, and within the longest outage that the shock could cause.
+    """
     shock, span = plant.shocks[index], 0.0
     for victim in range(shock.victims, shock.victims_end):
-        span = max(span, _outage(plant, kit, plant.components[plant.victims[victim]]))
-    age = kit.ages[len(plant.components) + index]
-    return rough_chance(kit, kit.clocks[shock.interval], age, min(span, within))
+        span = max(span, _outage(plant, state, plant.components[plant.victims[victim]]))
+    age = state.ages[len(plant.components) + index]
+    return rough_chance(state, state.clocks[shock.interval], age, min(span, within))
 
 
 @inlined
-def restore_time(plant: Plant, kit: SplittingState, clock: int) -> float:
-    return min(float(kit.clocks[clock].mean), time_left(plant, kit))
+def restore_time(plant: Plant, state: SplittingState, clock: int) -> float:
+    """Return the usual duration of a restore, cut off at the end of the run."""
+    return min(float(state.clocks[clock].mean), time_left(plant, state))
 
 
 @inlined
-def time_left(plant: Plant, kit: SplittingState) -> float:
-    """A little more, so that it never sinks into rounding."""
-    return float(kit.run[0].end * (1 + 1e-4) - plant.system[0].now)
+def time_left(plant: Plant, state: SplittingState) -> float:
+    """Return the time until the run ends, and a little more so that rounding cannot erase it."""
+    return float(state.run[0].end * (1 + 1e-4) - plant.system[0].now)
 
 
 @inlined
-def _find_waits(plant: Plant, kit: SplittingState) -> None:
-    """How long each crew may be tied up: by its longest tasks, and new ones for the others."""
+def _find_waits(plant: Plant, state: SplittingState) -> None:
+    """Estimate how long a new job may wait for each crew.
+
+    A crew is held up if some repairers stay on their present tasks and the others get new long
+    ones.
+    """
     for index in range(len(plant.crews)):
         crew = plant.crews[index]
         first, end, now = crew.first, crew.first + crew.size, plant.system[0].now
-        wait = math.inf if crew.busy + crew.away == crew.size else 0.0
-        for repairer in range(first, end if wait else 0):
-            wait = min(wait, due_of(plant.labour, repairer) - now)
-        for repairer in range(first, end if crew.size and kit.hold_ups[first] else 0):
-            due, others = due_of(plant.labour, repairer), 0
-            for other in range(first, end):
-                others += not due <= due_of(plant.labour, other) < math.inf
-            if others:
-                wait = max(wait, min(due - now, kit.hold_ups[first + others - 1]))
-        kit.waits[index] = wait
+        wait = 0.0
+        if crew.busy + crew.away == crew.size:
+            wait = math.inf
+            for repairer in range(first, end):
+                wait = min(wait, due_of(plant.labour, repairer) - now)
+        if crew.size and state.hold_ups[first]:
+            for repairer in range(first, end):
+                due, others = due_of(plant.labour, repairer), 0
+                for other in range(first, end):
+                    others += not due <= due_of(plant.labour, other) < math.inf
+                if others:
+                    wait = max(wait, min(due - now, state.hold_ups[first + others - 1]))
+        state.crew_waits[index] = wait
 
 
 @inlined
-def _outage(plant: Plant, kit: SplittingState, component: Record) -> float:
-    """How long it would be out if it failed now."""
+def _outage(plant: Plant, state: SplittingState, component: Record) -> float:
+    """Estimate how long the component would be out if it failed now."""
     if component.crew == NONE:
-        return time_left(plant, kit)
-    crew, wait = plant.crews[component.crew], kit.waits[component.crew]
+        return time_left(plant, state)
+    crew, wait = plant.crews[component.crew], state.crew_waits[component.crew]
     if crew.preempt and crew.busy:
         worst = plant.components[plant.serving[crew.jobs]]
         if component.rank < worst.rank or crew.order < 0:
             wait = 0.0
-    return min(float(wait + kit.clocks[component.repair].mean), time_left(plant, kit))
+    return min(float(wait + state.clocks[component.repair].mean), time_left(plant, state))
 
 
 @inlined
-def _until_return(plant: Plant, kit: SplittingState, index: int) -> float:
+def _until_return(plant: Plant, state: SplittingState, index: int) -> float:
+    """Estimate the time until a failed component is repaired. It is exact once repair has begun."""
     component, time = plant.components[index], math.inf
     if component.crew != NONE:
         crew = plant.crews[component.crew]
         if component.left >= 0 and plant.jobs[component.repairer] == index:
             time = due_of(plant.labour, component.repairer) - plant.system[0].now
         else:
-            queue = kit.clocks[component.repair].mean * (1 + (crew.waiting - 1) / crew.size)
-            time = kit.waits[component.crew] + max(queue, component.left)
-    return min(float(time), time_left(plant, kit))
+            queue = state.clocks[component.repair].mean * (1 + (crew.waiting - 1) / crew.size)
+            time = state.crew_waits[component.crew] + max(queue, component.left)
+    return min(float(time), time_left(plant, state))

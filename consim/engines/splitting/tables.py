@@ -1,4 +1,4 @@
-"""What splitting has to know about a model's laws."""
+"""The tables that splitting computes from a model's laws before it runs."""
 
 import numpy as np
 
@@ -14,15 +14,16 @@ from consim.model import Group, Model
 from consim.model.fields import Floats, floats
 from consim.model.laws import Exponential, Law
 
-_SURE = 40.0  # a cumulative hazard that no draw reaches
-_EARLY = 0.25  # the share of probes that favour early times, where those matter
+_MAX_HAZARD = 40.0  # No draw reaches this cumulative hazard.
+_EARLY_SHARE = 0.25  # The share of forced steps that favour early times, where those matter.
 
 
-def coming_loads(group: Group) -> Floats:
-    """By the number out: the load on the way from there to failure, over the present one.
+def cascade_loads(group: Group) -> Floats:
+    """Return, by the number of positions out, the mean load until failure over the present load.
 
-    The chance of a cascade goes with the product of its loads, so their geometric mean stands for
-    them all. Danger that went by the present load would not see the cascade until it had begun.
+    The probability of a cascade of failures is proportional to the product of its loads, so their
+    geometric mean stands for them all. An importance function that used only the present load would
+    not see the cascade until it had begun.
     """
     load, cut = floats(group.load or [1]), group.smallest_cut
     logs = np.log(load[np.minimum(np.arange(cut), len(load) - 1)])
@@ -31,7 +32,7 @@ def coming_loads(group: Group) -> Floats:
 
 
 def _often_ends_young(law: Law, shortest: float) -> bool:
-    """Whether the hazard is far higher at some young age than over the first half of the lives."""
+    """Return whether the hazard is far higher at some young age than its mean up to the median."""
     with np.errstate(all="ignore"):
         median = np.minimum(law.upper_quantile(0.5), shortest * 2.0**100)
         ages = median * 0.5 ** np.arange(0.0, 100, 2)[:, None]
@@ -40,6 +41,11 @@ def _often_ends_young(law: Law, shortest: float) -> bool:
 
 
 class Tables:
+    """The hazards, tilted probabilities and quantile functions of a model's clocks.
+
+    `SplittingState` and `RUN` describe the attributes, under the same names.
+    """
+
     def __init__(self, model: Model, catalog: Catalog) -> None:
         shortest = min(shortest_duration(model), 1e200)
         self.grid_start = int(np.float64(shortest * 2.0**-24).view(np.int64)) >> GRID_SHIFT
@@ -51,15 +57,16 @@ class Tables:
             place, law, number = clocks
             these = self.clocks[catalog.first[place] :][:number]
             plain = law.simplest()
-            timer = clocks.role in ("life", "interval")
-            if timer and isinstance(plain, Exponential):
+            is_timer = clocks.role in ("life", "interval")
+            if is_timer and isinstance(plain, Exponential):
                 with np.errstate(divide="ignore"):
                     these["mean"] = 1 / plain.rates()
                 continue
             these["mean"] = np.maximum(usual_duration(law), shortest * 1e-6)
-            if timer:
+            if is_timer:
                 these["table"] = self._append(self._hazards(law))
-            # An endless vacation could not be told from none.
+            # A vacation that may never end is not tilted, because a repairer who is on it could not
+            # be told from an idle one.
             elif clocks.role == "repair" or (clocks.role == "vacation" and not law.never()):
                 these["table"] = self._append(tilt(model, law))
             else:
@@ -69,25 +76,26 @@ class Tables:
             except InputError as error:
                 raise error.under(*place) from None
         for name, group in model.groups.items():
-            if (lot := catalog.first.get(("groups", name, "switch_success"))) is not None:
-                self.clocks[lot]["mean"] = group.switch_success
-        self.coming_loads = np.concatenate([coming_loads(g) for g in model.groups.values()])
+            if (switch := catalog.first.get(("groups", name, "switch_success"))) is not None:
+                self.clocks[switch]["mean"] = group.switch_success
+        self.cascade_loads = np.concatenate([cascade_loads(g) for g in model.groups.values()])
         timers = [each for each in model.clocks() if each.role in ("life", "interval")]
         several = sum(each.number for each in timers) > 1
         young = several and any(_often_ends_young(each.law, shortest) for each in timers)
-        self.early = _EARLY if young else 0.0
+        self.early_share = _EARLY_SHARE if young else 0.0
         self.laws, self.tables = packer.array(), np.concatenate(self._chunks)
 
     def _hazards(self, law: Law) -> Floats:
+        """Return the law's cumulative hazard, by age on the grid and by position."""
         ages = ((self.grid_start + np.arange(-1, GRID - 1)) << GRID_SHIFT).view(np.float64)
         ages[0] = 0
         with np.errstate(all="ignore"):
             ended, lasts = law.tails(floats(ages[:, None]))
             hazards = np.where(ended < 0.5, -np.log1p(-ended), -np.log(lasts))
-        return floats(np.maximum.accumulate(np.fmin(hazards, _SURE)))
+        return floats(np.maximum.accumulate(np.fmin(hazards, _MAX_HAZARD)))
 
     def _append(self, columns: Floats) -> Array:
-        """Where each column starts."""
+        """Add the columns to the tables, and return the index at which each starts."""
         start = sum(map(len, self._chunks))
         self._chunks.append(columns.T.ravel())
         return start + len(columns) * np.arange(columns.shape[1])

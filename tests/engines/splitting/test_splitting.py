@@ -1,4 +1,4 @@
-"""Splitting may cost time, but no model and no ladder may bias it."""
+"""Splitting may cost time, but no model and no thresholds may bias it."""
 
 from itertools import product
 
@@ -27,15 +27,17 @@ from tests.strategies import scenarios
 SIGMAS = 5.5  # 4e-8 a comparison, and below 1e-4 for all of them, if the means are normal
 
 
-def readings(model, count, times, ladder=None, first=0, **options):
-    batch = Batch(first, count, np.array([times], dtype=float), 10**7, thresholds=ladder, **options)
+def readings(model, count, times, thresholds=None, first=0, **options):
+    batch = Batch(
+        first, count, np.array([times], dtype=float), 10**7, thresholds=thresholds, **options
+    )
     histories = FastEngine(model, 1).run(batch, np.zeros(1, dtype=bool))
     assert Ending.ABANDONED not in histories.endings
     return histories.readings
 
 
 def climbing(first, top, start=0.0):
-    """One rung for each grade, from so many below certainty."""
+    """One level for each grade, from so many below certainty."""
     return Thresholds(np.clip(np.arange(GRADES) - CERTAIN + first, 0, top).tolist(), 1.0, start)
 
 
@@ -89,15 +91,15 @@ def test_the_histories_of_a_pilot_share_its_limit():
         {"law": "hazard", "rate": "1e-9 * x"},
     ],
 )
-def test_one_probe_gives_the_digits_of_a_small_chance(life):
-    """With one unit, each probe weighs the law's own chance, whatever it then draws."""
+def test_one_forced_step_gives_the_digits_of_a_small_chance(life):
+    """With one unit, each forced step weighs the law's own chance, whatever it then draws."""
     model = consim.load({"groups": {"unit": {"life": life}}})
-    law, ladder = model.groups["unit"].life, Thresholds([0] * GRADES, 1.0)
-    batch = Batch(0, 20_000, np.array([[1.0]]), 10**6, thresholds=ladder, census=True)
+    law, thresholds = model.groups["unit"].life, Thresholds([0] * GRADES, 1.0)
+    batch = Batch(0, 20_000, np.array([[1.0]]), 10**6, thresholds=thresholds, census=True)
     census = FastEngine(model, 1).run(batch, np.zeros(1, dtype=bool)).readings[0]
-    weight, probes = census[GRADES]
-    rate = 0.5 + 0.01  # of probes for each step, in a census
-    assert weight / probes * rate == pytest.approx(float(law.cdf(1.0)), rel=1e-6)
+    weight, forced_steps = census[GRADES]
+    rate = 0.5 + 0.01  # of forced steps for each step, in a census
+    assert weight / forced_steps * rate == pytest.approx(float(law.cdf(1.0)), rel=1e-6)
 
 
 @settings(max_examples=60)
