@@ -1,25 +1,39 @@
-"""From what a method computes to the measures."""
+"""Turning the rates and totals that an exact method computes into measures."""
 
 import math
 from typing import NamedTuple
 
 from consim.model import Model
 from consim.model.fields import Floats
-from consim.model.readings import DOWN_TIME, FAILURES, TOTALS, UP_TIME, columns, profit_weights
+from consim.model.readings import (
+    DOWN_TIME,
+    FAILURES,
+    UP_TIME,
+    column_of_total,
+    columns,
+    profit_weights,
+)
 
 #: The relative error that the methods keep to, where they state no other.
 ACCURACY = 1e-10
+_COLUMNS = {
+    "steady_availability": UP_TIME,
+    "steady_unavailability": DOWN_TIME,
+    "failure_frequency": FAILURES,
+}
 
 
 class Answer(NamedTuple):
+    """The exact value of one measure, or None if it has none, and the method that gave it."""
+
     value: float | None
     method: str
-    error: float = 0.0  #: absolute, besides ACCURACY
+    error: float = 0.0  #: An absolute error, which comes on top of the relative ACCURACY.
     note: str = ""
 
 
 def in_the_long_run(model: Model, measure: str, rates: Floats, method: str) -> Answer:
-    """`rates` are those of the columns of a reading."""
+    """Return a long-run measure, given the long-run rate of each column of a reading."""
     if measure in ("mean_up_time", "mean_down_time"):
         share = rates[UP_TIME if measure == "mean_up_time" else DOWN_TIME]
         if rates[FAILURES]:
@@ -36,20 +50,24 @@ def in_the_long_run(model: Model, measure: str, rates: Floats, method: str) -> A
 
 
 def profit_error(model: Model, amounts: Floats) -> float:
-    """Near break-even a profit is a small difference, and has the error of what cancels in it."""
+    """Return the absolute error that cancellation adds to the profit from these amounts.
+
+    Near break-even a profit is a small difference between revenue and costs, and has their error.
+    """
     terms = profit_weights(model) * amounts[: columns(model)]
     return 1e-12 * float(min(terms[terms > 0].sum(), -terms[terms < 0].sum()))
 
 
 def column_of(model: Model, measure: str) -> int:
-    """For a measure that is the long-run rate of one column of a reading."""
-    plain = {"steady_availability": UP_TIME, "steady_unavailability": DOWN_TIME}
-    plain["failure_frequency"] = FAILURES
-    return plain[measure] if measure in plain else TOTALS + model.totals().index(measure)
+    """Return the column of a reading whose long-run rate is this measure."""
+    return _COLUMNS[measure] if measure in _COLUMNS else column_of_total(model, measure)
 
 
 def at_time(model: Model, measure: str, time: float, rates: Floats, totals: Floats) -> float:
-    """For reliability, `rates` are those of the system that stays down once it has failed."""
+    """Return a measure at a time, given each column's rate then and its total until then.
+
+    For reliability, the rates must be those of the system that stays down once it has failed.
+    """
     match measure:
         case "unreliability":
             return float(rates[DOWN_TIME])

@@ -1,4 +1,4 @@
-"""Answers from the states of a model: Markov, semi-Markov, or embedded at repair starts."""
+"""Exact answers from a model's states, as a Markov, semi-Markov or embedded Markov chain."""
 
 import math
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from consim.exact.budget import Budget, OutOfReach, TooSlow
 from consim.exact.markov import semi_markov
 from consim.exact.markov.chain import Chain, per_visit, rate_chain
 from consim.exact.markov.embedded import per_repair
-from consim.exact.markov.steady_state import Limits, limits
+from consim.exact.markov.steady_state import SteadyState, steady_state
 from consim.exact.markov.transient import Curves, curves_with_errors
 from consim.exact.statespace.graph import Graph
 from consim.model import Model
@@ -27,31 +27,40 @@ _TOO_LATE = "the curves would take too long. Ask for fewer measures, or fewer or
 
 
 class ByStates:
-    """Each step is done once, for the whole system and for the one that stays down (`final`)."""
+    """Answers requests from the graph of states that `listing` builds.
+
+    There are two graphs: that of the whole system, and that of the system that stays down after its
+    first failure, which the argument `final` selects. Each step of the solution is computed at most
+    once for each graph. With `named`, the probabilities of the named states can be requested too.
+    """
 
     def __init__(
         self,
         model: Model,
-        asked: list[MeasureRequest],
+        requests: list[MeasureRequest],
         budget: Budget,
         listing: Callable[[bool], Graph],
         named: bool = False,
     ) -> None:
         self.model, self.budget, self.named = model, budget, named
         self._listing = listing
-        self._whole = named or any(question.measure not in FIRST_FAILURE for question in asked)
-        self._times = sorted({question.time for question in asked if question.time is not None})
+        self._whole = named or any(request.measure not in FIRST_FAILURE for request in requests)
+        self._times = sorted({request.time for request in requests if request.time is not None})
         self._row = {time: row for row, time in enumerate(self._times)}
         self._done: dict[tuple[str, bool], Any] = {}
 
-    def answer(self, question: MeasureRequest) -> Answer:
-        measure, time = question
+    def answer(self, request: MeasureRequest) -> Answer:
+        """Return the value of a measure, or raise `OutOfReach`.
+
+        A time must be among those of the requests that the constructor was given.
+        """
+        measure, time = request
         final = measure in FIRST_FAILURE
         graph = self._once(self._graph, final)
         method = _method(graph)
         if time is not None:
             return self._at_time(graph, measure, time, method)
-        rates, on_the_way, errors = self._once(self._limits, final)
+        rates, transient_totals, errors = self._once(self._steady_state, final)
         if measure.startswith(STATE):
             column = self._column(measure)
             return Answer(float(rates[column]), method, float(errors[column]))
@@ -59,17 +68,22 @@ class ByStates:
             return self._in_the_long_run(measure, rates, errors, method)
         if rates[UP_TIME]:
             return Answer(math.inf, method, note="Infinite: the system can stay up for ever.")
-        return Answer(float(on_the_way[UP_TIME]), method)
+        return Answer(float(transient_totals[UP_TIME]), method)
 
     def rewards(self, final: bool, time: float | None) -> tuple[Floats, str]:
-        """Their rates at a time or in the long run, or with `final` their sums until failure."""
+        """Return a value for each column of the rewards, and the name of the method.
+
+        The values are the rates at `time`. Without a time they are the long-run rates or, with
+        `final`, the expected totals until the first failure.
+        """
         method = _method(self._once(self._graph, final))
         if time is not None:
             return self._rates_at(final, time), method
-        rates, on_the_way, _ = self._once(self._limits, final)
-        return on_the_way if final else rates, method
+        rates, transient_totals, _ = self._once(self._steady_state, final)
+        return transient_totals if final else rates, method
 
     def state_names(self) -> list[str]:
+        """Return the names of the states, in the order of their columns in the rewards."""
         return list(self._once(self._names, False))
 
     def _in_the_long_run(self, measure: str, rates: Floats, errors: Floats, method: str) -> Answer:
@@ -83,7 +97,7 @@ class ByStates:
         return answer
 
     def _reading(self, final: bool, time: float) -> tuple[Floats, Floats]:
-        """The rates and totals at a time, and their errors."""
+        """Return the rates and totals at a time, stacked in one array, and their errors."""
         values, errors = (
             np.stack([part[self._row[time]] for part in each])
             for each in self._once(self._curves, final)
@@ -93,15 +107,18 @@ class ByStates:
         return values, errors
 
     def _rates_at(self, final: bool, time: float) -> Floats:
+        """Return the rates at a time, or refuse if any of them is too inaccurate."""
         (rates, _), (errors, _) = self._reading(final, time)
         if np.any(errors > _ROUGHEST * abs(rates)):
             raise self._with_size(final, _TOO_ROUGH)
         return floats(rates)
 
     def _at_time(self, graph: Graph, measure: str, time: float, method: str) -> Answer:
+        """Return a measure at a time, with an error that follows from those of its inputs."""
         both, errors = self._reading(measure in FIRST_FAILURE, time)
         totals = both[1]
-        totals[FAILURES] += not graph.up[0]
+        if not graph.up[0]:  # A system that starts down has failed at time 0.
+            totals[FAILURES] += 1
         if measure.startswith(STATE):
             inputs = [self._column(measure)]
         else:
@@ -118,9 +135,11 @@ class ByStates:
         if not graph.timed:
             # The measure's error is the sum of what each of its inputs could add to it.
             error, size = 0.0, abs(value)
-            for column in inputs if errors.any() else ():
-                error += abs(read(*(both + errors * (np.arange(len(totals)) == column))) - value)
-            if measure == "profit":  # Near break-even it is far smaller than its terms.
+            if errors.any():
+                for column in inputs:
+                    shift = np.where(np.arange(len(totals)) == column, errors, 0)
+                    error += abs(read(*(both + shift)) - value)
+            if measure == "profit":  # Near break-even, a profit is far smaller than its terms.
                 error += profit_error(self.model, totals)
                 size = float(abs(profit_weights(self.model)) @ abs(totals[inputs]))
             if not error <= _ROUGHEST * size:
@@ -135,9 +154,11 @@ class ByStates:
         return Answer(float(value), method, semi_markov.ERROR * max(value, 1))
 
     def _column(self, measure: str) -> int:
+        """Return the column of a measure "state:NAME". Those follow the columns of a reading."""
         return columns(self.model) + self._once(self._names, False)[measure.removeprefix(STATE)]
 
     def _once(self, step: Callable[[bool], T], final: bool) -> T:
+        """Return `step(final)`, and remember its result or its refusal."""
         if (key := (step.__name__, final)) not in self._done:
             try:
                 self._done[key] = step(final)
@@ -156,6 +177,7 @@ class ByStates:
         return self._listing(final)
 
     def _names(self, final: bool) -> dict[str, int]:
+        """Return the index of each state name, if names are wanted."""
         if final or not self.named:
             return {}
         graph = self._once(self._graph, False)
@@ -169,17 +191,17 @@ class ByStates:
         self.budget.spend(60 * len(graph.rate), "building the matrix")
         return rate_chain(graph, list(self._once(self._names, final)))
 
-    def _limits(self, final: bool) -> Limits:
+    def _steady_state(self, final: bool) -> SteadyState:
         graph, chain = self._once(self._graph, final), self._once(self._chain, final)
         self.budget.spend(5e7 * len(graph.timed), "integrating over the general laws")
         chain = per_repair(graph, per_visit(graph, chain), self.budget)
         try:
-            return limits(chain, self.budget)
+            return steady_state(chain, self.budget)
         except TooSlow as refusal:
             raise self._with_size(final, refusal.problem) from None
 
     def _curves(self, final: bool) -> tuple[Curves, Curves]:
-        """The values, and their errors where the method estimates those itself."""
+        """Return the values at all times, and their errors where the method estimates those."""
         graph, times = self._once(self._graph, final), np.array(self._times)
         if graph.jobs:
             problem = "with a general law here, only mttf and the long run are exact."
@@ -191,6 +213,7 @@ class ByStates:
         return curves_with_errors(chain, times, self.budget)
 
     def _with_size(self, final: bool, problem: str) -> OutOfReach:
+        """Return a refusal that also says how many states there are."""
         return OutOfReach(f"with {self._once(self._graph, final).size:,} states, {problem}")
 
 

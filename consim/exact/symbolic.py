@@ -1,4 +1,4 @@
-"""Closed forms for a small Markov model, by eliminating its states one at a time."""
+"""Closed forms for a small Markov model, by state elimination over rational functions."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -11,7 +11,7 @@ from scipy import special
 
 from consim.analysis.lint import remarks_on
 from consim.analysis.reachability import closed_classes, reachable
-from consim.errors import InputError, warn
+from consim.errors import InputError, Message, warn
 from consim.exact.answers import column_of
 from consim.exact.budget import Budget, OutOfReach
 from consim.exact.markov.chain import matrix
@@ -29,11 +29,11 @@ MAX_TERMS = 600
 _FOR_TERMS = "Keep fewer symbols (--symbols), make the model smaller, or use consim solve."
 _FOR_STATES = "Make the model smaller, or use consim solve."
 _FOR_LAWS = "Use consim solve, or consim run."
-Row = dict[Any, Any]  # weights by target state, and rewards by ("reward", column)
+Row = dict[Any, Any]  # A state's weights by target state, and its rewards by ("reward", column).
 
 
 class _TooManyTerms(OutOfReach):
-    """The one refusal against which fewer symbols help."""
+    """A formula is too long. This is the only refusal against which fewer symbols help."""
 
 
 def formula(
@@ -44,18 +44,71 @@ def formula(
     no_repair: bool = False,
     progress: bool | None = None,
 ) -> Formulas:
-    """MTTF and the long-run measures as SymPy expressions in the model's parameters.
+    """Derive the MTTF and the long-run measures as closed forms in the model's parameters.
 
-    With `symbols`, the other parameters are replaced by their values.
+    The model must be a Markov chain of at most 200 states, so every law is exponential, Erlang or
+    a mixture of those. This function needs SymPy.
+
+    Parameters
+    ----------
+    model : Model
+        A model from `consim.load`, whose ``[parameters]`` become the symbols. Parameters that
+        decide which states there are, such as n and k, stay numbers.
+    measures : str or sequence of str, optional
+        "mttf" or long-run measures, such as "steady_availability". By default they are those of
+        the scenario's ``[run]``, or else all that the model has.
+    symbols : str or sequence of str, optional
+        The parameters to keep as symbols. The others are replaced by their values, which makes
+        the formulas shorter. By default, all that are not defined through others are kept.
+    no_repair : bool, default False
+        Whether to switch all repair off.
+    progress : bool, optional
+        Whether to show progress on stderr. By default it is shown in a terminal.
+
+    Returns
+    -------
+    Formulas
+        A table that is indexed by measure. Each row has the `formula` as text, its `latex`, its
+        SymPy `expression`, and its `value` at the model's parameters.
+
+    Raises
+    ------
+    InputError
+        If SymPy is missing, if a measure needs a time, or if no measure has a formula. The
+        limits are 200 states and 600 terms.
+
+    Warns
+    -----
+    ConsimWarning
+        With the code "no-formula", if only some of the measures have a formula.
+
+    Examples
+    --------
+    One unit that fails at the rate a and is repaired at the rate b:
+
+    >>> import consim
+    >>> life, repair = {"law": "exponential", "rate": "a"}, {"law": "exponential", "rate": "b"}
+    >>> model = consim.load(
+    ...     {"parameters": {"a": 1, "b": 3}, "groups": {"pump": {"life": life, "repair": repair}}}
+    ... )
+    >>> formulas = consim.formula(model, measures=["mttf", "steady_availability"])
+    >>> formulas["mttf"].formula
+    '1/a'
+    >>> formulas["steady_availability"].formula, formulas["steady_availability"].value
+    ('b/(a + b)', 0.75)
+    >>> consim.formula(model, symbols="a")["steady_availability"].formula
+    '3/(a + 3)'
     """
     try:
         import sympy
 
         from consim.files.symbols import symbolic
     except ImportError:
-        raise InputError("formulas need SymPy. Install it: pip install sympy.") from None
+        raise InputError(
+            "formulas need SymPy. Install it: pip install sympy.", code="missing-package"
+        ) from None
     refuse_processes(require_model(model), "the solver cannot look into")
-    remarks = list(remarks_on(model))
+    warnings = list(remarks_on(model))
     symbols = [symbols] if isinstance(symbols, str) else symbols
     kept = None if symbols is None else {model.parameter(name, "symbols") for name in symbols}
     with _shallow():
@@ -63,34 +116,39 @@ def formula(
     general = general.without_repair() if no_repair else general
     # With a time, a measure that needs one is refused for the right reason.
     run = model.run.overridden(measures=measures, times=[1])
-    asked = [question.measure for question in questions(model, run)]
-    if measures is not None and (timed := set(asked) & set(TIMED)):
+    requested = [question.measure for question in questions(model, run)]
+    if measures is not None and (timed := set(requested) & set(TIMED)):
         problem = "there are formulas for mttf and the long run only. Use consim solve for curves."
-        raise InputError(problem, ("measures",), min(timed))
-    asked = [m for m in asked if m not in TIMED] or ["mttf", "steady_availability"]
+        raise InputError(problem, ("measures",), min(timed), code="no-exact-answer")
+    requested = [m for m in requested if m not in TIMED] or ["mttf", "steady_availability"]
     at = {symbol: model.parameters[n] for n, symbol in values.items() if str(symbol) == n}
     rows = []
     refusals: list[tuple[str, OutOfReach]] = []
-    limits = cache(
-        lambda final: _limits(graph_of(general, Budget(MAX_STATES, 1e10), final, object))
+    solution = cache(
+        lambda final: _steady_state(graph_of(general, Budget(MAX_STATES, 1e10), final, object))
     )
     with Progress(progress), _shallow():
-        for measure in asked:
+        for measure in requested:
             try:
+                # The long-run measures share one solution, so one refusal stands for them all.
                 if measure == "mttf" or not (refusals and refusals[-1][0] != "mttf"):
-                    form = _measure(general, measure, limits)
+                    form = _measure(general, measure, solution)
                     value = form.evalf(30, subs=at)
                     number = float(value) if value.is_extended_real else None
                     rows.append(Formula(measure, str(form), sympy.latex(form), number, form))
             except OutOfReach as refusal:
                 refusals.append((measure, refusal))
+    if not rows:
+        _, why = refusals[0]
+        problem = f"no formula: {why.problem} {_remedy(why)}"
+        raise InputError(problem, why.place, why.value, code="no-exact-answer")
     for measure, why in refusals:
-        if not rows:
-            raise InputError(f"no formula: {why.problem} {_remedy(why)}", why.place, why.value)
         what = measure if measure == "mttf" else "the long run"
-        remarks.append(f"No formula for {what}. Cause: {why} {_remedy(why)}")
-    warn(remarks)
-    return Formulas(rows, provenance(model, no_repair=no_repair), remarks, [model])
+        warnings.append(
+            Message("no-formula", f"No formula for {what}. Cause: {why} {_remedy(why)}")
+        )
+    warn(warnings)
+    return Formulas(rows, provenance(model, no_repair=no_repair), warnings, [model])
 
 
 def _remedy(refusal: OutOfReach) -> str:
@@ -101,42 +159,50 @@ def _remedy(refusal: OutOfReach) -> str:
 
 @contextmanager
 def _shallow() -> Iterator[None]:
+    """Turn SymPy's overflow of the stack into an error that users can act on."""
     try:
         yield
     except RecursionError:
         raise InputError(
-            "no formula: an expression is nested too deep. Use consim solve."
+            "no formula: an expression is nested too deep. Use consim solve.",
+            code="no-exact-answer",
         ) from None
 
 
-def _measure(model: Model, measure: str, limits: Callable[[bool], Any]) -> Any:
+def _measure(model: Model, measure: str, solution: Callable[[bool], Any]) -> Any:
+    """Return a measure's factored formula. `solution(final)` is the result of `_steady_state`."""
     import sympy
 
-    rates, on_the_way = limits(measure == "mttf")
+    rates, transient_totals = solution(measure == "mttf")
     if measure == "mttf":
-        form = sympy.oo if rates[UP_TIME] else on_the_way[UP_TIME].as_expr()
+        form = sympy.oo if rates[UP_TIME] else transient_totals[UP_TIME].as_expr()
     elif measure == "profit_rate":
         form = sum(p * r.as_expr() for p, r in zip(prices(model), rates, strict=True))
         form = sympy.nsimplify(form, rational=True)
     elif measure in ("mean_up_time", "mean_down_time"):
         share = rates[UP_TIME if measure == "mean_up_time" else DOWN_TIME]
-        form = (
-            (share / rates[FAILURES]).as_expr() if rates[FAILURES] else sympy.oo * int(bool(share))
-        )
+        if rates[FAILURES]:
+            form = (share / rates[FAILURES]).as_expr()
+        else:
+            form = sympy.oo if share else sympy.nan
     else:
         form = rates[column_of(model, measure)].as_expr()
     return sympy.factor(form) if form.is_finite is not False and form is not sympy.nan else form
 
 
-def _limits(graph: Graph) -> tuple[list[Any], list[Any]]:
-    """As `limits.limits`, over rational functions."""
+def _steady_state(graph: Graph) -> tuple[list[Any], list[Any]]:
+    """Return the long-run rates of the rewards, and their totals in the transient states.
+
+    This is the counterpart of `markov.steady_state.steady_state` for rational functions.
+    """
     from sympy import S
     from sympy.polys.fields import sfield
 
-    for place in [timed.place for timed in graph.timed] + [
-        p for p, _ in getattr(graph.jobs, "laws", ())
-    ]:
-        raise OutOfReach("this law is not exponential, Erlang or a mixture of those.", place)
+    general = [timed.place for timed in graph.timed]
+    if graph.jobs:
+        general += [place for place, _ in graph.jobs.laws]
+    if general:
+        raise OutOfReach("this law is not exponential, Erlang or a mixture of those.", general[0])
     if graph.size > MAX_STATES:
         raise OutOfReach(f"there are more than {MAX_STATES} states.")
     given = list(dict.fromkeys([1, *graph.rate, *graph.totals.ravel()]))
@@ -155,10 +221,15 @@ def _limits(graph: Graph) -> tuple[list[Any], list[Any]]:
     for source, target, rate in zip(
         graph.source.tolist(), graph.target.tolist(), graph.rate, strict=True
     ):
-        fails = [("reward", FAILURES)] * bool(graph.up[source] and not graph.up[target])
-        for key in [target, *fails] if source in rows and source != target else ():
+        if source not in rows or source == target:
+            continue
+        keys = [target]
+        if graph.up[source] and not graph.up[target]:
+            keys.append(("reward", FAILURES))
+        for key in keys:
             rows[source][key] = rows[source].get(key, field.zero) + element[rate]
-    # One state of each closed class stays, and so does an entrance to the whole.
+    # Eliminate all states but one of each closed class, and an added state -1 that leads to the
+    # initial one.
     kept = {classes[state]: state for state in reversed(order) if classes[state] >= 0}.values()
     rows[-1] = {0: field.one}
     for state in reversed(order):
@@ -173,7 +244,7 @@ def _limits(graph: Graph) -> tuple[list[Any], list[Any]]:
 
 
 def _expanded(expression: Any) -> float:
-    """A bound on the number of its terms, and on its degree."""
+    """Return a bound on the degree and the number of terms, once it is multiplied out."""
     parts = [_expanded(part) for part in expression.args]
     if expression.is_Pow and expression.exp.is_Rational:
         return float(special.binom(parts[0] + abs(expression.exp.p), parts[0]))
@@ -181,6 +252,7 @@ def _expanded(expression: Any) -> float:
 
 
 def _eliminate(rows: dict[int, Row], state: int) -> None:
+    """Remove a state, and pass its exits and rewards on to the states that lead to it."""
     row = rows.pop(state)
     row.pop(state, None)
     out = sum(weight for key, weight in row.items() if isinstance(key, int))
@@ -192,6 +264,7 @@ def _eliminate(rows: dict[int, Row], state: int) -> None:
 
 
 def _small(fraction: Any) -> Any:
+    """Return the rational function, or refuse it if it has too many terms."""
     if len(fraction.numer) + len(fraction.denom) > MAX_TERMS:
         raise _TooManyTerms(f"it would have more than {MAX_TERMS} terms.")
     return fraction

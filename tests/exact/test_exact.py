@@ -72,7 +72,7 @@ def test_like_units_form_a_birth_and_death_chain(n, crew, rate):
 
 
 def test_iteration_agrees_with_the_reference_values(monkeypatch):
-    monkeypatch.setattr(balance, "_MAX_BAND_CELLS", 0)
+    monkeypatch.setattr(balance, "_MAX_BAND_ENTRIES", 0)
     for name in ("ring-priority", "stiff"):
         result = consim.solve(reference(name))
         for measure, time, truth, _ in expected(name):

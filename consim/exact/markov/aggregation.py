@@ -1,4 +1,7 @@
-"""Multilevel aggregation and disaggregation, after Horton and Leutenegger.
+"""Multilevel aggregation and disaggregation, for the stationary distribution of a large chain.
+
+The method follows Horton and Leutenegger, "A multi-level solution algorithm for steady-state Markov
+chains", SIGMETRICS 1994.
 
 Gauss-Seidel sweeps soon balance states that exchange much flow, but hardly move probability
 between sets that exchange little. So the states are merged into aggregates, the chain of those
@@ -22,29 +25,31 @@ _TASK = "solving the balance equations"
 
 
 class Level:
-    """A chain in compressed columns: the transitions into state j start at `first[j]`.
+    """The chain on one level of aggregation, stored in compressed columns.
 
-    Besides those, each state receives a `trickle` of flow from outside.
+    The transitions into state j start at index `first[j]` of `source` and `weight`. Besides those,
+    each state receives a `trickle` of flow from outside.
     """
 
     def __init__(self, first: Array, source: Array, weight: Floats) -> None:
         self.first, self.source, self.weight, self.size = first, source, weight, len(first) - 1
         self.out, self.trickle = np.zeros((2, self.size))
         self._coarse: Level | None = None
-        self._pass = 1.5 * len(source) + 15 * self.size + 2e4  # the work of one pass over it
+        self._pass = 1.5 * len(source) + 15 * self.size + 2e4  # This is the work of one pass.
 
     def add_up_exits(self) -> None:
-        """To be called whenever the weights have changed."""
+        """Compute each state's total weight out. Call this whenever the weights have changed."""
         _add_up(self.source, self.weight, self.out)
 
     def sweep(self, x: Floats, back: bool, budget: Budget) -> None:
+        """Improve x in place by one Gauss-Seidel sweep, forwards or `back`, and normalise it."""
         budget.spend(self._pass, _TASK)
         _sweep(self.first, self.source, self.weight, self.trickle, self.out, x, back)
         x /= x.sum()
         np.maximum(x, TINY, out=x)
 
     def forget_aggregates(self) -> None:
-        """The next cycle chooses them anew, from the flows that it finds."""
+        """Make the next cycle choose the aggregates anew, from the flows that it finds."""
         self._coarse = None
 
     def cycle(self, x: Floats, budget: Budget) -> None:
@@ -68,7 +73,11 @@ class Level:
         self.sweep(x, True, budget)
 
     def _eliminate(self, x: Floats, budget: Budget) -> None:
-        """The trickle is drawn from the state with the largest flow, which cannot feel it."""
+        """Solve the coarsest level directly, by GTH elimination.
+
+        The trickle is drawn from the state with the largest flow, on which it has no visible
+        effect.
+        """
         budget.spend(4e5 + 0.3 * self.size**3, _TASK)
         weights = sparse.csc_array((self.weight, self.source, self.first), (self.size,) * 2)
         order = np.argsort(-x * self.out)
@@ -76,6 +85,7 @@ class Level:
         x[:] = np.maximum(Elimination(weights, order, self.size).solve(first_row), TINY)
 
     def _coarsened(self, x: Floats, budget: Budget) -> "Level":
+        """Choose the aggregates for the flows under x, and return their level, without weights."""
         budget.spend(8 * self._pass, _TASK)
         partner = np.zeros(self.size, dtype=np.int32)
         _find_partners(self.first, self.source, self.weight, x, np.full(self.size, -1.0), partner)
@@ -107,7 +117,11 @@ def _add_up(source: Array, weight: Array, out: Array) -> None:
 def _sweep(
     first: Array, source: Array, weight: Array, trickle: Array, out: Array, x: Array, back: bool
 ) -> None:
-    """Forwards, state 0 comes last, so that a sweep can start from that state alone."""
+    """Make one Gauss-Seidel sweep.
+
+    Going forwards, state 0 comes last, so that a sweep can start with all probability in that
+    state.
+    """
     for step in range(len(x)):
         state = len(x) - 1 - step if back else (step + 1 if step + 1 < len(x) else 0)
         flow = trickle[state]
@@ -120,7 +134,7 @@ def _sweep(
 def _find_partners(
     first: Array, source: Array, weight: Array, x: Array, largest: Array, partner: Array
 ) -> None:
-    """For each state, the other end of its largest flow, in or out. Of equal ones, the first."""
+    """Find for each state the other end of its largest flow, in or out. The first wins a tie."""
     for state in range(len(x)):
         for edge in range(np.uint64(first[state]), np.uint64(first[state + 1])):
             other = np.uint32(source[edge])
@@ -169,7 +183,11 @@ def _link(
     coarse_source: Array,
     merged: Array,
 ) -> None:
-    """List the transitions between aggregates. `merged` says which each fine one joins, or -1."""
+    """List the transitions between aggregates, in compressed columns.
+
+    For each fine transition, `merged` receives the coarse one that it joins, or -1 if it stays
+    within an aggregate.
+    """
     count = 0
     for state in members:
         target = aggregate[state]
@@ -185,7 +203,7 @@ def _link(
 
 @entry
 def _merge(source: Array, weight: Array, share: Array, merged: Array, coarse: Array) -> None:
-    """The weights between aggregates, where each state has this share of its own."""
+    """Compute the weights between aggregates, given each state's `share` of its aggregate."""
     coarse[:] = TINY
     for edge in range(len(source)):
         if merged[edge] >= 0:

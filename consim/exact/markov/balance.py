@@ -1,6 +1,6 @@
-"""The balance equations of an irreducible chain, by elimination or else by iteration.
+"""The balance equations of an irreducible chain, by GTH elimination or else by iteration.
 
-Neither subtracts one flow from another, so small probabilities keep all their digits.
+Neither method subtracts one flow from another, so small probabilities keep all their digits.
 """
 
 import math
@@ -13,19 +13,19 @@ from consim.exact.markov.elimination import Elimination, narrow_order
 from consim.exact.markov.iteration import TOLERANCE, Iteration
 from consim.model.fields import Floats
 
-_MAX_BAND_CELLS = 1e8
+_MAX_BAND_ENTRIES = 1e8
 _QUICK = 3e8  # An elimination that takes less work is done without trying to iterate.
 
 
 def balance(weights: Matrix, budget: Budget) -> Floats:
-    """The vector x, with sum 1, whose flow into each state equals its flow out."""
+    """Return the vector x, with sum 1, for which the flow into each state equals the flow out."""
     if weights.shape[0] == 1:
         return np.ones(1)
     return Balance(weights, budget).solve()
 
 
 class Balance:
-    """Solves a chain, or many that differ only in the weights out of state 0."""
+    """Solves one chain, or many chains that differ only in the weights out of state 0."""
 
     def __init__(self, weights: Matrix, budget: Budget) -> None:
         self._weights, self._budget, size = weights, budget, weights.shape[0]
@@ -35,7 +35,7 @@ class Balance:
         # A large chain with many transitions from each state has no narrow band.
         if size <= 300_000 or weights.nnz <= 7 * size:
             self._order, self._width = narrow_order(weights)
-            if size * (2 * self._width + 1) <= _MAX_BAND_CELLS:
+            if size * (2 * self._width + 1) <= _MAX_BAND_ENTRIES:
                 self._elimination_work = 0.3 * size * self._width**2
         self._allowance = self._elimination_work if self._elimination_work > _QUICK else 0.0
 
@@ -45,7 +45,10 @@ class Balance:
         guess: Floats | None = None,
         tolerance: float = TOLERANCE,
     ) -> Floats:
-        """`first_row` replaces the weights out of state 0, which must then lead to all states."""
+        """Return the stationary distribution. `guess` and `tolerance` serve only the iteration.
+
+        `first_row` replaces the weights out of state 0, which must then lead to all states.
+        """
         if self._elimination is None:
             if (x := self._iterated(first_row, guess, tolerance)) is not None:
                 return x
@@ -59,7 +62,10 @@ class Balance:
     def _iterated(
         self, first_row: Floats | None, guess: Floats | None, tolerance: float
     ) -> Floats | None:
-        """None once elimination is the better way. Iteration may use as much work as that would."""
+        """Return the solution by iteration, or None once elimination is the better way.
+
+        Over all calls, the iteration may use as much work as the elimination would.
+        """
         spare = self._budget.work - self._elimination_work
         if spare >= 0 and self._allowance <= 0:
             return None

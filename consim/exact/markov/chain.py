@@ -1,4 +1,4 @@
-"""A graph in matrices, with general transitions reduced to what happens on average."""
+"""A graph of states as matrices, and the embedded chain of a semi-Markov process."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -15,16 +15,17 @@ from consim.model.diagram import TIE
 from consim.model.fields import Floats, floats
 from consim.model.laws import Exponential, Law
 from consim.model.laws.discretization import mean_time
-from consim.model.readings import FAILURES
+from consim.model.readings import DOWN_TIME, FAILURES, IS_DOWN, TOTALS, UP_TIME
 
-Matrix = Any  # a sparse array in rows
+Matrix = Any  # A SciPy sparse array in compressed rows.
 
 
 class Chain(NamedTuple):
-    """A state's row holds rates and rewards per unit of time, or chances and rewards per visit.
+    """The weights of the transitions between states, and the rewards of the states.
 
-    The balance equations are the same either way. Rewards have the columns of a reading, and
-    then the time spent under each state name, if names are asked for.
+    A state's row holds either rates and rewards per unit of time, or probabilities and rewards per
+    visit. The balance equations are the same either way. The rewards have the columns of a reading
+    and then, if names are wanted, one for the time spent under each state name.
     """
 
     weights: Matrix
@@ -32,17 +33,24 @@ class Chain(NamedTuple):
 
 
 def matrix(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> Matrix:
+    """Return the sparse matrix with these entries. Entries at the same place are added."""
     return sparse.csr_array((values, (rows, columns)), shape=shape, dtype=np.float64)
 
 
 def rate_chain(graph: Graph, names: list[str]) -> Chain:
-    """Of the exponential transitions alone."""
+    """Return the chain of the graph's exponential transitions, with a reward for each name."""
     kept = graph.source != graph.target
-    kept &= ~graph.jobs.ends if graph.jobs else True
+    if graph.jobs:
+        kept &= ~graph.jobs.ends
     edges = graph.rate, graph.source, graph.target
     rates = matrix(*(edges if kept.all() else (part[kept] for part in edges)), (graph.size,) * 2)  # type: ignore[call-arg]
     down = floats(~graph.up)
-    rewards = [np.column_stack([down, graph.up * (rates @ down), graph.up, down, graph.totals])]
+    reading = np.zeros((graph.size, TOTALS + graph.totals.shape[1]))
+    reading[:, IS_DOWN] = reading[:, DOWN_TIME] = down
+    reading[:, UP_TIME] = graph.up
+    reading[:, FAILURES] = graph.up * (rates @ down)
+    reading[:, TOTALS:] = graph.totals
+    rewards = [reading]
     if names:
         column = {name: index for index, name in enumerate(names)}
         which = [column[name] for name in graph.names()]
@@ -53,14 +61,21 @@ def rate_chain(graph: Graph, names: list[str]) -> Chain:
 
 
 class Race(NamedTuple):
-    """The ways out of a state that has timed transitions. Its rates act as one more, the last."""
+    """The competing laws that can end the stay in a state that has timed transitions.
+
+    The state's exponential transitions together act as one more law, the last. For each law,
+    `targets` gives the probability of each next state if that law ends first.
+    """
 
     laws: list[Law]
     targets: list[dict[int, float]]
     place: KeyPath
 
     def rivals(self, index: int, times: Floats) -> Floats:
-        """The chance that no other law ends first. Of two that tie, the earlier listed wins."""
+        """Return the probability that no other law ends before law `index`, if that ends then.
+
+        Of two laws that tie, the one that is listed first wins.
+        """
         chance = np.ones_like(times)
         atomic = np.isin(times, self.laws[index].atoms())
         for other, law in enumerate(self.laws):
@@ -71,12 +86,15 @@ class Race(NamedTuple):
         return np.where(np.isfinite(times), chance, 0)
 
     def mean_stay(self) -> float:
-        """The mean time until the first law ends. A race that never ends adds nothing."""
+        """Return the mean time until the first law ends. A race that never ends adds nothing."""
         wins = [self.wins(index, power=1) for index in range(len(self.laws))]
         return mean_time(*map(np.concatenate, zip(*wins, strict=True)))
 
     def wins(self, index: int, power: int = 0) -> tuple[Floats, Floats]:
-        """The times at which a law wins, and their chances, for the mean of a power of the time."""
+        """Return quadrature points for the time at which a law wins, and their probabilities.
+
+        The points are chosen to give the mean of this power of the time accurately.
+        """
         others = [law.breaks() for other, law in enumerate(self.laws) if other != index]
         times, chances = self.laws[index].points(
             lambda times: times**power * self.rivals(index, times), np.hstack([[], *others])
@@ -86,7 +104,7 @@ class Race(NamedTuple):
 
 
 def _past_ties(atoms: Floats, times: Floats, wins_ties: bool) -> Floats:
-    """The times that a rival with these atoms must outlast, to lose against the given ones."""
+    """Return the times that a rival with these atoms must outlast to lose against `times`."""
     first = np.searchsorted(atoms, times * (1 - TIE))
     after = np.searchsorted(atoms, times * (1 + TIE), "right")
     tied, until = after > first, times.copy()
@@ -95,6 +113,7 @@ def _past_ties(atoms: Floats, times: Floats, wins_ties: bool) -> Floats:
 
 
 def races(graph: Graph) -> dict[int, Race]:
+    """Return the race of each state that has timed transitions."""
     by_state: dict[int, list[Timed]] = defaultdict(list)
     for timed in graph.timed:
         by_state[timed.state].append(timed)
@@ -111,6 +130,7 @@ def races(graph: Graph) -> dict[int, Race]:
 
 @contextmanager
 def blaming(place: KeyPath) -> Iterator[None]:
+    """Turn an input error into a refusal, at this place unless the error has its own."""
     try:
         yield
     except InputError as error:
@@ -118,9 +138,10 @@ def blaming(place: KeyPath) -> Iterator[None]:
 
 
 def per_visit(graph: Graph, chain: Chain) -> Chain:
-    """Semi-Markov states get the chances of their exits and the rewards of a mean stay.
+    """Return the chain with each semi-Markov state's row replaced by that of one visit.
 
-    A stay that may never end leads to a copy of the state that cannot be left.
+    The row holds the probabilities of the exits and the rewards of a mean stay, as in the embedded
+    Markov chain. A stay that never ends leads to an absorbing copy of the state.
     """
     if not graph.timed:
         return chain
@@ -136,7 +157,8 @@ def per_visit(graph: Graph, chain: Chain) -> Chain:
             exits += [(chance * share, state, to) for to, share in targets.items() if to != state]
         timed = [(c, t) for c, t in zip(chances, race.targets, strict=True)]
         timed = timed[: sum(each.state == state for each in graph.timed)]
-        failures[state] = graph.up[state] * sum(c * ~graph.up[to] for c, t in timed for to in t)
+        if graph.up[state]:  # Failures by exponential transitions are among the rewards already.
+            failures[state] = sum(c for c, t in timed for to in t if not graph.up[to])
         if never:
             exits.append((never, state, size + len(stuck)))
             stuck.append(state)
@@ -151,11 +173,11 @@ def per_visit(graph: Graph, chain: Chain) -> Chain:
 
 
 def _outcomes(race: Race) -> tuple[list[float], float, float]:
-    """Each law's chance to win, the mean time that a finite stay adds, and the chance of none."""
+    """Return each law's probability of winning, `mean_stay`, and the probability of no end."""
     never = float(np.prod([law.never() for law in race.laws]))
     if len(race.laws) == 1 and not never:
         if not np.isfinite(mean := float(race.laws[0].average())):
-            raise InputError("this time has an infinite mean.")
+            raise InputError("this time has an infinite mean.", code="no-exact-answer")
         return [1.0], mean, 0.0
     chances = [float(race.wins(index)[1].sum()) for index in range(len(race.laws))]
     return chances, race.mean_stay(), never

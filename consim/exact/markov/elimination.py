@@ -1,4 +1,10 @@
-"""The elimination of Grassmann, Taksar and Heyman, on a band matrix with state 0 as its border."""
+"""GTH elimination, for the stationary distribution of a chain whose matrix is a band.
+
+The method is that of Grassmann, Taksar and Heyman, "Regenerative analysis and steady state
+distributions for Markov chains", Operations Research 33 (1985). It never subtracts, so small
+probabilities keep their relative accuracy. The transitions into and out of state 0 may lie outside
+the band.
+"""
 
 import math
 
@@ -16,7 +22,11 @@ TOO_WIDE = "the states' probabilities are too far apart for floating-point numbe
 
 
 def narrow_order(weights: Matrix) -> tuple[Array, int]:
-    """An order that starts at state 0 and keeps the other transitions short; and the longest."""
+    """Return an order of the states that starts at 0 and gives a narrow band, and its half-width.
+
+    It is the order in which the states are reached, or the Cuthill-McKee order if the first gives a
+    wide band and this one a narrower.
+    """
     inner = weights[1:, 1:]
     edges = inner.tocoo()
 
@@ -32,7 +42,10 @@ def narrow_order(weights: Matrix) -> tuple[Array, int]:
 
 
 class Elimination:
-    """The weights out of state 0 enter only in `solve`, so one elimination serves for any."""
+    """A chain whose states have been eliminated, from the last in `order` to the first.
+
+    The weights out of state 0 enter only in `solve`, so one elimination serves for any of them.
+    """
 
     def __init__(self, weights: Matrix, order: Array, width: int) -> None:
         self._order, size = order, len(order)
@@ -46,7 +59,7 @@ class Elimination:
         _eliminate(self._band, home, self._out)
 
     def solve(self, first_row: Floats) -> Floats:
-        """The probabilities of the states."""
+        """Return the stationary probabilities, given the weights out of state 0."""
         x, exponent = first_row[self._order], np.zeros(len(first_row), dtype=np.int32)
         _substitute(self._band, self._out, x, exponent)
         if not np.isfinite(x).all():
@@ -58,7 +71,10 @@ class Elimination:
 
 @entry
 def _eliminate(band: Array, home: Array, out: Array) -> None:
-    """`home` holds the weights into state 0. Each state's exits become chances that sum to 1."""
+    """Eliminate the states in place. `home` holds the weights into state 0.
+
+    Each state's exits become probabilities, and `out` receives the sum by which they were divided.
+    """
     size, width = len(home), band.shape[1] // 2
     for last in range(size - 1, 0, -1):
         low = max(last - width, 1)
@@ -80,9 +96,10 @@ def _eliminate(band: Array, home: Array, out: Array) -> None:
 
 @entry
 def _substitute(band: Array, out: Array, x: Array, exponent: Array) -> None:
-    """`x` comes as the weights out of state 0. A state's result is x times 2 to its exponent.
+    """Turn `x` from the weights out of state 0 into unnormalised probabilities, in place.
 
-    The exponents let likely states be found beyond others that are too unlikely for a float.
+    A state's result is x times 2 to its `exponent`. The separate exponents let likely states be
+    found beyond others that are too unlikely for a float.
     """
     size, width = len(x), band.shape[1] // 2
     for last in range(size - 1, 0, -1):

@@ -1,7 +1,8 @@
-"""General repair by one repairer, seen at the instants when a repair starts.
+"""General repair by one repairer, by the Markov chain embedded at the starts of repairs.
 
-During a repair the rest of the system is a Markov chain. Uniformised, it takes a Poisson number
-of steps, so all that is needed is a sum of powers of one matrix with positive weights.
+The system is a Markov regenerative process: during a repair, the rest of it is a Markov chain.
+Uniformised, that chain takes a Poisson number of steps, so the outcome of a repair is a sum of
+powers of one matrix, with positive weights.
 """
 
 import numpy as np
@@ -19,7 +20,11 @@ _MEAN_STEPS = np.concatenate([16.0 ** np.arange(-12, 0), (3.0 * np.arange(1, 84)
 
 
 def per_repair(graph: Graph, chain: Chain, budget: Budget) -> Chain:
-    """A state with a job gets the outcome and the rewards of a whole repair that starts in it."""
+    """Return the chain with the row of each state in repair replaced by that of a whole repair.
+
+    The row holds the outcome and the rewards of a repair that starts in that state. A vacation by a
+    general law is treated like a repair.
+    """
     jobs = graph.jobs
     if jobs is None:
         return chain
@@ -52,16 +57,20 @@ def per_repair(graph: Graph, chain: Chain, budget: Budget) -> Chain:
 def _repair(
     rates: Matrix, leaving: Array, starts: Array, law: Law, budget: Budget
 ) -> tuple[Matrix, Matrix]:
-    """From each start: the chance that the repair ends in each state, and the time spent there."""
+    """Return, by start, the probability that the repair ends in each state, and the time there.
+
+    `rates` are those between the states of the repair. `leaving` is each state's total rate out,
+    which includes the transitions that cut the repair short.
+    """
     if not np.isfinite(mean := float(law.average())):
         raise OutOfReach("this time has an infinite mean.")
     budget.spend(3e7, "integrating over the repair")
-    pace = 1.05 * leaving.max() or 1.0
-    times, chances = law.points(breaks=_MEAN_STEPS / pace)
+    uniform_rate = 1.05 * leaving.max() or 1.0
+    times, chances = law.points(breaks=_MEAN_STEPS / uniform_rate)
     # What the points miss of a heavy tail's mean is spent after everything has stopped moving.
     missed = mean - chances @ times if chances @ times < (1 - 1e-11) * mean else 0.0
-    step = (rates + sparse.diags_array(pace - leaving)) / pace
-    means = pace * times
+    step = (rates + sparse.diags_array(uniform_rate - leaving)) / uniform_rate
+    means = uniform_rate * times
     now = matrix(np.ones(len(starts)), range(len(starts)), starts, (len(starts), len(leaving)))
     at_end, time = 0 * now, 0 * now
     beyond = special.gammainc(1, means)
@@ -70,10 +79,10 @@ def _repair(
         reached = time.nnz
         exactly = np.exp(special.xlogy(k, means) - means - special.gammaln(k + 1))
         at_end += (chances @ exactly) * now
-        time += (chances @ beyond / pace) * now
+        time += (chances @ beyond / uniform_rate) * now
         now = now @ step
         further = special.gammainc(k + 2, means)
-        time_left = missed + chances @ (times * beyond - (k + 1) / pace * further)
+        time_left = missed + chances @ (times * beyond - (k + 1) / uniform_rate * further)
         moving = now.data[leaving[now.indices] > 0].max(initial=0)
         if (
             time.nnz == reached
@@ -87,6 +96,6 @@ def _repair(
 
 
 def _negligible(error: float, sums: Matrix) -> bool:
-    """Whether the error would leave even the smallest of the sums its digits."""
+    """Return whether the error is negligible beside even the smallest of the sums."""
     least = sums.data.min() if sums.nnz else 0
     return bool(error <= _TOLERANCE * max(least, 1e-100))

@@ -1,4 +1,4 @@
-"""Iterating on the balance equations of a large chain, and deciding when that has converged."""
+"""The iterative solution of a large chain's balance equations, and its test of convergence."""
 
 import math
 
@@ -13,20 +13,21 @@ from consim.model.fields import Floats
 
 #: The change of any probability in one cycle, relative to itself, at which the iteration ends.
 TOLERANCE = 1e-13
-#: Every state is fed with this probability. Then none is too unlikely for a float, and a set
-#: that would hold probability for very long shows itself, however hard it is to reach.
+#: Every state is fed with this probability from outside. Then none is too unlikely for a float,
+#: and a set that would hold probability for very long shows itself, however hard it is to reach.
 _TRICKLE = 1e-260
 #: Smaller probabilities may owe something to the trickle, and are given as 0.
 NEGLIGIBLE = 1e-200
-_HISTORY = 12
+_HISTORY = 12  # Anderson acceleration combines this many earlier cycles.
 _PATIENCE = 300  # The iteration gives up after so many cycles that have not halved the change.
 _TASK = "solving the balance equations"
 
 
 class Iteration:
-    """Sweeps while they gain fast, and then cycles of aggregation with Anderson's acceleration.
+    """Gauss-Seidel sweeps while they gain fast, and then accelerated multilevel aggregation.
 
-    Only cycles can end it, since a sweep does not notice a slow exchange between sets of states.
+    Only a cycle of aggregation can end the iteration, since a sweep does not notice a slow exchange
+    between sets of states.
     """
 
     def __init__(self, weights: Matrix) -> None:
@@ -39,6 +40,10 @@ class Iteration:
     def solve(
         self, first_row: Floats | None, guess: Floats | None, tolerance: float, budget: Budget
     ) -> Floats:
+        """Return the stationary distribution, with 0 for probabilities below NEGLIGIBLE.
+
+        `first_row` replaces the weights out of state 0, as in `Balance.solve`.
+        """
         level = self._level
         if first_row is not None:
             level.weight[level.first[1:-1]] = np.maximum(first_row[1:] / self._unit, TINY)
@@ -54,6 +59,7 @@ class Iteration:
         return np.where(x < NEGLIGIBLE, 0, x)
 
     def _swept(self, tolerance: float, budget: Budget) -> Floats:
+        """Return a first approximation, from sweeps in alternating directions."""
         x = np.zeros(self._level.size)
         x[0] = 1
         changes = [math.inf] * 4
@@ -64,6 +70,7 @@ class Iteration:
         return x
 
     def _cycled(self, x: Floats, tolerance: float, budget: Budget) -> Floats:
+        """Improve x by cycles of aggregation until no probability changes by `tolerance`."""
         anderson = _Anderson(len(x))
         steps: list[float] = []
         best, best_at, step = math.inf, 0, np.zeros_like(x)
@@ -80,7 +87,7 @@ class Iteration:
             largest = float(abs(change).max())
             if not math.isfinite(largest):
                 raise OutOfReach(TOO_WIDE)
-            # The longer it has taken, the longer it must have stood still.
+            # Slow convergence also takes small steps, so the last tenth of all steps must be small.
             recent = steps[len(steps) - len(steps) // 10 :]
             if largest <= tolerance and sum(recent) <= 100 * tolerance:
                 return improved
@@ -101,7 +108,10 @@ class Iteration:
         raise OutOfReach(f"{_TASK} did not converge.")
 
     def _require_one_piece(self, x: Floats) -> None:
-        """If only negligible states lead to some likely ones, the trickle has set their share."""
+        """Refuse a solution in which only negligible states lead to some likely ones.
+
+        The share of those likely states would have been set by the trickle, and not by the chain.
+        """
         kept = np.flatnonzero(x >= NEGLIGIBLE)
         reached = reachable(self._weights[kept][:, kept], int(x[kept].argmax()))
         if np.delete(x[kept], reached).max(initial=0) > 1e30 * NEGLIGIBLE:
@@ -109,10 +119,14 @@ class Iteration:
 
 
 class _Anderson:
-    """Anderson's acceleration, on logarithms, which keeps all probabilities positive."""
+    """Anderson acceleration, applied to logarithms so that all probabilities stay positive.
+
+    See Walker and Ni, "Anderson acceleration for fixed-point iterations", SIAM Journal on Numerical
+    Analysis 49 (2011).
+    """
 
     def __init__(self, size: int) -> None:
-        # The differences between successive cycles, in their changes and in their results.
+        # These hold the differences between successive cycles, in their changes and their results.
         self._changes, self._results = np.zeros((2, _HISTORY, size))
         self._products = np.zeros((_HISTORY, _HISTORY))
         self.restart()
@@ -122,7 +136,7 @@ class _Anderson:
         self._last: tuple[Floats, Floats] | None = None
 
     def correction(self, change: Floats) -> Floats:
-        """What to add to the result of the cycle that made this change."""
+        """Return what to add to the logarithm of the result of the cycle that made this change."""
         correction = np.zeros_like(change)
         if self._last is not None:
             last_change, last_correction = self._last

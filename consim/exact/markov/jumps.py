@@ -13,7 +13,7 @@ import numpy as np
 
 from consim.exact.budget import Budget, OutOfReach
 from consim.exact.markov.chain import Matrix, Race
-from consim.exact.markov.convolution import ERROR, MOST_CELLS, TASK, Grid
+from consim.exact.markov.convolution import ERROR, MAX_GRID_SIZE, TASK, Grid
 from consim.exact.markov.spans import span
 from consim.exact.statespace.graph import Array
 from consim.model.diagram import TIE
@@ -21,41 +21,45 @@ from consim.model.fields import Floats, floats
 from consim.model.laws.discretization import chances_of
 from consim.model.readings import FAILURES
 
-_MOST_SUMS, _MOST_MOVES = 4_000_000, 30_000
-SAME_INSTANT = 1e-12  # as in the engines
+_MAX_SUMS, _MAX_TRANSITIONS = 4_000_000, 30_000
+SAME_INSTANT = 1e-12  # Times this close, relatively, are one instant, as they are in the engines.
 
 #: By state: the times at which it is entered, in order, and their chances.
 _Entries = dict[int, tuple[Floats, Floats]]
 
 
-class _Move(NamedTuple):
-    """A transition that takes one of some fixed times."""
+class _Transition(NamedTuple):
+    """A transition that takes one of several fixed times."""
 
     source: int
     target: int
     times: Floats
     chances: Floats
-    change: Floats  #: of the rewards' rates, and in the number of failures
+    change: Floats  #: What it adds to the rewards' rates, and to the number of failures.
 
 
 class Jumps:
-    """`exact` holds the rates and totals that the jumps add up to, by time and column."""
+    """The jumps of the curves up to the last of `times`.
+
+    `exact` holds the rates and then the totals that the jumps add up to, by time and column.
+    """
 
     def __init__(
         self, races: dict[int, Race], up: Array, rewards: Matrix, times: Floats, budget: Budget
     ) -> None:
         self.times, self._budget, self._columns = times, budget, rewards.shape[1]
         self._end = float(times[-1]) * (1 + SAME_INSTANT)
-        self._moves, self._states = _atomic_moves(races, up, rewards, self._end)
+        self._transitions, self._states = _atomic_transitions(races, up, rewards, self._end)
         self.exact = np.zeros((2, len(times), self._columns))
-        #: After so many moves the jumps are so small and dense that they are left to the grid.
+        #: After this many transitions, the jumps are so small and dense that they are left to the
+        #: grid. It is None if all jumps are known.
         self._most: int | None = None
-        if not self._moves:
+        if not self._transitions:
             return
-        self._span = span(np.concatenate([move.times for move in self._moves]))
-        if self._end < MOST_CELLS * self._span:
+        self._span = span(np.concatenate([transition.times for transition in self._transitions]))
+        if self._end < MAX_GRID_SIZE * self._span:
             self._on_lattice()
-        elif not self._by_listing() and not self._settle():
+        elif not self._by_listing() and not self._die_out_early():
             raise OutOfReach(f"fixed times make the curves jump too often by time {times[-1]:g}.")
 
     @property
@@ -64,10 +68,13 @@ class Jumps:
         return self._most is None
 
     def smeared(self, grid: Grid, at: Array) -> tuple[Floats, Floats]:
-        """What the jumps add up to in each cell of a grid, and a correction at the cells `at`."""
+        """Return the sum of the known jumps at each point of a grid, as that grid smears them.
+
+        The second result corrects the points `at` for the jumps that were left to the grid.
+        """
         correction = np.zeros((len(at), self._columns))
-        if not self._moves:
-            return np.zeros((grid.cells + 1, self._columns)), correction
+        if not self._transitions:
+            return np.zeros((grid.size + 1, self._columns)), correction
         known = self._flows(grid, self._most)
         if self._most is not None and self._span:
             # The jumps that are left form steps, whose height a smooth curve has at their middle.
@@ -77,71 +84,94 @@ class Jumps:
         return np.cumsum(known, axis=0), correction
 
     def _flows(self, grid: Grid, most: int | None) -> Floats:
-        """The jumps at each point of the grid."""
+        """Return the jumps at each point of the grid, on paths of fewer than `most` transitions."""
         grid.afford(self._states, self._columns, self._budget)
-        moves = [
-            (move.source, move.target, grid.transform(grid.spread(move.times, move.chances)))
-            for move in self._moves
+        transitions = [
+            (
+                transition.source,
+                transition.target,
+                grid.transform(grid.spread(transition.times, transition.chances)),
+            )
+            for transition in self._transitions
         ]
-        visits = grid.visits(self._states, moves, most)[:, :, 0]
-        taken = np.column_stack([visits[:, source] * spectrum for source, _, spectrum in moves])
-        return grid.inverse(taken) @ floats([move.change for move in self._moves])
+        visits = grid.visits(self._states, transitions, most)[:, :, 0]
+        taken = np.column_stack(
+            [visits[:, source] * spectrum for source, _, spectrum in transitions]
+        )
+        return grid.inverse(taken) @ floats([transition.change for transition in self._transitions])
 
     def _on_lattice(self) -> None:
+        """Find all jumps on a grid whose step is the atoms' span, which smears nothing."""
         at = (self.times * (1 + SAME_INSTANT) / self._span).astype(int)
         sums = np.cumsum(self._flows(Grid(self._span, int(at[-1]) + 1), None), axis=0)
         before = self._span * (np.cumsum(sums, axis=0) - sums)
         self.exact[0] = sums[at]
         self.exact[1] = before[at] + sums[at] * (self.times - at * self._span)[:, None]
 
-    def _settle(self) -> bool:
-        """Whether the jumps cancel long before the first time, so that none need be known."""
-        if not self._span or self.times[0] < MOST_CELLS * self._span:
+    def _die_out_early(self) -> bool:
+        """Return whether the jumps cancel long before the first time, so that none matters."""
+        if not self._span or self.times[0] < MAX_GRID_SIZE * self._span:
             return False
-        if max(move.times[-1] for move in self._moves) > MOST_CELLS / 8 * self._span:
+        if (
+            max(transition.times[-1] for transition in self._transitions)
+            > MAX_GRID_SIZE / 8 * self._span
+        ):
             return False
-        late = self._flows(Grid(self._span, MOST_CELLS), None)[3 * MOST_CELLS // 4 :]
+        late = self._flows(Grid(self._span, MAX_GRID_SIZE), None)[3 * MAX_GRID_SIZE // 4 :]
         late[:, FAILURES] -= late[:, FAILURES].mean()
         self.exact[:], self._most = 0, 0
         return bool(np.ptp(np.cumsum(late, axis=0), axis=0).max() < ERROR / 10)
 
     def _by_listing(self) -> bool:
-        """Follow the entries move by move. Whether all jumps that matter were found so."""
+        """List the entries one transition at a time, and return whether that was enough."""
         entries: _Entries = {0: (np.zeros(1), np.ones(1))}
         listed = 0
-        for count in range(1, _MOST_MOVES):
-            moves = [move for move in self._moves if move.source in entries]
-            if sum(entries[move.source][1].sum() for move in moves) < 1e-12:
+        for count in range(1, _MAX_TRANSITIONS):
+            transitions = [
+                transition for transition in self._transitions if transition.source in entries
+            ]
+            if sum(entries[transition.source][1].sum() for transition in transitions) < 1e-12:
                 return True
-            for move in moves:
-                self._add(move, *entries[move.source])
+            for transition in transitions:
+                self._add(transition, *entries[transition.source])
             fitting = [
-                np.searchsorted(entries[m.source][0], self._end - m.times, "right") for m in moves
+                np.searchsorted(entries[t.source][0], self._end - t.times, "right")
+                for t in transitions
             ]
             sums = sum(int(counts.sum()) for counts in fitting)
-            if sums > _MOST_SUMS or (listed := listed + sums) > 5 * _MOST_SUMS:
+            if sums > _MAX_SUMS or (listed := listed + sums) > 5 * _MAX_SUMS:
                 self._most = count
-                largest = [(entries[m.source][1].max(), m.chances.max()) for m in moves]
-                return all(entry < 100 * ERROR and entry * move < ERROR for entry, move in largest)
-            self._budget.spend(1e5 * len(moves) + 150 * sums, TASK)
-            entries = _next_entries(entries, moves, fitting)
+                largest = [(entries[t.source][1].max(), t.chances.max()) for t in transitions]
+                return all(
+                    entry < 100 * ERROR and entry * transition < ERROR
+                    for entry, transition in largest
+                )
+            self._budget.spend(1e5 * len(transitions) + 150 * sums, TASK)
+            entries = _next_entries(entries, transitions, fitting)
         return False
 
-    def _add(self, move: _Move, entered: Floats, chances: Floats) -> None:
-        """Count the move, as it is taken from these entries."""
-        self._budget.spend(100 * len(self.times) * len(move.times) + 20 * len(entered), TASK)
+    def _add(self, transition: _Transition, entered: Floats, chances: Floats) -> None:
+        """Add to `exact` the jumps of a transition whose source is entered at these times."""
+        self._budget.spend(100 * len(self.times) * len(transition.times) + 20 * len(entered), TASK)
         times = self.times[:, None]
-        reached = np.searchsorted(entered, times * (1 + SAME_INSTANT) - move.times, "right")
+        reached = np.searchsorted(entered, times * (1 + SAME_INSTANT) - transition.times, "right")
         taken = np.cumsum(np.append(0, chances))[reached]
-        since = taken * (times - move.times) - np.cumsum(np.append(0, chances * entered))[reached]
-        self.exact += (np.stack([taken, since]) @ move.chances)[:, :, None] * move.change
+        since = (
+            taken * (times - transition.times) - np.cumsum(np.append(0, chances * entered))[reached]
+        )
+        self.exact += (np.stack([taken, since]) @ transition.chances)[
+            :, :, None
+        ] * transition.change
 
 
-def _atomic_moves(
+def _atomic_transitions(
     races: dict[int, Race], up: Array, rewards: Matrix, end: float
-) -> tuple[list[_Move], int]:
-    """The moves that atoms alone lead to, and how many states they join. These are renumbered."""
-    moves, states = [], [0]
+) -> tuple[list[_Transition], int]:
+    """Return the transitions that atoms alone lead to, and how many states they join.
+
+    Those states are renumbered in the order in which they are reached.
+    """
+    transitions, states = [], [0]
     for state in states:
         if state not in races:
             continue
@@ -157,20 +187,26 @@ def _atomic_moves(
             change = (rewards[[target]] - rewards[[state]]).toarray()[0]
             change[FAILURES] = up[state] and not up[target]
             ends = states.index(state), states.index(target)
-            moves.append(_Move(*ends, times[chances > 0], chances[chances > 0], change))
-    return moves, len(states)
+            transitions.append(_Transition(*ends, times[chances > 0], chances[chances > 0], change))
+    return transitions, len(states)
 
 
-def _next_entries(entries: _Entries, moves: list[_Move], fitting: list[Array]) -> _Entries:
-    """For each move and each of its times, `fitting` counts the entries that leave it room."""
+def _next_entries(
+    entries: _Entries, transitions: list[_Transition], fitting: list[Array]
+) -> _Entries:
+    """Return the entries after one more transition, with equal times merged.
+
+    For each transition and each of its durations, `fitting` counts the entries that are early
+    enough for it to end by the last time.
+    """
     arrivals = defaultdict(list)
-    for move, counts in zip(moves, fitting, strict=True):
-        entered, chances = entries[move.source]
+    for transition, counts in zip(transitions, fitting, strict=True):
+        entered, chances = entries[transition.source]
         atom = np.repeat(np.arange(len(counts)), counts)
         entry = np.arange(len(atom)) - (np.cumsum(counts) - counts)[atom]
         if len(atom):
-            arrivals[move.target].append(
-                (entered[entry] + move.times[atom], chances[entry] * move.chances[atom])
+            arrivals[transition.target].append(
+                (entered[entry] + transition.times[atom], chances[entry] * transition.chances[atom])
             )
     merged = {}
     for state, parts in arrivals.items():

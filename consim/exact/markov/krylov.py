@@ -1,8 +1,10 @@
-"""A large chain far beyond its fastest rates, by the shift-and-invert Arnoldi method.
+"""A large, stiff Markov chain at late times, by the shift-and-invert Arnoldi method.
 
-The method is that of van den Eshof and Hochbruck. Its one operation takes a distribution forward
-by an exponential time. That needs only balance equations, whose cost does not grow with the time.
-The distribution at a fixed time is a combination of a few dozen results of this operation.
+The method follows van den Eshof and Hochbruck, "Preconditioning Lanczos approximations to the
+matrix exponential", SIAM Journal on Scientific Computing 27 (2006). Its one operation takes a
+distribution forward by an exponential time. That needs only balance equations, whose cost does not
+grow with the time. The distribution at a fixed time is a combination of a few dozen results of this
+operation.
 """
 
 import math
@@ -17,19 +19,20 @@ from consim.exact.markov.chain import Chain
 from consim.exact.markov.iteration import NEGLIGIBLE, TOLERANCE
 from consim.model.fields import Floats, floats
 
-#: One space serves the times from the last one down to this share of it.
+#: One Krylov space serves the times from the last one down to this share of it.
 WINDOW = 0.02
-_STAGES = 8  # The last time is so many means of the exponential time, the unit of time here.
-_MAX_VECTORS, _MAX_CELLS = 90, 1.2e8
-_AIM = 1e-11
-_CYCLES = 30  # An oscillation that has had no more cycles cannot go unnoticed.
+# The last time is this many means of the exponential time, which is the unit of time here.
+_STAGES = 8
+_MAX_VECTORS, _MAX_ENTRIES = 90, 1.2e8
+_AIM = 1e-11  # The space grows until the values change by no more than this share.
+_CYCLES = 30  # An oscillation that has had at most this many cycles cannot go unnoticed.
 _TASK = "following the chain to the last time"
 
 
-def far_curves(chain: Chain, x: Floats, times: Floats, budget: Budget) -> tuple[Floats, Floats]:
-    """From the distribution x at time 0: the rewards' rates and totals, and their errors.
+def krylov_curves(chain: Chain, x: Floats, times: Floats, budget: Budget) -> tuple[Floats, Floats]:
+    """Return the rewards at the times, and their errors, from the distribution x at time 0.
 
-    Each array holds rates and then totals, by time and column.
+    Each array holds the rates and then the totals, by time and column.
     """
     weights, rewards = chain
     live = weights.sum(axis=1) > 0
@@ -38,11 +41,11 @@ def far_curves(chain: Chain, x: Floats, times: Floats, budget: Budget) -> tuple[
         return values, np.zeros_like(values)
     mean = float(times[-1]) / _STAGES
     space = _Space(chain, live, x[live], mean, budget)
-    probes = np.unique(np.searchsorted(times, np.geomspace(times[0], times[-1] * 0.999, 8)))
+    checked = np.unique(np.searchsorted(times, np.geomspace(times[0], times[-1] * 0.999, 8)))
     earlier = _share_before_many_cycles(chain)
     while space.can_grow():
         space.grow()
-        found, change, noise = _checked(space, times[probes] / mean, earlier)
+        found, change, noise = _checked(space, times[checked] / mean, earlier)
         if np.all(change <= np.maximum(_AIM * abs(found), noise)):
             break
     found, change, noise = _checked(space, times / mean, earlier)
@@ -51,25 +54,26 @@ def far_curves(chain: Chain, x: Floats, times: Floats, budget: Budget) -> tuple[
 
 
 def _share_before_many_cycles(chain: Chain) -> float:
-    """By this share of a time, an oscillation that lasts until then has had only a few cycles.
+    """Return the share of a time by which an oscillation that lasts so long has had few cycles.
 
-    A round of m steps, such as the phases of an Erlang law, dies out in about m cycles.
+    A loop of m transitions, such as the phases of an Erlang law, oscillates for about m cycles.
     """
     steps = csgraph.dijkstra(chain.weights, indices=0, unweighted=True)
     return _CYCLES / float(steps[np.isfinite(steps)].max(initial=_CYCLES))
 
 
 def _checked(space: "_Space", times: Floats, earlier: float) -> tuple[Floats, Floats, Floats]:
-    """Like `space.rewards`, but a value has settled only as far as the one at an earlier time.
+    """Return `space.rewards`, with no relative change smaller than that at an earlier time.
 
-    A space that is too small takes a lasting oscillation for one that has died out, and so seems
-    to have converged. The earlier time, at which it has died out in neither, shows the fault.
+    A space that is too small takes a lasting oscillation for one that has died out, and so seems to
+    have converged. At the share `earlier` of the time, the oscillation has died out neither in the
+    chain nor in the space, so the fault shows there.
     """
     found, change, noise = space.rewards(times)
     if earlier < 1 and np.isfinite(change).all():
-        before, doubt, _ = space.rewards(earlier * times)
-        doubt *= abs(found) / np.maximum(np.maximum(abs(before), abs(found)), 1e-300)
-        change = np.maximum(change, np.nan_to_num(doubt, nan=math.inf))
+        before, earlier_change, _ = space.rewards(earlier * times)
+        earlier_change *= abs(found) / np.maximum(np.maximum(abs(before), abs(found)), 1e-300)
+        change = np.maximum(change, np.nan_to_num(earlier_change, nan=math.inf))
     return found, change, noise
 
 
@@ -113,23 +117,24 @@ class _Space:
             if np.all(later <= 1.1 * before + NEGLIGIBLE):
                 break
         self._scale_forward = self._forward(self._scale, self._scale)
-        most = min(_MAX_VECTORS, int(_MAX_CELLS / len(x)))
+        most = min(_MAX_VECTORS, int(_MAX_ENTRIES / len(x)))
         self._basis, self._hessenberg = np.zeros((most + 1, len(x))), np.zeros((most + 1, most))
         self._length = np.linalg.norm(first / self._scale)
         self._basis[0] = first / self._scale / self._length
         self._size, self._complete = 0, False
-        # The rewards of the live states, and those of the final states that they flow into.
-        final = np.logical_not(live)
+        # Keep the rewards of the live states, and of the absorbing states that they flow into.
+        absorbing = np.logical_not(live)
         self._own = chain.rewards[live]
-        self._passed_on = mean * (chain.weights[live][:, final] @ chain.rewards[final])
+        self._passed_on = mean * (chain.weights[live][:, absorbing] @ chain.rewards[absorbing])
         self._earned: list[Floats] = []
         self._bounds: list[Floats] = []
 
     def can_grow(self) -> bool:
+        """Return whether another basis vector is both needed and allowed."""
         return not self._complete and self._size < self._hessenberg.shape[1]
 
     def grow(self) -> None:
-        """One step of Arnoldi's process."""
+        """Add a basis vector, by one step of the Arnoldi process with reorthogonalisation."""
         basis, size = self._basis[: self._size + 1], self._size
         self._budget.spend(basis.shape[1] * (60 + 3 * size) + 4 * self._own.nnz, _TASK)
         vector, peak = basis[-1] * self._scale, abs(basis[-1]).max()
@@ -153,7 +158,7 @@ class _Space:
             self._basis[size + 1] = moved / length
 
     def rewards(self, times: Floats) -> tuple[Floats, Floats, Floats]:
-        """Rates and totals; what the last two vectors changed in them; and their rounding error."""
+        """Return the rates and totals, their change by the last two vectors, and their noise."""
         self._budget.spend(len(times) * (1e6 + 60 * self._size**3), _TASK)
         earned, bounds = np.array(self._earned), np.array(self._bounds)
         weights = self._weights(self._size, times)
@@ -168,21 +173,22 @@ class _Space:
         return found, abs(found - earlier).max(axis=0), noise
 
     def _weights(self, size: int, times: Floats) -> Floats:
-        """The distribution and its first two integrals over time, by time and basis vector."""
+        """Return the distribution and its first two integrals, by time and basis vector."""
         matrix = self._hessenberg[:size, :size]
         weights = np.stack([_evolved(matrix, time) for time in times], axis=1)
         return floats(self._mass * self._length * weights)
 
 
 def _combined(weights: Floats, earned: Floats) -> Floats:
-    """A final state holds the integral of its inflow."""
+    """Return the rates and totals. An absorbing state holds the integral of its inflow."""
     return floats(weights[:2] @ earned[:, 0] + weights[1:] @ earned[:, 1])
 
 
 def _evolved(resolvent: Floats, time: float) -> Floats:
-    """exp(time A) v and its first two integrals, where `resolvent` is (1 - A)^-1 and takes v to e1.
+    """Return exp(time A) v and its first two integrals over time.
 
-    Modes that have died out are split off, since their rates are too large for the matrix
+    `resolvent` is (1 - A)^-1, and takes v to the first unit vector. An ordered Schur decomposition
+    splits off the modes that have died out, since their rates are too large for the matrix
     exponential. Rounding makes some of them seem to grow, which no mode of a chain can.
     """
 

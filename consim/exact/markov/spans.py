@@ -10,7 +10,7 @@ _MOST_STEPS = 10**12
 
 
 def span(times: Floats) -> float:
-    """It is 0 if there is no such step, but for one that is lost in rounding."""
+    """Return the span of the positive times, or 0 if they have none that rounding leaves."""
     positive: list[float] = times[times > 0].tolist()
     if not positive:
         return 0.0
@@ -18,7 +18,7 @@ def span(times: Floats) -> float:
 
 
 def _decimal_span(times: list[float]) -> float:
-    """For times that were written with at most twelve digits."""
+    """Return the span of times that were written with at most twelve digits, or else 0."""
     step = Fraction(0)
     for time in times:
         written = Fraction(f"{time:.12g}")
@@ -29,7 +29,7 @@ def _decimal_span(times: list[float]) -> float:
 
 
 def _rational_span(times: list[float]) -> float:
-    """For times such as 1/3, or multiples of pi."""
+    """Return the span of times whose ratios are simple fractions, as for 1/3 or pi, or else 0."""
     longest, step = max(times), Fraction(0)
     for time in times:
         ratio = Fraction(time / longest).limit_denominator(10**6)

@@ -1,4 +1,4 @@
-"""Where a chain ends up, and what it earns on the way."""
+"""The long run of a chain that may be reducible, and the rewards of its transient states."""
 
 from typing import NamedTuple
 
@@ -17,13 +17,21 @@ from consim.model.readings import DOWN_TIME, UP_TIME
 _SMALLEST = 1e-300  # Below this, a float soon loses its digits.
 
 
-class Limits(NamedTuple):
-    rates: Floats  #: of the rewards in the long run, averaged over where the chain may end up
-    on_the_way: Floats  #: the rewards earned before it gets there
-    errors: Floats  #: of the rates, from states that are too unlikely to compute
+class SteadyState(NamedTuple):
+    """What a chain earns, by column of the rewards."""
+
+    rates: Floats  #: The long-run rates, averaged over the closed classes that it may end in.
+    transient_totals: Floats  #: The expected totals before it enters a closed class.
+    #: The absolute errors of the rates, from states that are too unlikely to compute.
+    errors: Floats
 
 
-def limits(chain: Chain, budget: Budget) -> Limits:
+def steady_state(chain: Chain, budget: Budget) -> SteadyState:
+    """Return the steady state of the chain that starts in state 0.
+
+    The transient states, restarted at each exit, give the probability of ending in each closed
+    class. Each class is then solved alone, and its rates follow from the renewal-reward theorem.
+    """
     weights, rewards = chain
     weights.eliminate_zeros()
     budget.spend(60 * weights.nnz, "sorting the states")
@@ -31,19 +39,19 @@ def limits(chain: Chain, budget: Budget) -> Limits:
     if len(reached) < weights.shape[0]:
         weights, rewards = weights[reached][:, reached], rewards[reached]
     classes = closed_classes(weights)
-    passing = np.flatnonzero(classes < 0)
-    arrivals, on_the_way = np.eye(1, len(classes))[0], np.zeros(rewards.shape[1])
-    if len(passing):
-        # Starting afresh on every exit makes the passing states a chain of their own.
-        rows = weights[passing]
+    transient = np.flatnonzero(classes < 0)
+    arrivals, transient_totals = np.eye(1, len(classes))[0], np.zeros(rewards.shape[1])
+    if len(transient):
+        # A return to state 0 at every exit makes the transient states an irreducible chain.
+        rows = weights[transient]
         exits = rows @ (classes >= 0).astype(np.float64)
         again = np.flatnonzero(exits[1:]) + 1
-        back = matrix(exits[again], again, np.zeros_like(again), (len(passing),) * 2)
-        x = balance(rows[:, passing] + back, budget)
+        back = matrix(exits[again], again, np.zeros_like(again), (len(transient),) * 2)
+        x = balance(rows[:, transient] + back, budget)
         if not x @ exits > max(_lost(x) @ exits / ACCURACY, _SMALLEST):
             raise OutOfReach("the time to the end is too long for floating-point numbers.")
         x /= x @ exits
-        arrivals, on_the_way = (x @ rows) * (classes >= 0), x @ rewards[passing]
+        arrivals, transient_totals = (x @ rows) * (classes >= 0), x @ rewards[transient]
     duration = rewards[:, [UP_TIME, DOWN_TIME]].sum(axis=1)
     chances = np.bincount(classes + 1, arrivals)[classes + 1]
     share = (classes >= 0).astype(np.float64)
@@ -57,10 +65,13 @@ def limits(chain: Chain, budget: Budget) -> Limits:
     if np.any((periods == 0) & (classes >= 0)):
         raise OutOfReach("the model can reach a loop in which no time passes.")
     scale = chances / np.where(classes >= 0, periods, 1)
-    return Limits((scale * share) @ rewards, on_the_way, (scale * lost) @ abs(rewards))
+    return SteadyState((scale * share) @ rewards, transient_totals, (scale * lost) @ abs(rewards))
 
 
 def _lost(probabilities: Floats) -> Floats:
-    """No state is impossible, so a probability given as 0 is only smaller than all the others."""
+    """Return a bound on each probability that was computed as 0, and 0 for the others.
+
+    No state is impossible, so such a probability is only known to be smaller than all the others.
+    """
     least = probabilities[probabilities > 0].min(initial=NEGLIGIBLE)
     return floats(max(least, _SMALLEST) * (probabilities == 0))

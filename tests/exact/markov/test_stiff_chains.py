@@ -35,7 +35,7 @@ def birth_and_death(births, deaths):
 
 @pytest.fixture
 def without_elimination(monkeypatch):
-    monkeypatch.setattr(balance, "_MAX_BAND_CELLS", 0)
+    monkeypatch.setattr(balance, "_MAX_BAND_ENTRIES", 0)
 
 
 @pytest.mark.parametrize("slow", [4e3, 4e4, 8e9])
@@ -88,7 +88,7 @@ def test_a_rare_first_failure_by_the_methods_for_large_and_for_small_chains(monk
     model = voting(1e-4 * mending, mending, 5)
     asked = {"measures": ["mttf", "unreliability"], "times": [1e4, 1e9, 1e15, 1e18]}
     truths = consim.solve(model, **asked)
-    monkeypatch.setattr(balance, "_MAX_BAND_CELLS", 0)
+    monkeypatch.setattr(balance, "_MAX_BAND_ENTRIES", 0)
     monkeypatch.setattr(transient, "_MAX_DENSE", 0)
     for row, truth in zip(consim.solve(model, **asked), truths, strict=True):
         assert row.low <= truth.value <= row.high
@@ -109,7 +109,7 @@ def test_a_barrier_too_high_for_a_float(monkeypatch):
     weights = birth_and_death(np.repeat([0.01, 1.0], 200), np.repeat([1.0, 0.01], 200))
     found = balance.balance(weights, Budget.full())
     assert found[[0, -1]] == pytest.approx([0.495, 0.495], **TEN_DIGITS)
-    monkeypatch.setattr(balance, "_MAX_BAND_CELLS", 0)
+    monkeypatch.setattr(balance, "_MAX_BAND_ENTRIES", 0)
     with pytest.raises(OutOfReach):
         balance.balance(weights, Budget.full())
 
