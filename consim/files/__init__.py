@@ -1,4 +1,4 @@
-"""From files to models."""
+"""Reading scenarios and the files that they name, and writing files safely."""
 
 from consim.files.scenario import load
 from consim.files.schemas import schema

@@ -1,7 +1,7 @@
-"""The files that a scenario names, replaced by what they hold.
+"""Reading the files that a scenario names, and putting their content into its document.
 
-They are read once. The document is then whole, so that a sweep, a checkpoint or a cluster
-never meets a file that has changed or is not there.
+Each file is read once. The document is then complete, so that a sweep, a checkpoint or a cluster
+never meets a file that has changed or is missing.
 """
 
 import os
@@ -13,14 +13,15 @@ from unicodedata import normalize
 
 from consim.errors import InputError, KeyPath, dotted, suggestion
 from consim.files.document import is_word
-from consim.files.drawn import Drawn
 from consim.files.expression import CONSTANTS
 from consim.files.prism import labels_path, read_prism
 from consim.files.tables.chains import read_chain
+from consim.files.tables.diagram_file import DiagramFile
 from consim.files.tables.grid import Reference, quoted
 from consim.files.tables.headings import unit_in
-from consim.files.tables.reading import Reading
 from consim.files.tables.records import read_observations, read_units
+from consim.files.tables.report import FileReport
+from consim.files.text import CannotOpen
 from consim.files.uses import names_used
 from consim.model.fields import is_list
 from consim.model.source import Attachment
@@ -39,25 +40,25 @@ class _Setting(NamedTuple):
 
 
 class _File(NamedTuple):
-    """An attachment whose account is still open."""
+    """A file that has been read, and whose report may still get more warnings."""
 
     place: KeyPath
     name: str
     paths: tuple[Path, ...]
     content: str
     rows: list[int]
-    reading: Reading
+    report: FileReport
 
     def attachment(self) -> Attachment:
-        reading = self.reading
-        note = reading.note(self.name, dotted(self.place[:-1]))
-        return Attachment(*self[:5], reading.remarks, note, reading.order_remark)
+        report = self.report
+        note = report.note(self.name, dotted(self.place[:-1]))
+        return Attachment(*self[:5], report.warnings, note, report.order_warning)
 
 
 def attach_files(
     document: Table, folder: Path, parameters: Mapping[str, float]
 ) -> list[Attachment]:
-    """Changes the document."""
+    """Replace each mention of a file in the document by its content, and return the attachments."""
     setting = _Setting(folder, parameters, str(document.get("time_unit", "")))
     found = [
         _observations(law, place, setting)
@@ -75,50 +76,61 @@ def attach_files(
 
 
 def _observations(law: Table, place: KeyPath, setting: _Setting) -> _File:
+    """Read the observed times of an empirical law into its `values`."""
     column = _text(law, "column", place)
-    with _reading(law, place, "file", setting, "values") as (name, reference):
+    with _opened(law, place, "file", setting, "values") as (name, reference):
         records = read_observations(reference, column)
     law["values"] = records.columns["values"]
     return _File((*place, "file"), name, (reference.path,), "values", *records[1:])
 
 
 def _units(group: Table, place: KeyPath, setting: _Setting) -> _File:
+    """Read the columns that a group's expressions use into its `table`."""
     names = names_used(group)
     timed = any(
         is_word(law.get("law"), word)
         for _, law in _tables(group, ())
         for word in ("hazard", "copula-rate")
     )
-    known = {*setting.parameters, *CONSTANTS, "i", "n", *(["x"] if timed else [])}
+    known = {*setting.parameters, *CONSTANTS, "i", "n"}
+    if timed:
+        known.add("x")
     defined = [name for name in names if known_as(name, known) in known]
     needed = {name: uses for name, uses in names.items() if name not in defined}
     optional = [name for name, uses in needed.items() if uses == {"unit"}]
-    with _reading(group, place, "table", setting) as (name, reference):
+    with _opened(group, place, "table", setting) as (name, reference):
         records = read_units(reference, needed, defined, optional)
     group["table"] = records.columns
     return _File((*place, "table"), name, (reference.path,), "table", *records[1:])
 
 
 def _chain(diagram: Table, setting: _Setting) -> _File:
+    """Read a diagram's `transitions` from a table or from PRISM's format."""
     named = {str(state).casefold() for key in ("initial", "up") for state in _listed(diagram, key)}
-    with _reading(diagram, ("diagram",), "file", setting, "transitions") as (name, reference):
+    with _opened(diagram, ("diagram",), "file", setting, "transitions") as (name, reference):
         path = reference.path
         prism = path.suffix.lower() == ".tra"
-        drawn = read_prism(path) if prism else read_chain(reference, setting.parameters, named)
-        if not drawn.transitions:
-            raise InputError("has no transition. Add one.")
-    diagram["transitions"] = drawn.transitions
-    _name_states(diagram, drawn, labels_path(path) if prism else None)
+        diagram_file = (
+            read_prism(path) if prism else read_chain(reference, setting.parameters, named)
+        )
+        if not diagram_file.transitions:
+            raise InputError("has no transition. Add one.", code="unreadable-file")
+    diagram["transitions"] = diagram_file.transitions
+    _name_states(diagram, diagram_file, labels_path(path) if prism else None)
     paths = (path, labels_path(path)) if prism else (path,)
-    return _File(("diagram", "file"), name, paths, "transitions", drawn.rows, drawn.reading)
+    return _File(
+        ("diagram", "file"), name, paths, "transitions", diagram_file.rows, diagram_file.report
+    )
 
 
 def _compare_units(files: list[_File], label: str) -> None:
-    """Without a known `time_unit` nothing is converted, so all columns must have one unit.
+    """Add a warning if columns that were not converted have units that do not fit.
 
-    Those that stand alone are named first, since no arithmetic can have converted them.
+    Without a known `time_unit` nothing is converted, so all columns must have one unit. Columns
+    that serve as a time or a rate by themselves are named first, since no arithmetic in the
+    scenario can have converted them.
     """
-    columns = [(file, column) for file in files for column in file.reading.unconverted]
+    columns = [(file, column) for file in files for column in file.report.unconverted]
     if not columns:
         return
     (file, first), *rest = sorted(columns, key=lambda each: not each[1].alone)
@@ -130,22 +142,24 @@ def _compare_units(files: list[_File], label: str) -> None:
         if other.unit.hours != first.unit.hours:
             where = "" if other_file.name == file.name else f" of {other_file.name}"
             problem = f"{start}, but {other.subject}{where} has {quoted(other.unit.text)}"
-            file.reading.remarks.append(f"{problem}, and neither is converted. {remedy}")
+            file.report.warnings.append(f"{problem}, and neither is converted. {remedy}")
             return
     if label and not (meant and meant.hours == first.unit.hours):
         problem = f"{start}, and is not converted, as time_unit = {quoted(label)} is only a label."
-        file.reading.remarks.append(f"{problem} {remedy}")
+        file.report.warnings.append(f"{problem} {remedy}")
     elif not label and first.alone and first.unit.hours not in HOURS.values():
         hours = f"{float(first.unit.hours):g}"
         problem = f"{start}, and is not converted, so all times are in units of {hours} h."
-        file.reading.remarks.append(f"{problem} {remedy}")
+        file.report.warnings.append(f"{problem} {remedy}")
 
 
-def _name_states(diagram: Table, drawn: Drawn, labels_file: Path | None) -> None:
-    """`initial` and `up` may be labels, or states in another letter case."""
-    states = dict.fromkeys(each[end] for each in drawn.transitions for end in ("from", "to"))
+def _name_states(diagram: Table, diagram_file: DiagramFile, labels_file: Path | None) -> None:
+    """Resolve `initial` and `up`, which may be labels, or states in another letter case."""
+    states = dict.fromkeys(each[end] for each in diagram_file.transitions for end in ("from", "to"))
     by_case = {normalize("NFC", state).casefold(): state for state in states}
-    labels = {name.casefold(): members for name, members in drawn.labels.items()} | drawn.labels
+    labels = {
+        name.casefold(): members for name, members in diagram_file.labels.items()
+    } | diagram_file.labels
     found_file = labels_file is not None and labels_file.exists()
 
     def members(key: str, name: Any) -> list[Any]:
@@ -158,22 +172,22 @@ def _name_states(diagram: Table, drawn: Drawn, labels_file: Path | None) -> None
                 return found
             raise InputError("holds no state. Choose another label.", ("diagram", key), name)
         if labels_file and not name.isdigit():
-            why = suggestion(label, drawn.labels) if found_file else "That file is missing."
+            why = suggestion(label, diagram_file.labels) if found_file else "That file is missing."
             problem = f"{labels_file.name} has no such label. {why}"
-            raise InputError(problem, ("diagram", key), name)
+            raise InputError(problem, ("diagram", key), name, code="unknown-name")
         return [by_case.get(normalize("NFC", name).casefold(), name)]
 
     for key, usual in (("initial", "init"), ("up", "up")):
         if key in diagram:
             diagram[key] = [s for name in _listed(diagram, key) for s in members(key, name)]
-        elif drawn.labels.get(usual):
-            diagram[key] = drawn.labels[usual]
+        elif diagram_file.labels.get(usual):
+            diagram[key] = diagram_file.labels[usual]
         elif labels_file and not found_file:
             problem = f"this key is missing, and so is {labels_file.name}. Add one of them."
-            raise InputError(problem, ("diagram", key))
-        elif key == "up" and drawn.labels:
-            problem = f"this key is missing. Name a label. {suggestion('', drawn.labels)}"
-            raise InputError(problem, ("diagram", key))
+            raise InputError(problem, ("diagram", key), code="missing-key")
+        elif key == "up" and diagram_file.labels:
+            problem = f"this key is missing. Name a label. {suggestion('', diagram_file.labels)}"
+            raise InputError(problem, ("diagram", key), code="missing-key")
     if "initial" in diagram:
         if len(diagram["initial"]) != 1:
             problem = f"there are {len(diagram['initial'])} initial states. Name one."
@@ -182,15 +196,23 @@ def _name_states(diagram: Table, drawn: Drawn, labels_file: Path | None) -> None
 
 
 @contextmanager
-def _reading(
+def _opened(
     table: Table, place: KeyPath, key: str, setting: _Setting, rival: str = ""
 ) -> Iterator[tuple[str, Reference]]:
-    """Takes the keys about the file out of the table, and blames the file for any fault."""
+    """Take the keys about a file out of the table, and yield the file's name and reference.
+
+    An error in reading is given the place of `key`. `rival` is the key that the file's content will
+    fill, which must not be given too.
+    """
     name, sheet, decimal = (_text(table, each, place) for each in (key, "sheet", "decimal"))
     if not name:
         raise InputError("must be the name of a file, in quotes.", (*place, key))
     if rival in table:
-        raise InputError(f"{key} is given too. Keep only one of the two.", (*place, rival))
+        raise InputError(
+            f"{key} is given too. Keep only one of the two.",
+            (*place, rival),
+            code="conflicting-keys",
+        )
     if decimal not in (None, ".", ","):
         raise InputError('must be "." or ",".', (*place, "decimal"), decimal)
     if not isinstance(convert := table.pop("convert_units", None), bool | None):
@@ -201,11 +223,14 @@ def _reading(
     try:
         yield name, Reference(path, sheet, decimal, convert, setting.time_unit)
     except InputError as error:
-        hint = " It is relative to the scenario." * error.problem.startswith("cannot be read")
-        raise InputError(error.problem + hint, (*place, key), name) from None
+        problem = error.problem
+        if isinstance(error, CannotOpen):
+            problem += " It is relative to the scenario."
+        raise InputError(problem, (*place, key), name, code=error.code) from None
 
 
 def _text(table: Table, key: str, place: KeyPath) -> str | None:
+    """Take a key that must be text out of the table, and return its value or None."""
     value = table.pop(key, None)
     if value is not None and not isinstance(value, str | os.PathLike):
         raise InputError("must be text in quotes.", (*place, key), value)
@@ -218,6 +243,7 @@ def _listed(table: Table, key: str) -> list[Any]:
 
 
 def _tables(value: Any, place: KeyPath) -> Iterator[tuple[KeyPath, Table]]:
+    """Yield every table within the value, at any depth, with its place."""
     if isinstance(value, dict):
         yield place, value
     if isinstance(value, dict | list):

@@ -1,4 +1,4 @@
-"""A file of claims, which may hold a scenario too or only name others."""
+"""Reading a file of claims, which may hold a scenario too or only name others."""
 
 import os
 from collections.abc import Sequence
@@ -10,11 +10,12 @@ from consim.files.scenario import load
 from consim.model import Claim, Model
 
 _WITHOUT_SCENARIO = {"format", "name", "claims"}
+# Claims are validated as part of a model, so a file without one borrows this.
 _STAND_IN = {"groups": {"none": {"life": {"law": "exponential", "rate": 0}}}}
 
 
 def load_claims(source: str | os.PathLike[str] | Model) -> tuple[Sequence[Claim], Model | None]:
-    """The claims, and the scenario that they are about unless they name another."""
+    """Return the claims, and the model that the same source describes, if it describes one."""
     if not isinstance(source, Model):
         try:
             document = standard_keys(read_document(Path(source)))

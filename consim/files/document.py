@@ -1,4 +1,4 @@
-"""A scenario's TOML as nested tables, forgiving what editors and pasting do to it."""
+"""Reading a scenario's TOML as nested tables, forgiving what editors and pasting do to it."""
 
 import json
 import re
@@ -32,31 +32,41 @@ _NAMED |= {"rewards": 2, "busy": 1, "reward": 1, "set": 1, "vary": 1}
 
 
 def read_document(path: Path) -> dict[str, Any]:
+    """Return the tables of a TOML file, with its keys as they are written."""
     if path.stem in examples() and not path.exists():
-        raise InputError(f"cannot be read. To get the example, run: consim example {path.stem}")
+        raise InputError(
+            f"cannot be read. To get the example, run: consim example {path.stem}",
+            code="unreadable-file",
+        )
     if path.suffix.lower() in (".csv", ".xlsx", ".tra"):
         raise InputError(
-            "is not a scenario. Name it in one, as a group's table or a diagram's file."
+            "is not a scenario. Name it in one, as a group's table or a diagram's file.",
+            code="unreadable-file",
         )
     text = decoded(read_bytes(path, MAX_BYTES))
     if _LONG_KEY.search(text):  # It would take the parser quadratic time and memory.
-        raise InputError(f"has a key of more than {MAX_NESTING} parts. Flatten it.")
+        raise InputError(
+            f"has a key of more than {MAX_NESTING} parts. Flatten it.", code="too-large"
+        )
     try:
         return _parsed(text)
     except (ValueError, RecursionError) as error:
         problem = str(error) if isinstance(error, ValueError) else "nested too deep"
         number = problem.partition("(at line ")[2].partition(",")[0]
         line = text.split("\n")[int(number) - 1].strip()[:100] if number.isdigit() else ""
+        if line:
+            problem += f": {line}"
         remedy = (
             "Write a path with /, or in single quotes."
             if "\\" in line
             else 'Text and expressions need quotes ("2 * mu"), decimals a point, and a key may '
             "appear only once."
         )
-        raise InputError(f"is not valid TOML: {problem}{line and ': ' + line}. {remedy}") from None
+        raise InputError(f"is not valid TOML: {problem}. {remedy}", code="syntax") from None
 
 
 def _parsed(text: str) -> dict[str, Any]:
+    """Parse the text as TOML. Only if that fails, mend it and try again."""
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError:
@@ -64,7 +74,7 @@ def _parsed(text: str) -> dict[str, Any]:
 
 
 def _mended(piece: re.Match[str]) -> str:
-    """Straight quotes, and quotes around the Greek keys and typeset numbers that lack them."""
+    """Straighten curly quotes, and quote the Greek keys and typeset numbers that lack quotes."""
     if piece.lastgroup == "kept":
         return piece[0]
     if piece.lastgroup != "bare":
@@ -84,25 +94,34 @@ def _quoted(text: str) -> str:
 
 
 def standard_keys(value: Any, place: KeyPath = (), named: int = 0) -> Any:
-    """A copy in which the format's own keys are in lower case, with `sigma` for σ."""
+    """Return a copy in which the format's own keys are in lower case, with `sigma` for σ.
+
+    `named` is the number of levels, from this one down, whose keys are the user's own names and
+    stay as they are.
+    """
     if len(place) > MAX_NESTING:
-        raise InputError(f"is nested more than {MAX_NESTING} deep. Flatten it.", place[:3])
+        raise InputError(
+            f"is nested more than {MAX_NESTING} deep. Flatten it.", place[:3], code="too-large"
+        )
     if type(value) in (list, tuple):
         return [standard_keys(entry, (*place, index)) for index, entry in enumerate(value)]
     if not isinstance(value, Mapping):
         return value
-    # SciPy has arguments in both cases.
+    # SciPy's arguments keep their case, since it has some in capitals.
     foreign = any(str(k).lower() == "law" and is_word(v, "scipy") for k, v in value.items())
     table = {}
     for written, entry in value.items():
         key = written if named else spelt_out(str(written)).strip().lower()
         key = written if foreign and key not in ("law", "name", "loc", "scale") else key
         if key in table:
-            raise InputError("this key is given twice. Remove one.", (*place, written))
+            raise InputError(
+                "this key is given twice. Remove one.", (*place, written), code="conflicting-keys"
+            )
         levels = 1 if (*place, key) == ("costs", "repair") else _NAMED.get(key, 0)
         table[key] = standard_keys(entry, (*place, key), named - 1 if named else levels)
     return table
 
 
 def is_word(value: Any, word: str) -> bool:
+    """Return whether the value is some spelling of this keyword."""
     return isinstance(value, str) and as_keyword(value) == word

@@ -1,4 +1,4 @@
-"""Arithmetic in strings. It is parsed here and never reaches `eval`."""
+"""Arithmetic expressions in strings. They are parsed here, and never reach `eval`."""
 
 import operator
 import re
@@ -34,13 +34,13 @@ NUMERIC: Mapping[str, Callable[..., Any]] = {
 
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _TOKEN = re.compile(rf"{_NUMBER.pattern}|\w+|\*\*|\S")
-_DOUBTFUL = re.compile(
+_AMBIGUOUS = re.compile(
     r"[×·⋅]\s*10(?:\s*[−–-]\s*\d|[1-9]\d?(?![\d.]))|(?<![\w.])10[−–]\d|\d·(?!10\D)\d"
 )
 
 
 class Step(NamedTuple):
-    """Push a number or a name's value, or apply an operation to the last `arity` values."""
+    """One step of an expression: push a number or a name, or combine the last `arity` values."""
 
     word: str
     arity: int = 0
@@ -48,23 +48,27 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True)
 class Expression:
-    """Held in postfix order, so that a long sum needs no recursion."""
+    """A parsed expression. Its steps are in postfix order, so a long sum needs no recursion."""
 
     steps: tuple[Step, ...]
 
     @property
     def names(self) -> list[str]:
+        """The distinct names in the expression, in the order of their first use."""
         words = (word for word, arity in self.steps if not arity and word.isidentifier())
         return list(dict.fromkeys(words))
 
     def uses(self, known: Collection[str]) -> list[str]:
-        """Those of the known names that it has, however they are spelt here."""
+        """Return those of the known names that the expression uses, in any spelling."""
         return [name for word in self.names if (name := known_as(word, known)) in known]
 
     def evaluate(
         self, values: Mapping[str, Any], operations: Mapping[str, Callable[..., Any]] = NUMERIC
     ) -> Any:
-        """Overflow and the like give infinity or NaN, for the receiver to judge."""
+        """Return the expression's value. Other `operations` give other kinds of number.
+
+        Overflow and the like give infinity or NaN, which the caller has to judge.
+        """
         stack: list[Any] = []
         with np.errstate(all="ignore"):
             for word, arity in self.steps:
@@ -76,14 +80,20 @@ class Expression:
                     stack.append(values[name])
                 else:
                     problem = f'"{word}" is not defined here. {suggestion(word, values)}'
-                    raise InputError(f"{problem} New names go under [parameters].")
+                    raise InputError(
+                        f"{problem} New names go under [parameters].", code="unknown-name"
+                    )
         return stack[0]
 
 
 @lru_cache(maxsize=1024)
 def parse(text: str) -> Expression:
+    """Parse an expression, or raise `InputError`."""
     if len(text) > MAX_LENGTH:
-        raise InputError(f"is longer than {MAX_LENGTH:,} characters. Move parts into parameters.")
+        raise InputError(
+            f"is longer than {MAX_LENGTH:,} characters. Move parts into parameters.",
+            code="too-large",
+        )
     parser = _Parser(text if text.isascii() else _unpasted(text))
     parser.sum()
     if parser.next:
@@ -92,18 +102,20 @@ def parse(text: str) -> Expression:
 
 
 def _unpasted(text: str) -> str:
+    """Return typeset arithmetic as it would be typed, unless pasting has made it ambiguous."""
     if _NUMBER.fullmatch((number := scientific(text)).removeprefix("-")):
         return number
-    if doubt := _DOUBTFUL.search(text):
+    if ambiguous := _AMBIGUOUS.search(text):
         raise InputError(
-            f'"{doubt[0]}" is ambiguous: pasting may have lowered an exponent or raised a decimal '
-            "point. Write numbers like 1.5e-3, and arithmetic with * and -."
+            f'"{ambiguous[0]}" is ambiguous: pasting may have lowered an exponent or raised a '
+            "decimal point. Write numbers like 1.5e-3, and arithmetic with * and -.",
+            code="syntax",
         )
     return typed(text)
 
 
 class _Parser:
-    """Recursive descent, with one method for each level of precedence."""
+    """A parser by recursive descent, with one method for each level of precedence."""
 
     def __init__(self, text: str) -> None:
         self.tokens = ["^" if token == "**" else token for token in _TOKEN.findall(text)][::-1]
@@ -115,12 +127,15 @@ class _Parser:
         return self.tokens[-1] if self.tokens else ""
 
     def take(self, *words: str) -> str | None:
+        """Remove and return the next token if it is one of these, and otherwise return None."""
         return self.tokens.pop() if self.next in words else None
 
     def unexpected(self, wanted: str) -> InputError:
         found = f'"{self.next}"' if self.next else "the end"
         hint = " Decimals take a point, and thousands no separator." if self.next == "," else ""
-        return InputError(f"cannot be read: expected {wanted}, but found {found}.{hint}")
+        return InputError(
+            f"cannot be read: expected {wanted}, but found {found}.{hint}", code="syntax"
+        )
 
     def sum(self) -> None:
         self.product()
@@ -137,7 +152,10 @@ class _Parser:
     def power(self) -> None:
         self.depth += 1
         if self.depth > MAX_DEPTH:
-            raise InputError(f"is nested more than {MAX_DEPTH} deep. Move parts into parameters.")
+            raise InputError(
+                f"is nested more than {MAX_DEPTH} deep. Move parts into parameters.",
+                code="too-large",
+            )
         if sign := self.take("+", "-"):
             self.power()
             if sign == "-":
@@ -163,7 +181,7 @@ class _Parser:
     def call(self, function: str) -> None:
         if function not in FUNCTIONS:
             remedy = f"{suggestion(function, FUNCTIONS)} To multiply, write *."
-            raise InputError(f'"{function}" is not a function. {remedy}')
+            raise InputError(f'"{function}" is not a function. {remedy}', code="unknown-name")
         arity = 1
         self.sum()
         while self.take(","):
@@ -172,7 +190,7 @@ class _Parser:
         self.close()
         if (arity > 1) != (several := function in ("min", "max")):
             wanted = "two or more arguments" if several else "one argument"
-            raise InputError(f"{function} is given {arity}. Give it {wanted}.")
+            raise InputError(f"{function} is given {arity}. Give it {wanted}.", code="syntax")
         self.steps.append(Step(function, arity))
 
     def close(self) -> None:

@@ -1,4 +1,4 @@
-"""Tells the user on stderr what was read from each file."""
+"""The logger that tells the user on stderr what was read from each file."""
 
 import logging
 import sys

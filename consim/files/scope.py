@@ -21,14 +21,17 @@ MAX_OPERATIONS = 200_000_000
 
 @dataclass(frozen=True)
 class Scope:
-    """Parameters, and what varies: `i` and a table's columns in a group, `failed` in a restore."""
+    """The parameters, and the names whose values vary from one entry to the next.
+
+    In a group, those are `i` and the columns of its `table`. In a restore, it is `failed`.
+    """
 
     parameters: Mapping[str, float]
     varying: Mapping[str, Floats] = field(default_factory=dict)
     table: Attachment | None = None
 
     def attach(self, value: Any) -> Any:
-        """The same tables and lists, with each string ready to be evaluated here."""
+        """Return a copy of the tables and lists, with each string ready to be evaluated here."""
         if isinstance(value, str):
             text = ScopedText(value)
             text.scope = self
@@ -38,24 +41,42 @@ class Scope:
         return [self.attach(entry) for entry in value] if isinstance(value, list) else value
 
     def values(self, expression: Expression, *also_local: str) -> Mapping[str, Any]:
+        """Return the values of all names that the expression can see.
+
+        It may not use a parameter that is named like a varying name, or like one in `also_local`.
+        """
         for name in expression.uses(self.parameters):
             if name in (*self.varying, *also_local):
-                raise InputError(f'"{name}" has its own meaning here. Rename the parameter.')
-        for name in expression.uses(self.varying)[:1]:
-            if len(expression.steps) * (n := len(self.varying[name])) > MAX_OPERATIONS:
-                raise InputError(f"is too long for {n:,} positions. Move parts into parameters.")
+                raise InputError(
+                    f'"{name}" has its own meaning here. Rename the parameter.',
+                    code="conflicting-keys",
+                )
+        if varying := expression.uses(self.varying):
+            n = len(self.varying[varying[0]])
+            if len(expression.steps) * n > MAX_OPERATIONS:
+                raise InputError(
+                    f"is too long for {n:,} positions. Move parts into parameters.",
+                    code="too-large",
+                )
         return ChainMap(self.varying, self.parameters, CONSTANTS)  # type: ignore[arg-type]
 
 
 class ScopedText(Deferred):
+    """A string of a scenario, which the field that receives it may evaluate in its scope."""
+
     scope: Scope
 
     def evaluate(self) -> float | Floats:
+        """Return the expression's value, which is an array if it uses a name that varies."""
         expression = parse(str(self))
         value = expression.evaluate(self.scope.values(expression))
         return value if np.ndim(value) else float(value)
 
     def function(self) -> Any:
+        """Return the expression as a function of the age `x`, or None if it does not use `x`.
+
+        If it also uses a name that varies, there is a function for each position.
+        """
         expression = parse(str(self))
         if "x" not in expression.names:
             return None
@@ -72,6 +93,7 @@ class ScopedText(Deferred):
         return Each(functions[index] for index in which.ravel().tolist())
 
     def entry(self, index: int) -> str:
+        """Describe an entry for a message, as in "i = 3 (row 4 of pumps.csv)"."""
         (name, values), table = next(iter(self.scope.varying.items())), self.scope.table
         row = f" (row {table.rows[index]} of {table.name})" if table else ""
         return f"{name} = {values[index]:.0f}{row}"
@@ -79,26 +101,29 @@ class ScopedText(Deferred):
 
 @dataclass(frozen=True)
 class _OfTime:
-    """Unlike a closure, this compares by value and can be sent to another process."""
+    """An expression as a function of `x`.
+
+    Unlike a closure, it compares by value and can be sent to another process.
+    """
 
     expression: Expression
     values: tuple[tuple[str, float], ...]
     text: str
-    pure = True  # so equal ones may share their tables
+    pure = True  # Equal functions give equal values, so they may share their tables.
 
     def __call__(self, x: Any) -> Any:
         return self.expression.evaluate(dict(self.values, x=x))
 
 
 def resolve_parameters(given: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, float]:
-    """Evaluate `[parameters]`, each after those that it refers to."""
+    """Evaluate `[parameters]` with the changes, each after those that it refers to."""
     for name, value in changes.items():
         if name not in given:
             problem = f"the scenario has no such parameter. {suggestion(name, given)}"
-            raise InputError(problem, ("set", name), value)
+            raise InputError(problem, ("set", name), value, code="unknown-name")
     if len(given) > MAX_PARAMETERS:
         problem = f"has more than {MAX_PARAMETERS:,} names. Put the units' values in a table."
-        raise InputError(problem, ("parameters",))
+        raise InputError(problem, ("parameters",), code="too-large")
     given = {**given, **changes}
     spellings: dict[str, str] = {}
     values: dict[str, float] = {}
@@ -109,7 +134,10 @@ def resolve_parameters(given: Mapping[str, Any], changes: Mapping[str, Any]) -> 
             if not (isinstance(name, str) and typed(name).isidentifier()):
                 raise InputError("cannot be used in expressions. Use letters, digits and _.")
             if (first := spellings.setdefault(typed(name), name)) != name:
-                raise InputError(f'is another form of the letters in "{first}". Rename one.')
+                raise InputError(
+                    f'is another form of the letters in "{first}". Rename one.',
+                    code="conflicting-keys",
+                )
             uses[name] = parse(value).uses(given) if isinstance(value, str) else []
         for name in TopologicalSorter(uses).static_order():
             values[name] = ANY.one(Scope(values).attach(given[name]))
@@ -117,7 +145,9 @@ def resolve_parameters(given: Mapping[str, Any], changes: Mapping[str, Any]) -> 
         circle = error.args[1][::-1]
         shown = circle if len(circle) < 20 else [*circle[:9], "...", circle[0]]
         problem = f"refers to itself: {' -> '.join(shown)}. Give one of these a number."
-        raise InputError(problem, ("parameters", circle[0]), given[circle[0]]) from None
+        raise InputError(
+            problem, ("parameters", circle[0]), given[circle[0]], code="conflicting-keys"
+        ) from None
     except InputError as error:
         place = ("set" if name in changes else "parameters", name)
         raise error.at(place, given[name]) from None

@@ -4,7 +4,23 @@ from pathlib import Path
 
 
 def examples() -> dict[str, Path]:
-    """The shipped scenario files by name. There are none if the installation left them out."""
+    """Return the example scenarios that ship with consim.
+
+    Returns
+    -------
+    dict of str to pathlib.Path
+        The path of each scenario's TOML file, by its name, in alphabetical order. It is empty if
+        the installation left the files out.
+
+    Examples
+    --------
+    >>> import consim
+    >>> path = consim.examples()["oil-pipeline"]
+    >>> path.name
+    'oil-pipeline.toml'
+    >>> isinstance(consim.load(path), consim.Model)
+    True
+    """
     package = Path(__file__).parents[1]
     # A wheel holds them inside the package, a checkout beside it.
     for folder in (package / "scenarios", package.parent / "scenarios"):

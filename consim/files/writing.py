@@ -1,4 +1,4 @@
-"""Writing files so that the old one stays whole until the new one is."""
+"""Atomic writing of files: the old file stays whole until the new one is complete."""
 
 import os
 import secrets
@@ -14,6 +14,7 @@ _TOKEN = secrets.token_hex(4)
 
 
 def check_extension(path: Path, extensions: Collection[str]) -> str:
+    """Return the path's extension in lower case, which must be one of those given."""
     if (extension := path.suffix.lower()) not in extensions:
         problem = f"the extension names the format. End it in one of: {', '.join(extensions)}."
         raise InputError(problem, file=str(path))
@@ -21,7 +22,10 @@ def check_extension(path: Path, extensions: Collection[str]) -> str:
 
 
 def check_writable(path: Path, models: Iterable[Model] = ()) -> None:
-    """Called before a run, so that no work is lost to a slip in the path, and no input either."""
+    """Refuse a path that cannot be written, or that one of the models was read from.
+
+    Call this before a run, so that a slip in the path loses neither the work nor an input.
+    """
     inputs = (read for model in models if model.has_source for read in model.source.paths())
     try:
         if path.is_dir():
@@ -36,17 +40,18 @@ def check_writable(path: Path, models: Iterable[Model] = ()) -> None:
             _draft(path).touch()
             _draft(path).unlink()
             return
-    except (OSError, RuntimeError) as error:  # The second is a loop of links.
+    except (OSError, RuntimeError) as error:  # A loop of symbolic links raises RuntimeError.
         raise _unwritable(path, error) from None
-    raise InputError(problem, file=str(path))
+    raise InputError(problem, code="unwritable-file", file=str(path))
 
 
 def write_whole(path: Path, content: bytes) -> None:
+    """Write one file atomically."""
     write_together({path: [content]})
 
 
 def write_together(files: Mapping[Path, Iterable[bytes]]) -> None:
-    """None is replaced before all are written."""
+    """Write several files from their chunks, and replace none until all are written."""
     try:
         for path, chunks in files.items():
             with _draft(path).open("wb") as file:
@@ -66,9 +71,12 @@ def write_together(files: Mapping[Path, Iterable[bytes]]) -> None:
 
 
 def _draft(path: Path) -> Path:
+    """Return the temporary file beside `path` that is written in its place."""
     return path.resolve().with_name(f".{path.name[-50:]}.{_TOKEN}.part")
 
 
 def _unwritable(path: Path, error: Exception) -> InputError:
     why = getattr(error, "strerror", None) or error
-    return InputError(f"cannot be written: {why}. Check the folder.", file=str(path))
+    return InputError(
+        f"cannot be written: {why}. Check the folder.", code="unwritable-file", file=str(path)
+    )

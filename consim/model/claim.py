@@ -1,4 +1,4 @@
-"""What a paper says about a model."""
+"""Claims: what a paper says about a model, in a form that can be checked."""
 
 import re
 from collections.abc import Sequence
@@ -29,19 +29,22 @@ _PRINTED = re.compile(
 
 
 def printed_range(text: str) -> tuple[float, Fraction, Fraction]:
-    """The number, and the true values that would print so if rounded or cut."""
+    """Return a printed number, and the range of true values that round or are cut to it."""
     match = _PRINTED.fullmatch("".join(typed(text).lower().split()))
     if match is None:
-        raise InputError('must be a number as printed, such as "0.6632" or "1.53e-5".')
+        raise InputError(
+            'must be a number as printed, such as "0.6632" or "1.53e-5".', code="syntax"
+        )
     number = Decimal(f"{match[1]}e{match[2] or 0}")
     unit = Fraction(10) ** int(number.as_tuple().exponent)
     below, above = (unit, unit / 2) if number.is_signed() else (unit / 2, unit)
     return float(number), Fraction(number) - below, Fraction(number) + above
 
 
-def _cells(value: Any, depth: int = 0) -> tuple[str, ...]:
+def _printed_numbers(value: Any, depth: int = 0) -> tuple[str, ...]:
+    """Return the printed numbers of a value, a list or a table, row by row."""
     if is_list(value) and depth < 2:
-        return sum(each_of(value, lambda entry: _cells(entry, depth + 1)), ())
+        return sum(each_of(value, lambda entry: _printed_numbers(entry, depth + 1)), ())
     if not isinstance(value, str):
         raise InputError('must be in quotes, so that its digits are known: "0.6630".')
     printed_range(value)
@@ -49,7 +52,7 @@ def _cells(value: Any, depth: int = 0) -> tuple[str, ...]:
 
 
 def _setting(value: Any) -> float | str:
-    """An expression is left for the model that it will be given to."""
+    """Check a value under `set`. An expression is left for the model that will evaluate it."""
     return str(value) if isinstance(value, str) else ANY.one(value)
 
 
@@ -68,7 +71,68 @@ class Variant(Part):
 
 
 class Claim(Variant):
-    """A statement about a measure: its `printed` values, `formula`, `trend` or `sign`."""
+    """A statement about a measure: its `printed` values, `formula`, `trend` or `sign`.
+
+    `consim.check` gives a verdict on it. Give exactly one of those four.
+
+    Parameters
+    ----------
+    measure : str
+        The measure, such as "mttf", or "state:NAME" for the probability of a state.
+    times : float or sequence of float, optional
+        The times of a measure that needs them, in the scenario's unit of time.
+    printed : str or sequence, optional
+        The numbers as the paper prints them, as strings so that their digits are known. A table
+        has a row for each time and a column for each point of `vary`.
+    formula : str, optional
+        An expression in the parameters and the time ``t``. Without `vary`, it is compared at the
+        scenario's values, and with each of its parameters moved down and up.
+    digits : int, optional
+        How many digits of `formula` must agree, if its coefficients are rounded. By default 10.
+    trend : {"falls", "rises", "constant"}, optional
+        How the measure changes from point to point of `vary`, or else from time to time.
+    sign : {"positive", "negative", "zero"}, optional
+        The sign of the measure, or of its derivative or difference.
+    model : str or sequence of str, optional
+        Other scenario files that the claim is about, relative to the one that holds it.
+    set : dict of str to float or str, optional
+        Other values for parameters. An expression such as "n - 1" follows those that vary.
+    vary : dict of str to sequence of float, optional
+        Lists of values for parameters. Several lists move together, so they are equally long.
+    derivative : str, optional
+        A parameter. The claim is then about the derivative of the measure by it.
+    less : dict, optional
+        Makes the claim one about a difference. It says what is subtracted, by the keys that
+        differ: `model`, `measure`, `set`, `derivative`, `no_repair` and `lumped`.
+    no_repair : bool, optional
+        Whether the claim is about the system with all repair switched off.
+    lumped : bool, optional
+        Whether the claim is about the lumped approximation.
+    expect : str or sequence of str, default "reproduced"
+        The expected verdict: "reproduced", "differs" or "inconclusive", or one for each model.
+    source : str, default ""
+        Where the paper says it, such as "Table 1".
+    note : str, default ""
+        A comment, such as why the claim differs.
+
+    Raises
+    ------
+    InputError
+        If a value is invalid, or if the keys do not fit together.
+
+    Examples
+    --------
+    The MTTF of one unit is the inverse of its failure rate:
+
+    >>> import consim
+    >>> claim = consim.Claim(measure="mttf", vary={"a": [2, 4]}, printed=["0.50", "0.25"])
+    >>> claim.points
+    [{'a': 2.0}, {'a': 4.0}]
+    >>> pump = {"life": {"law": "exponential", "rate": "a"}}
+    >>> model = consim.load({"parameters": {"a": 1}, "groups": {"pump": pump}, "claims": [claim]})
+    >>> [row.verdict for row in consim.check(model, seed=1)]
+    ['reproduced', 'reproduced']
+    """
 
     source: Text = ""
     model: Annotated[Sequence[Text], LISTED] | None = None  # type: ignore[assignment]
@@ -76,7 +140,7 @@ class Claim(Variant):
     times: Annotated[Sequence[NonNegative], LISTED] | None = None
     vary: dict[Text, Annotated[Sequence[Number], LISTED]] = {}  # noqa: RUF012
     less: Variant | None = None
-    printed: Annotated[Sequence[str], PlainValidator(_cells)] | None = None
+    printed: Annotated[Sequence[str], PlainValidator(_printed_numbers)] | None = None
     formula: Text | None = None
     digits: Count | None = None
     trend: Annotated[str, one_of("falls", "rises", "constant")] | None = None
@@ -86,25 +150,42 @@ class Claim(Variant):
 
     @property
     def points(self) -> list[dict[str, float]]:
-        """Several varied parameters move together."""
+        """The values of the varied parameters at each point. Without `vary`, one empty point."""
         values = zip(*self.vary.values(), strict=True)
         return [dict(zip(self.vary, point, strict=True)) for point in values] or [{}]
 
     def _check(self) -> None:
-        if (
-            sum(kind is not None for kind in (self.printed, self.formula, self.trend, self.sign))
-            != 1
-        ):
-            raise InputError("a claim needs printed, formula, trend or sign. Give exactly one.")
+        given = sum(
+            kind is not None for kind in (self.printed, self.formula, self.trend, self.sign)
+        )
+        if given != 1:
+            problem = "a claim needs printed, formula, trend or sign. Give exactly one."
+            raise InputError(problem, code="conflicting-keys" if given else "missing-key")
         if len(set(map(len, self.vary.values()))) > 1:
-            raise InputError("its lists move together. Make them equally long.", ("vary",))
-        cells = len(self.points) * len(self.times or [None])
-        if self.printed and len(self.printed) != cells:
-            problem = f"has {len(self.printed)} entries, but times and vary make {cells}."
-            raise InputError(f"{problem} Give one row for each time.", ("printed",))
-        if self.trend and cells < 2:
-            raise InputError("needs two or more values under vary, or times.", ("trend",))
+            raise InputError(
+                "its lists move together. Make them equally long.",
+                ("vary",),
+                code="conflicting-keys",
+            )
+        count = len(self.points) * len(self.times or [None])
+        if self.printed and len(self.printed) != count:
+            problem = f"has {len(self.printed)} entries, but times and vary make {count}."
+            raise InputError(
+                f"{problem} Give one row for each time.", ("printed",), code="conflicting-keys"
+            )
+        if self.trend and count < 2:
+            raise InputError(
+                "needs two or more values under vary, or times.",
+                ("trend",),
+                code="conflicting-keys",
+            )
         if self.digits and not self.formula:
-            raise InputError("is for a formula with rounded coefficients. Remove it.", ("digits",))
+            raise InputError(
+                "is for a formula with rounded coefficients. Remove it.",
+                ("digits",),
+                code="conflicting-keys",
+            )
         if len(self.expect) not in (1, len(self.model or [None])):
-            raise InputError("give one verdict, or one for each model.", ("expect",))
+            raise InputError(
+                "give one verdict, or one for each model.", ("expect",), code="conflicting-keys"
+            )

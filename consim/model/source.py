@@ -12,24 +12,26 @@ from consim.spelling import spelt_out, typed
 class Attachment(NamedTuple):
     """A file that the scenario names, and whose content now stands in the document."""
 
-    place: KeyPath  #: of the key that named it
+    place: KeyPath  #: The key that named the file.
     name: str
     paths: tuple[Path, ...]
-    content: str  #: the key, beside that one, that holds what was read
-    rows: Sequence[int]  #: where each entry stands in the file
-    remarks: Sequence[str]
-    note: str = ""  #: what was read, in one line
-    order_remark: str = ""  #: a doubt about the order of the units, which may not matter
+    content: str  #: The key, beside that one, that now holds what was read.
+    rows: Sequence[int]  #: The row of the file from which each entry came.
+    remarks: Sequence[str]  #: The texts of warnings about the file, which the lint issues.
+    note: str = ""  #: One line that says what was read.
+    order_remark: str = ""  #: A warning that applies only if the order of the units matters.
 
 
 class Source(NamedTuple):
+    """A scenario's document, the parameters that were `set`, and the files that were read."""
+
     document: Mapping[str, Any]
     changes: Mapping[str, Any]
     file: str | None
     attachments: Sequence[Attachment] = ()
 
     def words(self) -> set[str]:
-        """All that occur in its strings, other than the scenario's name, spelt out."""
+        """Return the words in the scenario's strings, other than its name, with Greek spelt out."""
         texts: set[str] = set()
         pending: list[Any] = [{**self.document, "name": ""}, self.changes]
         while pending:
@@ -43,6 +45,6 @@ class Source(NamedTuple):
         return set(map(spelt_out, set(re.findall(r"\w+", typed(" ".join(texts))))))
 
     def paths(self) -> list[Path]:
-        """Of all the files that were read."""
+        """Return the paths of all the files that were read."""
         own = [] if self.file is None else [Path(self.file)]
         return own + [path for each in self.attachments for path in each.paths]

@@ -1,4 +1,4 @@
-"""Units of time and of rates, as people write them."""
+"""Reading and converting units of time and of rates, as people write them."""
 
 import re
 from fractions import Fraction
@@ -33,7 +33,8 @@ _WORDS = {
     word: HOURS[name] for name, words in _SPELLINGS.items() for word in [name, *words.split()]
 }
 _MULTIPLES = {"ms": HOURS["s"] / 1000} | dict.fromkeys(["kh", "khr", "khrs"], Fraction(1000))
-_NAMED_RATES = {"fit": 10**9, "fits": 10**9, "fpmh": 10**6, "p.a": 8760}  # hours for one event
+# The hours for one event at a rate of 1.
+_NAMED_RATES = {"fit": 10**9, "fits": 10**9, "fpmh": 10**6, "p.a": 8760}
 _POWERS = {"%": -2, "hundred": 2, "k": 3, "thousand": 3, "million": 6, "mio": 6, "billion": 9}
 
 # "10E6" is left out, because people write it for a million although it is ten million.
@@ -59,24 +60,26 @@ class Unit(NamedTuple):
 
     hours: Fraction
     is_rate: bool
-    text: str  #: as it was written
+    text: str  #: The unit as it was written.
 
     @property
     def kind(self) -> str:
+        """The word "rate" or "time", for messages."""
         return "rate" if self.is_rate else "time"
 
     def factor(self, target: "Unit") -> Fraction:
-        """What turns a number in this unit into one whose time is measured as in `target`."""
+        """Return the factor that converts a number in this unit to the time unit of `target`."""
         return target.hours / self.hours if self.is_rate else self.hours / target.hours
 
     def convert(self, number: float, target: "Unit") -> float:
+        """Return the number converted to the time unit of `target`."""
         if self.hours == target.hours:
             return number
         factor = self.factor(target)
         return number * factor.numerator / factor.denominator
 
     def convert_expression(self, expression: str, target: "Unit") -> str:
-        """The factor is written as a fraction, so that a formula stays exact."""
+        """Return the expression times the factor, as a fraction so that a formula stays exact."""
         if (factor := self.factor(target)) == 1:
             return expression
         return f"({expression}) * {factor.numerator} / {factor.denominator}"
@@ -89,36 +92,42 @@ class Quantity(NamedTuple):
     unit: Unit
 
     def value(self, time_unit: str) -> float:
-        """The number in the scenario's unit of time."""
+        """Return the number in the scenario's unit of time."""
         return self.unit.convert(float(self.checked_number()), _target(time_unit))
 
     def expression(self, time_unit: str) -> str:
-        """An expression for `value`."""
+        """Return an exact expression for the number in the scenario's unit of time."""
         return self.unit.convert_expression(self.checked_number(), _target(time_unit))
 
     def checked_number(self) -> str:
-        """The number as Python reads it. A comma is refused, since it has two meanings."""
+        """Return the number as Python reads it. A comma is refused, since it has two meanings."""
         number = scientific(self.number)
         if not _PLAIN_NUMBER.fullmatch(number):
-            raise InputError("write the number before the unit like 1200, 0.5 or 1.5e-3.")
+            raise InputError(
+                "write the number before the unit like 1200, 0.5 or 1.5e-3.", code="syntax"
+            )
         return number
 
 
 def _target(time_unit: str) -> Unit:
+    """Return the scenario's unit of time, which must be a known one."""
     if (unit := known_time_unit(time_unit)) is None:
-        raise InputError(f"has a unit, but the scenario has none to convert to. {NAME_A_UNIT}.")
+        raise InputError(
+            f"has a unit, but the scenario has none to convert to. {NAME_A_UNIT}.",
+            code="unit-mismatch",
+        )
     return unit
 
 
 def known_time_unit(text: str) -> Unit | None:
-    """The unit that a scenario's `time_unit` names, or None if that is only a label."""
+    """Return the unit that a scenario's `time_unit` names, or None if that is only a label."""
     hours = _WORDS.get(_plain(text).removesuffix("."))
     return None if hours is None else Unit(hours, False, text.strip())
 
 
 @lru_cache(maxsize=1024)
 def read_unit(text: str) -> Unit | None:
-    """The unit in a text such as "years", "1000 h", "per 10^6 h", "1/yr" or "FIT"."""
+    """Return the unit in a text such as "years", "per 10^6 h", "1/yr" or "FIT", or else None."""
     if len(text) > 80:
         return None
     plain, written = _plain(text).removeprefix("in "), text.strip()
@@ -132,37 +141,45 @@ def read_unit(text: str) -> Unit | None:
 
 
 def read_quantity(text: str) -> Quantity | None:
-    """The number, still as text, and the unit in "2 yr", "0.3 / yr" or "120 FIT"."""
+    """Split a text such as "2 yr", "0.3 / yr" or "120 FIT" into number and unit, or return None."""
     match = _QUANTITY.fullmatch(typed(text).strip()) if len(text) < 100 else None
     unit = read_unit(match["unit"]) if match else None
     return Quantity(match["number"], unit) if match and unit else None
 
 
 def time_in(time_unit: str, value: Any) -> Any:
-    """A number in place of a time such as "2 yr". Any other value is returned as it is."""
+    """Return the number for a time such as "2 yr", and any other value as it is."""
     if not isinstance(value, str) or (quantity := read_quantity(value)) is None:
         return value
     if quantity.unit.is_rate:
-        raise InputError('is a rate by its unit, but a time belongs here. Give one such as "2 yr".')
+        raise InputError(
+            'is a rate by its unit, but a time belongs here. Give one such as "2 yr".',
+            code="unit-mismatch",
+        )
     return quantity.value(time_unit)
 
 
 def range_in_one_unit(low: Any, high: str) -> tuple[float, float, str]:
-    """The ends of a range such as "1 day" to "1 yr" in the unit of the second, and that unit."""
+    """Return the ends of a range such as "1 day" to "1 yr" in the second's unit, and that unit."""
     last = read_quantity(high)
     first = last._replace(number="0") if last and low == 0 else read_quantity(str(low))
     if not (first and last and first.unit.kind == last.unit.kind):
-        raise InputError("a range needs two numbers, two times or two rates, as in 1day:1yr:5.")
+        raise InputError(
+            "a range needs two numbers, two times or two rates, as in 1day:1yr:5.",
+            code="unit-mismatch",
+        )
     start = first.unit.convert(float(first.checked_number()), last.unit)
     return start, float(last.checked_number()), last.unit.text
 
 
 def _plain(text: str) -> str:
+    """Return the text in lower case, without brackets and with single spaces."""
     text = typed(text).casefold().replace("(s)", "s")
     return " ".join(re.sub(r"[()\[\]{}]", "", text).replace("**", "^").replace("_", " ").split())
 
 
 def _hours_per_event(plain: str) -> Fraction | None:
+    """Return the hours for one event at a rate of 1 in this unit, or None if it is no rate."""
     if (name := plain.removesuffix(".")) in _NAMED_RATES:
         return Fraction(_NAMED_RATES[name])
     hours = None
@@ -182,6 +199,7 @@ def _hours(match: re.Match[str]) -> Fraction | None:
 
 
 def _scale(match: re.Match[str]) -> Fraction:
+    """Return the multiple that was matched before a unit, such as 1000 in "10^3 h"."""
     scale = (match["scale"] or "1").removesuffix("s")
     if scale in _POWERS:
         return Fraction(10) ** _POWERS[scale]

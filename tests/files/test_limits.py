@@ -194,7 +194,7 @@ def test_an_interrupted_write_leaves_the_old_files_whole(fault, raised, tmp_path
 
 
 def test_a_matrix_is_not_read_beyond_the_limit_of_transitions(tmp_path, monkeypatch):
-    monkeypatch.setattr("consim.files.drawn.MAX_TRANSITIONS", 3)
+    monkeypatch.setattr("consim.files.tables.diagram_file.MAX_TRANSITIONS", 3)
     (tmp_path / "rates.csv").write_text("from\\to,A,B,C\nA,0,1,1\nB,1,0,1\nC,-1,1,0\n")
     scenario = tmp_path / "chain.toml"
     scenario.write_text('[diagram]\ninitial = "A"\nup = ["A"]\nfile = "rates.csv"\n')

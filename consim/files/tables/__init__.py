@@ -1,6 +1,6 @@
-"""One reader for CSV files and workbooks, and the three things that are read with it.
+"""Reading CSV files and workbooks: tables of units, observed times, and Markov chains.
 
-A file becomes a `Grid` of cells, a grid with a header a `Table`, and a cell a number through the
-table's `Notation`. A `Conversion` brings it to the scenario's unit of time. A `Reading` gives
-account of all this.
+A file becomes a `Grid` of cells, a grid with a header becomes a `Table`, and a cell becomes a
+number through the table's `Notation`. A `Conversion` brings that number to the scenario's unit of
+time. A `FileReport` records what was read, and the warnings about it.
 """

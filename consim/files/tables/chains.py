@@ -1,4 +1,4 @@
-"""A diagram's transitions from a list of edges or from a matrix."""
+"""Reading a diagram's transitions from a list of edges or from a matrix."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -8,28 +8,30 @@ from typing import Any
 from unicodedata import normalize
 
 from consim.errors import InputError
-from consim.files.drawn import Drawn, check_transitions
 from consim.files.tables.conversion import Conversion
+from consim.files.tables.diagram_file import DiagramFile, check_transitions
 from consim.files.tables.grid import Reference, quoted
 from consim.files.tables.labels import Labels, is_note
 from consim.files.tables.matrix import read_matrix
 from consim.files.tables.notation import is_number
 from consim.files.tables.rates import Rates
-from consim.files.tables.reading import Reading, row_count
+from consim.files.tables.report import FileReport, row_count
 from consim.files.tables.sections import keep_records, refuse_comments
 from consim.files.tables.summaries import is_summary, summary_error
 from consim.files.tables.table import Table, headers_in, read_grid
 
 _HEADERS = (("from", "to", "rate"), ("source", "target", "rate"))
-_PARTIAL_HEADERS = (("rate",), ("from", "to"))  # of edges that lack a column, and so of no matrix
+# A table with these headings is a list of edges that lacks a column, unless it reads as a matrix.
+_PARTIAL_HEADERS = (("rate",), ("from", "to"))
 _FLAGS = dict.fromkeys(["true", "yes", "y", "1"], True)
 _FLAGS |= dict.fromkeys(["false", "no", "n", "0"], False)
 _WHOLE = re.compile(r"^([0-9]+)\.0$")
-_GUARD = re.compile(r"^'(?= *[=+@-])")  # what keeps a spreadsheet from running a name
+# This apostrophe keeps a spreadsheet from taking a name for a formula.
+_GUARD = re.compile(r"^'(?= *[=+@-])")
 
 
 class _States(Labels):
-    """A text in the first column of edges belongs to a record only if it is a state's name."""
+    """The names of the states. A row of edges is a record only if it starts with one of them."""
 
     def __init__(self, names: Iterable[str]) -> None:
         self._known = set(map(str.casefold, names))
@@ -42,8 +44,13 @@ class _States(Labels):
         return not self.include_like(text)
 
 
-def read_chain(reference: Reference, parameters: Mapping[str, float], named: set[str]) -> Drawn:
-    """`named` has the states that the scenario names, in lower case."""
+def read_chain(
+    reference: Reference, parameters: Mapping[str, float], named: set[str]
+) -> DiagramFile:
+    """Read a list of edges if the file has the headings of one, and otherwise a matrix.
+
+    `named` has the states that the scenario names, in lower case.
+    """
     grid = read_grid(reference, _HEADERS[0], [*_HEADERS[1:], named])
     found = headers_in(grid, _HEADERS + _PARTIAL_HEADERS)
     header = next((header for header in _HEADERS if header in found), None)
@@ -59,10 +66,11 @@ def read_chain(reference: Reference, parameters: Mapping[str, float], named: set
 
 def _edges(
     table: Table, header: tuple[str, ...], reference: Reference, parameters: Mapping[str, float]
-) -> Drawn:
+) -> DiagramFile:
+    """Read a table with a row for each transition."""
     check_transitions(len(table.rows))
     source, target, rate = used = list(map(table.column, header))
-    reading = Reading()
+    report = FileReport()
     _keep_edges(table, source, target, rate)
     rates = Rates(table.cells(rate), table.delimiter, reference.decimal, parameters)
     state = partial(_state, {})
@@ -70,7 +78,7 @@ def _edges(
         "from": table.read(source, state),
         "to": table.read(target, state),
     }
-    conversion = Conversion(reference, reading)
+    conversion = Conversion(reference, report)
     cells = table.read(rate, rates.read)
     columns["rate"] = conversion.column(table, rate, cells, ["rate"])
     conversion.finish(table.text, table)
@@ -88,15 +96,16 @@ def _edges(
     ]
     labels = {"up": list(dict.fromkeys(up))} if up else {}
     rows = [row.number for row in table.rows]
-    reading.amount = row_count(rows)
+    report.amount = row_count(rows)
     others = [quoted(table.header.cells[column]) for column in used if column != rate]
-    reading.columns[:0] = others
-    table.give_account(used, reading)
-    reading.remarks += _repeats(table)
-    return Drawn(transitions, rows, labels, reading)
+    report.columns[:0] = others
+    table.add_to_report(used, report)
+    report.warnings += _repeats(table)
+    return DiagramFile(transitions, rows, labels, report)
 
 
 def _keep_edges(table: Table, source: int, target: int, rate: int) -> None:
+    """Move the rows that are not transitions out of `table.rows`."""
     edges = (
         row
         for row in table.rows
@@ -111,6 +120,7 @@ def _keep_edges(table: Table, source: int, target: int, rate: int) -> None:
 
 
 def _repeats(table: Table) -> list[str]:
+    """Return a warning about the first row that repeats an earlier one, if there is any."""
     first: dict[tuple[str, ...], int] = {}
     for number, cells in table.rows:
         if (earlier := first.setdefault(tuple(cells), number)) != number:
@@ -119,6 +129,7 @@ def _repeats(table: Table) -> list[str]:
 
 
 def _state(seen: dict[str, str], cell: str) -> str:
+    """Return the state that a cell names. `seen` has the first spelling of each state so far."""
     if not cell:
         raise InputError("the cell is empty. Name a state in every row.")
     name = _GUARD.sub("", str(cell))
@@ -126,7 +137,9 @@ def _state(seen: dict[str, str], cell: str) -> str:
     first = seen.setdefault(_WHOLE.sub(r"\1", " ".join(composed.casefold().split())), name)
     if first != name and normalize("NFC", first) != composed:
         problem = f"{quoted(name)} and {quoted(first)} may be one state or two."
-        raise InputError(f"{problem} Spell them alike, or more differently.")
+        raise InputError(
+            f"{problem} Spell them alike, or more differently.", code="ambiguous-table"
+        )
     return first
 
 

@@ -1,4 +1,4 @@
-"""From the units that a table states to the scenario's unit of time."""
+"""Converting from the units that a table states to the scenario's unit of time."""
 
 import re
 from bisect import bisect
@@ -15,7 +15,7 @@ from consim.files.tables.headings import (
     without_minimum,
     words,
 )
-from consim.files.tables.reading import Reading, Unconverted, counted
+from consim.files.tables.report import FileReport, Unconverted, counted
 from consim.files.tables.sections import NO_UNIT
 from consim.files.tables.table import Table
 from consim.model.time_units import HOURS, NAME_A_UNIT, Unit, known_time_unit, read_unit
@@ -31,24 +31,29 @@ _VALUE_IN = re.compile(
 
 
 class Conversion:
-    """Converts the columns of one file, and gives account of it in `reading`."""
+    """Converts the columns of one file, and records what it did in the file's report."""
 
-    def __init__(self, reference: Reference, reading: Reading) -> None:
-        self._wish, self._reading = reference.convert_units, reading
+    def __init__(self, reference: Reference, report: FileReport) -> None:
+        self._convert_units, self._report = reference.convert_units, report
         self._target = known_time_unit(reference.time_unit)
-        self._unstated = False  # whether a column of times or rates has no unit
-        self._left: list[str] = []
-        self._seen: list[Unit] = []  # the units that the columns state
-        if self._wish and self._target is None:
-            raise InputError(f"convert_units needs a unit to convert to. {NAME_A_UNIT}.")
+        self._unstated = False  # Whether some column of times or rates has no unit.
+        self._left: list[str] = []  # The columns in another unit that were left as they are.
+        self._seen: list[Unit] = []  # The units that the columns state.
+        if self._convert_units and self._target is None:
+            raise InputError(
+                f"convert_units needs a unit to convert to. {NAME_A_UNIT}.", code="unit-mismatch"
+            )
 
     def column(self, table: Table, column: int, cells: list[Any], uses: Uses) -> list[Any]:
-        """`cells` has each row's value, and the unit that is written after it or None."""
+        """Return a column's values, converted from the units that the table states for it.
+
+        `cells` has each row's value, with the unit that is written after it or None.
+        """
         heading = without_minimum(table.header.cells[column], table.header.cells)
         stated = _stated(table, column, heading)
         subject = f"column {quoted(table.header.cells[column])}"
         has_unit = {"time", "rate"}.intersection(uses) or _LOGARITHM.search(heading)
-        if not any(stated) and has_unit and self._wish is not False:
+        if not any(stated) and has_unit and self._convert_units is not False:
             below = [f"({row.cell(column)})" for row in table.subheaders if row.cell(column)]
             self._check_unread(subject, [heading, *below])
         return self.convert(subject, table.rows, cells, stated, uses)
@@ -56,24 +61,34 @@ class Conversion:
     def convert(
         self, subject: str, rows: Sequence[Row], cells: list[Any], stated: Units, uses: Uses
     ) -> list[Any]:
-        """`stated` is the unit that the table gives for each cell, unless that has its own."""
+        """Return the values of the cells, converted where their uses or the scenario call for it.
+
+        `stated` is the unit that the table gives for each cell, unless that has its own. `subject`
+        is what messages call the cells.
+        """
         alone = bool({"time", "rate"}.intersection(uses))
-        wanted = alone if self._wish is None else self._wish and bool(uses)
+        wanted = alone if self._convert_units is None else self._convert_units and bool(uses)
         first = next(filter(None, stated), None)
         target = self._target if wanted and self._target else first or self._target
-        if self._wish is False or not uses:
+        if self._convert_units is False or not uses:
             stated = [None] * len(cells)
         units = [own or unit for (_, own), unit in zip(cells, stated, strict=True)]
         distinct = _checked(subject, rows, units, uses, target)
         self._seen += distinct
-        self._unstated |= bool(uses) and None in units and self._wish is not False
-        self._give_account(subject, units, distinct, target, first)
-        if first and uses and self._wish is None:
+        self._unstated |= bool(uses) and None in units and self._convert_units is not False
+        self._add_to_report(subject, units, distinct, target, first)
+        if first and uses and self._convert_units is None:
             if self._target is None:
-                self._reading.unconverted.append(Unconverted(subject, first, alone))
+                self._report.unconverted.append(Unconverted(subject, first, alone))
             elif not alone and first.hours != self._target.hours:
                 self._left.append(f"{subject} ({first.text})")
-        if wanted and first and target and first.hours != target.hours and self._wish is None:
+        if (
+            wanted
+            and first
+            and target
+            and first.hours != target.hours
+            and self._convert_units is None
+        ):
             self._check_expressions(subject, cells, first)
         return [
             _converted(value, unit, target) if unit and target else value
@@ -81,9 +96,9 @@ class Conversion:
         ]
 
     def finish(self, texts: Iterable[Row], table: Table | None = None) -> None:
-        """Remark on what was left as it is, and on units that only a title or a note states."""
+        """Warn of what was left as it is, and of units that only a title or a note states."""
         if self._left and self._target:
-            self._reading.remarks.append(
+            self._report.warnings.append(
                 f"{' and '.join(self._left)}: not converted to {self._target.text}, since "
                 "arithmetic in the scenario may do that already. If it does, add convert_units = "
                 "false beside the file, and if not, convert_units = true."
@@ -95,17 +110,19 @@ class Conversion:
         for row, mentioned in mentions:
             if unit := self._other([mentioned]):
                 problem = f"row {row.number} names the unit {quoted(unit.text)}"
-                self._reading.remarks.append(f"{problem}, which is not applied. {remedy}")
+                self._report.warnings.append(f"{problem}, which is not applied. {remedy}")
                 break
-        for column, heading in enumerate(table.header.cells if table and self._unstated else ()):
-            if table and re.search(r"\b(?:units?|uom|einheit)\b|^$", words(heading)):
+        if not (table and self._unstated):
+            return
+        for column, heading in enumerate(table.header.cells):
+            if re.search(r"\b(?:units?|uom|einheit)\b|^$", words(heading)):
                 units = [read_unit(cell) for cell in set(table.cells(column)) if cell]
                 if all(units) and (self._other(units) or len({u.hours for u in units if u}) > 1):
                     problem = f"column {quoted(heading)} holds units, which are not applied."
-                    self._reading.remarks.append(f"{problem} {remedy.replace(' it ', ' them ')}")
+                    self._report.warnings.append(f"{problem} {remedy.replace(' it ', ' them ')}")
 
     def _units_in_remarks(self, table: Table) -> list[tuple[Row, Unit | None]]:
-        """As in "value in years", where no column or cell has that unit."""
+        """Return the units in remarks such as "value in years" that no column or cell has."""
         columns = [c for c, heading in enumerate(table.header.cells) if holds_remarks(heading)]
         found = ((row, _VALUE_IN.search(row.cell(c))) for c in columns for row in table.rows)
         units = ((row, read_unit(match[1])) for row, match in found if match)
@@ -113,29 +130,35 @@ class Conversion:
         return [(row, unit) for row, unit in units if unit and unit.hours not in stated]
 
     def _other(self, units: Iterable[Unit | None]) -> Unit | None:
-        """The first unit that is not the scenario's. If that has none, any plain one may be it."""
+        """Return the first unit that is not the scenario's.
+
+        If the scenario has no known unit, any plain one such as hours or years may be its own.
+        """
         own = [self._target.hours] if self._target else HOURS.values()
         return next((unit for unit in units if unit and unit.hours not in own), None)
 
     def _check_unread(self, subject: str, texts: list[str]) -> None:
+        """Warn if a heading seems to name a unit that could not be read."""
         if any(hints_at_unit(text, self._target) for text in texts):
             self._unstated = True
-            self._reading.remarks.append(
+            self._report.warnings.append(
                 f"{subject} seems to have a unit that consim does not know, and is not converted. "
                 "Write it like (years), (minutes) or (per 10^6 h), or add convert_units = false "
                 "beside the file."
             )
 
     def _check_expressions(self, subject: str, cells: list[Any], unit: Unit) -> None:
+        """Warn that the expressions in a converted column are converted too."""
         if text := next((value for value, _ in cells if isinstance(value, str)), ""):
-            self._reading.remarks.append(
+            self._report.warnings.append(
                 f"{subject} is converted with its expressions, so {quoted(text)} is taken to be "
                 f"{_in(unit)} too. If that is right, add convert_units = true beside the file."
             )
 
-    def _give_account(
+    def _add_to_report(
         self, subject: str, units: Units, distinct: list[Unit], to: Unit | None, first: Unit | None
     ) -> None:
+        """Record in the report which units a column had, and what they were converted to."""
         changed = [unit for unit in distinct if to and unit.hours != to.hours]
         if changed and to:
             count = sum(unit in changed for unit in units)
@@ -148,9 +171,9 @@ class Conversion:
             if kept or unit.text not in subject:  # The heading may say it already.
                 subject += f" {'left ' if kept else ''}{_in(unit)}"
         if subject.startswith("column "):
-            self._reading.columns.append(subject.removeprefix("column "))
+            self._report.columns.append(subject.removeprefix("column "))
         else:
-            self._reading.details.append(subject)
+            self._report.details.append(subject)
 
 
 def _in(unit: Unit) -> str:
@@ -164,7 +187,7 @@ def _converted(value: float | str, unit: Unit, target: Unit) -> float | str:
 
 
 def _stated(table: Table, column: int, heading: str) -> Units:
-    """Each row's unit: from its cell's format, a row of units above it, or the heading."""
+    """Return each row's unit: from its cell's format, a row of units above, or the heading."""
     starts, units = [table.header.number], [unit_in(heading)]
     top = min(row.number for row in table.rows)
     for row in table.subheaders:
@@ -173,10 +196,12 @@ def _stated(table: Table, column: int, heading: str) -> Units:
         repeated = forms(cell) & forms(table.header.cells[column])
         unit = unit_in(without_minimum(cell, row.cells)) if repeated else read_unit(cell)
         if unit is None and not repeated and any(units) and row.number > top:
-            raise row.fault(heading, f"{quoted(cell)} is no unit that consim knows. Correct it.")
+            raise row.fault(
+                heading, f"{quoted(cell)} is no unit that consim knows. Correct it.", "unknown-name"
+            )
         if unit and row.number < top and units[0] and unit[:2] != units[0][:2]:
             problem = f"the unit {quoted(unit.text)} contradicts the heading. Correct one of them."
-            raise row.fault(heading, problem)
+            raise row.fault(heading, problem, "unit-mismatch")
         starts.append(row.number)
         units.append(unit or units[-1])
     return [
@@ -188,7 +213,10 @@ def _stated(table: Table, column: int, heading: str) -> Units:
 
 
 def _scaled_once(unit: Unit | None, cell: str) -> Unit | None:
-    """In 5% under "%/yr", or 12000 shown as 12 under "1000 h", the cell has the scale already."""
+    """Return the unit without its scale, if the cell's value has that scale already.
+
+    That is so for 5% under "%/yr", and for 12000 that is shown as 12 under "1000 h".
+    """
     scale = cell.scale if isinstance(cell, Stored) else 100 if cell.endswith("%") else 1
     if scale == 100 and unit and "%" in unit.text:
         return unit._replace(hours=unit.hours / 100)
@@ -200,7 +228,7 @@ def _scaled_once(unit: Unit | None, cell: str) -> Unit | None:
 def _checked(
     subject: str, rows: Sequence[Row], units: Units, uses: Uses, target: Unit | None
 ) -> list[Unit]:
-    """The distinct units, once they are seen to fit the column's uses and each other."""
+    """Return the distinct units, after checking that they fit the column's uses and each other."""
     distinct = list({unit.text: unit for unit in units if unit}.values())
     for unit in distinct:
         where = f"row {rows[units.index(unit)].number}, {subject}: {quoted(unit.text)}"
@@ -208,18 +236,21 @@ def _checked(
         if other in uses:
             key = "rate" if unit.is_rate else "mean"
             problem = f"is the unit of a {unit.kind}, but a {other} belongs here."
-            raise InputError(f"{where} {problem} Correct the unit, or use it as a law's {key}.")
+            raise InputError(
+                f"{where} {problem} Correct the unit, or use it as a law's {key}.",
+                code="unit-mismatch",
+            )
         if unit.is_rate != distinct[0].is_rate:
             problem = f"is the unit of a {unit.kind}, but the column has a {other} too."
-            raise InputError(f"{where} {problem} Give it only one kind.")
+            raise InputError(f"{where} {problem} Give it only one kind.", code="unit-mismatch")
         if target is None:
             problem = "cannot be converted, as the scenario has no known unit of time."
-            raise InputError(f"{where} {problem} {NAME_A_UNIT}.")
+            raise InputError(f"{where} {problem} {NAME_A_UNIT}.", code="unit-mismatch")
     return distinct
 
 
 def _mentioned(text: str) -> Unit | None:
-    """The unit in a sentence such as "All times are in years"."""
+    """Return the unit in a sentence such as "All times are in years", or None."""
     starts = re.finditer(r"\b(?=(?:in|per) )|[(\[:]", text[:400])
     for phrase in (re.split(r"[,;)\]]", text[start.end() : 400])[0] for start in starts):
         parts = phrase.strip(" .").split()

@@ -1,4 +1,4 @@
-"""Text with commas, semicolons, tabs or bars between its cells."""
+"""Reading text with commas, semicolons, tabs or bars between its cells."""
 
 import csv
 import io
@@ -11,7 +11,7 @@ from consim.errors import InputError
 from consim.files.tables.grid import Grid, Row, check_cells
 from consim.files.tables.headings import folded, forms
 from consim.files.tables.labels import is_note
-from consim.files.tables.notation import readings, without_unit
+from consim.files.tables.notation import possible_numbers, without_unit
 
 _DELIMITERS = "\t;|,"  # The comma is last, because it also stands in numbers and in prose.
 _DECLARED = re.compile(r'"?sep=(.)"?[ ,;]*\n', re.IGNORECASE)
@@ -19,7 +19,7 @@ _BLANK = " \t\n\u00a0\u200b\ufeff"
 
 
 def delimited_grid(text: str, wanted: Collection[str]) -> Grid:
-    """`wanted` has the names of the columns that will be asked for."""
+    """Split the text into cells. `wanted` has the names of the columns that will be asked for."""
     declared = _DECLARED.match(text)
     text = ("\n" + text[declared.end() :] if declared else text).rstrip(_BLANK + _DELIMITERS)
     delimiter = declared[1] if declared and declared[1] in _DELIMITERS else _likeliest(text)
@@ -33,9 +33,9 @@ def delimited_grid(text: str, wanted: Collection[str]) -> Grid:
 
 
 def _likeliest(text: str) -> str:
-    """The delimiter that yields most numbers, and then splits most rows.
+    """Return the delimiter that yields most numbers or, in a tie, splits most rows.
 
-    A cell that still holds a stronger delimiter counts against it.
+    A cell that still holds a delimiter from earlier in `_DELIMITERS` counts against it.
     """
     sample = "\n".join(line for line in text[:100_000].split("\n") if line.strip())
 
@@ -46,7 +46,7 @@ def _likeliest(text: str) -> str:
         split = [row for row in rows if len(row) > 1]
         stronger = set(_DELIMITERS.partition(delimiter)[0])
         numbers = (
-            sum(bool(readings(cell)) - bool(stronger & set(cell)) for cell in row[:50])
+            sum(bool(possible_numbers(cell)) - bool(stronger & set(cell)) for cell in row[:50])
             for row in split
         )
         return sum(max(count, 0) for count in numbers), len(split)
@@ -55,7 +55,7 @@ def _likeliest(text: str) -> str:
 
 
 def _rows(text: str, delimiter: str) -> tuple[list[Row], list[Row]]:
-    """The rows, and apart from them the comments."""
+    """Return the rows of data and the rows of comments."""
     # The added row shows up a quote that is never closed.
     reader = csv.reader(io.StringIO(f"{text}\n0"), delimiter=delimiter, skipinitialspace=True)
     rows, comments, number = [], [], 1
@@ -65,33 +65,35 @@ def _rows(text: str, delimiter: str) -> tuple[list[Row], list[Row]]:
             if reader.line_num > number and _holds_rows(cells, delimiter):
                 raise csv.Error
             filled = [cell for cell in cells if cell]
-            if filled and record[0].startswith("# ") and not any(map(readings, filled)):
+            if filled and record[0].startswith("# ") and not any(map(possible_numbers, filled)):
                 comments.append(Row(number, cells))
             elif filled:
                 rows.append(Row(number, cells))
             number = reader.line_num + 1
     except csv.Error:
         problem = "a cell runs on over the next rows, or is too long. Close or remove its quote."
-        raise InputError(f"row {number}: {problem}") from None
+        raise InputError(f"row {number}: {problem}", code="unreadable-file") from None
     return rows[:-1], comments
 
 
 def _holds_rows(cells: list[str], delimiter: str) -> bool:
-    """As after a quote that is not closed, or between two ditto marks."""
-    lines = (
-        line
-        for cell in cells
-        for line in cell.split("\n")[not cell.startswith(delimiter) :]
-        if "\n" in cell
-    )
-    return any(readings(part) for line in lines for part in line.split(delimiter))
+    """Return whether a cell has swallowed rows, after an unclosed quote or a ditto mark."""
+    lines: list[str] = []
+    for cell in cells:
+        if "\n" in cell:
+            first = 0 if cell.startswith(delimiter) else 1
+            lines += cell.split("\n")[first:]
+    return any(possible_numbers(part) for line in lines for part in line.split(delimiter))
 
 
 def _split_at_decimal_commas(rows: list[Row], text: str, wanted: Collection[str]) -> bool:
-    """Whether this is one column of numbers, as the heading just above them is a single cell."""
+    """Return whether the rows are one column of numbers, split at their decimal commas.
+
+    The sign of that is a heading just above them that is a single cell.
+    """
 
     def is_one_number(row: Row) -> bool:
-        return bool(readings(without_unit(",".join(row.cells))[0]))
+        return bool(possible_numbers(without_unit(",".join(row.cells))[0]))
 
     def is_text(row: Row) -> bool:
         return is_note(row.cells[0]) or (len(row.cells) == 1 and not is_one_number(row))

@@ -1,4 +1,4 @@
-"""The name and the unit in a column's heading."""
+"""Finding the name and the unit in a column's heading."""
 
 import re
 from collections.abc import Collection
@@ -25,30 +25,32 @@ _UNCLEAR_LETTERS = {"a", "m", "w"}
 
 
 def as_name(heading: str) -> str:
-    """What an expression calls a column: `mean_life` for "Mean life (h)"."""
+    """Return what an expression calls a column: `Mean_life` for "Mean life (h)"."""
     return _joined(_LAST_BRACKETS.sub("", heading.translate(_FULL_WIDTH)) or heading)
 
 
 def folded(name: str) -> str:
+    """Return the name in the form for loose comparison: lower case, with _ between its words."""
     return _joined(spelt_out(name)).casefold()
 
 
 def forms(heading: str) -> set[str]:
-    """The folded names by which a column can be asked for."""
+    """Return the folded names by which a column can be asked for."""
     return {folded(heading), folded(as_name(heading))} - {""} if len(heading) < 400 else set()
 
 
 def words(heading: str) -> str:
-    """The heading in lower case and without its brackets, with a space between its words."""
+    """Return the heading in lower case, without its last brackets and with spaces between words."""
     return folded(as_name(heading[:400])).replace("_", " ")
 
 
 def holds_remarks(heading: str) -> bool:
+    """Return whether the heading is that of a column of remarks or notes."""
     return bool(re.fullmatch(r"(?:remark|comment|note)s?|bemerkung(?:en)?", words(heading)))
 
 
 def without_minimum(heading: str, others: Collection[str]) -> str:
-    """In "Repair (min)" beside "Repair (max)", min is no unit and is dropped."""
+    """Drop "min" from a heading such as "Repair (min)" if another heading is "Repair (max)"."""
     before, found, after = heading.lower().rpartition("min")
     if found and folded(f"{before}max{after}") in map(folded, others):
         return heading[: len(before)] + after
@@ -56,7 +58,7 @@ def without_minimum(heading: str, others: Collection[str]) -> str:
 
 
 def unit_in(heading: str) -> Unit | None:
-    """The unit in "MTBF (years)", "Rate per 10^6 h", "mttr_hours" or "Days to repair"."""
+    """Return the unit in "MTBF (years)", "Rate per 10^6 h", "mttr_hours" or "Days to repair"."""
     inside, rest = _split(heading.replace("(s)", "s") if _is_plural(heading) else heading)
     for part in inside:
         # "MTBF (fit)" is a fitted value.
@@ -68,7 +70,7 @@ def unit_in(heading: str) -> Unit | None:
 
 
 def hints_at_unit(heading: str, time_unit: Unit | None) -> bool:
-    """Whether a heading that `unit_in` cannot read seems to name another unit, or a scale."""
+    """Return whether a heading that `unit_in` cannot read seems to name another unit or a scale."""
     inside, rest = _split(heading.lower())
     if any(map(_POWER_OF_TEN.search, [rest, *inside])) or re.search(r"(?<![\d ]) ?%", heading):
         return True
@@ -90,13 +92,13 @@ def _joined(text: str) -> str:
 
 
 def _is_plural(heading: str) -> bool:
-    """As "Hour(s)" is, whereas "Time(s)" is in seconds."""
+    """Return whether "(s)" marks a plural, as in "Hour(s)", and not seconds, as in "Time(s)"."""
     word = re.search(r"([a-zA-Z]{2,9})\(s\)", heading[:400])
     return bool(word and known_time_unit(word[1]))
 
 
 def _split(heading: str) -> tuple[list[str], str]:
-    """The phrases in brackets, and the rest."""
+    """Return the phrases in brackets, and the rest of the heading."""
     heading = re.sub(r"\^\(([+-]?\d+)\)", r"^\1", spelt_out(heading[:400])).replace("_", " ")
     brackets = (found[1:-1] for found in re.findall(_BRACKETS, heading))
     inside = [part.strip() for each in brackets for part in re.split(r";|,(?!000)", each)]

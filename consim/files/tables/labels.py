@@ -1,4 +1,4 @@
-"""The text that starts a row: the name of a unit, the heading of a section, or a note."""
+"""Classifying the text that starts a row: a unit's name, a section's heading, or a note."""
 
 import re
 from collections import Counter
@@ -20,22 +20,26 @@ _SECTION = re.compile(
 
 
 def is_note(text: str, with_colon: bool = False) -> bool:
-    """Whether it starts like "Source: site records", or is only such a first word."""
+    """Return whether the text starts like "Source: site records".
+
+    Such a first word alone counts too, unless `with_colon` is set.
+    """
     match = _NOTE.match(text)
     return bool(match and (match["colon"] or not with_colon))
 
 
 def is_footnote(text: str) -> bool:
-    """Whether its punctuation is that of a footnote, a rule or a caption."""
+    """Return whether the text has the punctuation of a footnote, a rule or a caption."""
     return bool(_FOOTNOTE.match(text[:400]))
 
 
 def is_section(text: str) -> bool:
+    """Return whether the text starts like the heading of a section, such as "Train A"."""
     return bool(_SECTION.match(text))
 
 
 def pattern(label: str) -> str:
-    """What tags of one kind share: "a 9" for P-101 and HX-7, and "pump a" for Pump B.
+    """Return what tags of one kind share: "a 9" for P-101 and HX-7, and "pump a" for Pump B.
 
     It is empty for a name without a number or a single letter, such as "Feed pump".
     """
@@ -62,15 +66,15 @@ class Labels:
         self.are_tags = 2 * self.patterns[""] <= len(self.names) > 0
 
     def include_like(self, text: str) -> bool:
-        """Whether the text reads like one more of them."""
+        """Return whether the text reads like one more of the names."""
         return bool(pattern(text)) and pattern(text) in self.patterns
 
     def exclude(self, text: str) -> bool:
-        """Whether the text is clearly of another kind than they are."""
+        """Return whether the text is clearly of another kind than the names."""
         if text.isupper() and not pattern(text) and not any(map(str.isupper, self.names[:100])):
             return True
         return self.are_tags and (not pattern(text) or text.count(" ") >= self.longest + 1)
 
     def are_shorter(self, text: str) -> bool:
-        """Whether the text is a sentence beside them."""
+        """Return whether the text has so many more words than the names that it is a sentence."""
         return text.count(" ") >= max(4, self.longest + 1)

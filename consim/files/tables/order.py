@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from consim.files.tables.grid import calculated, quoted
 from consim.files.tables.headings import words
-from consim.files.tables.notation import readings
+from consim.files.tables.notation import possible_numbers
 from consim.files.tables.sections import PLACE
 from consim.files.tables.table import Table
 
@@ -20,7 +20,7 @@ _NO_PLACE = re.compile(
 
 
 def position_column(table: Table) -> int | None:
-    """A column `i` or `position` of whole numbers, which sets the order."""
+    """Return the column `i` or `position` if it has whole numbers, which then set the order."""
     for column in (table.find("i"), table.find("position")):
         if column is not None and _counts(table.read(column, calculated)):
             return column
@@ -28,7 +28,7 @@ def position_column(table: Table) -> int | None:
 
 
 def order_by(table: Table, column: int) -> list[int]:
-    """The index of each position's row. Positions count from 0 or from 1."""
+    """Return the index of each position's row. The positions may count from 0 or from 1."""
     places = [_WHOLE.fullmatch(cell) for cell in table.cells(column)]
     numbers = [int(place[1]) if place else -1 for place in places]
     order = sorted(range(len(numbers)), key=numbers.__getitem__)
@@ -42,8 +42,8 @@ def order_by(table: Table, column: int) -> list[int]:
     return order
 
 
-def doubt_about_order(table: Table, used: Collection[int]) -> str:
-    """A remark if a column seems to number the units in another order than the rows have."""
+def warning_about_order(table: Table, used: Collection[int]) -> str:
+    """Return a warning if a column seems to number the units in another order, or else ""."""
     in_order, shuffled = set(), []
     for column in table.unused(used):
         heading = words(table.header.cell(column))
@@ -68,19 +68,22 @@ def doubt_about_order(table: Table, used: Collection[int]) -> str:
 
 
 def _counts(cells: list[str]) -> bool:
-    """As opposed to names of places, or distances along a line."""
+    """Return whether the cells number the positions, and are not names or distances."""
     others = [cell for cell in cells if not _WHOLE.fullmatch(cell)]
-    return len(others) < len(cells) and not (others and all(map(readings, others)))
+    return len(others) < len(cells) and not (others and all(map(possible_numbers, others)))
 
 
 def _numbers(table: Table, column: int, is_place: bool) -> list[float]:
-    """Those of a column that counts the rows, as 3, 1, 2 or P-102, P-101 do. Else none."""
+    """Return the numbers of a column that counts the rows, as 3, 1, 2 or P-102, P-101 do.
+
+    For any other column the list is empty.
+    """
     cells, stems, numbers = table.cells(column), set(), []
     for cell in cells:
         if match := _NUMBERED.fullmatch(cell):
             stems.add(match[1])
             numbers.append(float(match[2]))
-        elif is_place and (found := readings(cell)):
+        elif is_place and (found := possible_numbers(cell)):
             stems.add("")
             numbers.append(min(found.values()))
         else:

@@ -1,4 +1,4 @@
-"""The cells of a chain's rates: numbers, numbers with a unit, or expressions."""
+"""Reading the rates of a chain, which may be numbers, numbers with a unit, or expressions."""
 
 import re
 from collections.abc import Mapping
@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from consim.errors import InputError
 from consim.files.expression import CONSTANTS, parse
 from consim.files.scope import Scope
-from consim.files.tables.notation import Notation, is_date, is_value, readings, without_unit
+from consim.files.tables.notation import Notation, is_date, is_value, possible_numbers, without_unit
 from consim.model.fields import ANY
 from consim.model.time_units import Unit
 from consim.spelling import known_as
@@ -29,11 +29,11 @@ class Rates:
         self._parameters = parameters
 
     def read(self, cell: str) -> tuple[float | str, Unit | None]:
-        """A number or an expression with decimal points, and the unit that the cell has."""
+        """Return a number or an expression with decimal points, and the cell's own unit or None."""
         try:
             return self._notation.number(cell), None
         except InputError:
-            if not cell or cell.startswith("#") or is_date(cell) or readings(cell):
+            if not cell or cell.startswith("#") or is_date(cell) or possible_numbers(cell):
                 raise
         number, unit = without_unit(cell)
         # A parameter that is named like a unit keeps its meaning.
@@ -44,17 +44,19 @@ class Rates:
         return _MARKED_NUMBER.sub(lambda found: repr(self._notation.number(found[0])), cell), None
 
     def value(self, rate: float | str) -> float:
+        """Return the value of a rate at the scenario's parameters."""
         return ANY.one(Scope(self._parameters).attach(rate)) if isinstance(rate, str) else rate
 
 
 def is_rate(parameters: Mapping[str, float], cell: str) -> bool:
-    """Whether the cell can be a rate, as opposed to a remark."""
+    """Return whether the cell can be a rate, as opposed to a remark."""
     if is_value(cell):
         return True
     return not is_date(cell) and _is_expression(parameters, cell)
 
 
 def _is_expression(parameters: Mapping[str, float], cell: str) -> bool:
+    """Return whether the cell is an expression all of whose names are defined."""
     try:
         names = parse(_MARKED_NUMBER.sub("1", cell)).names
     except InputError:
@@ -63,5 +65,8 @@ def _is_expression(parameters: Mapping[str, float], cell: str) -> bool:
 
 
 def _literals(expression: str) -> list[str]:
-    """Those with a mark. Between the arguments of a function, a comma is no decimal one."""
+    """Return the numbers in an expression that have a point or a comma.
+
+    The list is empty where min or max is called, since a comma may separate arguments there.
+    """
     return [] if re.search(r"(?:min|max) *\(", expression) else _MARKED_NUMBER.findall(expression)

@@ -1,4 +1,4 @@
-"""Which rows below a header hold no data: rows of units, headings of sections, and notes."""
+"""Telling records from the rows that hold no data: units, headings of sections, and notes."""
 
 import re
 from collections.abc import Collection
@@ -13,10 +13,11 @@ from consim.model.time_units import read_unit
 
 MISSING = {"n/a", "n.a.", "na", "nan", "inf", "null", "none", "tbd", "tba", "unknown", "?", "-"}
 NO_UNIT = ("", "-", "\u2013", "\u2014", "[-]", "(-)", "[1]")
-#: Headings of a column that identifies the units, and of one that numbers their places.
+#: The headings of a column that identifies the units.
 TAG = re.compile(r"(?:\w+ )?(?:tag|id|serial|kks)(?: (?:no|nr|number|id|name))?")
-#: Such a column names the units too, but may also name their kinds.
+#: The headings of a column that names the units, or perhaps only their kinds.
 NAME = re.compile(r"(?:name|label|unit|item|asset|equipment|component)(?: (?:no|nr|number|name))?")
+#: The headings of a column that numbers the units' positions.
 PLACE = re.compile(
     r"(?:(?:line )?(?:pos|position|station|order|seq|sequence|slot|place|index|km|chainage)"
     r"(?: (?:no|nr|number|in line))?|no|nr|i)"
@@ -25,7 +26,7 @@ _UNITS = re.compile(r"\W*(?:units?|uom|einheit(?:en)?|unit[eé]s?|unidad(?:es)?)
 
 
 def label_column(table: Table, used: Collection[int]) -> int | None:
-    """The column that names the rows: one of tags, or else the first whose cells differ."""
+    """Return the column that names the rows: one of tags, or else the first whose cells differ."""
     rows = [row for row in table.rows[:1_000] if any(is_value(row.cell(c)) for c in used)]
     tags, found, named = [], [], []
     for column in table.unused(used)[:50]:
@@ -49,10 +50,10 @@ def label_column(table: Table, used: Collection[int]) -> int | None:
 def keep_records(
     table: Table, used: Collection[int], label: int | None, labels: Labels | None = None
 ) -> list[str]:
-    """Move the rows that are no records out of `table.rows`, and return any doubts about them.
+    """Move the rows that are not records out of `table.rows`, and return any warnings about them.
 
-    `used` are the columns of numbers, and `label` is the one that names the rows. A row that may
-    be a record with missing numbers stays, so that reading it fails.
+    `used` are the columns of numbers, and `label` is the one that names the rows. A row that may be
+    a record with missing numbers stays, so that reading it fails.
     """
     if labels is None:
         complete = (row for row in table.rows[:10_000] if _is_complete(row, used))
@@ -64,7 +65,10 @@ def keep_records(
         if all(is_number(row.cell(column)) for column in used):
             if ":" in row.cells[0] and is_note(row.cells[0], with_colon=True):
                 problem = f"{quoted(row.cells[0])} starts like a note, but the row has numbers."
-                raise InputError(f"row {row.number}: {problem} Remove the row, or rename it.")
+                raise InputError(
+                    f"row {row.number}: {problem} Remove the row, or rename it.",
+                    code="ambiguous-table",
+                )
             records.append(row)
         elif _repeats_header(table, row, used):
             table.subheaders.append(row)
@@ -92,18 +96,23 @@ def keep_records(
 
 
 def refuse_comments(table: Table, mark: str) -> None:
+    """Refuse a record that starts with the mark of a comment, unless all records do."""
     marked = [row for row in table.rows if row.cells[0].startswith(mark)]
     marked = [row for row in marked if not re.fullmatch(r"#[A-Z/0]+[!?]?", row.cells[0])]
     if 0 < len(marked) < len(table.rows):
         problem = "starts with # but has numbers, so it may be a comment or data."
-        raise InputError(f"row {marked[0].number} {problem} Remove the row, or the #.")
+        raise InputError(
+            f"row {marked[0].number} {problem} Remove the row, or the #.", code="ambiguous-table"
+        )
 
 
 def names_units(text: str) -> bool:
+    """Return whether the text is a word such as "Units", which labels a row of units."""
     return bool(_UNITS.fullmatch(text))
 
 
 def _is_complete(row: Row, used: Collection[int]) -> bool:
+    """Return whether the row has a value in each used column, and is not labelled as text."""
     cells = [row.cell(column) for column in used]
     return all(map(is_value, cells)) and not (names_units(row.first()) or is_note(row.first()))
 
@@ -115,7 +124,7 @@ def _repeats_header(table: Table, row: Row, used: Collection[int]) -> bool:
 def _has_units(
     table: Table, row: Row, used: Collection[int], name: str, labels: Labels, first: bool
 ) -> bool:
-    """Whether this is a row of units. `first` says that it stands right under the header."""
+    """Return whether this is a row of units. `first` says that it is right under the header."""
     if any(is_number(cell) for cell in row.cells):
         return False
     # A heading that is merged over two rows shows up in both.
@@ -139,13 +148,16 @@ def _has_units(
     if all(re.match("1 ?/", cell) for cell in cells):
         return True
     problem = f"{quoted(cells[0])} may be the column's unit or its first value."
-    raise InputError(f"row {row.number}: {problem} Put a unit in brackets, or a value without it.")
+    raise InputError(
+        f"row {row.number}: {problem} Put a unit in brackets, or a value without it.",
+        code="ambiguous-table",
+    )
 
 
 def _is_text(
     row: Row, used: Collection[int], name: str, labels: Labels, heads_records: bool
 ) -> bool:
-    """Whether the row is surely a heading or a note."""
+    """Return whether the row is surely a heading or a note."""
     cells = [row.cell(column) for column in used]
     filled = [cell for cell in row.cells if cell and not isinstance(cell, Uncalculated)]
     if any(isinstance(cell, Uncalculated) for cell in cells):

@@ -1,6 +1,7 @@
-"""What openpyxl's streaming reader does not tell: formulas, hidden and merged cells, the extent.
+"""Reading a sheet's XML for its extent, its formulas, and its hidden and merged cells.
 
-Its other reader builds every cell, even those of a million rows that hold only formatting.
+The streaming reader of openpyxl does not give these. Its other reader does, but builds every cell,
+even those of a million rows that hold only formatting.
 """
 
 import posixpath
@@ -17,19 +18,21 @@ _TRUE, _FALSE = ("1", "true"), ("0", "false")
 
 @dataclass
 class Markup:
-    """Rows have their numbers, and columns count from 0."""
+    """What a sheet's XML says about its cells. Rows count from 1, and columns from 0."""
 
-    widths: dict[int, int] = field(default_factory=dict)  #: of the rows that hold something
+    #: The width of each row that holds something.
+    widths: dict[int, int] = field(default_factory=dict)
     uncalculated: dict[tuple[int, int], str] = field(default_factory=dict)
     stale: set[tuple[int, int]] = field(default_factory=set)
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: list[range] = field(default_factory=list)
-    merged: list[tuple[range, range]] = field(default_factory=list)  #: rows and columns
+    #: The rows and columns of each.
+    merged: list[tuple[range, range]] = field(default_factory=list)
     filtered: bool = False
 
 
 def read_markup(archive: ZipFile, title: str) -> Markup:
-    """That of the sheet with this title."""
+    """Return the markup of the sheet with this title."""
     parts = _targets(archive, "")
     book_path = next(path for kind, path in parts.values() if kind.endswith("/officeDocument"))
     book = fromstring(archive.read(book_path))
@@ -57,7 +60,7 @@ def read_markup(archive: ZipFile, title: str) -> Markup:
 
 
 def _targets(archive: ZipFile, path: str) -> dict[str, tuple[str, str]]:
-    """The kind and the path of each part that this one refers to, by the reference's id."""
+    """Return the kind and the path of each part that this one refers to, by the reference's id."""
     folder, name = posixpath.split(path)
     links = fromstring(archive.read(posixpath.join(folder, "_rels", f"{name}.rels")))
     return {
@@ -82,6 +85,7 @@ def _is_hidden(element: Element, size: str) -> bool:
 
 
 def _read_row(row: Element, number: int, markup: Markup, due: bool) -> None:
+    """Add a row to the markup. `due` says that the workbook asks to be calculated again."""
     if _is_hidden(row, "ht"):
         markup.hidden_rows.add(number)
     namespace, column = row.tag.removesuffix("row"), -1
@@ -94,7 +98,7 @@ def _read_row(row: Element, number: int, markup: Markup, due: bool) -> None:
         if (formula := cell.findtext(f"{namespace}f")) is None:
             continue
         value = cell.findtext(f"{namespace}v")
-        is_text = cell.get("t") in ("str", "inlineStr")  # which may be empty
+        is_text = cell.get("t") in ("str", "inlineStr")  # A text result may rightly be empty.
         # Programs that cannot calculate save 0 or nothing, and ask the spreadsheet to do it.
         if (not value and (due or not is_text)) or (due and value in ("0", "0.0")):
             markup.uncalculated[number, column] = f"={formula}"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from consim.errors import InputError
 from consim.files.tables.grid import Grid, Row, quoted
 from consim.files.tables.labels import is_note
-from consim.files.tables.notation import readings
+from consim.files.tables.notation import possible_numbers
 from consim.files.tables.summaries import is_summary
 from consim.files.tables.table import MAX_TITLE_ROWS
 
@@ -18,17 +18,19 @@ _REMARKS = re.compile(r"description|meaning|check|row (?:sum|total)", re.IGNOREC
 
 
 class Square(NamedTuple):
+    """A square matrix of cells with the names of its states, and what stands around it."""
+
     names: list[str]
-    rows: list[Row]  #: the rates alone, with rows and columns in the order of the names
-    columns: Sequence[int]  #: where each state's column is in the file
-    text: list[Row]  #: the title, and rows of notes or sums
-    other_columns: list[str]  #: the headings of remarks or sums
+    rows: list[Row]  #: The rates alone, with rows and columns in the order of the names.
+    columns: Sequence[int]  #: The index of each state's column in the file.
+    text: list[Row]  #: The title, and any rows of notes or sums.
+    other_columns: list[str]  #: The headings of any columns of remarks or sums.
     corner: str = ""
-    header: int = 0  #: the number of the corner's row
+    header: int = 0  #: The number of the corner's row.
 
 
 def find_square(grid: Grid, named: set[str], is_rate: IsRate) -> Square:
-    """Names head the rows and the columns, or the columns alone, or neither.
+    """Find the matrix, whose rows and columns, or columns alone, or neither, may have names.
 
     `named` has the states that the scenario names, in lower case.
     """
@@ -37,19 +39,24 @@ def find_square(grid: Grid, named: set[str], is_rate: IsRate) -> Square:
         if len(_trimmed(cells)) == len(body) and {*cells} - {""} == {r.cells[0] for r in body}:
             cells = cells if not cells[0] else ["", *cells]  # R leaves the corner out.
         headings = {cell.casefold() for cell in cells if cell}
-        for at, corner in enumerate(cells[:50] if headings & named and body else ()):
+        if not (headings & named and body):
+            continue
+        for at, corner in enumerate(cells[:50]):
             labels = {row.cell(at).casefold() for row in body}
             others = headings - {corner.casefold()}
-            if not readings(corner) and _are_names(labels, others, named, is_rate):
+            if not possible_numbers(corner) and _are_names(labels, others, named, is_rate):
                 square = _labelled(Row(header.number, cells), body, at, named, is_rate)
                 return square._replace(text=[*grid.rows[:start], *square.text])
     return _unlabelled(grid, named, is_rate)
 
 
 def _are_names(labels: set[str], headings: set[str], named: set[str], is_rate: IsRate) -> bool:
-    """Numbers may be rates, unless they match throughout or count up."""
+    """Return whether a column's labels and a row's headings are the names of the states.
+
+    Numbers could be rates, so they pass for names only if they match throughout or count up.
+    """
     shared = labels & headings
-    if any(not readings(name) for name in shared & named):
+    if any(not possible_numbers(name) for name in shared & named):
         return True
     # Remarks do not count.
     labels, headings = (
@@ -60,11 +67,12 @@ def _are_names(labels: set[str], headings: set[str], named: set[str], is_rate: I
 
 
 def _is_aside(name: str) -> bool:
-    """Whether a row or a column of this name is no state, even if it has numbers."""
+    """Return whether a row or a column of this name is no state, even if it has numbers."""
     return is_note(name) or is_summary(name) or bool(_REMARKS.fullmatch(name))
 
 
 def _labelled(header: Row, rows: list[Row], at: int, named: set[str], is_rate: IsRate) -> Square:
+    """Return the matrix whose rows are named in the column `at`, and its columns in `header`."""
     headings = {cell.casefold() for cell in header.cells if cell} | named
     body, text = [], []
     for row in rows:
@@ -101,7 +109,7 @@ def _stray_row(row: Row, at: int) -> InputError:
 
 
 def _refuse_column(header: Row, body: list[Row], index: int, at: int) -> None:
-    """A misspelt row is the likelier cause, so that is named first."""
+    """Refuse a column that matches no row. A misspelt row is likelier, so that is named first."""
     headings = {cell.casefold() for cell in header.cells if cell}
     for row in body:
         if row.cell(at).casefold() not in headings:
@@ -113,6 +121,8 @@ def _refuse_column(header: Row, body: list[Row], index: int, at: int) -> None:
 
 
 def _unlabelled(grid: Grid, named: set[str], is_rate: IsRate) -> Square:
+    """Return the matrix at the foot of the grid, whose rows have no names."""
+
     def has_rates(row: Row) -> bool:
         return any(map(is_rate, row.cells)) and not is_note(row.first(), with_colon=True)
 
@@ -127,30 +137,34 @@ def _unlabelled(grid: Grid, named: set[str], is_rate: IsRate) -> Square:
     title, body = rows[:-width], rows[-width:]
     header = title.pop() if title and len(_trimmed(title[-1].cells[indent:stop])) == width else None
     above = (_trimmed(row.cells[indent:]) for row in title)
-    stray = any(len(cells) >= width or all(map(readings, cells)) for cells in above)
+    stray = any(len(cells) >= width or all(map(possible_numbers, cells)) for cells in above)
     beyond = [cell for row in body for cell in row.cells[stop:] if cell]
     if width < 2 or len(body) < width or stray or any(map(is_rate, beyond)):
         raise InputError(
             f"is {len(rows)} by {width} cells. Give it the columns from, to and "
-            "rate, or make it a square matrix."
+            "rate, or make it a square matrix.",
+            code="unreadable-file",
         )
     names = list(map(str, header.cells[indent:stop])) if header else _numbered(width, named)
     headings = {name.casefold() for name in names}
     if header and (len(headings - {""}) < width or not named <= headings):
         problem = "must have the names of a matrix's states, or the headings from, to and rate."
-        raise InputError(f"row {header.number} {problem}")
+        raise InputError(f"row {header.number} {problem}", code="unreadable-file")
     others = [header.cell(stop) if header else ""] if beyond else []
     rates = [Row(number, cells[indent:stop]) for number, cells in body]
     return Square(names, rates, range(indent, stop), [*title, *notes], others)
 
 
 def _numbered(count: int, named: set[str]) -> list[str]:
+    """Return numbers as names for the states, from 0 or from 1 as the scenario's names show."""
     if ("0" in named) == (str(count) in named):
         raise InputError(
             "does not name its states, and they may be numbered from 0 or from 1. "
-            "Add a header row with their names."
+            "Add a header row with their names.",
+            code="ambiguous-table",
         )
-    return [str(number + ("0" not in named)) for number in range(count)]
+    first = 0 if "0" in named else 1
+    return [str(first + number) for number in range(count)]
 
 
 def _trimmed(cells: list[str]) -> list[str]:

@@ -1,4 +1,4 @@
-"""Rows that sum up other rows, and must not be taken for records.
+"""Finding the rows that summarise other rows, and must not be taken for records.
 
 A label such as "Total" is enough. Otherwise a row's numbers are compared with the sum and the mean
 of the rows around it. The less its label is like the others, the less agreement is needed.
@@ -41,20 +41,25 @@ _STATISTIC = re.compile(
 #: How likely an agreement may be by chance and still count: for a row without a name or with one
 #: like "System", one whose name stands out, one whose name tells nothing, and one with a usual tag.
 _MARKED, _ODD, _PLAIN, _TAGGED = 0.3, 0.05, 0.02, 1e-4
-_PARTLY = 30  # how much less it counts if only some columns agree
-_LONGEST_SECTION = 1_000  # rows
+_PARTLY = 30  # The chance is multiplied by this if only some columns agree.
+_LONGEST_SECTION = 1_000  # No subtotal is sought over more rows than this.
 
 
 def is_summary(label: str) -> bool:
+    """Return whether the label is a word such as "Total" or "Mean"."""
     return _plain(label) in _SUMMARIES
 
 
 def summary_error(row: Row) -> InputError:
+    """Return the error for a row whose label marks it as a summary."""
     problem = f"{quoted(_plain(row.first()))} looks like a summary of other rows."
-    return InputError(f"row {row.number}: {problem} Remove the row, or rename it.")
+    return InputError(
+        f"row {row.number}: {problem} Remove the row, or rename it.", code="ambiguous-table"
+    )
 
 
 def refuse_labelled_summaries(rows: list[Row]) -> None:
+    """Refuse a row that is labelled as a summary, or a last one that stands apart unnamed."""
     labels = [_plain(row.first()) for row in rows]
     for row, label in zip(rows, labels, strict=True):
         if label in _SUMMARIES and (label == "subtotal" or labels.count(label) == 1):
@@ -64,11 +69,11 @@ def refuse_labelled_summaries(rows: list[Row]) -> None:
         raise summary_error(rows[-1])
     if len(rows) > 2 and rows[-1].number > rows[-2].number + 1 and _is_nameless(rows):
         problem = "stands apart and has no name, as a summary would. Remove it, or name it."
-        raise InputError(f"row {rows[-1].number} {problem}")
+        raise InputError(f"row {rows[-1].number} {problem}", code="ambiguous-table")
 
 
 def check_summaries(table: Table, columns: Sequence[Floats], label: int | None) -> list[str]:
-    """Refuse a row that is surely a summary, and remark on one that may be.
+    """Refuse a row that is surely a summary, and return a warning about one that may be.
 
     `columns` has the numbers as they were written, with NaN for an empty cell.
     """
@@ -78,10 +83,10 @@ def check_summaries(table: Table, columns: Sequence[Floats], label: int | None) 
     names = [""] * len(rows) if label is None else table.cells(label)
     nameless, telling, odd, tagged = _kinds_of_label(names, label is not None)
     remedy = "It is counted as a record. If it is none, remove it."
-    remark = f"{_row(rows[-1], names[-1])} {_AGREES}. {remedy}"
+    warning = f"{_row(rows[-1], names[-1])} {_AGREES}. {remedy}"
     ends_with_sum = _ends_with_sum(columns)
     if len(rows) == 2:
-        return [remark] if ends_with_sum and (nameless[-1] or telling[-1]) else []
+        return [warning] if ends_with_sum and (nameless[-1] or telling[-1]) else []
     gaps = np.diff([row.number for row in rows]) > 1
     chance, complete = _agreement(columns, gaps, odd)
     # Names of several kinds, as in Pump 1, Pump 2, Cooler, are usual. Alone they prove little.
@@ -97,12 +102,15 @@ def check_summaries(table: Table, columns: Sequence[Floats], label: int | None) 
     for index in found:
         if telling[index] or (nameless[index] and complete[index]):
             problem = f"{_row(rows[index], names[index])} {_AGREES}."
-            raise InputError(f"{problem} Remove the row, or give it a name like the others.")
+            raise InputError(
+                f"{problem} Remove the row, or give it a name like the others.",
+                code="ambiguous-table",
+            )
     # The sum of just two numbers is too common to count against a record like the others.
     like_others = label is None or tagged[-1]
     is_weak = like_others and len(columns) == 1 and len(rows) == 3
     if ends_with_sum and not is_weak and not _is_regular(columns):
-        return [remark]
+        return [warning]
     if len(found):
         return [f"{_row(rows[found[0]], names[found[0]])} {_AGREES}. {remedy}"]
     if subtotals := _subtotals(columns):
@@ -127,14 +135,14 @@ def _ends_with_sum(columns: Sequence[Floats]) -> bool:
 
 
 def _ends_with_statistic(names: list[str]) -> bool:
-    """P90 is a percentile below WO-17, but a tag below P89."""
+    """Return whether the last name is a statistic. P90 is one below WO-17, but not below P89."""
     other_tags = any(re.fullmatch(r"p ?\d+", name, re.IGNORECASE) for name in names[:2])
     is_tag = other_tags and names[-1][-1:].isdigit()
     return bool(_STATISTIC.fullmatch(names[-1]) and not (is_tag or _STATISTIC.fullmatch(names[0])))
 
 
 def _subtotals(columns: Sequence[Floats]) -> list[int]:
-    """The rows that divide the whole table into sections, each with its sum at its foot."""
+    """Return the rows that divide the whole table into sections, each with its sum at its foot."""
     values, found, start = np.column_stack(columns), list[int](), 0
     while len(section := values[start : start + _LONGEST_SECTION]):
         with np.errstate(all="ignore"):
@@ -147,7 +155,7 @@ def _subtotals(columns: Sequence[Floats]) -> list[int]:
 
 
 def _is_regular(columns: Sequence[Floats]) -> bool:
-    """Whether all columns run like 1, 2, 3 or 1, 1, 2, as the numbers in examples do."""
+    """Return whether all columns run like 1, 2, 3 or 1, 1, 2, as numbers in examples do."""
     return all(len(each) == 3 and each[1] in (each[0], 2 * each[0]) for each in map(list, columns))
 
 
@@ -160,12 +168,13 @@ def _plain(label: str) -> str:
 
 
 def _is_nameless(rows: list[Row]) -> bool:
+    """Return whether the last row alone is empty in the first column that is filled."""
     first = next(index for index, cell in enumerate(rows[0].cells) if cell)
     return not rows[-1].cell(first) and all(row.cell(first) for row in rows[:-1])
 
 
 def _kinds_of_label(names: list[str], labelled: bool) -> tuple[Flags, Flags, Flags, Flags]:
-    """Which rows lack a name, are named as a whole, stand out in any way, or have a usual tag."""
+    """Flag the rows that lack a name, name the whole system, stand out, or have a usual tag."""
     if not labelled:
         none = np.zeros(len(names), dtype=np.bool_)
         return none, none, none, none
@@ -190,9 +199,9 @@ def _has_word(tag_pattern: str) -> bool:
 
 
 def _agreement(columns: Sequence[Floats], gaps: Flags, odd: Flags) -> tuple[Floats, Flags]:
-    """For each row, roughly how likely it is to agree by chance with other rows as it does.
+    """Return, for each row, roughly how likely its agreement with other rows is by chance.
 
-    The flags say where every column agrees.
+    The second result flags the rows in which every column agrees.
     """
     best, complete = np.ones(len(odd)), np.zeros(len(odd), dtype=np.bool_)
     with np.errstate(all="ignore"):
@@ -207,9 +216,10 @@ def _agreement(columns: Sequence[Floats], gaps: Flags, odd: Flags) -> tuple[Floa
 
 
 def _ranges(gaps: Flags, odd: Flags) -> Iterator[tuple[Any, Any]]:
-    """For each row, the ranges that it may sum up: all rows, or those above or below it.
+    """Yield the ranges that each row may summarise, as a start and a stop for each row.
 
-    The last two end with its section. A row itself never counts in its range.
+    They are all rows, those above it, those below it, and the last two within its section. A row
+    itself never counts in its range.
     """
     count = len(odd)
     index = np.arange(count)
@@ -223,7 +233,11 @@ def _ranges(gaps: Flags, odd: Flags) -> Iterator[tuple[Any, Any]]:
 
 
 def _chance(values: Floats, step: Floats, start: Any, stop: Any) -> Floats:
-    """Below 1 where a value agrees with its range, above 1 where not, and NaN if it is moot."""
+    """Return how likely each value is to match the sum or the mean of its range by chance.
+
+    The result is below 1 where a value matches, above 1 where it does not, and NaN where the
+    comparison says nothing.
+    """
     index = np.arange(len(values))
     inside = (start <= index) & (index < stop)
 
@@ -257,7 +271,7 @@ def _chance(values: Floats, step: Floats, start: Any, stop: Any) -> Floats:
 
 
 def _last_digit(values: Floats) -> Floats:
-    """The place of each value's last digit that is not 0: 100 for 1200, and 0.01 for 0.25."""
+    """Return the place of each value's last digit other than 0: 100 for 1200, 0.01 for 0.25."""
     first = 10.0 ** np.floor(np.log10(np.abs(values)))
     step = first * 1e-9
     for digits in range(8, -1, -1):

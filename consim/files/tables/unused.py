@@ -1,4 +1,4 @@
-"""Columns that nothing uses, but that would change what the rows mean."""
+"""Warnings about columns that nothing uses, but that would change what the rows mean."""
 
 import re
 from collections.abc import Collection, Iterator
@@ -53,8 +53,8 @@ _MARKS_OUTSIDERS = re.compile(r"excluded?|ignored?|skip|" + _RETIRED.pattern)
 _KINDS = re.compile(r"\b(?:type|model|make|maker|class|train|line|area|system|group|crew|date)\b")
 
 
-def doubts_about_times(table: Table, used: Collection[int]) -> Iterator[str]:
-    """Each row counts as one time that was seen to its end."""
+def warnings_about_times(table: Table, used: Collection[int]) -> Iterator[str]:
+    """Yield warnings about columns that deny that each row is one uncensored time."""
     for column in table.unused(used):
         if _marks_suspensions(words(table.header.cell(column)), _values(table, column)):
             yield (
@@ -73,8 +73,8 @@ def doubts_about_times(table: Table, used: Collection[int]) -> Iterator[str]:
             )
 
 
-def doubts_about_units(table: Table, used: Collection[int], label: int | None) -> Iterator[str]:
-    """Each row counts as one unit of the group."""
+def warnings_about_units(table: Table, used: Collection[int], label: int | None) -> Iterator[str]:
+    """Yield warnings about columns that deny that each row is one unit of the group."""
     if label is not None and (rows := _repeated_tag(table, used, label)):
         yield (
             f"rows {rows[0].number} and {rows[1].number} have the same tag "
@@ -96,6 +96,7 @@ def _values(table: Table, column: int) -> set[str]:
 
 
 def _marks_suspensions(heading: str, values: set[str]) -> bool:
+    """Return whether a column with this heading and these values marks censored times."""
     if any(map(_SUSPENDED.fullmatch, values)):
         return True
     failed = set(filter(_FAILED.fullmatch, values))
@@ -115,7 +116,7 @@ def _marks_suspensions(heading: str, values: set[str]) -> bool:
 
 
 def _outsiders(heading: str, values: set[str]) -> set[str]:
-    """The values that put a row outside the group."""
+    """Return the values that put a row outside the group."""
     if _MARKS_MEMBERS.fullmatch(heading) and values <= _YES | _NO and values != {""}:
         return values & _NO
     if _MARKS_OUTSIDERS.fullmatch(heading):
@@ -126,6 +127,7 @@ def _outsiders(heading: str, values: set[str]) -> set[str]:
 def _counts(
     table: Table, used: Collection[int], headings: re.Pattern[str], noun: str, remedy: str
 ) -> Iterator[str]:
+    """Yield a warning for each unused column that says how many times its row counts."""
     for column in table.unused(used):
         heading = table.header.cell(column)
         if headings.fullmatch(words(heading)) and _are_counts(words(heading), table.cells(column)):
@@ -134,7 +136,7 @@ def _counts(
 
 
 def _are_counts(heading: str, cells: list[str]) -> bool:
-    """Whole numbers that are not all 1, and are no years, flags or numbers of the rows."""
+    """Return whether the cells are whole numbers other than all 1, years, flags or row numbers."""
     numbers = [cell.removesuffix(".0") for cell in cells if cell]
     if not all(number.isdecimal() and len(number) < 16 for number in numbers):
         return False
@@ -147,7 +149,7 @@ def _are_counts(heading: str, cells: list[str]) -> bool:
 
 
 def _repeated_tag(table: Table, used: Collection[int], label: int) -> list[Row]:
-    """The first two rows with one tag. Plain names such as "Pump" may well repeat."""
+    """Return the first two rows with one tag, if any. Plain names such as "Pump" may repeat."""
     heading = words(table.header.cell(label))
     is_tag = TAG.fullmatch(heading)
     if not is_tag and _KINDS.search(heading):

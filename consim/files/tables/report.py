@@ -1,4 +1,4 @@
-"""The account of what was read from a file."""
+"""The report of what was read from a file, and the wording of its counts and lists."""
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -8,32 +8,33 @@ from consim.files.tables.grid import Row, Sheet, quoted
 from consim.model.time_units import Unit
 from consim.spelling import printable_line
 
-_MOST = 6  # entries that a list shows
+_MAX_LISTED = 6  # A list in a message shows at most this many entries.
 
 
 class Unconverted(NamedTuple):
     """A column that keeps its unit, because the scenario names none to convert to."""
 
-    subject: str  #: as messages call it
+    subject: str  #: What messages call the column.
     unit: Unit
-    alone: bool  #: whether it stands alone as a time or a rate
+    alone: bool  #: Whether it serves as a time or a rate by itself, without arithmetic.
 
 
 @dataclass
-class Reading:
-    """What becomes a note, and the remarks that become warnings."""
+class FileReport:
+    """What was read from one file and what was left out, with the texts of any warnings."""
 
     amount: str = ""
     sheet: str = ""
-    columns: list[str] = field(default_factory=list)  #: those used, with their units
+    #: The columns that are used, with their units.
+    columns: list[str] = field(default_factory=list)
     details: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
-    remarks: list[str] = field(default_factory=list)
-    order_remark: str = ""  #: which matters only if the order of the units does
+    warnings: list[str] = field(default_factory=list)
+    order_warning: str = ""  #: This warning applies only if the order of the units matters.
     unconverted: list[Unconverted] = field(default_factory=list)
 
     def note(self, file: str, key: str) -> str:
-        """One line, in which nothing from the file can steer a terminal."""
+        """Return the report as one line, without control characters that could steer a terminal."""
         sheet = f", sheet {quoted(self.sheet)}," if self.sheet else ""
         parts = [self.amount, *self.details]
         if self.columns:
@@ -43,6 +44,7 @@ class Reading:
         return printable_line(f"read {file}{sheet} for {key}: {'; '.join(parts)}.")
 
     def leave_out(self, headings: Sequence[str], rows: Iterable[Row]) -> None:
+        """Record the columns with these headings, and these rows, as not used."""
         if headings:
             names = [quoted(heading, 30) if heading else "one unnamed" for heading in headings]
             self.left_out.append(f"{plural('column', len(names))} {_abridged(names)}")
@@ -50,7 +52,7 @@ class Reading:
             self.left_out.append(f"{plural('row', len(texts))} {_abridged(texts)}")
 
     def check_sheet(self, sheet: Sheet, rows: Sequence[Row], used: dict[int, str]) -> None:
-        """Remark on cells that count, although the spreadsheet does not show them as they are read.
+        """Warn of cells that are read although they are hidden, struck out or out of date.
 
         `used` has the heading of each column that is read.
         """
@@ -62,7 +64,7 @@ class Reading:
             how = "hidden by a filter" if sheet.filtered else "hidden"
             self._count_too(hidden, how, "Show the rows that belong to the table")
         elif sheet.filtered:
-            self.remarks.append("the sheet has a filter, but all rows count. Clear the filter.")
+            self.warnings.append("the sheet has a filter, but all rows count. Clear the filter.")
         named = {(row.number, row.cells.index(row.first())) for row in rows}
         struck = {r for r, c in sheet.struck_out if (r, c) in named or c in used}
         if struck := struck & numbers:
@@ -70,33 +72,36 @@ class Reading:
         unseen = [quoted(used[c]) for c in used if any(c in span for span in sheet.hidden_columns)]
         if unseen:
             columns = f"{plural('column', len(unseen))} {_abridged(unseen)}"
-            self.remarks.append(f"the hidden {columns} may be out of use. Show and check it.")
+            self.warnings.append(f"the hidden {columns} may be out of use. Show and check it.")
         if stale := {row for row, column in sheet.stale if column in used} & numbers:
-            self.remarks.append(
+            self.warnings.append(
                 f"the formulas in {row_numbers(stale)} count by saved values that the workbook "
                 "marks as due for calculation. Recalculate it in a spreadsheet, and save it."
             )
 
     def _count_too(self, numbers: Collection[int], how: str, remedy: str) -> None:
+        """Warn that these rows count, although they are hidden or struck out."""
         verbs = f"is {how}, but counts" if len(numbers) == 1 else f"are {how}, but count"
-        self.remarks.append(f"{row_numbers(numbers)} {verbs}. {remedy}, and delete the others.")
+        self.warnings.append(f"{row_numbers(numbers)} {verbs}. {remedy}, and delete the others.")
 
 
 def plural(noun: str, count: int) -> str:
+    """Return the noun in the form that fits the count."""
     return noun if count == 1 else f"{noun}s"
 
 
 def counted(count: int, noun: str) -> str:
+    """Return a phrase such as "1 row" or "1,200 rows"."""
     return f"{count:,} {plural(noun, count)}"
 
 
 def row_numbers(numbers: Collection[int]) -> str:
-    """Such as "rows 2 to 5, 8"."""
+    """Return a phrase such as "rows 2 to 5, 8"."""
     return f"{plural('row', len(numbers))} {_runs(numbers)}"
 
 
 def row_count(numbers: Collection[int]) -> str:
-    """Such as "5 rows (2 to 5, 8)"."""
+    """Return a phrase such as "5 rows (2 to 5, 8)"."""
     return f"{counted(len(numbers), 'row')} ({_runs(numbers)})"
 
 
@@ -112,5 +117,5 @@ def _runs(numbers: Collection[int]) -> str:
 
 
 def _abridged(texts: Sequence[str]) -> str:
-    more = f" and {len(texts) - _MOST:,} more" if len(texts) > _MOST else ""
-    return ", ".join(texts[:_MOST]) + more
+    more = f" and {len(texts) - _MAX_LISTED:,} more" if len(texts) > _MAX_LISTED else ""
+    return ", ".join(texts[:_MAX_LISTED]) + more
