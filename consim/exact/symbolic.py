@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from consim.analysis import features
 from consim.analysis.lint import remarks_on
 from consim.analysis.reachability import closed_classes, reachable
 from consim.errors import InputError, Message, warn
@@ -19,7 +20,7 @@ from consim.exact.statespace.exploration import graph_of
 from consim.exact.statespace.graph import Graph
 from consim.model import Model
 from consim.model.measures import TIMED, questions
-from consim.model.model import refuse_processes, require_model
+from consim.model.model import require_model
 from consim.model.readings import DOWN_TIME, FAILURES, TOTALS, UP_TIME, prices
 from consim.progress import Progress
 from consim.results import Formula, Formulas, provenance
@@ -34,6 +35,9 @@ Row = dict[Any, Any]  # A state's weights by target state, and its rewards by ("
 
 class _TooManyTerms(OutOfReach):
     """A formula is too long. This is the only refusal against which fewer symbols help."""
+
+
+FORMULAS = features.Method("the symbolic solver", features.CORE | features.STATE_DIAGRAM)
 
 
 def formula(
@@ -107,8 +111,8 @@ def formula(
         raise InputError(
             "formulas need SymPy. Install it: pip install sympy.", code="missing-package"
         ) from None
-    refuse_processes(require_model(model), "the solver cannot look into")
-    warnings = list(remarks_on(model))
+    FORMULAS.require(require_model(model))
+    warnings: list[str] = list(remarks_on(model))
     symbols = [symbols] if isinstance(symbols, str) else symbols
     kept = None if symbols is None else {model.parameter(name, "symbols") for name in symbols}
     with _shallow():

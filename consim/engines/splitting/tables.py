@@ -54,7 +54,7 @@ class Tables:
         self._chunks: list[Floats] = [np.zeros(1)]
         packer = Packer()
         for clocks in model.clocks():
-            place, law, number = clocks
+            place, law, number, _ = clocks
             these = self.clocks[catalog.first[place] :][:number]
             plain = law.simplest()
             is_timer = clocks.role in ("life", "interval")
