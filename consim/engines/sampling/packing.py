@@ -1,5 +1,6 @@
 """Laws laid out in one array of floats, as the samplers read them."""
 
+import sys
 from functools import cache, lru_cache
 from typing import Any
 
@@ -13,6 +14,7 @@ from consim.model import laws
 from consim.model.fields import Floats, floats
 from consim.model.laws import Law
 from consim.model.laws.base import by_position, check_distinct
+from consim.model.laws.delays import takes_isolated_values
 
 Offsets = NDArray[np.int64]
 
@@ -21,20 +23,23 @@ class Packer:
     def __init__(self) -> None:
         self._chunks: list[Floats] = []
         self._length = 0
-        self._packed: dict[Law, Offsets] = {}
+        self._packed: dict[tuple[Law, int], Offsets] = {}
         self._tables: dict[Law | None, int] = {}
 
     def array(self) -> Floats:
         return np.concatenate([*self._chunks, np.zeros(1)])  # Samplers read two parameters ahead.
 
-    def pack(self, law: Law) -> Offsets:
-        """Where the law starts in the array: one offset, or one for each position."""
-        if law not in self._packed:
-            with np.errstate(divide="ignore", over="ignore"):
-                self._packed[law] = self._pack(law.simplest())
-        return self._packed[law]
+    def pack(self, law: Law, depth: int = 0) -> Offsets:
+        """Add the law, and return where it starts: one offset, or one for each position.
 
-    def _pack(self, law: Law) -> Offsets:
+        `depth` is the number of sums and minima that the law lies within.
+        """
+        if (law, depth) not in self._packed:
+            with np.errstate(divide="ignore", over="ignore"):
+                self._packed[law, depth] = self._pack(law.simplest(), depth)
+        return self._packed[law, depth]
+
+    def _pack(self, law: Law, depth: int) -> Offsets:
         match law:
             case laws.Exponential():
                 return self._rows(samplers.EXPONENTIAL, 1 / law.rates())
@@ -70,14 +75,20 @@ class Packer:
                 return self._atoms(law)
             case laws.Mixture():
                 chances = np.cumsum(np.broadcast_arrays(*law.chances()), axis=0)
-                parts = [self.pack(part) for part in law.laws]
+                parts = [self.pack(part, depth) for part in law.laws]
                 return self._rows(samplers.MIXTURE, len(parts), *chances, *parts)
+            case laws.Sum() | laws.Minimum():
+                if depth == samplers.MAX_NESTING:
+                    return self.invertible(law)
+                parts = [self.pack(term, depth + 1) for term in law.terms()]
+                kind = samplers.SUM if isinstance(law, laws.Sum) else samplers.MINIMUM
+                return self._rows(kind, len(parts), *parts)
             case laws.GumbelHougaard():
                 pair = self.invertible(law.first), self.invertible(law.second)
                 choices = law.finish == "last", law.joins == "survival"
                 return self._rows(samplers.COPULA, 1 / floats(law.theta), *pair, *choices)
             case _ if law.size:
-                return np.hstack([self.pack(own) for own in by_position(law).laws])
+                return np.hstack([self.pack(own, depth) for own in by_position(law).laws])
             case laws.Scipy() if law.has_atoms():
                 return self._atoms(law)
         return self._rows(samplers.TABLE, 1, self._table(law))
@@ -89,10 +100,14 @@ class Packer:
 
     def invertible(self, law: Law) -> Offsets:
         """Like `pack`, but for `quantile`, which does not read the composite samplers."""
-        if not isinstance(law, laws.Mixture | laws.GumbelHougaard | laws.LawList):
+        law = law.simplest()
+        combined = isinstance(law, laws.Sum | laws.Minimum)
+        if not (combined or isinstance(law, laws.Mixture | laws.GumbelHougaard | laws.LawList)):
             return self.pack(law)
         if law.size:
             return np.hstack([self.invertible(own) for own in by_position(law).laws])
+        if combined and takes_isolated_values(law):
+            return self._atoms(law)
         return self._rows(samplers.TABLE, 1, self._table(law))
 
     def _rows(self, *columns: Any) -> Offsets:
@@ -100,8 +115,9 @@ class Packer:
         return self._append(rows.ravel()) + np.arange(0, rows.size, len(columns))
 
     def _atoms(self, law: Law) -> Offsets:
-        values = law.atoms()
-        row = np.concatenate([[samplers.ATOMS, len(values)], law.cdf(values), values])
+        values = np.append(law.atoms(), np.inf) if law.never() else law.atoms()
+        chances = law.cdf(np.minimum(values, sys.float_info.max))
+        row = np.concatenate([[samplers.ATOMS, len(values)], chances, values])
         return np.array([self._append(row)])
 
     def _table(self, law: Law | None) -> int:

@@ -32,6 +32,12 @@ TRIANGULAR = 6  # low, mode, high
 ATOMS = 7  # count, cumulative chances, values
 MIXTURE = 8  # count, cumulative chances, laws
 COPULA = 9  # 1 / theta, first law, second law, last finishes, joins survival functions
+SUM = 10  # count, laws
+MINIMUM = 11  # count, laws
+
+#: How deep sums and minima can lie within each other. Compiled code does not recurse, so each
+#: level has a function of its own, and the packer tabulates whatever lies deeper.
+MAX_NESTING = 2
 
 
 @inlined
@@ -61,8 +67,41 @@ def _restock(streams: Streams, laws: Floats, clock: int, first: int, count: int)
 
 @subroutine
 def _sample(streams: Streams, laws: Floats, clock: int, law: int) -> float:
+    """Draw from a law of any kind."""
+    law = _chosen(streams, laws, clock, law)
+    if laws[law] < SUM:
+        return _sample_plain(streams, laws, clock, law)
+    result = 0.0 if laws[law] == SUM else math.inf
+    for index in range(law + 2, law + 2 + int(laws[law + 1])):
+        part = _sample_part(streams, laws, clock, int(laws[index]))
+        result = result + part if laws[law] == SUM else min(result, part)
+    return result
+
+
+@subroutine
+def _sample_part(streams: Streams, laws: Floats, clock: int, law: int) -> float:
+    """Draw from a part of a sum or minimum, which may be a sum or minimum of plain laws."""
+    law = _chosen(streams, laws, clock, law)
+    if laws[law] < SUM:
+        return _sample_plain(streams, laws, clock, law)
+    result = 0.0 if laws[law] == SUM else math.inf
+    for index in range(law + 2, law + 2 + int(laws[law + 1])):
+        part = _sample_plain(streams, laws, clock, _chosen(streams, laws, clock, int(laws[index])))
+        result = result + part if laws[law] == SUM else min(result, part)
+    return result
+
+
+@inlined
+def _chosen(streams: Streams, laws: Floats, clock: int, law: int) -> int:
+    """Choose a branch of a mixture, and so on until a law that is no mixture is reached."""
     while laws[law] == MIXTURE:
         law = int(_choice(laws, law, uniform(streams, clock)))
+    return law
+
+
+@subroutine
+def _sample_plain(streams: Streams, laws: Floats, clock: int, law: int) -> float:
+    """Draw from a law that is neither a mixture, nor a sum, nor a minimum."""
     if laws[law] == COPULA:
         first, second = efforts(streams, laws, clock, law)
         return max(first, second) if laws[law + 4] else min(first, second)

@@ -1,7 +1,7 @@
 """Distributions of lives, repairs and other durations."""
 
 from consim.model.laws.base import AnyLaw, Law, LawList
-from consim.model.laws.composite import GumbelHougaard, Mixture
+from consim.model.laws.composite import GumbelHougaard, Minimum, Mixture
 from consim.model.laws.external import Scipy
 from consim.model.laws.hazard import CopulaRate, Hazard
 from consim.model.laws.standard import (
@@ -17,6 +17,7 @@ from consim.model.laws.standard import (
     Uniform,
     Weibull,
 )
+from consim.model.laws.sums import Sum
 
 __all__ = [
     "AnyLaw",
@@ -32,9 +33,11 @@ __all__ = [
     "Law",
     "LawList",
     "Lognormal",
+    "Minimum",
     "Mixture",
     "Normal",
     "Scipy",
+    "Sum",
     "Triangular",
     "Uniform",
     "Weibull",

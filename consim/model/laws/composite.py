@@ -1,14 +1,17 @@
 """Laws made of other laws."""
 
+import math
+from functools import reduce
 from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from consim.errors import InputError
-from consim.model.fields import LISTED, Curve, Floats, NonNegatives, OneOrMore, floats, one_of
+from consim.model.fields import LISTED, Curve, Each, Floats, NonNegatives, OneOrMore, floats, one_of
 from consim.model.laws.base import AnyLaw, Law
 from consim.model.laws.hazard import norm
+from consim.model.laws.standard import Exponential
 
 
 class Mixture(Law):
@@ -36,6 +39,13 @@ class Mixture(Law):
         below, above = (floats(sum(p * tails[side] for p, tails in parts)) for side in (0, 1))
         return below, above
 
+    def _tail(self, side: int, t: Floats) -> Floats:
+        """Ask the parts only for the tail that is needed."""
+        parts = zip(self.chances(), self.laws, strict=True)
+        with np.errstate(all="ignore"):
+            tail = floats(sum(p * law._tail(side, np.maximum(t, 0)) for p, law in parts))
+        return np.where(t < 0, side, tail)
+
     def never(self) -> Floats:
         ends = [(p * law.never(), p * (1 - law.never())) for p, law in self._possible()]
         never, some_time = (floats(sum(side)) for side in zip(*ends, strict=True))
@@ -51,6 +61,76 @@ class Mixture(Law):
 
     def _possible(self) -> list[tuple[Floats, Law]]:
         return [(p, law) for p, law in zip(self.chances(), self.laws, strict=True) if p.any()]
+
+
+class Minimum(Law):
+    """The shortest of independent durations, such as the lives under competing failure modes.
+
+    Parameters
+    ----------
+    laws : sequence of Law
+        The laws of the durations that compete, one or more. They may be of any kind, and may
+        have parameters for each position.
+
+    Examples
+    --------
+    The rates of exponential laws add up, and a fixed law sets an upper limit.
+
+    >>> from consim.laws import Exponential, Fixed, Minimum
+    >>> float(Minimum(laws=[Exponential(rate=1), Exponential(rate=3)]).average())
+    0.25
+    >>> float(Minimum(laws=[Exponential(rate=1), Fixed(value=2)]).sf(2))
+    0.0
+    """
+
+    keyword = "minimum"
+    laws: Annotated[tuple[AnyLaw, ...], LISTED]
+
+    def terms(self) -> list[Law]:
+        """Return the laws that compete, with those of nested minima in place of these minima."""
+        nested = (law.terms() if isinstance(law, Minimum) else [law] for law in self.laws)
+        return [term for terms in nested for term in terms]
+
+    def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        """Multiply the survival functions, and add up the chances to be the first listed to end."""
+        below, above = floats(0), floats(1)
+        for ended, lasts in (law.tails(t) for law in self.laws):
+            below, above = below + above * ended, above * lasts
+        return np.where(above < 0.5, 1 - above, below), above
+
+    def upper_quantile(self, q: ArrayLike) -> Floats:
+        """Return the least time t with P(T > t) <= q."""
+        times = super().upper_quantile(q)
+        if np.any(floats(q) == 0):
+            # The product underflows at a time that the duration can still exceed.
+            with np.errstate(all="ignore"):
+                longest = reduce(np.minimum, [law.upper_quantile(0.0) for law in self.laws])
+            return np.where(floats(q) == 0, longest, times)
+        return times
+
+    def never(self) -> Floats:
+        """Return the chance that none of the durations ends."""
+        return floats(math.prod(law.never() for law in self.laws))
+
+    def average(self) -> Floats:
+        """Return the mean, by integration unless the law has a simpler form."""
+        return super().average() if self.simplest() is self else self.simplest().average()
+
+    def atoms(self) -> Floats:
+        """Return the parts' atoms, except those by which another part is sure to have ended."""
+        atoms = super().atoms()
+        return atoms if self.size else atoms[self.sf(np.nextafter(atoms, -1)) > 0]
+
+    def simplest(self) -> Law:
+        """Return the only part if there is just one, and an exponential law if all parts are."""
+        terms = [term.simplest() for term in self.terms()]
+        if len(terms) == 1:
+            return terms[0]
+        rates = [term.rates() for term in terms if isinstance(term, Exponential)]
+        if len(rates) < len(terms):
+            return self
+        rate = floats(sum(rates))
+        return Exponential.model_construct(rate=Each(rate.tolist()) if rate.ndim else float(rate))
 
 
 class GumbelHougaard(Law):

@@ -36,6 +36,12 @@ class Rule:
         nodes = left[:, None] + (right - left)[:, None] * self._nodes
         return floats(np.minimum(nodes, np.nextafter(right, left)[:, None]))
 
+    def closed_nodes(self, left: Floats, right: Floats) -> Floats:
+        """Return a row of nodes for each panel, of which the last is exactly the right end."""
+        nodes = left[:, None] + (right - left)[:, None] * self._nodes
+        nodes[:, -1] = right
+        return floats(np.minimum(nodes, right[:, None]))
+
     def misfit(self, values: Floats) -> Floats:
         """Roughly how far the function is from the polynomial through each row of values."""
         return floats(abs(values @ self.fit[:, -3:]).max(axis=1))

@@ -168,6 +168,12 @@ class Gamma(Law):
         shape, x = floats(self.shape), t / self.scales()
         return special.gammainc(shape, x), special.gammaincc(shape, x)
 
+    def _tail(self, side: int, t: Floats) -> Floats:
+        """Compute only the tail that is asked for, since either is slow."""
+        function = special.gammaincc if side else special.gammainc
+        with np.errstate(all="ignore"):
+            return floats(function(floats(self.shape), np.maximum(t, 0) / self.scales()))
+
     def quantile(self, p: ArrayLike) -> Floats:
         return floats(self.scales() * special.gammaincinv(floats(self.shape), floats(p)))
 

@@ -15,6 +15,7 @@ from consim.engines.sampling import Catalog, samplers
 from consim.engines.sampling.packing import Packer
 from consim.engines.sampling.streams import rewind
 from consim.laws import (
+    Bernoulli,
     CopulaRate,
     Empirical,
     Erlang,
@@ -24,9 +25,11 @@ from consim.laws import (
     GumbelHougaard,
     Hazard,
     Lognormal,
+    Minimum,
     Mixture,
     Normal,
     Scipy,
+    Sum,
     Triangular,
     Uniform,
     Weibull,
@@ -51,7 +54,19 @@ def two_humps(t):
     return 0.3 * np.clip(t, 0, 1) + 0.7 * np.clip(t - 2, 0, 1)
 
 
+ONE = Exponential(rate=1)
+#: Its survival function is (1 + t) exp(-2t).
+NESTED = Minimum(laws=[Sum(laws=[ONE, ONE]), ONE])
+
 SMOOTH = [
+    (Sum(laws=[Fixed(value=1), ONE, Gamma(shape=2, scale=1)]), stats.gamma(3, loc=1).cdf),
+    (Minimum(laws=[TWO_HUMPS, ONE]), lambda t: 1 - (1 - two_humps(t)) * A.sf(t)),
+    (NESTED, lambda t: 1 - (1 + t) * np.exp(-2 * t)),
+    (Sum(laws=[NESTED, Exponential(rate=2)]), lambda t: 1 - (1 + t) ** 2 * np.exp(-2 * t)),
+    (
+        Mixture(weights=[0.5, 0.5], laws=[NESTED, ONE]),
+        lambda t: 1 - ((1 + t) * np.exp(-2 * t) + A.sf(t)) / 2,
+    ),
     (Exponential(rate=2), stats.expon(scale=0.5).cdf),
     (Exponential(mean=2), stats.expon(scale=2).cdf),
     (Weibull(shape=0.7, scale=3), stats.weibull_min(0.7, scale=3).cdf),
@@ -110,6 +125,9 @@ def test_draws_follow_the_distribution_function(law, cdf):
     ("law", "chances"),
     [
         (Empirical(values=[4, 1, 4, 2.5]), {1: 0.25, 2.5: 0.25, 4: 0.5}),
+        (Bernoulli(p=0.3), {0: 0.7, np.inf: 0.3}),
+        (Sum(laws=[Bernoulli(p=0.5), Empirical(values=[1, 2])]), {1: 0.25, 2: 0.25, np.inf: 0.5}),
+        (Minimum(laws=[Bernoulli(p=0.3), Fixed(value=2)]), {0: 0.7, 2: 0.3}),
         (Scipy(name="binom", n=2, p=0.5, loc=1), {1: 0.25, 2: 0.5, 3: 0.25}),
         (
             Mixture(weights=[0.2, 0.8], laws=[Fixed(value=3), Exponential(rate=0)]),
@@ -158,11 +176,13 @@ def _quantiles(laws, law, p, q):
         (Hazard(rate=lambda x: 2 / (1 + x)), stats.lomax(2)),
         (CopulaRate(theta=1, phi=1), stats.gompertz(1)),
         (Scipy(name="fisk", c=3), stats.fisk(3)),
+        (Sum(laws=[ONE, Fixed(value=1), ONE]), stats.gamma(2, loc=1)),
+        (Minimum(laws=[Weibull(shape=2, scale=2)] * 4), stats.weibull_min(2)),
     ],
 )
 def test_tables_keep_the_stated_error_in_both_tails(law, truth):
     packer = Packer()
-    start = int(packer.pack(law)[0])
+    start = int(packer.invertible(law)[0])
     v = np.exp(np.random.default_rng(1).uniform(np.log(2**-53), np.log(0.5), 3000))
     np.testing.assert_allclose(_quantiles(packer.array(), start, v, 1 - v), truth.ppf(v), rtol=1e-9)
     np.testing.assert_allclose(_quantiles(packer.array(), start, 1 - v, v), truth.isf(v), rtol=1e-9)
