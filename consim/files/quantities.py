@@ -21,6 +21,7 @@ _POWERS = {"time": 1.0, "rate": -1.0}
 
 
 def _common(first: float, *others: float) -> float:
+    """Return the power of time that all operands share, or NaN if they differ."""
     return first if all(other == first for other in others) else math.nan
 
 
@@ -35,23 +36,26 @@ _DIMENSIONS: Mapping[str, Callable[..., Any]] = {
 
 
 class Converted(str):
-    """The expression that gives a quantity in the scenario's unit of time."""
+    """An expression that gives a quantity in the scenario's unit of time.
+
+    `written` is the text that it replaces, and `kind` is "time" or "rate".
+    """
 
     written: str
     kind: str
 
 
 class _Slot(NamedTuple):
-    """A text of the document that may be a quantity."""
+    """A place in the document whose text may be a quantity."""
 
-    holder: Any  #: the table or the list that it is an entry of
+    holder: Any  #: This is the table or the list that holds the text.
     place: KeyPath
-    kind: str | None  #: "time" or "rate", unless either may stand here
-    columns: Collection[str] = ()  #: the names that a group's table adds to the parameters
+    kind: str | None  #: This is "time" or "rate", or None if either may stand here.
+    columns: Collection[str] = ()  #: A group's table adds these names to the parameters.
 
 
 def converted(value: Any, time_unit: Any, names: Collection[str], place: KeyPath) -> Any:
-    """An expression in place of a quantity. Any other value is returned as it is.
+    """Return an expression in place of a quantity, and any other value as it is.
 
     A text that has one of the `names` stays an expression, even if the name is a unit's too.
     """
@@ -68,6 +72,7 @@ def converted(value: Any, time_unit: Any, names: Collection[str], place: KeyPath
 
 
 def _quantity(text: str, names: Collection[str]) -> Quantity | None:
+    """Read the text as a quantity, unless its unit is also one of the scenario's names."""
     if (quantity := read_quantity(text)) is None:
         return None
     for word in re.findall(r"[^\W\d]\w*", typed(quantity.unit.text)):
@@ -76,12 +81,15 @@ def _quantity(text: str, names: Collection[str]) -> Quantity | None:
                 parse(text)
                 return None
             problem = f'"{word}" is a unit, but also a name in this scenario.'
-            raise InputError(f"{problem} To multiply, write *. Or spell the unit in another way.")
+            raise InputError(
+                f"{problem} To multiply, write *. Or spell the unit in another way.",
+                code="conflicting-keys",
+            )
     return quantity
 
 
 def convert_quantities(source: Source, parameters: Collection[str]) -> None:
-    """Changes the source's document, apart from its parameters."""
+    """Replace the quantities in the source's document, apart from those of its parameters."""
     time_unit = source.document.get("time_unit", "")
     for holder, place, _, columns in _slots(source):
         names = {*parameters, *columns} if columns else parameters
@@ -103,10 +111,13 @@ def check_kinds(source: Source) -> None:
         if _power(text, powers) == -_POWERS[kind]:
             found, example = ("rate", "2 yr") if kind == "time" else ("time", "0.5 / yr")
             problem = f"is a {found} by its unit, but a {kind} belongs here."
-            raise InputError(f'{problem} Give one such as "{example}".', place, text)
+            raise InputError(
+                f'{problem} Give one such as "{example}".', place, text, code="unit-mismatch"
+            )
 
 
 def _power(value: Any, powers: Mapping[str, float]) -> float:
+    """Return 1 for a time, -1 for a rate, another power of time, or NaN if it is not known."""
     if isinstance(value, Converted):
         return _POWERS[value.kind]
     if isinstance(value, str):
@@ -117,7 +128,10 @@ def _power(value: Any, powers: Mapping[str, float]) -> float:
 
 
 def _slots(source: Source) -> Iterator[_Slot]:
-    """What a file gave is passed over, since its reader has converted it."""
+    """Yield the places where a quantity may stand.
+
+    Values that came from an attached file are passed over, since its reader has converted them.
+    """
     read = {(*each.place[:-1], each.content) for each in source.attachments}
 
     def walk(holder: Any, outer: KeyPath, columns: Collection[str]) -> Iterator[_Slot]:
@@ -139,7 +153,7 @@ def _slots(source: Source) -> Iterator[_Slot]:
 
 
 def _kind_at(place: KeyPath) -> str | None:
-    """What belongs at this place: "time", "rate", None for either, and "" for neither."""
+    """Return what belongs here: "time", "rate", None for either, and "" for neither."""
     match [step for step in place if isinstance(step, str)]:
         case ["claims", "vary", _]:
             return None
@@ -155,7 +169,7 @@ def _kind_at(place: KeyPath) -> str | None:
 
 
 def _cells(group: dict[str, Any], place: KeyPath) -> Iterator[_Slot]:
-    """Those of a table that is written in the scenario. A column's uses tell its kind."""
+    """Yield the text cells of a group's inline table. A column's uses tell its kind."""
     uses = {known_as(name, group["table"]): each for name, each in names_used(group).items()}
     for name, cells in group["table"].items():
         kind = next((kind for kind in _POWERS if kind in uses.get(name, ())), None)
@@ -165,7 +179,7 @@ def _cells(group: dict[str, Any], place: KeyPath) -> Iterator[_Slot]:
 
 
 def _names_another_scenario(claim: Any) -> bool:
-    """That scenario may have another unit of time."""
+    """Tell whether a claim is about another scenario, which may have another unit of time."""
     return isinstance(claim, dict) and any(
         isinstance(each, dict) and "model" in each for each in (claim, claim.get("less"))
     )

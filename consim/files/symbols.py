@@ -1,4 +1,4 @@
-"""A model whose rates and costs are SymPy expressions in its parameters."""
+"""Turning a model's rates and costs into SymPy expressions in its parameters."""
 
 import math
 from collections.abc import Mapping
@@ -14,18 +14,22 @@ from consim.model.fields import Each
 from consim.model.part import Part
 from consim.spelling import known_as
 
+#: The most steps that a parameter may have once those that it uses are substituted into it.
 MAX_WRITTEN_OUT = 1_000
 _MAX_BITS = 10_000
 
 
 def _number(word: str) -> Any:
+    """Read a number as the exact fraction that its digits spell."""
     return sympy.Rational(word) if 0 < float(word) < math.inf else sympy.nsimplify(float(word))
 
 
 def _power(base: Any, exponent: Any) -> Any:
-    """Exact, unless that would take thousands of digits."""
+    """Return the exact power, or a rounded one if that would take thousands of digits."""
     if base == 0 and exponent.is_negative:
-        raise InputError("no formula: an expression divides by 0. Use consim solve.")
+        raise InputError(
+            "no formula: an expression divides by 0. Use consim solve.", code="no-exact-answer"
+        )
     if not (exponent.is_number and exponent.is_finite):
         return base**exponent
     bits = sum(abs(number.p * number.q).bit_length() for number in base.atoms(sympy.Rational))
@@ -33,7 +37,9 @@ def _power(base: Any, exponent: Any) -> Any:
         return base**exponent
     if base.is_number and 0 < abs(value := NUMERIC["^"](float(base), float(exponent))) < math.inf:
         return sympy.Rational(repr(float(value)))
-    raise InputError("no formula: a power is too large to be written out. Use consim solve.")
+    raise InputError(
+        "no formula: a power is too large to be written out. Use consim solve.", code="too-large"
+    )
 
 
 _OPERATIONS = {
@@ -55,9 +61,11 @@ _STRUCTURAL = ("n", "k", "active", "size", "positions", "priority", "shape", "r"
 
 
 def symbolic(model: Model, keep: set[str] | None = None) -> tuple[Model, dict[str, Any]]:
-    """The model, no longer valid for anything but listing its states; and its parameters.
+    """Return a copy of the model that holds expressions, and each parameter's expression.
 
-    With `keep`, only those parameters are symbols.
+    The copy has not been validated, and serves only for listing its states. The symbols are the
+    parameters in `keep`, or by default all that are not defined by others. A parameter that decides
+    which states there are always stays a number.
     """
     document, changes = model.source.document, model.source.changes
     given = {**document.get("parameters", {}), **changes}
@@ -76,7 +84,9 @@ def symbolic(model: Model, keep: set[str] | None = None) -> tuple[Model, dict[st
             names[name], lengths[name] = sympy.Symbol(name, positive=True), 1
         elif lengths[name] > MAX_WRITTEN_OUT:
             problem = f"written out, it is more than {MAX_WRITTEN_OUT:,} steps long."
-            raise InputError(f"{problem} Give it a number.", ("parameters", name), written)
+            raise InputError(
+                f"{problem} Give it a number.", ("parameters", name), written, code="too-large"
+            )
         else:
             names[name] = _expression(written, value, names)
     changed = {
@@ -88,10 +98,12 @@ def symbolic(model: Model, keep: set[str] | None = None) -> tuple[Model, dict[st
 
 
 def _uses(written: Any, given: Mapping[str, Any]) -> list[str]:
+    """Return the parameters that a value, as the scenario writes it, refers to."""
     return parse(written).uses(given) if isinstance(written, str) else []
 
 
 def _used_in_structure(written: Any, given: Mapping[str, Any], inside: bool = False) -> set[str]:
+    """Return the parameters that appear under any of the structural keys."""
     if isinstance(written, str):
         return set(_uses(written, given) if inside else ())
     if isinstance(written, Mapping):
@@ -104,13 +116,14 @@ def _used_in_structure(written: Any, given: Mapping[str, Any], inside: bool = Fa
 
 
 def _expression(written: Any, value: float, names: Mapping[str, Any]) -> Any:
+    """Return the expression that was written, or else the value as an exact fraction."""
     if isinstance(written, str):
         return parse(written).evaluate(names, _OPERATIONS)
     return sympy.Rational(repr(float(value)))
 
 
 def _convert(value: Any, written: Any, names: dict[str, Any]) -> Any:
-    """Walk the model and the document side by side."""
+    """Replace the numbers in a value, by walking the model and the document side by side."""
     if isinstance(value, float):
         return _expression(written, value, names)
     if isinstance(value, laws.LawList | Each):
@@ -133,6 +146,7 @@ def _convert(value: Any, written: Any, names: dict[str, Any]) -> Any:
 
 
 def _convert_part(part: Part, written: Mapping[str, Any], names: dict[str, Any]) -> Any:
+    """Convert the fields of a part. A law with a constant rate becomes an exponential one."""
     if hasattr(part, "n"):
         columns = {
             name: [_expression(entry, entry, names) for entry in values]
@@ -157,9 +171,11 @@ def _convert_part(part: Part, written: Mapping[str, Any], names: dict[str, Any])
 
 
 def _names_at(names: dict[str, Any], index: int) -> dict[str, Any]:
+    """Return the names that an expression sees at one position."""
     own = {name: _entry(value, index) for name, value in names.items()}
     return own | {"i": sympy.S(index + 1), "failed": sympy.S(index)}
 
 
 def _entry(written: Any, index: int) -> Any:
+    """Return one position's entry of a list, or the value that all positions share."""
     return written[index] if isinstance(written, list | tuple) else written

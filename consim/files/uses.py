@@ -16,10 +16,11 @@ _UNITLESS = ("priority", "weight", "weights", "shape", "theta", "p")
 
 
 def names_used(group: Mapping[str, Any]) -> dict[str, set[str]]:
-    """For each name, its uses: alone as a "time" or a "rate", or in a law's "arithmetic".
+    """Return how a group's expressions use each name.
 
-    A name that serves only as a weight, a shape or the like has none of these. In "0.3 / yr" the
-    name is a "unit", unless a parameter or a column has it.
+    A name that stands alone is used as a "time" or a "rate". One within a longer expression of a
+    law is used in "arithmetic". In "0.3 / yr" the name is a "unit", unless a parameter or a column
+    has it. A name that serves only as a weight, a shape or the like has an empty set of uses.
     """
     found: dict[str, set[str]] = {}
     for key in _PER_UNIT:
@@ -29,6 +30,7 @@ def names_used(group: Mapping[str, Any]) -> dict[str, set[str]]:
 
 
 def _uses(value: Any, key: str) -> Iterator[tuple[str, str]]:
+    """Yield each name within the value of a key, with its use or "" for none."""
     if isinstance(value, str):
         yield from _in_expression(value, key)
     elif isinstance(value, dict):
@@ -43,6 +45,7 @@ def _uses(value: Any, key: str) -> Iterator[tuple[str, str]]:
 
 
 def _in_expression(text: str, key: str) -> Iterator[tuple[str, str]]:
+    """Yield each name in the expression that is given for a key, with its use."""
     try:
         expression = parse(text)
     except InputError:  # It is reported where it stands.

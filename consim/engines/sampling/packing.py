@@ -1,4 +1,4 @@
-"""Laws laid out in one array of floats, as the samplers read them."""
+"""Laws laid out in one array of floats, which is how the compiled samplers read them."""
 
 import sys
 from functools import cache, lru_cache
@@ -20,6 +20,8 @@ Offsets = NDArray[np.int64]
 
 
 class Packer:
+    """Collects laws in one array. Equal laws, and equal tables, are stored once."""
+
     def __init__(self) -> None:
         self._chunks: list[Floats] = []
         self._length = 0
@@ -27,6 +29,7 @@ class Packer:
         self._tables: dict[Law | None, int] = {}
 
     def array(self) -> Floats:
+        """Return the array of all laws that have been added."""
         return np.concatenate([*self._chunks, np.zeros(1)])  # Samplers read two parameters ahead.
 
     def pack(self, law: Law, depth: int = 0) -> Offsets:
@@ -44,14 +47,14 @@ class Packer:
             case laws.Exponential():
                 return self._rows(samplers.EXPONENTIAL, 1 / law.rates())
             # A table is faster than a logarithm and a power, if all positions can share it.
-            case laws.Weibull(shape=float(shape)) if shape >= 0.3 and self._roomy:
+            case laws.Weibull(shape=float(shape)) if shape >= 0.3 and self._has_room_for_table:
                 table = self._table(laws.Weibull(shape=shape, scale=1))
                 return self._rows(samplers.TABLE, law.scales(), table)
             case laws.Weibull():
                 return self._rows(samplers.WEIBULL, law.scales(), 1 / floats(law.shape))
             case laws.Lognormal():
                 mu, sigma = law.log_parameters()
-                if sigma.ndim or sigma > 3 or not self._roomy:
+                if sigma.ndim or sigma > 3 or not self._has_room_for_table:
                     return self._rows(samplers.LOGNORMAL, mu, sigma, self._table(None))
                 table = self._table(laws.Lognormal(mu=0, sigma=float(sigma)))
                 return self._rows(samplers.TABLE, np.exp(mu), table)
@@ -94,12 +97,15 @@ class Packer:
         return self._rows(samplers.TABLE, 1, self._table(law))
 
     @property
-    def _roomy(self) -> bool:
-        """Many tables would crowd each other out of the processor's cache."""
+    def _has_room_for_table(self) -> bool:
+        """Whether to add an optional table. Many would not fit the processor's cache."""
         return len(self._tables) < 16
 
     def invertible(self, law: Law) -> Offsets:
-        """Like `pack`, but for `quantile`, which does not read the composite samplers."""
+        """Add the law in a form that `samplers.quantile` can read, and return where it starts.
+
+        That function takes one random number, so a law that is made of others becomes a table.
+        """
         law = law.simplest()
         combined = isinstance(law, laws.Sum | laws.Minimum)
         if not (combined or isinstance(law, laws.Mixture | laws.GumbelHougaard | laws.LawList)):
@@ -111,17 +117,19 @@ class Packer:
         return self._rows(samplers.TABLE, 1, self._table(law))
 
     def _rows(self, *columns: Any) -> Offsets:
+        """Append a row for each position, or one for all, and return where each starts."""
         rows = np.column_stack(np.broadcast_arrays(*map(floats, columns)))
         return self._append(rows.ravel()) + np.arange(0, rows.size, len(columns))
 
     def _atoms(self, law: Law) -> Offsets:
+        """Append a discrete law of one position as a list of its values."""
         values = np.append(law.atoms(), np.inf) if law.never() else law.atoms()
         chances = law.cdf(np.minimum(values, sys.float_info.max))
         row = np.concatenate([[samplers.ATOMS, len(values)], chances, values])
         return np.array([self._append(row)])
 
     def _table(self, law: Law | None) -> int:
-        """None stands for the standard normal."""
+        """Return where the law's quantile table starts. None stands for the standard normal."""
         if law not in self._tables:
             check_distinct(len(self._tables) + 1)
             self._tables[law] = self._append(_normal_table() if law is None else _law_table(law))

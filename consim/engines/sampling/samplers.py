@@ -1,4 +1,4 @@
-"""Drawing from a packed law: its kind and then its parameters, in one array of floats.
+"""Drawing from a packed law, which is its kind and then its parameters in an array of floats.
 
 Every draw inverts a distribution function, so a small change of a parameter changes a history
 only a little. That is what makes common random numbers work.
@@ -22,6 +22,7 @@ from consim.engines.sampling.streams import (
 from consim.engines.sampling.tables import SMALLEST, look_up
 from consim.model.fields import Floats
 
+# These are the kinds of packed law, each with the parameters that follow it in the array.
 TABLE = 0  # scale, table
 EXPONENTIAL = 1  # mean
 WEIBULL = 2  # scale, 1 / shape
@@ -42,7 +43,7 @@ MAX_NESTING = 2
 
 @inlined
 def draw(streams: Streams, laws: Floats, clock: int) -> float:
-    """The clock's next duration."""
+    """Return the clock's next duration."""
     drawn = draws_of(streams, clock)
     streams[WORDS * clock + DRAWN] = drawn + 1
     slot = drawn & (STOCKED - 1)
@@ -53,9 +54,12 @@ def draw(streams: Streams, laws: Floats, clock: int) -> float:
 
 @subroutine
 def _restock(streams: Streams, laws: Floats, clock: int, first: int, count: int) -> None:
-    """Several draws take little longer than one, so a clock that is busy keeps a stock."""
+    """Draw `count` durations into the clock's stock, from slot `first` on.
+
+    Several draws take little longer than one, so a clock that is used often draws ahead.
+    """
     law, stock = int(np.int64(streams[WORDS * clock + LAW])), WORDS * clock + STOCK + first
-    if laws[law] == TABLE:  # the commonest case, without a further call
+    if laws[law] == TABLE:  # The commonest case is spared a further call.
         scale, table = float(laws[law + 1]), int(laws[law + 2])
         for slot in range(stock, stock + count):
             u = uniform(streams, clock)
@@ -111,7 +115,10 @@ def _sample_plain(streams: Streams, laws: Floats, clock: int, law: int) -> float
 
 @subroutine
 def quantile(laws: Floats, law: int, p: float, q: float) -> float:
-    """The quantile at p = 1 - q. Both are given, to keep the digits of either tail."""
+    """Return the quantile at p = 1 - q. Both are given, to keep the digits of either tail.
+
+    The law must have been packed by `Packer.invertible`.
+    """
     kind, a, b = laws[law], float(laws[law + 1]), float(laws[law + 2])
     if kind == TABLE:
         return a * look_up(laws, int(b), p, q)
@@ -136,6 +143,7 @@ def quantile(laws: Floats, law: int, p: float, q: float) -> float:
 
 @inlined
 def _choice(laws: Floats, law: int, p: float) -> float:
+    """Return the first entry whose cumulative chance reaches p, by binary search."""
     count = int(laws[law + 1])
     low, high = law + 2, law + 1 + count
     while low < high:
@@ -149,7 +157,7 @@ def _choice(laws: Floats, law: int, p: float) -> float:
 
 @subroutine
 def efforts(streams: Streams, laws: Floats, clock: int, law: int) -> tuple[float, float]:
-    """A pair of times joined by the Gumbel-Hougaard copula.
+    """Draw a pair of times that are joined by the Gumbel-Hougaard copula.
 
     With generator g(u) = (-ln u)^θ, the share g(U) / (g(U) + g(V)) is uniform, and is
     independent of -ln C(U, V), which is the sum of one exponential or, with chance 1/θ, two.
@@ -168,6 +176,7 @@ def efforts(streams: Streams, laws: Floats, clock: int, law: int) -> tuple[float
 
 @inlined
 def _effort(laws: Floats, law: int, minus_log: float, survival: bool) -> float:
+    """Return the time at which the tail that the copula joins equals exp(-`minus_log`)."""
     minus_log = min(max(minus_log, SMALLEST), -math.log(SMALLEST))
     u, rest = math.exp(-minus_log), -math.expm1(-minus_log)
     return quantile(laws, law, rest if survival else u, u if survival else rest)

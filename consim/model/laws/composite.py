@@ -1,4 +1,4 @@
-"""Laws made of other laws."""
+"""Laws whose tails follow in closed form from those of other laws."""
 
 import math
 from functools import reduce
@@ -15,7 +15,25 @@ from consim.model.laws.standard import Exponential
 
 
 class Mixture(Law):
-    """One of `laws`, chosen with the chances in `weights`."""
+    """A mixture: each duration comes from one of several laws, which is chosen at random.
+
+    Parameters
+    ----------
+    weights : sequence
+        The chance of each law. They add up to 1. Each is a float, or a sequence with one for each
+        position.
+    laws : sequence of Law
+        The laws to choose from, as many as there are weights.
+
+    Examples
+    --------
+    Nine repairs in ten take 1 hour, and the others take 21 hours on average.
+
+    >>> from consim.laws import Exponential, Fixed, Mixture
+    >>> repair = Mixture(weights=[0.9, 0.1], laws=[Fixed(value=1), Exponential(mean=21)])
+    >>> round(float(repair.average()), 10)
+    3.0
+    """
 
     keyword = "mixture"
     weights: Annotated[tuple[NonNegatives, ...], LISTED]
@@ -25,16 +43,18 @@ class Mixture(Law):
         super()._check()
         if len(self.weights) != len(self.laws):
             problem = f"there are {len(self.laws)} laws. Give one weight for each."
-            raise InputError(problem, ("weights",), list(self.weights))
+            raise InputError(problem, ("weights",), list(self.weights), code="conflicting-keys")
         if np.any(abs(floats(sum(map(floats, self.weights))) - 1) > 1e-9):
             problem = 'must add up to 1. Fractions can be written as expressions: "1/3".'
             raise InputError(problem, ("weights",), list(self.weights))
 
     def chances(self) -> list[Floats]:
+        """Return the weights, scaled so that rounding does not keep their sum from 1."""
         total = sum(map(floats, self.weights))
         return [floats(weight) / total for weight in self.weights]
 
     def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        """Return the weighted means of the parts' tails."""
         parts = [(p, law.tails(t)) for p, law in zip(self.chances(), self.laws, strict=True)]
         below, above = (floats(sum(p * tails[side] for p, tails in parts)) for side in (0, 1))
         return below, above
@@ -47,19 +67,23 @@ class Mixture(Law):
         return np.where(t < 0, side, tail)
 
     def never(self) -> Floats:
+        """Return the weighted chance of never ending, which is exactly 1 if no part ends."""
         ends = [(p * law.never(), p * (1 - law.never())) for p, law in self._possible()]
         never, some_time = (floats(sum(side)) for side in zip(*ends, strict=True))
         return np.where(some_time > 0, never, 1.0)
 
     def average(self) -> Floats:
+        """Return the weighted mean of the parts' means."""
         return floats(sum(p * np.where(p > 0, law.average(), 0) for p, law in self._possible()))
 
     def points(self, probe: Curve = floats, breaks: ArrayLike = ()) -> tuple[Floats, Floats]:
+        """Join the parts' quadrature rules, each scaled by its weight."""
         parts = [(p, *law.points(probe, breaks)) for p, law in self._possible()]
         times = np.concatenate([times for _, times, _ in parts])
         return times, np.concatenate([p * chances for p, _, chances in parts])
 
     def _possible(self) -> list[tuple[Floats, Law]]:
+        """Return the chances and the laws of the parts that can be chosen."""
         return [(p, law) for p, law in zip(self.chances(), self.laws, strict=True) if p.any()]
 
 
@@ -134,10 +158,32 @@ class Minimum(Law):
 
 
 class GumbelHougaard(Law):
-    """The first or last of two efforts to finish, dependent through the true copula.
+    """The first or the last of two dependent times, joined by the Gumbel-Hougaard copula.
 
-    Kendall's τ is 1 - 1/`theta`. `joins` says whether the copula joins the efforts'
-    distribution functions or their survival functions.
+    The copula is C(u, v) = exp(-((-ln u)^θ + (-ln v)^θ)^(1/θ)). The two times may stand for two
+    efforts at one repair. For the rate that papers call copula repair, see `CopulaRate`.
+
+    Parameters
+    ----------
+    theta : float or sequence of float
+        The strength θ of the dependence, 1 or more. At 1 the times are independent. Kendall's τ
+        is 1 - 1/θ.
+    first, second : Law
+        The marginal laws of the two times.
+    finish : {"first", "last"}, default "first"
+        Whether the duration ends with the earlier of the two times or with the later.
+    joins : {"cdf", "survival"}, default "cdf"
+        Whether the copula joins the distribution functions or the survival functions.
+
+    Examples
+    --------
+    Joined by their survival functions, two times of rate 1 give the first a rate of 2^(1/θ).
+
+    >>> from consim.laws import Exponential, GumbelHougaard
+    >>> effort = Exponential(rate=1)
+    >>> repair = GumbelHougaard(theta=2, first=effort, second=effort, joins="survival")
+    >>> round(1 / float(repair.average()), 6)
+    1.414214
     """
 
     keyword = "gumbel-hougaard"
@@ -148,9 +194,11 @@ class GumbelHougaard(Law):
     joins: Annotated[str, one_of("cdf", "survival")] = "cdf"
 
     def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        """Return both tails, by applying the copula to those of the two times."""
         return self._joined(self.first.tails(t), self.second.tails(t))
 
     def never(self) -> Floats:
+        """Apply the copula to the two chances of never ending."""
         first, second = self.first.never(), self.second.never()
         with np.errstate(all="ignore"):
             return floats(self._joined((1 - first, first), (1 - second, second))[1])
@@ -158,7 +206,7 @@ class GumbelHougaard(Law):
     def _joined(
         self, first: tuple[Floats, Floats], second: tuple[Floats, Floats]
     ) -> tuple[Floats, Floats]:
-        """Both tails of the law, from those of the two efforts."""
+        """Return both tails of the law, given those of the two times."""
         order = 1 if self.joins == "cdf" else -1
         (u, not_u), (v, not_v) = first[::order], second[::order]
         a, b = _minus_log(u, not_u), _minus_log(v, not_v)
@@ -167,7 +215,8 @@ class GumbelHougaard(Law):
         both, not_both = np.exp(-joint), -np.expm1(-joint)
         if (self.finish == "last") == (self.joins == "cdf"):
             return (both, not_both) if order > 0 else (not_both, both)
-        # 1 - u - v + C(u, v), as the independent case plus what dependence adds.
+        # To avoid cancellation, 1 - u - v + C(u, v) is computed as its value under independence
+        # plus what the dependence adds.
         large, ratio = np.maximum(a, b), np.nan_to_num(np.minimum(a, b) / np.maximum(a, b), nan=1)
         excess = large * _norm_deficit(ratio, theta)
         added = np.where((both > 0) & (theta > 1), -both * np.expm1(-np.maximum(excess, 0)), 0)
@@ -176,11 +225,12 @@ class GumbelHougaard(Law):
 
 
 def _norm_deficit(ratio: Floats, theta: Floats) -> Floats:
-    """1 + r - (1 + r^θ)^(1/θ), in a form that keeps its digits for θ near 1."""
+    """Return 1 + r - (1 + r^θ)^(1/θ), in a form that keeps its digits for θ near 1."""
     lost = -ratio * np.expm1((theta - 1) * np.log(ratio))  # r - r^θ
     gap = (theta - 1) * np.log1p(ratio) + np.log1p(lost / (1 + ratio**theta))
     return np.where(ratio > 0, -(1 + ratio) * np.expm1(-gap / theta), 0.0)
 
 
 def _minus_log(p: Floats, not_p: Floats) -> Floats:
+    """Return -ln p, from whichever of p and 1 - p is known more accurately."""
     return np.where(p < 0.5, -np.log(p), -np.log1p(-not_p))

@@ -36,7 +36,7 @@ class Atoms(Law):
     @classmethod
     def of_sum(cls, laws: Sequence[Law]) -> "Atoms":
         """List the values of the sum of laws that take isolated values."""
-        times, chances = np.zeros(1), np.ones(1)
+        times, chances = floats([0]), floats([1])
         for law in laws:
             own_times, own_chances = law.points()
             if len(times) > 1 and len(times) * len(own_times) > _MAX_PAIRS:
@@ -46,7 +46,7 @@ class Atoms(Law):
                     code="too-large",
                 )
             times, which = np.unique(np.add.outer(times, own_times).ravel(), return_inverse=True)
-            chances = np.bincount(which, np.outer(chances, own_chances).ravel())
+            chances = floats(np.bincount(which, np.outer(chances, own_chances).ravel()))
             # Sums that differ only by rounding, like 0.1 + 0.2 and 0.3, are one value.
             firsts = np.flatnonzero(np.append(True, times[:-1] < times[1:] * (1 - 1e-15)))
             times, chances = times[firsts], np.add.reduceat(chances, firsts)

@@ -1,8 +1,8 @@
-"""A law as a list of times and chances, so that a mean over it becomes a sum.
+"""Quadrature rules over a law: times and chances that turn a mean into a sum.
 
-Atoms are listed as they are. The rest is integrated over the quantiles, which find the mass
-however narrow or wide the law is. They are indexed by the log odds of having ended, so that a
-tail of 1e-300 is resolved as well as the middle.
+Atoms are listed as they are. The rest is integrated over the quantile function, which finds the
+mass however narrow or wide the law is. The variable of integration is the log odds of having
+ended, so that a tail of 1e-300 is resolved as well as the middle.
 """
 
 import sys
@@ -23,17 +23,32 @@ _MAX_PIECES = 200_000
 
 
 class Distribution(Protocol):
-    def cdf(self, t: ArrayLike) -> Floats: ...
-    def sf(self, t: ArrayLike) -> Floats: ...
-    def quantile(self, p: ArrayLike) -> Floats: ...
-    def upper_quantile(self, q: ArrayLike) -> Floats: ...
-    def never(self) -> Floats: ...
-    def atoms(self) -> Floats: ...
-    def breaks(self) -> Floats: ...
+    """The methods of `Law` that are needed here. `Law` itself imports this module."""
+
+    def cdf(self, t: ArrayLike) -> Floats:
+        """Return P(T <= t)."""
+
+    def sf(self, t: ArrayLike) -> Floats:
+        """Return P(T > t)."""
+
+    def quantile(self, p: ArrayLike) -> Floats:
+        """Return the least t with P(T <= t) >= p."""
+
+    def upper_quantile(self, q: ArrayLike) -> Floats:
+        """Return the least t with P(T > t) <= q."""
+
+    def never(self) -> Floats:
+        """Return the chance that the duration never ends."""
+
+    def atoms(self) -> Floats:
+        """Return the values that may have a chance above 0."""
+
+    def breaks(self) -> Floats:
+        """Return the times at which the distribution function may jump or kink."""
 
 
 def discretized(law: Distribution, probe: Curve, breaks: Floats) -> tuple[Floats, Floats]:
-    """Times and chances that give the mean of `probe`, which is smooth but at `breaks`."""
+    """Return times and chances for the mean of `probe`, which is smooth except at `breaks`."""
     with np.errstate(all="ignore"):
         times, chances = _between_atoms(law, probe, breaks)
     atoms = law.atoms()
@@ -43,21 +58,22 @@ def discretized(law: Distribution, probe: Curve, breaks: Floats) -> tuple[Floats
 
 
 def chances_of(law: Distribution, atoms: Floats) -> Floats:
-    """The jumps of the distribution function, each taken from the smaller tail."""
+    """Return the jumps of the distribution function, each taken from the smaller tail."""
     before = np.nextafter(atoms, -1)
     reached = law.cdf(atoms)
     return np.where(reached < 0.5, reached - law.cdf(before), law.sf(before) - law.sf(atoms))
 
 
 def mean_time(times: Floats, chances: Floats) -> float:
-    """The sum of the products, unless the part beyond the range of a float might matter."""
+    """Return the mean of the times, unless the part beyond a float's range might matter."""
     parts = times * chances
     if parts[(chances < 1e-285) | (times > 1e285)].sum() > 1e-12 * parts.sum():
-        raise InputError(HEAVY_TAIL)
+        raise InputError(HEAVY_TAIL, code="no-exact-answer")
     return float(parts.sum())
 
 
 def _between_atoms(law: Distribution, probe: Curve, breaks: Floats) -> tuple[Floats, Floats]:
+    """Return the nodes and weights for the continuous part of the law."""
     edges = np.unique(np.concatenate([[0, sys.float_info.max], law.breaks(), breaks]))
     starts, ends = edges[:-1], np.nextafter(edges[1:], 0)
     low = _log_odds(law, starts)
@@ -67,7 +83,9 @@ def _between_atoms(law: Distribution, probe: Curve, breaks: Floats) -> tuple[Flo
     if not len(starts):
         return floats([]), floats([])
     if len(starts) > _MAX_PIECES:
-        raise InputError(f"an integral over this law has more than {_MAX_PIECES:,} pieces.")
+        raise InputError(
+            f"an integral over this law has more than {_MAX_PIECES:,} pieces.", code="too-large"
+        )
     known: list[tuple[Floats, Floats]] = []
 
     def integrand(odds: Floats) -> Floats:
@@ -90,9 +108,10 @@ def _between_atoms(law: Distribution, probe: Curve, breaks: Floats) -> tuple[Flo
 
 
 def _log_odds(law: Distribution, times: Floats) -> Floats:
+    """Return the log odds of having ended, clipped to the range that is integrated."""
     return floats(np.clip(np.log(law.cdf(times) / law.sf(times)), _LOG_ODDS[0], _LOG_ODDS[-1]))
 
 
 def _density(odds: Floats) -> Floats:
-    """The chance per unit of the log odds."""
+    """Return the chance per unit of the log odds, which is the logistic density."""
     return floats(special.expit(odds) * special.expit(-odds))

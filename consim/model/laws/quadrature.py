@@ -1,8 +1,8 @@
-"""Adaptive Clenshaw-Curtis integration, piece by piece and many points at a time.
+"""Adaptive Clenshaw-Curtis quadrature, with many panels evaluated at a time.
 
-A panel is judged by the last coefficients of its Chebyshev series. The difference between two
-rules would not do, since evenly spaced jumps cancel in it. Functions are right-continuous, so
-a panel holds its left end and stops just short of its right one.
+A panel's error is judged by the last coefficients of its Chebyshev series. The difference between
+two rules would not do, since evenly spaced jumps cancel in it. Functions are right-continuous, so
+a panel includes its left end and stops just short of its right one.
 """
 
 import numpy as np
@@ -21,18 +21,18 @@ _NOT_CONVERGED = "an integral over this law did not converge."
 
 
 class Rule:
-    """Its nodes include the ends of a panel, so that no jump can hide near one."""
+    """A Clenshaw-Curtis rule. Its nodes include a panel's ends, so no jump can hide near one."""
 
     def __init__(self, points: int) -> None:
         nodes = chebyshev.chebpts2(points)
         self._nodes = (nodes + 1) / 2
-        #: Turns a row of values into the coefficients of their Chebyshev series.
+        #: This matrix turns a row of values into the coefficients of their Chebyshev series.
         self.fit = floats(np.linalg.inv(chebyshev.chebvander(nodes, points - 1)).T)
         moments = [0 if degree % 2 else 1 / (1 - degree**2) for degree in range(points)]
         self.weights = self.fit @ floats(moments)
 
     def nodes(self, left: Floats, right: Floats) -> Floats:
-        """A row for each panel."""
+        """Return a row of nodes for each panel, of which the last is just short of its end."""
         nodes = left[:, None] + (right - left)[:, None] * self._nodes
         return floats(np.minimum(nodes, np.nextafter(right, left)[:, None]))
 
@@ -43,13 +43,13 @@ class Rule:
         return floats(np.minimum(nodes, right[:, None]))
 
     def misfit(self, values: Floats) -> Floats:
-        """Roughly how far the function is from the polynomial through each row of values."""
+        """Estimate how far the function is from the polynomial through each row of values."""
         return floats(abs(values @ self.fit[:, -3:]).max(axis=1))
 
     def misfit_near_ends(
         self, function: Curve, left: Floats, right: Floats, values: Floats
     ) -> Floats:
-        """The mean height of what the nodes have missed beside the ends of each panel."""
+        """Estimate the mean height of what the nodes miss beside the ends of each panel."""
         shares = np.append(_NEAR_END, 1 - _NEAR_END)
         times = np.minimum(left + np.outer(shares, right - left), np.nextafter(right, left))
         fitted = chebyshev.chebval(2 * shares - 1, (values @ self.fit).T)
@@ -61,27 +61,28 @@ COARSE, FINE = Rule(9), Rule(33)
 
 
 def halved(left: Floats, right: Floats) -> tuple[Floats, Floats]:
+    """Return the left and right ends of the panels' halves."""
     middle = left + (right - left) / 2
     return np.concatenate([left, middle]), np.concatenate([middle, right])
 
 
 def too_narrow(left: Floats, right: Floats) -> Floats:
-    """Whether a panel holds too few floats to be halved."""
+    """Tell whether each panel holds too few floats to be halved."""
     return np.asarray(right - left <= 2 * ROUNDING * np.maximum(abs(left), abs(right)))
 
 
 def adapted_rule(function: Curve, left: Floats, right: Floats) -> tuple[Floats, Floats]:
-    """Nodes and weights that integrate a function of one sign over the given panels."""
+    """Return nodes and weights that integrate a function of one sign over the panels."""
     all_nodes, all_weights = [floats([])], [floats([])]
     total, most = 0.0, len(left) + _MAX_PANELS
     while len(left):
         if len(left) > most or len(all_nodes) > _MAX_HALVINGS:
-            raise InputError(_NOT_CONVERGED)
+            raise InputError(_NOT_CONVERGED, code="no-exact-answer")
         nodes, width = FINE.nodes(left, right), right - left
         values = function(nodes.ravel()).reshape(nodes.shape)
         areas = width * (values @ FINE.weights)
         if not np.isfinite(areas).all():
-            raise InputError(_NOT_CONVERGED)
+            raise InputError(_NOT_CONVERGED, code="no-exact-answer")
         good = width * FINE.misfit(values) <= TOLERANCE * abs(total + areas.sum()) + 1e-305
         good = np.logical_or(good, too_narrow(left, right))
         total += areas[good].sum()
@@ -92,7 +93,7 @@ def adapted_rule(function: Curve, left: Floats, right: Floats) -> tuple[Floats, 
 
 
 def monotone_integral(function: Curve, edges: Floats, breaks: Floats, kinks: Floats) -> float:
-    """The integral of a monotone function that is smooth but at `breaks`, which are in order.
+    """Integrate a monotone function that is smooth except at `breaks`, which are in order.
 
     The function may be costly. Its values at a panel's ends bound the panel's area, so flat or
     negligible stretches take two values each, however many breaks they hold.
@@ -129,4 +130,4 @@ def monotone_integral(function: Curve, edges: Floats, breaks: Floats, kinks: Flo
         middle[broken] = breaks[(low + high)[broken] // 2]
         left = np.concatenate([left[~done], middle[~done]])
         right = np.concatenate([middle[~done], right[~done]])
-    raise InputError(_NOT_CONVERGED)
+    raise InputError(_NOT_CONVERGED, code="no-exact-answer")

@@ -29,11 +29,26 @@ _GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(6)
 
 
 def tails_of_hazard(cumulative: Floats) -> tuple[Floats, Floats]:
+    """Return both tails of a law, given its cumulative hazard."""
     return -np.expm1(-cumulative), np.exp(-cumulative)
 
 
 class Exponential(Law):
-    """Give `rate` or `mean`. Rate 0 means never."""
+    """The exponential law, which has a constant hazard rate and so no ageing.
+
+    Parameters
+    ----------
+    rate : float or sequence of float, optional
+        The hazard rate, per unit of time. A rate of 0 means that the duration never ends.
+    mean : float or sequence of float, optional
+        The mean time, above 0. Give either this or `rate`.
+
+    Examples
+    --------
+    >>> from consim.laws import Exponential
+    >>> float(Exponential(rate=0.25).average())
+    4.0
+    """
 
     keyword = "exponential"
     rate: NonNegatives | None = None
@@ -43,29 +58,52 @@ class Exponential(Law):
         self._one_of("rate", "mean")
 
     def rates(self) -> Floats:
+        """Return the rate, whichever parameter was given."""
         return 1 / floats(self.mean) if self.rate is None else floats(self.rate)
 
     def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        """Return both tails, from the cumulative hazard rate * t."""
         return tails_of_hazard(self.rates() * t)
 
     def quantile(self, p: ArrayLike) -> Floats:
+        """Return the quantile -ln(1 - p) / rate."""
         with np.errstate(all="ignore"):
             return np.where(floats(p) > 0, -np.log1p(-floats(p)) / self.rates(), 0.0)
 
     def upper_quantile(self, q: ArrayLike) -> Floats:
+        """Return the upper quantile -ln(q) / rate."""
         with np.errstate(divide="ignore", over="ignore"):
             return floats(-np.log(floats(q)) / self.rates())
 
     def never(self) -> Floats:
+        """Return 1 where the rate is 0, and 0 elsewhere."""
         return floats(self.rates() == 0)
 
     def average(self) -> Floats:
+        """Return the mean, 1 / rate."""
         with np.errstate(divide="ignore"):
             return 1 / self.rates()
 
 
 class Weibull(Law):
-    """Give `shape`, and `scale` or `mean`."""
+    """The Weibull law, whose survival function is exp(-(t / scale)^shape).
+
+    Parameters
+    ----------
+    shape : float or sequence of float
+        The shape, 0.02 or more. The hazard rate rises with age if it is above 1, and falls if it
+        is below.
+    scale : float or sequence of float, optional
+        The characteristic life: the time by which 63.2% of the durations have ended.
+    mean : float or sequence of float, optional
+        The mean time. Give either this or `scale`.
+
+    Examples
+    --------
+    >>> from consim.laws import Weibull
+    >>> round(float(Weibull(shape=2, scale=1000).cdf(1000)), 3)
+    0.632
+    """
 
     keyword = "weibull"
     shape: Positives
@@ -78,28 +116,56 @@ class Weibull(Law):
         _require(self, "shape", floats(self.shape) >= 0.02, "0.02 or more")
 
     def scales(self) -> Floats:
+        """Return the scale, whichever parameter was given."""
         if self.scale is None:
             return floats(floats(self.mean) / special.gamma(1 + 1 / floats(self.shape)))
         return floats(self.scale)
 
     def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        """Return both tails, from the cumulative hazard (t / scale)^shape."""
         return tails_of_hazard((t / self.scales()) ** floats(self.shape))
 
     def quantile(self, p: ArrayLike) -> Floats:
+        """Return the quantile in closed form."""
         return floats(self.scales() * (-np.log1p(-floats(p))) ** (1 / floats(self.shape)))
 
     def upper_quantile(self, q: ArrayLike) -> Floats:
+        """Return the upper quantile in closed form."""
         return floats(self.scales() * (-np.log(floats(q))) ** (1 / floats(self.shape)))
 
     def average(self) -> Floats:
+        """Return the mean, scale * Γ(1 + 1 / shape)."""
         return floats(self.scales() * special.gamma(1 + 1 / floats(self.shape)))
 
     def simplest(self) -> Law:
+        """Return an exponential law if the shape is 1."""
         return Exponential(mean=self.scale or self.mean) if self.shape == 1 else self
 
 
 class Lognormal(Law):
-    """Give `mu` and `sigma` (of the logarithm), or `mean` and `sd` (of the time)."""
+    """The lognormal law: the logarithm of the duration is normal.
+
+    Give either `mu` and `sigma`, or `mean` and `sd`.
+
+    Parameters
+    ----------
+    mu : float or sequence of float, optional
+        The mean of the natural logarithm of the time, between -230 and 230.
+    sigma : float or sequence of float, optional
+        The standard deviation of that logarithm, above 0 and below 20.
+    mean : float or sequence of float, optional
+        The mean of the time itself, above 0.
+    sd : float or sequence of float, optional
+        The standard deviation of the time itself, above 0.
+
+    Examples
+    --------
+    The median is exp(mu).
+
+    >>> from consim.laws import Lognormal
+    >>> float(Lognormal(mu=0, sigma=2).quantile(0.5))
+    1.0
+    """
 
     keyword = "lognormal"
     mu: Numbers | None = None
@@ -113,41 +179,68 @@ class Lognormal(Law):
         if given not in (["mu", "sigma"], ["mean", "sd"]):
             raise InputError(
                 "the lognormal law takes mu and sigma (of the logarithm), or mean and sd "
-                f"(of the time). Give one pair instead of: {', '.join(given) or 'nothing'}."
+                f"(of the time). Give one pair instead of: {', '.join(given) or 'nothing'}.",
+                code="conflicting-keys" if len(given) > 1 else "missing-key",
             )
         if self.mu is not None:
             _require(self, "mu", abs(floats(self.mu)) < 230, "between -230 and 230: a logarithm")
             _require(self, "sigma", floats(self.sigma) < 20, "below 20: it is of the logarithm")
 
     def log_parameters(self) -> tuple[Floats, Floats]:
+        """Return mu and sigma, whichever pair of parameters was given."""
         if self.mu is not None:
             return floats(self.mu), floats(self.sigma)
         variance = np.logaddexp(0, 2 * (np.log(floats(self.sd)) - np.log(floats(self.mean))))
         return np.log(floats(self.mean)) - variance / 2, np.sqrt(variance)
 
     def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        """Return both tails, from the normal distribution function."""
         mu, sigma = self.log_parameters()
         z = (np.log(t) - mu) / sigma
         return special.ndtr(z), special.ndtr(-z)
 
     def quantile(self, p: ArrayLike) -> Floats:
+        """Return the quantile, from that of the normal law."""
         mu, sigma = self.log_parameters()
         return floats(np.exp(mu + sigma * special.ndtri(floats(p))))
 
     def upper_quantile(self, q: ArrayLike) -> Floats:
+        """Return the upper quantile, from that of the normal law."""
         mu, sigma = self.log_parameters()
         return floats(np.exp(mu - sigma * special.ndtri(floats(q))))
 
     def never(self) -> Floats:
+        """Return 0, since the duration always ends."""
         return floats(0)
 
     def average(self) -> Floats:
+        """Return the mean, exp(mu + sigma² / 2)."""
         mu, sigma = self.log_parameters()
         return floats(np.exp(mu + sigma**2 / 2))
 
 
 class Gamma(Law):
-    """Give `shape`, and `scale`, `rate` or `mean`."""
+    """The gamma law, whose density is in proportion to t^(shape - 1) exp(-t / scale).
+
+    Give `shape`, and one of `scale`, `rate` and `mean`.
+
+    Parameters
+    ----------
+    shape : float or sequence of float
+        The shape, above 0.
+    scale : float or sequence of float, optional
+        The scale, a time above 0.
+    rate : float or sequence of float, optional
+        The reciprocal of the scale, per unit of time.
+    mean : float or sequence of float, optional
+        The mean time, which is shape * scale.
+
+    Examples
+    --------
+    >>> from consim.laws import Gamma
+    >>> float(Gamma(shape=2.5, rate=0.5).average())
+    5.0
+    """
 
     keyword = "gamma"
     shape: Positives
@@ -160,11 +253,13 @@ class Gamma(Law):
         self._one_of("scale", "rate", "mean")
 
     def scales(self) -> Floats:
+        """Return the scale, whichever parameter was given."""
         if self.mean is not None:
             return floats(self.mean) / floats(self.shape)
         return 1 / floats(self.rate) if self.scale is None else floats(self.scale)
 
     def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        """Return both tails, which are the regularised incomplete gamma functions."""
         shape, x = floats(self.shape), t / self.scales()
         return special.gammainc(shape, x), special.gammaincc(shape, x)
 
@@ -175,22 +270,46 @@ class Gamma(Law):
             return floats(function(floats(self.shape), np.maximum(t, 0) / self.scales()))
 
     def quantile(self, p: ArrayLike) -> Floats:
+        """Return the quantile, by inverting the lower incomplete gamma function."""
         return floats(self.scales() * special.gammaincinv(floats(self.shape), floats(p)))
 
     def upper_quantile(self, q: ArrayLike) -> Floats:
+        """Return the upper quantile, by inverting the upper incomplete gamma function."""
         return floats(self.scales() * special.gammainccinv(floats(self.shape), floats(q)))
 
     def average(self) -> Floats:
+        """Return the mean, shape * scale."""
         return self.scales() * floats(self.shape)
 
     def simplest(self) -> Law:
+        """Return an exponential law if the shape is 1."""
         return (
             Exponential(rate=self.rate, mean=self.scale or self.mean) if self.shape == 1 else self
         )
 
 
 class Erlang(Gamma):
-    """A gamma law with a whole `shape`: that many exponential stages."""
+    """The Erlang law: the sum of a whole number of exponential stages with the same rate.
+
+    Give `shape`, and one of `scale`, `rate` and `mean`.
+
+    Parameters
+    ----------
+    shape : int or sequence of int
+        The number of stages, 1 or more.
+    scale : float or sequence of float, optional
+        The mean time of one stage.
+    rate : float or sequence of float, optional
+        The rate of one stage, per unit of time.
+    mean : float or sequence of float, optional
+        The mean time of all stages together.
+
+    Examples
+    --------
+    >>> from consim.laws import Erlang
+    >>> float(Erlang(shape=3, rate=2).average())
+    1.5
+    """
 
     keyword = "erlang"
 
@@ -200,24 +319,41 @@ class Erlang(Gamma):
 
 
 class Fixed(Law):
-    """Always `value`."""
+    """A deterministic duration, which always has the same value.
+
+    Parameters
+    ----------
+    value : float or sequence of float
+        The time, 0 or more.
+
+    Examples
+    --------
+    >>> from consim.laws import Fixed
+    >>> Fixed(value=8).cdf([7.9, 8]).tolist()
+    [0.0, 1.0]
+    """
 
     keyword = "fixed"
     value: NonNegatives
 
     def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        """Return both tails, which jump at the value."""
         return floats(t >= floats(self.value)), floats(t < floats(self.value))
 
     def average(self) -> Floats:
+        """Return the value."""
         return floats(self.value)
 
     def points(self, probe: Curve = floats, breaks: ArrayLike = ()) -> tuple[Floats, Floats]:
+        """Return the value, with chance 1."""
         return self.atoms(), np.ones(1)
 
     def atoms(self) -> Floats:
+        """Return the distinct values of the positions."""
         return np.unique(floats(self.value))
 
     def is_discrete(self) -> bool:
+        """Return True."""
         return True
 
 
@@ -242,30 +378,51 @@ class Bernoulli(Law):
     p: Annotated[PerUnit, PlainValidator(PROBABILITY.per_unit)]
 
     def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        """Return 1 - p and p, at every time."""
         lasts = floats(self.p) + np.zeros_like(t)
         return 1 - lasts, lasts
 
     def quantile(self, p: ArrayLike) -> Floats:
+        """Return 0 for chances up to that of ending at once, and infinity above it."""
         return np.where(floats(p) <= 1 - floats(self.p), 0.0, np.inf)
 
     def upper_quantile(self, q: ArrayLike) -> Floats:
+        """Return infinity for chances below that of lasting, and 0 from there on."""
         return np.where(floats(q) >= floats(self.p), 0.0, np.inf)
 
     def never(self) -> Floats:
+        """Return p."""
         return floats(self.p)
 
     def average(self) -> Floats:
+        """Return infinity, or 0 where p is 0."""
         return np.where(floats(self.p) > 0, np.inf, 0.0)
 
     def atoms(self) -> Floats:
+        """Return time 0, unless every position is sure to last."""
         return floats([0] if np.any(floats(self.p) < 1) else [])
 
     def is_discrete(self) -> bool:
+        """Return True, unless every position is sure to last."""
         return self.has_atoms()
 
 
 class Uniform(Law):
-    """Even between `low` and `high`."""
+    """The uniform law, under which all times in a range are equally likely.
+
+    Parameters
+    ----------
+    low : float or sequence of float
+        The shortest time, 0 or more.
+    high : float or sequence of float
+        The longest time, above `low`.
+
+    Examples
+    --------
+    >>> from consim.laws import Uniform
+    >>> float(Uniform(low=2, high=6).cdf(3))
+    0.25
+    """
 
     keyword = "uniform"
     low: NonNegatives
@@ -276,19 +433,38 @@ class Uniform(Law):
         _require(self, "high", floats(self.high) > floats(self.low), "above low")
 
     def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        """Return both tails, which are linear within the range."""
         low, high = floats(self.low), floats(self.high)
         t = np.clip(t, low, high)
         return (t - low) / (high - low), (high - t) / (high - low)
 
     def average(self) -> Floats:
+        """Return the middle of the range."""
         return (floats(self.low) + floats(self.high)) / 2
 
     def breaks(self) -> Floats:
+        """Return the ends of the range."""
         return np.unique(np.hstack([self.low, self.high]))
 
 
 class Triangular(Law):
-    """Between `low` and `high`, most likely at `mode`."""
+    """The triangular law, whose density rises in a straight line to a peak and falls again.
+
+    Parameters
+    ----------
+    low : float or sequence of float
+        The shortest time, 0 or more.
+    mode : float or sequence of float
+        The most likely time, from `low` to `high`.
+    high : float or sequence of float
+        The longest time, above `low`.
+
+    Examples
+    --------
+    >>> from consim.laws import Triangular
+    >>> float(Triangular(low=1, mode=2, high=6).average())
+    3.0
+    """
 
     keyword = "triangular"
     low: NonNegatives
@@ -302,6 +478,7 @@ class Triangular(Law):
         _require(self, "mode", (low <= mode) & (mode <= high), "from low to high")
 
     def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        """Return both tails, as areas under the two slopes."""
         low, mode, high = floats(self.low), floats(self.mode), floats(self.high)
         t = np.clip(t, low, high)
         rising, falling = np.minimum(t, mode), np.maximum(t, mode)
@@ -315,14 +492,32 @@ class Triangular(Law):
         )
 
     def breaks(self) -> Floats:
+        """Return the ends of the range, and the mode."""
         return np.unique(np.hstack([self.low, self.mode, self.high]))
 
     def average(self) -> Floats:
+        """Return the mean of the three parameters."""
         return (floats(self.low) + floats(self.mode) + floats(self.high)) / 3
 
 
 class Normal(Law):
-    """`mean` and `sd` are those before truncation at 0."""
+    """The normal law, truncated at 0 so that no duration is negative.
+
+    Parameters
+    ----------
+    mean : float or sequence of float
+        The mean time before truncation, at least -5 `sd`. The law's own mean is higher.
+    sd : float or sequence of float
+        The standard deviation before truncation, above 0.
+
+    Examples
+    --------
+    With `mean` 0 it is the half-normal law, whose mean is sd * sqrt(2 / π).
+
+    >>> from consim.laws import Normal
+    >>> round(float(Normal(mean=0, sd=1).average()), 4)
+    0.7979
+    """
 
     keyword = "normal"
     mean: Numbers
@@ -333,6 +528,7 @@ class Normal(Law):
         _require(self, "mean", floats(self.mean) >= -5 * floats(self.sd), "at least -5 sd")
 
     def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        """Return both tails of the normal law, given that the time is above 0."""
         zero, z = -floats(self.mean) / floats(self.sd), (t - floats(self.mean)) / floats(self.sd)
         kept, above = special.ndtr(-zero), special.ndtr(-z)
         below = np.where(zero < 0, special.ndtr(z) - special.ndtr(zero), kept - above)
@@ -345,12 +541,25 @@ class Normal(Law):
         return below / kept, above / kept
 
     def average(self) -> Floats:
+        """Return the mean after truncation."""
         mean, sd = floats(self.mean), floats(self.sd)
         return floats(mean + sd * np.sqrt(2 / np.pi) / special.erfcx(-mean / sd / np.sqrt(2)))
 
 
 class Empirical(Law):
-    """One of the observed `values`, each equally likely."""
+    """The empirical law of a sample: each observed value is equally likely.
+
+    Parameters
+    ----------
+    values : sequence of float
+        The observed times, each 0 or more. They may repeat, and all positions share them.
+
+    Examples
+    --------
+    >>> from consim.laws import Empirical
+    >>> float(Empirical(values=[4, 1, 4, 2.5]).cdf(3))
+    0.5
+    """
 
     keyword = "empirical"
     file_keys = ("file", "column", "sheet", "decimal", "convert_units")
@@ -358,30 +567,36 @@ class Empirical(Law):
 
     @cached_property
     def ordered(self) -> Floats:
+        """The values in ascending order."""
         return np.sort(self.values)
 
     @cached_property
     def _distinct(self) -> tuple[Floats, Floats]:
+        """The distinct values, and how often each was observed."""
         times, counts = np.unique(self.ordered, return_counts=True)
         return times, floats(counts)
 
     @property
     def size(self) -> None:
-        """All positions share the values, which may be too many to search for lists."""
+        """None, since all positions share the values. Searching them for lists would be slow."""
 
     def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        """Return the shares of the values up to `t`, and above it."""
         count = len(self.values)
         reached = np.searchsorted(self.ordered, t, side="right")
         return floats(reached / count), floats((count - reached) / count)
 
     def points(self, probe: Curve = floats, breaks: ArrayLike = ()) -> tuple[Floats, Floats]:
+        """Return the distinct values and their shares."""
         times, counts = self._distinct
         return times, counts / len(self.values)
 
     def average(self) -> Floats:
+        """Return the mean of the sample."""
         return floats(math.fsum(self.values) / len(self.values))
 
     def atoms(self) -> Floats:
+        """Return the distinct values."""
         return self._distinct[0]
 
     def _parts(self) -> list[Law]:
@@ -389,6 +604,7 @@ class Empirical(Law):
 
 
 def _require(law: Law, key: str, holds: Any, wording: str) -> None:
+    """Refuse a parameter unless the condition holds at every position."""
     if not np.all(holds):
         where = f" (entry {np.argmin(holds) + 1} is not)" if np.ndim(holds) else ""
         raise InputError(f"must be {wording}{where}.", (key,), getattr(law, key))

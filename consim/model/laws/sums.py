@@ -29,7 +29,7 @@ class Sum(Law):
     Raises
     ------
     InputError
-        From the methods, if the convolution is too large or does not reach its accuracy.
+        If the convolution would be too large, or from a method if it misses its accuracy.
 
     Examples
     --------
@@ -43,6 +43,11 @@ class Sum(Law):
 
     keyword = "sum"
     laws: Annotated[tuple[AnyLaw, ...], LISTED]
+
+    def _check(self) -> None:
+        super()._check()
+        # A sum that is too large is refused now, while its place is known. No table is built.
+        self._shifted[1].breaks()
 
     def terms(self) -> list[Law]:
         """Return the laws that are added, with those of nested sums in place of these sums."""
@@ -109,7 +114,10 @@ class Sum(Law):
         if not shift.any():
             return law.breaks()
         if shift.ndim and law.size:
-            return by_position(self).breaks()
+            # Only the breaks of the same position are added, and each position has few.
+            own = (law.at(index).breaks() for index in range(len(shift)))
+            moved = [start + np.append(0, each) for start, each in zip(shift, own, strict=True)]
+            return np.unique(np.concatenate(moved))
         return np.unique(np.add.outer(shift, np.append(0, law.breaks())))
 
     def is_discrete(self) -> bool:

@@ -180,8 +180,8 @@ def test_parameters_for_each_position():
 )
 def test_a_sum_that_would_take_too_long_is_refused(laws):
     with pytest.raises(consim.InputError) as caught:
-        Sum(laws=laws).sf(1)
-    assert caught.value.code == "too-large"
+        consim.Group(life={"law": "sum", "laws": laws})
+    assert (caught.value.code, caught.value.place) == ("too-large", ("life",))
 
 
 def test_an_integral_that_has_not_converged_gives_no_number(monkeypatch):

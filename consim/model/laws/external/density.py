@@ -17,7 +17,7 @@ from consim.model.laws.quadrature import FINE, ROUNDING, halved, too_narrow
 
 _NEGLIGIBLE = 1e-200
 _MAX_PANELS = 20_000
-_SCAN = 8  # times that are tried within each factor of 4
+_SCAN = 8  # This many times are tried within each factor of 4.
 _RATIOS = 4.0 ** (np.arange(230 * _SCAN + 1) / _SCAN)
 
 
@@ -31,17 +31,20 @@ class _PowerTail(NamedTuple):
     edge: float
     mass: float = 0.0
     power: float = 0.0
-    doubt: float = 0.0  #: how much `power` was still changing
+    drift: float = 0.0  #: This is how much `power` was still changing at the edge.
 
     def at(self, t: Floats) -> Floats:
+        """Return the chance of lying beyond t."""
         return floats(self.mass * (t / self.edge) ** self.power) if self.mass else np.zeros_like(t)
 
 
 class Density:
+    """A density that has been integrated once, so that its tails are quick to evaluate."""
+
     def __init__(
         self, pdf: Curve, support: tuple[float, float], marks: Floats, tolerance: float = 5e-13
     ) -> None:
-        """`marks` are times inside the support, in order, that show where the mass lies."""
+        """Fit the panels. `marks` are times in the support, in order, near most of the mass."""
         self._pdf, (low, high) = pdf, support
         middle = float(marks[len(marks) // 2])
         steps = (marks[-1] - marks[0]) / 2 * _RATIOS
@@ -68,7 +71,7 @@ class Density:
         self.total = float(self._before[-1] + self._late.mass)
 
     def tails(self, t: Floats) -> tuple[Floats, Floats]:
-        """The integrals up to t and from t on."""
+        """Return the integrals of the density up to t, and from t on."""
         inside = np.clip(t, self.edges[0], self.edges[-1])
         panel = np.minimum(np.searchsorted(self.edges, inside, "right"), len(self._masses)) - 1
         left, right, mass = self.edges[panel], self.edges[panel + 1], self._masses[panel]
@@ -84,25 +87,28 @@ class Density:
         )
 
     def moment(self) -> float:
-        """The integral of the time times the density."""
-        edge, mass, power, doubt = self._late
+        """Return the integral of the time times the density, which may be infinite."""
+        edge, mass, power, drift = self._late
         if edge * mass <= 1e-20 * self._moment:
             return self._moment
-        if power > -1 - 1e-12 and doubt < 1e-9:
+        if power > -1 - 1e-12 and drift < 1e-9:
             return math.inf
         if power < -1:
             beyond = edge * mass * power / (power + 1)
-            if beyond * (doubt + 1e-15) / -(power + 1) <= 1e-11 * (self._moment + beyond):
+            if beyond * (drift + 1e-15) / -(power + 1) <= 1e-11 * (self._moment + beyond):
                 return self._moment + beyond
-        raise InputError(HEAVY_TAIL)
+        raise InputError(HEAVY_TAIL, code="no-exact-answer")
 
     def _values(self, t: Floats) -> Floats:
-        """Formulas overflow far out in the tails. What is lost so shows in the total."""
+        """Evaluate the density, with 0 where its formula overflows far out in a tail.
+
+        If that loses any mass, the total falls short of 1 and the fit is not used.
+        """
         values = self._pdf(t)
         return np.where(np.isfinite(values) & (values > 0), values, 0.0)
 
     def _power_tail(self, times: Floats) -> _PowerTail:
-        """It starts at the last of the times at which the density is still known."""
+        """Fit a power law that starts at the last of the times at which the density is known."""
         values = self._values(times)
         known = np.flatnonzero((values > 1e-290) & (times * values > _NEGLIGIBLE))
         if not len(known):
@@ -119,7 +125,7 @@ class Density:
         return _PowerTail(float(times[last]), heights[2] / abs(power), power, abs(power - earlier))
 
     def _panels(self, cuts: Floats, tolerance: float) -> tuple[Floats, Floats, Floats]:
-        """Their left ends, right ends and values, in order."""
+        """Halve the panels until they fit. Return their ends and their values, in order."""
         left, right = cuts[:-1], cuts[1:]
         done, count = [], 0
         while len(left):

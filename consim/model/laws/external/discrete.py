@@ -20,9 +20,10 @@ _TOO_MANY = "takes more than a million values. Use a continuous distribution."
 
 
 class _Rest:
-    """The values after `last`, the last whole number that is listed.
+    """The far tail of a discrete law: the values after `last`, the last one that is listed.
 
-    A sum over whole numbers is, but for its end terms, the integral of the line through them.
+    Apart from its end terms, a sum over whole numbers equals the integral of the broken line
+    through its terms. So the tail is integrated as a density.
     """
 
     def __init__(self, pmf: Curve, last: float, high: float) -> None:
@@ -36,12 +37,13 @@ class _Rest:
         self._end = float(pmf(floats(high))) if high < math.inf else 0.0
 
     def beyond(self, whole: Floats) -> Floats:
-        """The chance of a value above a whole number."""
+        """Return the chance of a value above a whole number."""
         first = np.minimum(whole + 1, self._high)
         ends = np.nan_to_num(self._pmf(first)) + self._end
         return np.where(whole < self._high, self._density.tails(first)[1] + ends / 2, 0)
 
     def moment(self) -> float:
+        """Return the sum of the values after `last`, each times its chance."""
         first = float(self._pmf(floats(self.last)))
         ends = (self._high * self._end if self._end else 0) - self.last * first
         # The time times the line differs from the line through the products.
@@ -49,16 +51,20 @@ class _Rest:
 
 
 class _Table(NamedTuple):
+    """The listed values of a discrete law, with their chances and both tails."""
+
     times: Floats
     chances: Floats
-    below: Floats  #: by how many of the times have been reached
+    below: Floats  #: Both tails are indexed by how many of the times have been reached.
     above: Floats
     shift: float
     rest: _Rest | None
-    complete: bool  #: whether all values that matter are listed or are in `rest`
+    complete: bool  #: This says whether all values that matter are listed or are in `rest`.
 
 
 class Discrete(Law):
+    """A discrete distribution of one position, whose tails are sums of its mass function."""
+
     distribution: Any
 
     @cached_property
@@ -78,7 +84,7 @@ class Discrete(Law):
         total = chances.sum() + beyond
         if not abs(total - 1) < (1e-6 if complete and not rest else 1e-10):
             if rest or not complete:
-                raise InputError(_TOO_MANY)
+                raise InputError(_TOO_MANY, code="too-large")
             raise InputError(f"SciPy's chances for it add up to {total:.9g}. Use another law.")
         times, chances = values[chances > 0] + shift, chances[chances > 0] / total
         below = np.cumsum(np.append(0, chances))
@@ -88,6 +94,7 @@ class Discrete(Law):
         return _Table(times, chances, below, above, shift, rest, complete)
 
     def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        """Return both tails, from the table or from the far tail beyond it."""
         table = self._table
         reached = np.searchsorted(table.times, t, "right")
         below, above = np.array(table.below[reached]), np.array(table.above[reached])
@@ -97,13 +104,14 @@ class Discrete(Law):
         return below, above
 
     def upper_quantile(self, q: ArrayLike) -> Floats:
+        """Return the upper quantile, which is infinite at 0 if the support has no end."""
         times = super().upper_quantile(q)
         if self.distribution.support()[1] == math.inf:
             return np.where(floats(q) == 0, np.inf, times)
         return times
 
     def agrees_with_scipy(self) -> bool:
-        """Whether SciPy's `cdf` is right at the atoms, and is a number between and beyond them."""
+        """Tell whether SciPy's `cdf` is right at the atoms, and is a number elsewhere."""
         cdf, times = interface.tail_functions(self.distribution)[0], self._table.times[:_FEW_VALUES]
         if np.isnan(cdf(floats([times[0] + 0.5, 1e150]))).any():
             return False
@@ -111,30 +119,34 @@ class Discrete(Law):
         return bool(np.all(abs(cdf(counted_from_first) - self.cdf(times)) < 1e-9))
 
     def never(self) -> Floats:
+        """Return 0, since the duration always ends."""
         return floats(0)
 
     def is_discrete(self) -> bool:
+        """Return True."""
         return True
 
     def atoms(self) -> Floats:
-        """Of a long list, those are left out that together have a chance below 1e-14."""
+        """Return the values. A long list omits the last, whose total chance is below 1e-14."""
         table = self._table
         if table.above[-1] >= 1e-14:
-            raise InputError(_TOO_MANY)
+            raise InputError(_TOO_MANY, code="too-large")
         return table.times[: max(np.count_nonzero(table.above >= 1e-14), _FEW_VALUES)]
 
     def breaks(self) -> Floats:
+        """Return the atoms, at which the distribution function jumps."""
         return self.atoms()
 
     def average(self) -> Floats:
+        """Return the mean, unless values that could not be listed might change it."""
         table = self._table
         mean = self._moment_from(0)
         if not table.complete and table.times[-1] ** 2 * table.chances[-1] > 1e-12 * mean:
-            raise InputError(HEAVY_TAIL)
+            raise InputError(HEAVY_TAIL, code="no-exact-answer")
         return floats(mean)
 
     def points(self, probe: Curve = floats, breaks: ArrayLike = ()) -> tuple[Floats, Floats]:
-        """One last point, at their mean, stands for the values that `atoms` leaves out."""
+        """Return the atoms, and one last point at the mean of the values that they omit."""
         times = self.atoms()
         chances, left_out = self._table.chances[: len(times)], self._table.above[len(times)]
         if left_out < 1e-280:
@@ -143,6 +155,7 @@ class Discrete(Law):
         return np.append(times, last), np.append(chances, left_out)
 
     def _moment_from(self, index: int) -> float:
+        """Return the sum of the values from this entry on, each times its chance."""
         table = self._table
         moment = float(table.times[index:] @ table.chances[index:])
         if table.rest:
@@ -151,7 +164,7 @@ class Discrete(Law):
 
 
 def _listed(distribution: Any) -> tuple[Floats, Floats]:
-    """Whole numbers and their chances, until those fade or there are too many."""
+    """List whole numbers and their chances, until the chances fade or there are too many."""
     low, high = map(float, distribution.support())
     pmf = interface.quiet(distribution.pmf)
     values, chances = _listed_from(pmf, low, high)
@@ -166,6 +179,7 @@ def _listed(distribution: Any) -> tuple[Floats, Floats]:
 
 
 def _listed_from(pmf: Curve, low: float, high: float) -> tuple[Floats, Floats]:
+    """List the chances from `low` on, in blocks that double in length."""
     chances = floats([])
     while len(chances) < min(_MOST_VALUES, high - low + 1):
         count = min(max(2 * len(chances), 64), high - low + 1)
@@ -177,4 +191,5 @@ def _listed_from(pmf: Curve, low: float, high: float) -> tuple[Floats, Floats]:
 
 
 def _faded(chances: Floats) -> bool:
+    """Tell whether the list holds nearly all the mass, and its last chances are negligible."""
     return bool(chances.sum() > 1 - 1e-6 and chances[-32:].sum() < 1e-120)

@@ -11,29 +11,34 @@ from consim.model.fields import Curve, Floats, floats
 
 
 def is_variable(distribution: Any) -> bool:
-    """Whether it is of the classes that SciPy has had since 1.15, such as `stats.Normal`."""
+    """Tell whether it is of the classes that SciPy has had since 1.15, such as `stats.Normal`."""
     return hasattr(distribution, "icdf")
 
 
 def is_discrete(distribution: Any) -> bool:
+    """Tell whether a distribution or a family is discrete."""
     if is_variable(distribution):  # All of them have a `pmf`, and their base classes are private.
         return any(kind.__name__ == "DiscreteDistribution" for kind in type(distribution).__mro__)
     return hasattr(distribution, "pmf")
 
 
 def mend_pickling() -> None:
-    """SciPy unpickles every `Normal` as the standard one, which a worker would then draw from."""
+    """Make `stats.Normal` keep its parameters when it is pickled.
+
+    SciPy unpickles every `Normal` as the standard one, which a worker would then draw from.
+    """
     from scipy import stats
 
     copyreg.pickle(stats.Normal, lambda normal: (_blank, (type(normal),), vars(normal)))
 
 
 def _blank(kind: type) -> object:
+    """Make an instance without calling its class's own `__new__`."""
     return object.__new__(kind)
 
 
 def quiet(method: Callable[[Any], Any]) -> Curve:
-    """The method without its warnings. Where it fails for a value, it gives NaN."""
+    """Wrap a method so that it gives no warnings, and gives NaN for a value at which it fails."""
 
     def call(values: Floats) -> Floats:
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
@@ -49,20 +54,20 @@ def quiet(method: Callable[[Any], Any]) -> Curve:
 
 
 def tail_functions(distribution: Any) -> tuple[Curve, Curve]:
-    """The distribution function and the survival function."""
+    """Return the distribution function and the survival function."""
     upper = distribution.ccdf if is_variable(distribution) else distribution.sf
     return quiet(distribution.cdf), quiet(upper)
 
 
 def inverse_functions(distribution: Any) -> tuple[Curve, Curve]:
-    """The inverses of the two tail functions."""
+    """Return the inverses of the distribution function and of the survival function."""
     if is_variable(distribution):
         return quiet(distribution.icdf), quiet(distribution.iccdf)
     return quiet(distribution.ppf), quiet(distribution.isf)
 
 
 def inverts_one_by_one(distribution: Any) -> bool:
-    """Whether the family has no inverse of its own, so that SciPy searches for each value."""
+    """Tell whether the family has no inverse of its own, so that SciPy searches for each value."""
     from scipy import stats
 
     return (
@@ -71,7 +76,7 @@ def inverts_one_by_one(distribution: Any) -> bool:
 
 
 def unshifted(distribution: Any) -> tuple[Any, float]:
-    """A discrete distribution without its `loc`, and that `loc`."""
+    """Return a discrete distribution without its `loc`, and that `loc`."""
     if is_variable(distribution):
         return distribution, 0.0
     names = (distribution.dist.shapes or "").replace(",", " ").split()
@@ -81,7 +86,10 @@ def unshifted(distribution: Any) -> tuple[Any, float]:
 
 
 def bin_edges(distribution: Any) -> Floats:
-    """Where a histogram's density jumps. They only save work, and SciPy keeps them private."""
+    """Return the times at which a histogram's density jumps, or none for another law.
+
+    SciPy keeps them private. They only save work, so nothing is wrong if they go missing.
+    """
     edges = floats(getattr(getattr(distribution, "dist", None), "_hbins", []))
     if not len(edges):
         return edges

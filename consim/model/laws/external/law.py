@@ -1,4 +1,4 @@
-"""The law that users write, and the checks of its arguments."""
+"""The `scipy` law that users write, and the checks of its arguments."""
 
 from functools import lru_cache
 from typing import Annotated, Any, Self
@@ -21,6 +21,7 @@ _FEW_POSITIONS = 20
 
 
 def _family(value: Any) -> Any:
+    """Validate `name`, and return the SciPy family or distribution that it stands for."""
     if isinstance(value, type):
         raise InputError(f"is a class. Give it its parameters, as in {value.__name__}(...).")
     if interface.is_variable(value):
@@ -32,14 +33,34 @@ def _family(value: Any) -> Any:
     kinds = stats.rv_continuous | stats.rv_discrete
     names = [name for name in stats.__all__ if isinstance(getattr(stats, name), kinds)]
     if not isinstance(value, str) or value.lower() not in names:
-        raise InputError(f"scipy.stats has no such distribution. {suggestion(str(value), names)}")
+        raise InputError(
+            f"scipy.stats has no such distribution. {suggestion(str(value), names)}",
+            code="unknown-name",
+        )
     return getattr(stats, value.lower())
 
 
 class Scipy(Law):
-    """A `scipy.stats` distribution: its `name` and its own arguments, or the object itself.
+    """A distribution from `scipy.stats`, continuous or discrete.
 
-    The object may be a frozen distribution, or a random variable such as `stats.truncate` makes.
+    Its tails and its mean are checked against its density or mass function, and are computed from
+    that where SciPy's own are inaccurate. Wherever a law is expected, a SciPy distribution may also
+    be given directly.
+
+    Parameters
+    ----------
+    name : str or object
+        The name of a family in `scipy.stats`, a frozen distribution, or a random variable such as
+        `stats.truncate` makes. It must not give negative times.
+    **arguments : float or sequence of float
+        With a family, its own arguments by name: the shapes, `loc`, and `scale` if it is
+        continuous. `loc` and `scale` are times.
+
+    Examples
+    --------
+    >>> from consim.laws import Scipy
+    >>> round(float(Scipy(name="lomax", c=3, scale=2000).average()), 6)
+    1000.0
     """
 
     keyword = "scipy"
@@ -57,23 +78,29 @@ class Scipy(Law):
             raise error.at((key, *error.place[3:]), error.value) from None
 
     def replace(self, **changes: Any) -> Self:
+        """Return a validated copy with another `name`, or with some arguments changed."""
         return type(self)(**{"name": self.name, **dict(self.arguments), **changes})
 
     def _check(self) -> None:
         super()._check()
         if _is_frozen(self.name):
-            for key, value in self.arguments:
+            if self.arguments:
+                key, value = self.arguments[0]
                 problem = "the distribution has its arguments already. Remove this key."
-                raise InputError(problem, (key,), value)
+                raise InputError(problem, (key,), value, code="conflicting-keys")
         else:
             shapes = (self.name.shapes or "").replace(",", " ").split()
             known = [*shapes, "loc"] if self.has_atoms() else [*shapes, "loc", "scale"]
             for key, value in self.arguments:
                 if key not in known:
-                    raise InputError(f"unknown key. {suggestion(key, known)}", (key,), value)
+                    raise InputError(
+                        f"unknown key. {suggestion(key, known)}", (key,), value, code="unknown-key"
+                    )
             for key in shapes:
                 if key not in dict(self.arguments):
-                    raise InputError(f"{self.name.name} needs this key. Add it.", (key,))
+                    raise InputError(
+                        f"{self.name.name} needs this key. Add it.", (key,), code="missing-key"
+                    )
         with np.errstate(all="ignore"):
             least = self.frozen().support()[0]
         if np.ndim(least) and self.size is None:
@@ -91,12 +118,14 @@ class Scipy(Law):
             )
 
     def frozen(self) -> Any:
+        """Return the SciPy distribution with its arguments filled in."""
         return _frozen(self.name, self.arguments)
 
     def reported(self) -> Law:
-        """The law by SciPy's own functions, unless they are slow, or wrong for a discrete law.
+        """Return the law that a checkpoint's fingerprint is taken from.
 
-        A checkpoint whose histories were drawn by wrong functions is then not resumed.
+        It uses SciPy's own functions, unless they are slow, or are wrong for a discrete law. A
+        checkpoint whose histories were drawn by wrong functions is then not resumed.
         """
         if interface.is_variable(self.name):
             return self
@@ -108,36 +137,46 @@ class Scipy(Law):
         return Reported(distribution=self.frozen())
 
     def tails(self, t: Floats) -> tuple[Floats, Floats]:
+        """Return both tails, checked against the density or the mass function."""
         return _evaluated(self).tails(t)
 
     def _tail(self, side: int, t: Floats) -> Floats:
         return _evaluated(self)._tail(side, t)
 
     def quantile(self, p: ArrayLike) -> Floats:
+        """Return the least time t with P(T <= t) >= p."""
         return _evaluated(self).quantile(p)
 
     def upper_quantile(self, q: ArrayLike) -> Floats:
+        """Return the least time t with P(T > t) <= q."""
         return _evaluated(self).upper_quantile(q)
 
     def never(self) -> Floats:
+        """Return 0, since the duration always ends."""
         return floats(0)
 
     def has_atoms(self) -> bool:
+        """Tell whether the family is discrete."""
         return interface.is_discrete(self.name)
 
     def is_discrete(self) -> bool:
+        """Tell whether the family is discrete."""
         return self.has_atoms()
 
     def atoms(self) -> Floats:
+        """Return the values of a discrete law, and none for a continuous one."""
         return _evaluated(self).atoms() if self.has_atoms() else floats([])
 
     def breaks(self) -> Floats:
+        """Return the atoms, or the ends of the support and the edges of a histogram's bins."""
         return _evaluated(self).breaks()
 
     def average(self) -> Floats:
+        """Return the mean, checked against the density or the mass function."""
         return _evaluated(self).average()
 
     def points(self, probe: Curve = floats, breaks: ArrayLike = ()) -> tuple[Floats, Floats]:
+        """Return times and chances that stand for the law in the mean of `probe`."""
         return _evaluated(self).points(probe, breaks)
 
 
@@ -154,7 +193,10 @@ def _frozen(family: Any, arguments: tuple[tuple[str, Any], ...]) -> Any:
 
 @lru_cache(maxsize=2 * MAX_DISTINCT)
 def _evaluated(law: Scipy) -> Law:
-    """It holds tables, which are kept here so that they are not sent along with the model."""
+    """Return the law that does the computing.
+
+    It holds tables, which are cached here so that they are not sent to workers with the model.
+    """
     if law.size and law.size > _FEW_POSITIONS and not law.has_atoms():
         many = Positions(distribution=law.frozen(), checked=lambda index: _evaluated(law.at(index)))
         if many.is_right():

@@ -18,17 +18,18 @@ from consim.model.laws.external.continuous import Continuous, Reported
 
 
 class Positions(Reported):
-    """`distribution` has arrays as arguments. `checked` gives the law of one position."""
+    """A `distribution` with arrays as arguments. `checked` gives the law of one position."""
 
     checked: Callable[[int], Any]
 
     def _extremes(self, *more: Floats) -> dict[int, Continuous]:
+        """Return the checked laws of the positions where an argument is least or greatest."""
         columns = [*self.distribution.kwds.values(), *more]
         indices = {int(pick(column)) for column in columns for pick in (np.argmin, np.argmax)}
         return {index: self.checked(index) for index in indices}
 
     def is_right(self) -> bool:
-        """Whether SciPy's tails can be trusted."""
+        """Tell whether SciPy's tails can be trusted at the extreme positions."""
         return all(all(law.trusted) for law in self._extremes().values())
 
     def _tail(self, side: int, t: Floats) -> Floats:
@@ -39,10 +40,12 @@ class Positions(Reported):
         return chance
 
     def breaks(self) -> Floats:
+        """Return the finite ends of the positions' supports."""
         ends = np.hstack(self.distribution.support())
         return np.unique(np.maximum(ends[np.isfinite(ends)], 0))
 
     def average(self) -> Floats:
+        """Return SciPy's means if they are right at the extremes, and else integrate each."""
         return self._means
 
     @cached_property
