@@ -215,5 +215,5 @@ def test_a_crew_or_shock_may_concern_only_groups_that_the_system_leaves_out(keys
     unit = {"life": mean(10), "repair": mean(1)}
     scenario = plant(pump=unit, others={"n": 2, **unit, **keys}) | tables
     scenario["system"]["structure"] = "pump"
-    row = simulate(scenario, measures=U, replications=2_000)[U]
+    row = simulate(scenario, measures=U, replications=2_000, confidence=SURE)[U]
     assert row.low <= out(10, 1) <= row.high
