@@ -23,6 +23,8 @@ smooth_laws = st.one_of(
             {"law": "lognormal", "mu": -1, "sigma": 1},
             {"law": "gamma", "shape": 0.5, "mean": 1},
             {"law": "gumbel-hougaard", "theta": 2, "first": exponential(1), "second": fixed(1)},
+            {"law": "sum", "laws": [fixed(0.5), {"law": "weibull", "shape": 2, "scale": 1}]},
+            {"law": "minimum", "laws": [exponential(1), fixed(1)]},
             {"law": "mixture", "weights": [0.9, 0.1], "laws": [fixed(1), exponential(0)]},
         ]
     ),
@@ -33,6 +35,11 @@ phase_laws = st.one_of(
     st.sampled_from(
         [
             {"law": "erlang", "shape": 2, "mean": 1},
+            {"law": "sum", "laws": [exponential(2), exponential(3)]},
+            {
+                "law": "minimum",
+                "laws": [exponential(0.5), {"law": "erlang", "shape": 2, "rate": 3}],
+            },
             {"law": "mixture", "weights": [0.4, 0.6], "laws": [exponential(0.5), exponential(3)]},
         ]
     ),
@@ -44,6 +51,8 @@ any_laws = st.one_of(tying_laws, smooth_laws)
 def equipment(draw, n, laws, crews):
     each = st.one_of(laws, st.lists(laws, min_size=n, max_size=n))
     table = {"life": draw(each)}
+    if laws is any_laws and draw(st.integers(0, 15)) == 0:
+        table["life"] = {"law": "bernoulli", "p": 0.7}
     if draw(st.integers(0, 7)):
         table["repair"] = draw(each)
         if crew := draw(st.sampled_from([*crews, None])):

@@ -39,6 +39,15 @@ LAWS: dict[str, Table] = {
     "normal": {"law": "normal", "mean": 1, "sd": 0.7},
     "mixture": {"law": "mixture", "weights": [0.3, 0.7], "laws": [fixed(2), exponential(2)]},
     "empirical": {"law": "empirical", "values": [0.2, 0.5, 0.5, 3]},
+    "sum": {
+        "law": "sum",
+        "laws": [fixed(0.2), {"law": "weibull", "shape": 2, "mean": 0.5}, exponential(3)],
+    },
+    "minimum": {
+        "law": "minimum",
+        "laws": [exponential(0.3), {"law": "weibull", "shape": 3, "scale": 2}],
+    },
+    "bernoulli": {"law": "bernoulli", "p": 0.8},
     "hazard": {"law": "hazard", "rate": "0.5 + x"},
     "scipy": {"law": "scipy", "name": "invgauss", "mu": 1},
     "copula-rate": {"law": "copula-rate", "theta": 2, "phi": 1.5},
@@ -183,7 +192,8 @@ def _shocks() -> dict[str, Table]:
 def _laws() -> dict[str, Table]:
     cases = {}
     for name, law in LAWS.items():
-        cases[f"{name} repair"] = _model({"repair": law})
+        if name != "bernoulli":  # A repair that may never end leaves no long run to compare.
+            cases[f"{name} repair"] = _model({"repair": law})
         steady = {"life": exponential("2 * lambda")}
         cases[f"{name} life"] = {
             "groups": {"a": {"n": 2, "structure": "parallel", "life": law}, "b": steady}

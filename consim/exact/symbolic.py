@@ -206,7 +206,7 @@ def _steady_state(graph: Graph) -> tuple[list[Any], list[Any]]:
     if graph.jobs:
         general += [place for place, _ in graph.jobs.laws]
     if general:
-        raise OutOfReach("this law is not exponential, Erlang or a mixture of those.", general[0])
+        raise OutOfReach("this law is not exponential, Erlang or made of those.", general[0])
     if graph.size > MAX_STATES:
         raise OutOfReach(f"there are more than {MAX_STATES} states.")
     given = list(dict.fromkeys([1, *graph.rate, *graph.totals.ravel()]))

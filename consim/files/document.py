@@ -10,6 +10,8 @@ from typing import Any
 from consim.errors import InputError, KeyPath
 from consim.files.shipped import examples
 from consim.files.text import decoded, read_bytes
+from consim.model import Model
+from consim.model.keys import keys_within
 from consim.spelling import as_keyword, spelt_out, typed
 
 MAX_BYTES = 16 * 2**20
@@ -27,10 +29,7 @@ _PIECE = re.compile(
 _KEY_PART = r"""[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\."""
 _LONG_KEY = re.compile(rf"\.(?:{_KEY_PART}){{{MAX_NESTING}}}")
 #: Tables whose keys are the user's own names, and for how many levels.
-_NAMED = dict.fromkeys(
-    ["parameters", "groups", "blocks", "crews", "shocks", "processes", "table"], 1
-)
-_NAMED |= {"rewards": 2, "busy": 1, "reward": 1, "set": 1, "vary": 1}
+_NAMED = {key.path: key.name_levels for key in keys_within(Model)} | {("groups", "table"): 1}
 
 
 def read_document(path: Path) -> dict[str, Any]:
@@ -95,18 +94,20 @@ def _quoted(text: str) -> str:
     return json.dumps(text, ensure_ascii=False)
 
 
-def standard_keys(value: Any, place: KeyPath = (), named: int = 0) -> Any:
+def standard_keys(
+    value: Any, place: KeyPath = (), named: int = 0, path: tuple[str, ...] = ()
+) -> Any:
     """Return a copy in which the format's own keys are in lower case, with `sigma` for σ.
 
     `named` is the number of levels, from this one down, whose keys are the user's own names and
-    stay as they are.
+    stay as they are. `path` is the place without those names and without numbers.
     """
     if len(place) > MAX_NESTING:
         raise InputError(
             f"is nested more than {MAX_NESTING} deep. Flatten it.", place[:3], code="too-large"
         )
     if type(value) in (list, tuple):
-        return [standard_keys(entry, (*place, index)) for index, entry in enumerate(value)]
+        return [standard_keys(entry, (*place, index), 0, path) for index, entry in enumerate(value)]
     if not isinstance(value, Mapping):
         return value
     # SciPy's arguments keep their case, since it has some in capitals.
@@ -119,8 +120,11 @@ def standard_keys(value: Any, place: KeyPath = (), named: int = 0) -> Any:
             raise InputError(
                 "this key is given twice. Remove one.", (*place, written), code="conflicting-keys"
             )
-        levels = 1 if (*place, key) == ("costs", "repair") else _NAMED.get(key, 0)
-        table[key] = standard_keys(entry, (*place, key), named - 1 if named else levels)
+        if named:
+            table[key] = standard_keys(entry, (*place, key), named - 1, path)
+        else:
+            inner = (*path, key)
+            table[key] = standard_keys(entry, (*place, key), _NAMED.get(inner, 0), inner)
     return table
 
 

@@ -11,6 +11,9 @@ from consim.errors import InputError
 from consim.files.expression import NUMERIC, parse
 from consim.model import Model, laws
 from consim.model.fields import Each
+from consim.model.group import STRUCTURE_KEYS
+from consim.model.keys import keys_within
+from consim.model.marks import Mark
 from consim.model.part import Part
 from consim.spelling import known_as
 
@@ -57,7 +60,11 @@ _OPERATIONS = {
     "max": sympy.Max,
 }
 #: These decide which states there are, so they and the parameters in them stay numbers.
-_STRUCTURAL = ("n", "k", "active", "size", "positions", "priority", "shape", "r", "weight")
+_STRUCTURAL = {
+    *(key.path[-1] for key in keys_within(Model) if Mark.SHAPES_STATES in key.field.metadata),
+    *STRUCTURE_KEYS,
+    "shape",  # This is the number of a law's phases.
+}
 
 
 def symbolic(model: Model, keep: set[str] | None = None) -> tuple[Model, dict[str, Any]]:

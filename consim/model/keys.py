@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from functools import cache
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, get_args, get_origin
+
+from pydantic.fields import FieldInfo
 
 from consim.errors import KeyPath
 from consim.model.fields import choices_of
@@ -21,6 +23,36 @@ class Table(NamedTuple):
     place: KeyPath
     kind: str  #: its place without names and numbers, and with a dot at the end: "groups.support."
     part: Part
+
+
+class Key(NamedTuple):
+    """One key that a model can have."""
+
+    path: tuple[str, ...]  #: without names and numbers, as in ("groups", "support", "life")
+    field: FieldInfo
+
+    @property
+    def name_levels(self) -> int:
+        """For how many levels below this key the keys are names that users choose."""
+        levels, annotation = 0, self.field.annotation
+        while get_origin(annotation) is dict:
+            levels, annotation = levels + 1, get_args(annotation)[1]
+        return levels
+
+
+def keys_within(kind: type[Part], path: tuple[str, ...] = ()) -> Iterator[Key]:
+    """Yield every key of this kind of part, and of the parts other than laws that it can hold."""
+    for name, field in kind.model_fields.items():
+        yield Key((*path, name), field)
+        for inner in classes_in(field.annotation):
+            if issubclass(inner, Part) and not issubclass(inner, Law):
+                yield from keys_within(inner, (*path, name))
+
+
+def classes_in(annotation: Any) -> list[type]:
+    """List the classes that a type annotation is made of."""
+    inner = [found for argument in get_args(annotation) for found in classes_in(argument)]
+    return [annotation] if isinstance(annotation, type) and not inner else inner
 
 
 def tables(part: Part, place: KeyPath = (), kind: str = "") -> Iterator[Table]:

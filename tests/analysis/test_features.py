@@ -3,7 +3,6 @@
 import importlib
 import pkgutil
 from functools import cache
-from typing import get_args
 
 import pytest
 from hypothesis import Phase, given, settings
@@ -15,32 +14,23 @@ from consim.analysis.features import PROCESSES, Method, features
 from consim.engines.processes.engine import SIMPY
 from consim.laws import Exponential, Law
 from consim.model.fields import choices_of
-from consim.model.keys import roles
-from consim.model.marks import Mark
-from consim.model.part import Part
+from consim.model.keys import classes_in, keys_within
+from consim.model.marks import Mark, Role
 from consim.report.description import description
 from tests.strategies import diagrams, scenarios
 
 
-def classes_in(annotation):
-    inner = [found for argument in get_args(annotation) for found in classes_in(argument)]
-    return [annotation] if isinstance(annotation, type) and not inner else inner
-
-
-def fields(kind=consim.Model, prefix=""):
-    """Yield each field that bears on behaviour, with its class and its dotted key."""
-    for key, field in kind.model_fields.items():
-        if Mark.NOT_BEHAVIOUR not in field.metadata:
-            yield kind, key, prefix + key, field
-            for inner in classes_in(field.annotation):
-                if issubclass(inner, Part) and not issubclass(inner, Law):
-                    yield from fields(inner, f"{prefix}{key}.")
+def behaviour_keys():
+    labels = consim.Model.keys_marked(Mark.NOT_BEHAVIOUR)
+    return {
+        ".".join(path): field for path, field in keys_within(consim.Model) if path[0] not in labels
+    }
 
 
 @cache
 def all_features():
     found = set()
-    for _, _, name, field in fields():
+    for name, field in behaviour_keys().items():
         found |= {f"{name}={choice}" for choice in choices_of(field.metadata)} or {name}
     return found
 
@@ -61,8 +51,9 @@ def test_methods_declare_only_features_that_exist():
 
 
 def test_every_law_has_a_role():
-    for kind, key, name, field in fields():
-        assert (Law in classes_in(field.annotation)) == (key in roles(kind)), name
+    for name, field in behaviour_keys().items():
+        has_role = any(isinstance(mark, Role) for mark in field.metadata)
+        assert has_role == (Law in classes_in(field.annotation)), name
 
 
 def test_the_property_tests_draw_every_feature():

@@ -97,7 +97,7 @@ def test_a_model_built_in_python_equals_the_one_from_a_file(tmp_path):
         (scenario(processes={"p": "print"}), "must be a Python function"),
         (scenario({"crew": "shop"}), 'crew = "shop": no such crew'),
         (scenario(crews={"c": {"size": 0}}), "crews.c.size = 0"),
-        (scenario(system={"structure": "series(g, h)"}), 'there is no group "h"'),
+        (scenario(system={"structure": "series(g, h)"}), 'there is no group or block "h"'),
         (scenario(system={"structure": "at_least(3, g, g)"}), "from 1 to 2"),
         (scenario(shocks={"s": {}}), "needs rate or interval"),
         (scenario(shocks={"s": {"rate": 1, "positions": [4]}}), "only 3 positions"),

@@ -13,6 +13,7 @@ from consim.errors import InputError
 from consim.model import Group, Model
 from consim.model.fields import Floats, floats
 from consim.model.laws import Exponential, Law
+from consim.model.marks import Role
 
 _MAX_HAZARD = 40.0  # No draw reaches this cumulative hazard.
 _EARLY_SHARE = 0.25  # The share of forced steps that favour early times, where those matter.
@@ -57,7 +58,7 @@ class Tables:
             place, law, number, _ = clocks
             these = self.clocks[catalog.first[place] :][:number]
             plain = law.simplest()
-            is_timer = clocks.role in ("life", "interval")
+            is_timer = clocks.role.ages
             if is_timer and isinstance(plain, Exponential):
                 with np.errstate(divide="ignore"):
                     these["mean"] = 1 / plain.rates()
@@ -67,7 +68,7 @@ class Tables:
                 these["table"] = self._append(self._hazards(law))
             # A vacation that may never end is not tilted, because a repairer who is on it could not
             # be told from an idle one.
-            elif clocks.role == "repair" or (clocks.role == "vacation" and not law.never()):
+            elif clocks.role is Role.REPAIR or (clocks.role is Role.VACATION and not law.never()):
                 these["table"] = self._append(tilt(model, law))
             else:
                 continue
@@ -79,7 +80,7 @@ class Tables:
             if (switch := catalog.first.get(("groups", name, "switch_success"))) is not None:
                 self.clocks[switch]["mean"] = group.switch_success
         self.cascade_loads = np.concatenate([cascade_loads(g) for g in model.groups.values()])
-        timers = [each for each in model.clocks() if each.role in ("life", "interval")]
+        timers = [each for each in model.clocks() if each.role.ages]
         several = sum(each.number for each in timers) > 1
         young = several and any(_often_ends_young(each.law, shortest) for each in timers)
         self.early_share = _EARLY_SHARE if young else 0.0

@@ -200,7 +200,7 @@ def _at(law: Law, index: int) -> Law:
 
 def _required(law: Law, place: KeyPath) -> list[Move]:
     if (moves := phases(law)) is None:
-        raise OutOfReach("this law is not exponential, Erlang or a mixture of those.", place)
+        raise OutOfReach("this law is not exponential, Erlang or made of those.", place)
     return moves
 
 
