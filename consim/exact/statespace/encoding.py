@@ -246,7 +246,7 @@ def _at(law: Law, index: int) -> Law:
 def _required_phases(law: Law, place: KeyPath) -> list[Move]:
     """Return the law's exponential phases, or refuse if it has none."""
     if (moves := phases(law)) is None:
-        raise OutOfReach("this law is not exponential, Erlang or a mixture of those.", place)
+        raise OutOfReach("this law is not exponential, Erlang or made of those.", place)
     return moves
 
 
