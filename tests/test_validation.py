@@ -5,7 +5,7 @@ import re
 import pytest
 
 from consim import laws
-from consim.estimate.failure_modes import Analysis
+from consim.estimate.failure_modes import FailureModeAnalysis
 from consim.model.structures import STRUCTURES
 from tests.cases import ROOT
 from validation import findings, matrix
@@ -39,7 +39,7 @@ def test_the_search_finds_no_silent_disagreement():
 
 
 def test_the_search_finds_one_if_unseen_ways_of_failing_are_ignored(monkeypatch):
-    monkeypatch.setattr(Analysis, "complete", False)
+    monkeypatch.setattr(FailureModeAnalysis, "complete", False)
     assert any("simulated as" in fault for seed in range(200) for fault in examine(seed).faults)
 
 

@@ -22,7 +22,7 @@ from consim.exact.budget import Budget, OutOfReach
 from consim.exact.by_states import ByStates
 from consim.exact.independent.measures import Independent
 from consim.exact.statespace.exploration import graph_of
-from consim.model.measures import SHARES, MeasureRequest, questions
+from consim.model.measures import SHARES, MeasureRequest, measure_requests
 from validation.awkward import scenario
 
 #: An estimate disagrees if it misses by so many margins of its 95% interval: 6 standard errors.
@@ -82,7 +82,9 @@ def _solve(tables: dict[str, Any], found: Findings) -> dict[MeasureRequest, Answ
 
 
 def _exact_answers(model: Model) -> Iterator[tuple[MeasureRequest, Answer]]:
-    asked = sorted(questions(model, model.run), key=lambda question: question.time is not None)
+    asked = sorted(
+        measure_requests(model, model.run), key=lambda question: question.time is not None
+    )
     budget = Budget(3_000, 3e8)
     methods: list[Callable[[MeasureRequest], Answer]] = [
         Independent(model, Budget(0, 3e8)).answer,

@@ -7,19 +7,22 @@ from typing import Any
 
 from consim.analysis.reachability import unconnected
 from consim.errors import KeyPath, Message, dotted
+from consim.model.blocks.building import blocks_left_out
+from consim.model.blocks.network import Network
 from consim.model.diagram import Diagram
 from consim.model.fields import is_list
 from consim.model.model import Model
 from consim.spelling import spelt_out
 
 
-def remarks_on(model: Model) -> Iterator[Message]:
+def lint_warnings(model: Model) -> Iterator[Message]:
     """Yield a warning for each thing that is valid, but is more often a mistake than intended."""
     for place, why in _keys_without_effect(model):
         yield Message("no-effect", f"{dotted(place)} has no effect: {why}.")
     if model.diagram:
         yield from (Message("stray-state", text) for text in _stray_states(model.diagram))
     yield from (Message("no-effect", text) for text in _groups_left_out(model))
+    yield from (Message("no-effect", text) for text in _dead_ends(model))
     if model.has_source:
         yield from (Message("doubtful-table", text) for text in _doubtful_tables(model))
 
@@ -45,6 +48,15 @@ def _groups_left_out(model: Model) -> Iterator[str]:
     effect = "no effect but to keep a crew busy" if crewed else "no effect"
     who = "the blocks and system.structure leave" if model.blocks else "system.structure leaves"
     yield f"{keys} {has} {effect}: {who} {it} out."
+
+
+def _dead_ends(model: Model) -> Iterator[str]:
+    """Yield a warning for each network with nodes on no path, as a reversed link leaves them."""
+    for name, block in model.blocks.items():
+        if isinstance(block, Network) and (nodes := block.dead_ends()):
+            listed = ", ".join(nodes[:10]) + (", ..." if nodes[10:] else "")
+            problem = f'no path from "in" to "out" passes through {listed}.'
+            yield f"blocks.{name}: {problem} Check the links and their directions."
 
 
 def _order_matters(model: Model, name: str) -> bool:
@@ -103,6 +115,8 @@ def _keys_without_effect(model: Model) -> Iterator[tuple[KeyPath, str]]:
             yield ("groups", name, "circular"), "nothing in the group depends on neighbours"
         if group.dormancy and group.active is None:
             yield ("groups", name, "dormancy"), "without active, no unit stands by"
+    for name in blocks_left_out(model.system.structure, model.blocks):
+        yield ("blocks", name), "system.structure leaves it out"
     employed = set()
     for place, _, equipment in model.equipment():
         employed.add(equipment.crew)

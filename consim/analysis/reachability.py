@@ -43,7 +43,7 @@ def closed_classes(edges: Any) -> Indices:
     return np.where(can_be_left[classes], -1, classes)
 
 
-def destinies(diagram: Diagram) -> StateClasses:
+def classify_states(diagram: Diagram) -> StateClasses:
     """Divide the states that a history can reach into transient and recurrent ones."""
     states, possible = diagram.states(), diagram.possible()
     pairs = [(states[t.from_], states[t.to]) for t in possible]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from consim.analysis import features
-from consim.analysis.reachability import destinies
+from consim.analysis.reachability import classify_states
 from consim.model.group import Equipment
 from consim.model.keys import tables
 from consim.model.laws import Law
@@ -29,7 +29,7 @@ def _abstaining(conclusion: Callable[[Model], bool]) -> Callable[[Model], bool]:
 def cannot_fail(model: Model) -> bool:
     """Tell whether the system is sure never to fail."""
     if model.diagram:
-        return set.union(*destinies(model.diagram)) <= set(model.diagram.up)
+        return set.union(*classify_states(model.diagram)) <= set(model.diagram.up)
     return _survives(model, lambda law: law.never() == 1)
 
 
@@ -38,7 +38,7 @@ def recovers_at_once(model: Model) -> bool:
     """Tell whether every outage is sure to end in the instant in which it begins."""
     if diagram := model.diagram:
         instant = {t.from_ for t in diagram.transitions if t.time and t.time.sf(0.0) == 0}
-        return set.union(*destinies(diagram)) <= instant.union(diagram.up)
+        return set.union(*classify_states(diagram)) <= instant.union(diagram.up)
     tasks = [Role.RESTORE] if model.system.restore else [r for r in Role if r.is_maintenance]
     if any(np.any(clocks.law.sf(0.0)) for clocks in model.clocks() if clocks.role in tasks):
         return False
@@ -76,7 +76,7 @@ def _survives(model: Model, harmless: Callable[[Law], Any]) -> bool:
 def ends_down(model: Model) -> bool:
     """Tell whether the system is sure to go down for good, for want of repair."""
     if model.diagram:
-        return destinies(model.diagram).recurrent.isdisjoint(model.diagram.up)
+        return classify_states(model.diagram).recurrent.isdisjoint(model.diagram.up)
     restores = [clocks.law for clocks in model.clocks() if clocks.role is Role.RESTORE]
     if any(np.any(law.never() < 1) for law in restores):
         return False

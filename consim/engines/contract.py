@@ -100,7 +100,7 @@ class Batch:
     #: `max_events`, and it returns a single reading that is made of pairs. For each grade, and then
     #: for system failure, a pair holds the estimated number of steps that lead there and the number
     #: of forced steps on which that rests. The last pair starts with the total down time.
-    census: bool = False
+    pilot: bool = False
     start: Start = field(default_factory=Start)
 
 

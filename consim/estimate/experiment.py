@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 from consim.engines.contract import Batch
 from consim.errors import Message
-from consim.estimate.failure_modes import Analysis, Exposure, Unseen
+from consim.estimate.failure_modes import Exposure, FailureModeAnalysis, Unseen
 from consim.estimate.intervals import Interval, student, widened
 from consim.execution.checkpoint import Checkpoint, read_messages
 from consim.execution.engines import EngineKind
@@ -53,9 +53,9 @@ class Setting:
     checkpoint: Checkpoint | None = None
 
     @cached_property
-    def analysis(self) -> Analysis:
+    def analysis(self) -> FailureModeAnalysis:
         """The model's failure modes, which are worked out once for all experiments."""
-        return Analysis(self.model)
+        return FailureModeAnalysis(self.model)
 
     @property
     def alpha(self) -> float:

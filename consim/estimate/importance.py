@@ -16,7 +16,7 @@ from consim.engines.contract import Ending, Engine, EventKind, Log, shortest_dur
 from consim.errors import InputError
 from consim.estimate import intervals
 from consim.estimate.intervals import Interval
-from consim.exact.statespace.structure_function import critical
+from consim.exact.statespace.structure_function import critical_positions
 from consim.model import Model
 from consim.model.fields import Floats, floats
 from consim.model.numbering import group_numbers
@@ -189,7 +189,7 @@ def _replay(model: Model, log: Log) -> _Replay:
         first = first[causes.sum(axis=0)[which[first]] == 0]
         causes[position_of[subjects[first]], which[first]] = 1
     return _Replay(
-        times, critical(model, good) & running, times[downs], causes / causes.sum(axis=0)
+        times, critical_positions(model, good) & running, times[downs], causes / causes.sum(axis=0)
     )
 
 

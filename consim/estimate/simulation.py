@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Any
 
-from consim.analysis.lint import remarks_on
+from consim.analysis.lint import lint_warnings
 from consim.errors import warn
 from consim.estimate.diagnostics import Diagnostics
 from consim.estimate.experiment import Experiment, Setting
@@ -25,13 +25,13 @@ from consim.estimate.steady_state import LongRun
 from consim.estimate.structural_results import structural_results
 from consim.estimate.transient import Transient
 from consim.exact.answers import Answer
-from consim.exact.solving import cheap_answers, right_digits
+from consim.exact.solving import cheap_answers, rounded_value
 from consim.execution.checkpoint import Checkpoint
 from consim.execution.cluster import connected
 from consim.execution.engines import engine_kind
 from consim.execution.workers import RemoteWorkers, Workers
 from consim.model import Model, Run
-from consim.model.measures import MeasureRequest, questions
+from consim.model.measures import MeasureRequest, measure_requests
 from consim.model.model import require_model
 from consim.progress import Progress
 from consim.results import Estimate, Interrupted, Result, provenance
@@ -222,10 +222,10 @@ def carry_out(
     and the estimates get no diagnostics.
     """
     started = time.perf_counter()
-    warnings: list[str] = list(remarks_on(model))
+    warnings: list[str] = list(lint_warnings(model))
     model = model.without_repair() if no_repair else model
     seed, kind = chosen_seed(run), engine_kind(engine)
-    requests = covered(model, run, kind.name) if rare else questions(model, run)
+    requests = covered(model, run, kind.name) if rare else measure_requests(model, run)
     kind.method().require(model)
     answers = structural_results(model, requests)
     experiments: list[Experiment] = []
@@ -338,7 +338,7 @@ def _estimate(
 ) -> Estimate:
     """Turn an interval into a row of the result."""
     value, low, high, error = (None if x is None else float(x) for x in interval[:4])
-    shown = None if exact is None else right_digits(exact)
+    shown = None if exact is None else rounded_value(exact)
     return Estimate(
         *request, value, low, high, error, interval.method, histories, interval.note, shown
     )

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from consim.analysis.lint import remarks_on
+from consim.analysis.lint import lint_warnings
 from consim.engines.contract import Ending, EventKind, Log
 from consim.errors import InputError, Message, checked, warn
 from consim.estimate.simulation import chosen_seed
@@ -99,7 +99,7 @@ def trace(
     12.0 repair_end False
     12.0 system_up True
     """
-    warnings: list[str] = list(remarks_on(require_model(model)))
+    warnings: list[str] = list(lint_warnings(require_model(model)))
     model = model.without_repair() if no_repair else model
     run = model.run.overridden(seed=seed)
     if until is None and not run.instants:

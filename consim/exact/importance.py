@@ -19,7 +19,7 @@ from consim.model.readings import columns
 IMPORTANCE = features.Method("the solver's importance", features.CORE)
 
 
-class Importance:
+class ExactImportance:
     """The solver of importance measures for one model, at the given times and in the long run.
 
     Each answer comes with the name of the method that found it.

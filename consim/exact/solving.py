@@ -7,16 +7,17 @@ from functools import partial
 
 import numpy as np
 
-from consim.analysis.lint import remarks_on
+from consim.analysis.lint import lint_warnings
 from consim.errors import InputError, Message, warn
 from consim.exact.answers import ACCURACY, Answer
 from consim.exact.budget import Budget, OutOfReach, first_answer
 from consim.exact.by_states import ByStates
+from consim.exact.independent.equivalent import Equivalent
 from consim.exact.independent.measures import INDEPENDENT, Independent
 from consim.exact.lumped.graph import lumped_graph
 from consim.exact.statespace.exploration import STATE_SPACE, graph_of
 from consim.model import Model
-from consim.model.measures import SHARES, STATE, MeasureRequest, listed, questions
+from consim.model.measures import SHARES, STATE, MeasureRequest, listed, measure_requests
 from consim.model.model import require_model
 from consim.progress import Progress
 from consim.results import Estimate, Result, provenance
@@ -111,12 +112,12 @@ def solve(
     0.367879
     """
     started = time.perf_counter()
-    warnings: list[str] = list(remarks_on(require_model(model)))
+    warnings: list[str] = list(lint_warnings(require_model(model)))
     if not INDEPENDENT.covers(model):
         STATE_SPACE.require(model)
     model = model.without_repair() if no_repair else model
     run = model.run_with(measures=measures, times=times, horizon=horizon)
-    requests = questions(model, run)
+    requests = measure_requests(model, run)
     with Progress(progress):
         answers = exact_answers(
             model, requests, Budget.full(), run.instants if states else None, lumped
@@ -171,7 +172,7 @@ def cheap_answers(model: Model, requests: list[MeasureRequest]) -> dict[MeasureR
     }
 
 
-def right_digits(answer: Answer) -> float | None:
+def rounded_value(answer: Answer) -> float | None:
     """Return the answer's value, rounded to the digits that its error leaves certain."""
     if answer.value and answer.error > ACCURACY * abs(answer.value):
         return round(answer.value, -math.ceil(math.log10(answer.error)))
@@ -206,15 +207,15 @@ def exact_answers(
         except OutOfReach as refusal:
             problem = f"no state probabilities: {refusal.problem} Ask without states."
             raise InputError(problem, refusal.place, refusal.value, code=refusal.code) from None
-    independent = Independent(model, budget)
+    independent, equivalent = Independent(model, budget), Equivalent(model, budget)
     answers: Answers = {}
     # Curves come last, since they are the most likely to use up the budget.
     for request in sorted(requests, key=lambda request: request.time is not None):
-        methods = [partial(independent.answer, request), partial(by_states.answer, request)]
-        if lumped or request.measure.startswith(STATE):
-            del methods[0]
+        methods: list[Independent | ByStates | Equivalent] = [by_states]
+        if not (lumped or request.measure.startswith(STATE)):
+            methods = [independent, by_states, equivalent]
         try:
-            answer = first_answer(*methods)
+            answer = first_answer(*(partial(method.answer, request) for method in methods))
             answers[request] = answer._replace(method="lumped") if lumped else answer
         except OutOfReach as refusal:
             answers[request] = refusal

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from consim.analysis import features
-from consim.analysis.lint import remarks_on
+from consim.analysis.lint import lint_warnings
 from consim.analysis.reachability import closed_classes, reachable
 from consim.errors import InputError, Message, warn
 from consim.exact.answers import column_of
@@ -19,7 +19,7 @@ from consim.exact.markov.chain import matrix
 from consim.exact.statespace.exploration import graph_of
 from consim.exact.statespace.graph import Graph
 from consim.model import Model
-from consim.model.measures import TIMED, questions
+from consim.model.measures import TIMED, measure_requests
 from consim.model.model import require_model
 from consim.model.readings import DOWN_TIME, FAILURES, TOTALS, UP_TIME, prices
 from consim.progress import Progress
@@ -112,7 +112,7 @@ def formula(
             "formulas need SymPy. Install it: pip install sympy.", code="missing-package"
         ) from None
     FORMULAS.require(require_model(model))
-    warnings: list[str] = list(remarks_on(model))
+    warnings: list[str] = list(lint_warnings(model))
     symbols = [symbols] if isinstance(symbols, str) else symbols
     kept = None if symbols is None else {model.parameter(name, "symbols") for name in symbols}
     with _shallow():
@@ -120,7 +120,7 @@ def formula(
     general = general.without_repair() if no_repair else general
     # With a time, a measure that needs one is refused for the right reason.
     run = model.run.overridden(measures=measures, times=[1])
-    requested = [question.measure for question in questions(model, run)]
+    requested = [question.measure for question in measure_requests(model, run)]
     if measures is not None and (timed := set(requested) & set(TIMED)):
         problem = "there are formulas for mttf and the long run only. Use consim solve for curves."
         raise InputError(problem, ("measures",), min(timed), code="no-exact-answer")

@@ -42,7 +42,7 @@ class MeasureRequest(NamedTuple):
     time: float | None = None
 
 
-def questions(model: Model, run: Run) -> list[MeasureRequest]:
+def measure_requests(model: Model, run: Run) -> list[MeasureRequest]:
     """Return the requests that `run` makes. By default they are all that apply to the model."""
     means = (total for total in model.totals() if total.startswith(("busy:", "reward:")))
     known = [*TIMED, "mttf", *LONG_RUN, *means]

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from consim.analysis.lint import remarks_on
+from consim.analysis.lint import lint_warnings
 from consim.errors import InputError, warn
 from consim.estimate.simulation import chosen_seed
 from consim.files import load
@@ -130,7 +130,7 @@ def check(
             with _located(task.file, task.number):
                 rows += _judge(task, index + 1, cases, precision)
             bar.update(index + 1, len(tasks))
-    lint = [warning for model in cases.models.values() for warning in remarks_on(model)]
+    lint = [warning for model in cases.models.values() for warning in lint_warnings(model)]
     warnings: list[str] = list(dict.fromkeys([*lint, *cases.diagnostics.merged()]))
     warn(warnings)
     about = {"seed": cases.options["seed"], "engine": engine, "confidence": run.confidence}

@@ -6,7 +6,7 @@ from typing import Unpack
 
 import numpy as np
 
-from consim.analysis.lint import remarks_on
+from consim.analysis.lint import lint_warnings
 from consim.errors import InputError, KeyPath, Message
 from consim.estimate.intervals import Interval
 from consim.exact.solving import exact_row
@@ -75,7 +75,7 @@ def compare(
     named = _named(designs, exponential)
     models = list(named.values())
     evaluator = Evaluator(models[0], **options)
-    evaluator.warnings += (warning for model in models for warning in remarks_on(model))
+    evaluator.warnings += (warning for model in models for warning in lint_warnings(model))
     units = {model.time_unit for model in models} - {""}
     if len({unit.hours if (unit := known_time_unit(text)) else text for text in units}) > 1:
         named_units = ", ".join(sorted(units))

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypedDict, TypeVar, Unpack
 
-from consim.analysis.lint import remarks_on
+from consim.analysis.lint import lint_warnings
 from consim.errors import InputError, Message, checked, warn
 from consim.estimate.diagnostics import far_from_exact
 from consim.estimate.intervals import Interval
@@ -17,7 +17,7 @@ from consim.execution.checkpoint import Checkpoint
 from consim.execution.engines import engine_kind
 from consim.model import Model
 from consim.model.fields import keyword
-from consim.model.measures import MeasureRequest, listed, questions
+from consim.model.measures import MeasureRequest, listed, measure_requests
 from consim.model.model import require_model
 from consim.report.study_sheet import short
 from consim.results import Estimate, Finding, Interrupted, Study, provenance
@@ -86,7 +86,7 @@ class Evaluator:
         timed = (key for key in ("times", "horizon") if given.get(key) is not None)
         self._timing = {key: getattr(self.run, key) for key in timed}
         self.seed, self.alpha = chosen_seed(self.run), 1 - self.run.confidence
-        self.warnings: list[str] = list(remarks_on(model))  #: These concern the whole study.
+        self.warnings: list[str] = list(lint_warnings(model))  #: These concern the whole study.
         self.diagnostics = Diagnostics()  #: These concern single runs.
         self.simulated = False  #: Whether anything has been simulated.
         self.spent = 0.0  #: The solver's work in the latest `attempt`.
@@ -102,7 +102,7 @@ class Evaluator:
         The times may differ between a study's models, because a parameter may set them.
         """
         run = model.run.overridden(**self._timing, measures=self.run.measures)
-        return covered(model, run, self.engine.name) if self.rare else questions(model, run)
+        return covered(model, run, self.engine.name) if self.rare else measure_requests(model, run)
 
     def times_for(self, model: Model) -> list[float]:
         """Return the times that the user gave, or else the model's own."""
@@ -193,7 +193,7 @@ class Evaluator:
             )
         except Interrupted:  # One run's estimates must not pass for the study's result.
             raise KeyboardInterrupt from None
-        self.simulated, lint = True, set(remarks_on(model))
+        self.simulated, lint = True, set(lint_warnings(model))
         rows = {MeasureRequest(row.measure, row.time): row for row in result}
         return Sample(
             rows,

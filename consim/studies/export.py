@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from consim.analysis import features
-from consim.analysis.lint import remarks_on
+from consim.analysis.lint import lint_warnings
 from consim.errors import InputError, warn
 from consim.exact.budget import Budget
 from consim.exact.markov.chain import Matrix, matrix
@@ -65,7 +65,7 @@ def export(model: Model, out: str | os.PathLike[str], *, no_repair: bool = False
     for path in paths:
         check_writable(path, [require_model(model)])
     EXPORT.require(model)
-    warn(remarks_on(model))
+    warn(lint_warnings(model))
     model = model.without_repair() if no_repair else model
     texts = (
         writers[extension](_markov_graph(model))

@@ -10,7 +10,7 @@ from consim.estimate import importance as simulated
 from consim.estimate.intervals import Interval
 from consim.exact.answers import ACCURACY
 from consim.exact.budget import OutOfReach
-from consim.exact.importance import Importance
+from consim.exact.importance import ExactImportance
 from consim.exact.markov.semi_markov import ERROR
 from consim.execution.cores import usable_cores
 from consim.execution.workers import MAX_WORKERS
@@ -126,7 +126,9 @@ def _exact(
     """Solve the requests that can be solved, with an interval for each position or shock."""
     if evaluator.method == "simulation":
         return {}
-    solver = Importance(model, [r.time for r in requests if r.time is not None], evaluator.budget())
+    solver = ExactImportance(
+        model, [r.time for r in requests if r.time is not None], evaluator.budget()
+    )
     found = {}
     for request in requests:
         try:

@@ -12,7 +12,7 @@ from consim.exact.solving import exact_row
 from consim.files import load
 from consim.files.scenario import parameter_value
 from consim.model import Model
-from consim.model.measures import MeasureRequest, questions
+from consim.model.measures import MeasureRequest, measure_requests
 from consim.progress import Progress
 from consim.results import Estimate, Finding, Study
 from consim.studies.evaluating import Evaluator, Options, finding, in_words, refuse_options
@@ -374,7 +374,9 @@ class _Search:
     def _request(self, measure: str, option: str) -> MeasureRequest:
         """Read the name of a measure that was given for `option`."""
         try:
-            found = questions(self.evaluator.model, self.evaluator.run.replace(measures=measure))
+            found = measure_requests(
+                self.evaluator.model, self.evaluator.run.replace(measures=measure)
+            )
         except InputError as error:
             raise error.at((option,), measure) from None
         if len(found) > 1:

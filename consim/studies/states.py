@@ -3,11 +3,11 @@
 from collections import Counter
 from dataclasses import replace
 
-from consim.analysis.lint import remarks_on
+from consim.analysis.lint import lint_warnings
 from consim.errors import InputError, warn
 from consim.exact.budget import Budget, OutOfReach
 from consim.exact.statespace.exploration import STATE_SPACE, graph_of
-from consim.exact.statespace.graph import Graph, drawn
+from consim.exact.statespace.graph import Graph, diagram_graph
 from consim.model import Model
 from consim.model.model import require_model
 from consim.report.description import law_in_words
@@ -46,7 +46,7 @@ def states(model: Model, *, no_repair: bool = False) -> Arrows:
     >>> [(row.rate, row.to_up) for row in consim.states(consim.Model(groups={"pumps": pumps}))]
     [(2.0, True), (1.0, False)]
     """
-    warnings: list[str] = list(remarks_on(require_model(model)))
+    warnings: list[str] = list(lint_warnings(require_model(model)))
     table = arrows(model.without_repair() if no_repair else model)
     warn(warnings)
     return replace(table, run=table.run | {"no_repair": no_repair}, warnings=warnings)
@@ -55,7 +55,7 @@ def states(model: Model, *, no_repair: bool = False) -> Arrows:
 def arrows(model: Model) -> Arrows:
     """Make the table of transitions, in which rates between the same two states are added up."""
     budget = Budget(MAX_STATES, 1e10)
-    graph = drawn(model.diagram) if model.diagram else graph_to_list(model, budget)
+    graph = diagram_graph(model.diagram) if model.diagram else graph_to_list(model, budget)
     if graph.size > MAX_STATES:
         problem = f"has more than {MAX_STATES:,} states to list. Export it as CSV."
         raise InputError(problem, ("diagram",), code="too-large")

@@ -20,7 +20,7 @@ from consim.exact.by_states import ByStates
 from consim.exact.independent.measures import Independent
 from consim.exact.lumped.graph import lumped_graph
 from consim.exact.statespace.exploration import graph_of
-from consim.model.measures import questions
+from consim.model.measures import measure_requests
 from consim.model.readings import profit_weights
 from consim.report.description import assumptions, description
 from tests.analysis.test_features import all_features
@@ -181,7 +181,7 @@ def simulated(engine, count, model, thresholds=None):
 
 def solved(method, model):
     """The answers that the method gives, of all that it is asked for."""
-    asked, found = questions(model, model.run_with(times=1)), {}
+    asked, found = measure_requests(model, model.run_with(times=1)), {}
     solver = method(model, asked)
     for request in asked:
         try:

@@ -9,7 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 import consim
-from consim.analysis.lint import remarks_on
+from consim.analysis.lint import lint_warnings
 from consim.cli import app
 from tests.cases import exponential, refusal
 
@@ -100,7 +100,7 @@ def test_a_name_that_is_a_units_too_keeps_its_meaning():
         document["groups"]["g"] |= {"table": "t.csv", "repair": mean("mttr")}
         model = consim.load(document)
         assert model.groups["g"].life.rate in (expected, (expected,))
-        assert bool(list(remarks_on(model))) == warned
+        assert bool(list(lint_warnings(model))) == warned
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import math
 
 from consim.engines.jit import inlined, subroutine
 from consim.engines.kernel.arrays import Plant, Record
-from consim.engines.kernel.timers import age, due_of, set_timer
+from consim.engines.kernel.timers import ageing_time, due_time, set_timer
 
 
 @inlined
@@ -28,7 +28,7 @@ def update_speeds(plant: Plant) -> None:
         if group.loaded and position.operating:
             speed = _load(plant, group, plant.stale[entry] - group.first)
         for index in range(position.unit, position.unit + position.components):
-            _set_speed(plant, index, 0.0 if position.broken else speed)
+            _set_speed(plant, index, 0.0 if position.failed_count else speed)
     system.stale = 0
 
 
@@ -56,7 +56,7 @@ def _load(plant: Plant, group: Record, index: int) -> float:
     """
     run, most = 0, group.neighbour_levels - 1
     while run < (most if group.circular else min(most, index)):
-        if not plant.positions[group.first + (index - run - 1) % group.n].broken:
+        if not plant.positions[group.first + (index - run - 1) % group.n].failed_count:
             break
         run += 1
     return _shared_load(plant, group) * float(plant.loads[group.loads + group.load_levels + run])
@@ -67,8 +67,12 @@ def _set_speed(plant: Plant, index: int, speed: float) -> None:
     """Deduct the life used at the old speed, and set the component's timer for the new one."""
     component = plant.components[index]
     if speed != component.speed:
-        now = age(plant)
+        now = ageing_time(plant)
         if component.speed > 0:
-            component.left = max(due_of(plant.wear, index) - now, 0.0) * component.speed
+            component.remaining = (
+                max(due_time(plant.ageing_timers, index) - now, 0.0) * component.speed
+            )
         component.speed = speed
-        set_timer(plant.wear, index, now + component.left / speed if speed > 0 else math.inf)
+        set_timer(
+            plant.ageing_timers, index, now + component.remaining / speed if speed > 0 else math.inf
+        )

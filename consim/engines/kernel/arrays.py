@@ -62,12 +62,12 @@ COMPONENT = record(
     rank="i4",  # A job of lower rank is served first.
     slot="i4",  # Where the job is in a heap of its crew.
     repairer="i4",
-    failed="?",
+    state="i1",  # A value of `UnitState`.
     arrival="i8",  # Among jobs of one rank, the lowest value is served first.
     speed="f8",  # The life that it uses up in one unit of time.
     # The rest of its life when its speed last changed. Once it has failed, this is the rest of its
     # repair, and is negative until that is drawn.
-    left="f8",
+    remaining="f8",
 )
 
 #: A place in a group, which holds a unit and perhaps its support device.
@@ -75,7 +75,8 @@ POSITION = record(
     group="i4",
     unit="i4",  # The number of its first component.
     components="i1",
-    broken="i1",  # The position is good while none of its components has failed.
+    # The position is good while none of its components has failed.
+    failed_count="i1",
     operating="?",  # It is false on standby.
     stale="?",  # Whether the position is in the plant's list of that name.
 )
@@ -179,8 +180,10 @@ class Plant(NamedTuple):
     loads: Array
     streams: Array  # This array and the next are the catalog's.
     laws: Array
-    wear: Array  # The timers that run in ageing time: of components, and then of shocks.
-    labour: Array  # The timers that run in real time: of the restore, and then of repairers.
+    # The timers that run in ageing time: of components, and then of shocks.
+    ageing_timers: Array
+    # The timers that run in real time: of the restore, and then of repairers.
+    task_timers: Array
     jobs: Array  # By repairer: the job or, on vacation, the bitwise complement of the crew.
     idle: Array  # For each crew, a stack of its idle repairers.
     waiting: Array  # For each crew, a heap of its queue with the most urgent job on top.

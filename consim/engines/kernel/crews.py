@@ -2,13 +2,13 @@
 
 import math
 
-from consim.engines.contract import EventKind
+from consim.engines.contract import EventKind, UnitState
 from consim.engines.jit import inlined, subroutine
 from consim.engines.kernel.arrays import NO_PREEMPTION, NONE, RESUME, Plant, Record
 from consim.engines.kernel.critical import rerank
 from consim.engines.kernel.heaps import outranks, push, remove
 from consim.engines.kernel.log import log_event
-from consim.engines.kernel.timers import due_of, set_timer
+from consim.engines.kernel.timers import due_time, set_timer
 from consim.engines.sampling.samplers import draw
 
 UNDRAWN = -1.0  # This stands for a repair time that has yet to be drawn.
@@ -20,7 +20,7 @@ def request_repair(plant: Plant, job: int) -> None:
     component = plant.components[job]
     crew = plant.crews[component.crew]
     component.arrival = crew.order * (plant.system[0].step * len(plant.components) + job)
-    component.left = UNDRAWN
+    component.remaining = UNDRAWN
     component.rank = max(component.rank, 0)  # It may have been a key unit last time.
     _enqueue(plant, crew, job)
     _request_dispatch(plant, component.crew)
@@ -42,7 +42,7 @@ def end_vacation(plant: Plant, repairer: int) -> None:
     crew = plant.crews[index]
     crew.away -= 1
     plant.idle[crew.first + crew.busy + crew.away] = repairer
-    set_timer(plant.labour, repairer, math.inf)
+    set_timer(plant.task_timers, repairer, math.inf)
     plant.system[0].events += 1
     log_event(plant, EventKind.VACATION_END, index)
     _request_dispatch(plant, index)
@@ -57,7 +57,7 @@ def start_vacations(plant: Plant, index: int, leaving: int) -> None:
         crew.away += 1
         plant.jobs[repairer] = ~index
         vacation = draw(plant.streams, plant.laws, crew.vacation)
-        set_timer(plant.labour, repairer, plant.system[0].now + vacation)
+        set_timer(plant.task_timers, repairer, plant.system[0].now + vacation)
         log_event(plant, EventKind.VACATION_START, index)
 
 
@@ -126,10 +126,11 @@ def _start_repair(plant: Plant, crew: Record, job: int) -> None:
         push(plant.components, plant.serving, crew.jobs, crew.busy, -1, job)
     component.repairer = plant.idle[crew.first + crew.busy + crew.away]
     _add_busy(plant, crew, 1)
-    if component.left == UNDRAWN:
-        component.left = draw(plant.streams, plant.laws, component.repair)
+    if component.remaining == UNDRAWN:
+        component.remaining = draw(plant.streams, plant.laws, component.repair)
+    component.state = UnitState.IN_REPAIR.value
     plant.jobs[component.repairer] = job
-    set_timer(plant.labour, component.repairer, plant.system[0].now + component.left)
+    set_timer(plant.task_timers, component.repairer, plant.system[0].now + component.remaining)
     log_event(plant, EventKind.REPAIR_START, job)
 
 
@@ -141,7 +142,7 @@ def _release(plant: Plant, crew: Record, job: int) -> None:
         remove(plant.components, plant.serving, crew.jobs, crew.busy, -1, job)
     _add_busy(plant, crew, -1)
     plant.idle[crew.first + crew.busy + crew.away] = repairer
-    set_timer(plant.labour, repairer, math.inf)
+    set_timer(plant.task_timers, repairer, math.inf)
 
 
 @subroutine
@@ -151,8 +152,9 @@ def _preempt(plant: Plant, crew: Record) -> bool:
     if not crew.busy or not outranks(plant.components, plant.waiting[crew.jobs], job):
         return False
     component = plant.components[job]
-    left = max(due_of(plant.labour, component.repairer) - plant.system[0].now, 0.0)
-    component.left = left if crew.preempt == RESUME else UNDRAWN
+    left = max(due_time(plant.task_timers, component.repairer) - plant.system[0].now, 0.0)
+    component.remaining = left if crew.preempt == RESUME else UNDRAWN
+    component.state = UnitState.FAILED.value
     _release(plant, crew, job)
     _enqueue(plant, crew, job)
     log_event(plant, EventKind.PREEMPTION, job)

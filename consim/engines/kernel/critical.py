@@ -35,7 +35,7 @@ def _is_key(plant: Plant, job: int) -> bool:
     """Return whether the system would work if this component alone were repaired."""
     index = plant.components[job].position
     position, works = plant.positions[index], False
-    if position.broken > 1:
+    if position.failed_count > 1:
         return False
     for change in range(-1, 2, 2):  # Count the position as returned, and then as out again.
         count_change(plant, plant.groups[position.group], index, change)

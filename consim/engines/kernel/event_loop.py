@@ -2,7 +2,7 @@
 
 import math
 
-from consim.engines.contract import EventKind
+from consim.engines.contract import EventKind, UnitState
 from consim.engines.jit import inlined, subroutine
 from consim.engines.kernel.ageing import invalidate_speed, update_speeds
 from consim.engines.kernel.arrays import NONE, Plant
@@ -11,18 +11,18 @@ from consim.engines.kernel.log import log_event
 from consim.engines.kernel.standby import renew_standby
 from consim.engines.kernel.structure import renew_structure, system_works
 from consim.engines.kernel.switching import switch_standby
-from consim.engines.kernel.timers import clear_timers, next_wear, set_timer
+from consim.engines.kernel.timers import clear_timers, next_ageing_event, set_timer
 from consim.engines.kernel.units import apply_shocks, end_repair, fail, schedule_shock
-from consim.engines.kernel.uptime import close_of, toggle_system
+from consim.engines.kernel.uptime import end_of_instant, toggle_system
 from consim.engines.sampling.samplers import draw
 
-RESTORER = 0  # The restore has the first timer in real time, and repairers have the rest.
+RESTORE_TIMER = 0  # The restore has the first timer in real time, and repairers have the rest.
 
 
 @inlined
 def next_instant(plant: Plant) -> float:
     """Return the time of the next event, which is infinite if no clock is running."""
-    return float(max(plant.system[0].now, min(plant.labour[1].due, next_wear(plant))))
+    return float(max(plant.system[0].now, min(plant.task_timers[1].due, next_ageing_event(plant))))
 
 
 @inlined
@@ -39,19 +39,19 @@ def advance(plant: Plant, now: float) -> None:
     if system.restoring:
         _end_restore(plant)
         return
-    close = close_of(plant, now)
-    while plant.labour[1].due <= close:
-        repairer = plant.labour[1].owner
+    close = end_of_instant(plant, now)
+    while plant.task_timers[1].due <= close:
+        repairer = plant.task_timers[1].owner
         if plant.jobs[repairer] >= 0:
             end_repair(plant, plant.jobs[repairer])
         else:
             end_vacation(plant, repairer)
-    while next_wear(plant) <= close:
-        owner = plant.wear[1].owner
+    while next_ageing_event(plant) <= close:
+        owner = plant.ageing_timers[1].owner
         if owner < len(plant.components):
             fail(plant, owner)
         else:
-            set_timer(plant.wear, owner, math.inf)
+            set_timer(plant.ageing_timers, owner, math.inf)
             plant.due_shocks[system.due_shocks] = owner - len(plant.components)
             system.due_shocks += 1
     shock = apply_shocks(plant) if system.due_shocks else NONE
@@ -75,9 +75,12 @@ def _start_restore(plant: Plant, shock: int) -> None:
     if shock != NONE:
         clock, varies = plant.shocks[shock].restore, plant.shocks[shock].restore_varies
     stop_plant(plant)
+    for index in range(len(plant.components)):
+        if plant.components[index].state == UnitState.IN_REPAIR.value:  # Its repair is dropped.
+            plant.components[index].state = UnitState.FAILED.value
     system.restoring = True
     duration = draw(plant.streams, plant.laws, clock + (system.out if varies else 0))
-    set_timer(plant.labour, RESTORER, system.now + duration)
+    set_timer(plant.task_timers, RESTORE_TIMER, system.now + duration)
     log_event(plant, EventKind.RESTORE_START, shock)
 
 
@@ -85,7 +88,7 @@ def _start_restore(plant: Plant, shock: int) -> None:
 def _end_restore(plant: Plant) -> None:
     plant.system[0].events += 1
     log_event(plant, EventKind.RESTORE_END, NONE)
-    set_timer(plant.labour, RESTORER, math.inf)
+    set_timer(plant.task_timers, RESTORE_TIMER, math.inf)
     toggle_system(plant)
     renew(plant)
 
@@ -93,8 +96,8 @@ def _end_restore(plant: Plant) -> None:
 @subroutine
 def stop_plant(plant: Plant) -> None:
     """Stop every clock, and drop all repairs, queues and vacations."""
-    clear_timers(plant.wear)
-    clear_timers(plant.labour)
+    clear_timers(plant.ageing_timers)
+    clear_timers(plant.task_timers)
     plant.system[0].pending_dispatch = 0
     for crew in range(len(plant.crews)):
         reset_crew(plant, plant.crews[crew])
@@ -114,13 +117,13 @@ def renew(plant: Plant) -> None:
             renew_standby(plant, group)
         for index in range(group.n):
             position = plant.positions[group.first + index]
-            position.broken, position.stale = 0, False
+            position.failed_count, position.stale = 0, False
             position.operating = index < group.active or not group.active
             invalidate_speed(plant, group.first + index)
     for index in range(len(plant.components)):
         component = plant.components[index]
-        component.failed, component.speed = False, 0.0
-        component.left = draw(plant.streams, plant.laws, component.life)
+        component.state, component.speed = UnitState.WORKING.value, 0.0
+        component.remaining = draw(plant.streams, plant.laws, component.life)
     update_speeds(plant)
     for shock in range(len(plant.shocks)):
         schedule_shock(plant, shock)

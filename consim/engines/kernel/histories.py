@@ -6,8 +6,8 @@ from consim.engines.contract import Ending, Histories
 from consim.engines.jit import by_reference, entry, inlined, subroutine
 from consim.engines.kernel.arrays import Array, Plant
 from consim.engines.kernel.event_loop import advance, next_instant, renew, stop_plant
-from consim.engines.kernel.timers import due_of, set_timer
-from consim.engines.kernel.uptime import close_of, read_uptime, reset_uptime
+from consim.engines.kernel.timers import due_time, set_timer
+from consim.engines.kernel.uptime import end_of_instant, read_uptime, reset_uptime
 from consim.engines.sampling.streams import rewind
 
 
@@ -29,9 +29,9 @@ def run_histories(
     plant = by_reference(arrays)
     system = plant.system[0]
     for row in range(len(out.endings)):
-        begin(plant, first + row)
+        begin_history(plant, first + row)
         if delays.shape[1]:
-            delay(plant, delays[row % len(delays)])
+            apply_delays(plant, delays[row % len(delays)])
         ending = Ending.DONE
         for column in range(times.shape[1]):
             time = times[row % len(times), column]
@@ -52,7 +52,7 @@ def _run_until(
     plant: Plant, time: float, max_events: int, until_failure: bool, cancel: Array
 ) -> Ending:
     """Carry out all events up to and including `time`, unless the history ends before."""
-    system, close = plant.system[0], close_of(plant, time)
+    system, close = plant.system[0], end_of_instant(plant, time)
     while not (until_failure and system.failures):
         now = next_instant(plant)
         if now == math.inf:
@@ -66,7 +66,7 @@ def _run_until(
 
 
 @inlined
-def begin(plant: Plant, replication: int) -> None:
+def begin_history(plant: Plant, replication: int) -> None:
     """Put the plant at time 0 and as new, with the random streams of this replication."""
     reset_uptime(plant)
     stop_plant(plant)
@@ -79,15 +79,19 @@ def begin(plant: Plant, replication: int) -> None:
 
 
 @subroutine
-def delay(plant: Plant, delays: Array) -> None:
+def apply_delays(plant: Plant, delays: Array) -> None:
     """At time 0, add the delays to the components' lives and then to the times until shocks."""
     for index in range(len(plant.components)):
         component = plant.components[index]
-        component.left = max(component.left + delays[index], 0.0)
+        component.remaining = max(component.remaining + delays[index], 0.0)
         if component.speed > 0:
-            set_timer(plant.wear, index, component.left / component.speed)
+            set_timer(plant.ageing_timers, index, component.remaining / component.speed)
     for index in range(len(plant.components), len(delays)):
-        set_timer(plant.wear, index, max(due_of(plant.wear, index) + delays[index], 0.0))
+        set_timer(
+            plant.ageing_timers,
+            index,
+            max(due_time(plant.ageing_timers, index) + delays[index], 0.0),
+        )
 
 
 @inlined

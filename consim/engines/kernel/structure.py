@@ -105,11 +105,13 @@ def _nearly_crowded(plant: Plant, group: Record, position: int) -> int:
         first, last = max(first, 0), min(last, group.n - group.r)
     others = windows = 0
     for end in range(first, last + group.r):
-        others += end != index and plant.positions[group.first + end % group.n].broken > 0
+        others += end != index and plant.positions[group.first + end % group.n].failed_count > 0
         start = end - group.r + 1
         if start >= first:
             windows += others == group.k - 1
-            others -= start != index and plant.positions[group.first + start % group.n].broken > 0
+            others -= (
+                start != index and plant.positions[group.first + start % group.n].failed_count > 0
+            )
     return windows
 
 
@@ -123,7 +125,9 @@ def _run(plant: Plant, group: Record, index: int, direction: int) -> int:
             if not group.circular:
                 break
             index -= direction * group.n
-        if (plant.positions[group.first + index].broken == 0) != (group.counts == BROKEN_WINDOWS):
+        if (plant.positions[group.first + index].failed_count == 0) != (
+            group.counts == BROKEN_WINDOWS
+        ):
             break
         length += 1
     return length

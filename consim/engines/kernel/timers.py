@@ -29,7 +29,7 @@ def set_timer(tree: Array, owner: int, due: float) -> None:
 
 
 @inlined
-def due_of(tree: Array, owner: int) -> float:
+def due_time(tree: Array, owner: int) -> float:
     """Return the time to which a timer is set."""
     return float(tree[len(tree) // 2 + owner].due)
 
@@ -42,7 +42,7 @@ def clear_timers(tree: Array) -> None:
 
 
 @inlined
-def age(plant: Plant) -> float:
+def ageing_time(plant: Plant) -> float:
     """Return the ageing time, which is real time less the time for which ageing was suspended.
 
     Lives and shocks are timed in it, so suspending all of them takes no work.
@@ -53,7 +53,9 @@ def age(plant: Plant) -> float:
 
 
 @inlined
-def next_wear(plant: Plant) -> float:
+def next_ageing_event(plant: Plant) -> float:
     """Return the real time at which the next life ends or the next shock comes."""
     system = plant.system[0]
-    return math.inf if system.down and system.suspends else plant.wear[1].due + system.paused
+    return (
+        math.inf if system.down and system.suspends else plant.ageing_timers[1].due + system.paused
+    )

@@ -2,7 +2,7 @@
 
 import math
 
-from consim.engines.contract import EventKind
+from consim.engines.contract import EventKind, UnitState
 from consim.engines.jit import inlined, subroutine
 from consim.engines.kernel.ageing import invalidate_speed, shift_load
 from consim.engines.kernel.arrays import NONE, Plant
@@ -10,7 +10,7 @@ from consim.engines.kernel.crews import finish_job, request_repair
 from consim.engines.kernel.log import log_event
 from consim.engines.kernel.standby import update_spares
 from consim.engines.kernel.structure import count_change
-from consim.engines.kernel.timers import age, set_timer
+from consim.engines.kernel.timers import ageing_time, set_timer
 from consim.engines.sampling.samplers import draw
 
 
@@ -18,8 +18,8 @@ from consim.engines.sampling.samplers import draw
 def fail(plant: Plant, index: int) -> None:
     """Fail a component, and ask for its repair."""
     component = plant.components[index]
-    component.failed, component.speed = True, 0.0
-    set_timer(plant.wear, index, math.inf)
+    component.state, component.speed = UnitState.FAILED.value, 0.0
+    set_timer(plant.ageing_timers, index, math.inf)
     if component.crew != NONE:
         request_repair(plant, index)
     _update_position(plant, component.position, 1)
@@ -37,8 +37,8 @@ def end_repair(plant: Plant, index: int) -> None:
     """Return a repaired component to its position, with a new life."""
     component = plant.components[index]
     finish_job(plant, index)
-    component.failed = False
-    component.left = draw(plant.streams, plant.laws, component.life)
+    component.state = UnitState.WORKING.value
+    component.remaining = draw(plant.streams, plant.laws, component.life)
     plant.groups[plant.positions[component.position].group].repairs += 1
     _update_position(plant, component.position, -1)
     log_event(plant, EventKind.REPAIR_END, index)
@@ -49,9 +49,9 @@ def _update_position(plant: Plant, index: int, change: int) -> None:
     """Pass on the failure (`change` is 1) or the return (-1) of a component at this position."""
     position = plant.positions[index]
     plant.system[0].events += 1
-    was_good = position.broken == 0
-    position.broken += change
-    if was_good or position.broken == 0:
+    was_good = position.failed_count == 0
+    position.failed_count += change
+    if was_good or position.failed_count == 0:
         group = plant.groups[position.group]
         plant.system[0].out += change
         count_change(plant, group, index, change)
@@ -67,7 +67,7 @@ def _update_position(plant: Plant, index: int, change: int) -> None:
 def schedule_shock(plant: Plant, index: int) -> None:
     """Draw the time until a source's next shock, and set its timer."""
     wait = draw(plant.streams, plant.laws, plant.shocks[index].interval)
-    set_timer(plant.wear, len(plant.components) + index, age(plant) + wait)
+    set_timer(plant.ageing_timers, len(plant.components) + index, ageing_time(plant) + wait)
 
 
 @subroutine
@@ -86,7 +86,7 @@ def apply_shocks(plant: Plant) -> int:
             restoring = index
         for victim in range(shock.victims, shock.victims_end):
             hit = draw(plant.streams, plant.laws, shock.hit_stream) < shock.probability
-            if hit and not plant.components[plant.victims[victim]].failed:
+            if hit and plant.components[plant.victims[victim]].state == UnitState.WORKING.value:
                 force_failure(plant, plant.victims[victim])
     system.due_shocks = 0
     return restoring

@@ -19,7 +19,7 @@ def reset_uptime(plant: Plant) -> None:
 
 
 @inlined
-def close_of(plant: Plant, time: float) -> float:
+def end_of_instant(plant: Plant, time: float) -> float:
     """Return the latest time that still counts as the same instant as `time`."""
     system = plant.system[0]
     if system.tie_relative and time < math.inf:

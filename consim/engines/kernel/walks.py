@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from consim.analysis.reachability import destinies
+from consim.analysis.reachability import classify_states
 from consim.engines.contract import ENTRY, Ending, EventKind, Histories, Ties
 from consim.engines.jit import by_reference, entry, inlined
 from consim.engines.kernel.arrays import SYSTEM, Array
 from consim.engines.kernel.log import log_event
-from consim.engines.kernel.uptime import close_of, read_uptime, reset_uptime, toggle_system
+from consim.engines.kernel.uptime import end_of_instant, read_uptime, reset_uptime, toggle_system
 from consim.engines.sampling import Catalog
 from consim.engines.sampling.samplers import draw
 from consim.engines.sampling.streams import rewind
@@ -44,7 +44,7 @@ def build_diagram(model: Model, catalog: Catalog) -> DiagramArrays:
     pairs = zip(diagram.clock_of(), diagram.transitions, strict=True)
     exits = [(catalog.first[place] + index, states[each.to]) for (place, index), each in pairs]
     rates = {f"reward:{name}": by_state for name, by_state in diagram.rewards.items()}
-    rates["passing"] = dict.fromkeys(destinies(diagram).transient, 1.0)
+    rates["passing"] = dict.fromkeys(classify_states(diagram).transient, 1.0)
     totals = model.totals()
     rewards = [[rates[total].get(state, 0) for total in totals] for state in states]
     system = np.zeros(1, SYSTEM)
@@ -92,7 +92,7 @@ def run_walks(
             while ending == Ending.DONE and not (until_failure and system.failures):
                 if due == math.inf:
                     ending = Ending.AT_REST
-                elif due > close_of(walk, time):
+                elif due > end_of_instant(walk, time):
                     break
                 elif system.events > max_events or cancel[0]:
                     ending = Ending.ABANDONED
@@ -131,7 +131,7 @@ def _enter(walk: Any, state: int) -> tuple[float, int]:
     if due == math.inf:
         return due, state
     winner = 0
-    while walk.due_times[winner] > close_of(walk, due):
+    while walk.due_times[winner] > end_of_instant(walk, due):
         winner += 1
     return due, walk.exits[first + winner].target
 

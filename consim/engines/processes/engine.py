@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from consim.analysis import features
-from consim.analysis.reachability import destinies
+from consim.analysis.reachability import classify_states
 from consim.engines.contract import ENTRY, Batch, Ending, Histories, Log, Start, Ties
 from consim.engines.processes.history import History
 from consim.engines.processes.walk import Walk
@@ -25,7 +25,7 @@ class SimpyEngine:
         SIMPY.require(model)
         self._model, self._gate = model, model.block_diagram
         self._catalog, self._ties = Catalog(model, seed), Ties.of(model)
-        self._passing = destinies(model.diagram)[0] if model.diagram else set()
+        self._passing = classify_states(model.diagram).transient if model.diagram else set()
 
     def _begin(self, world: World, start: Start, row: int = 0) -> History | Walk:
         if self._model.diagram:

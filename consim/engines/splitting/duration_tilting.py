@@ -5,10 +5,11 @@ Where units share a crew, long tasks cause most system failures.
 
 import math
 
+from consim.engines.contract import UnitState
 from consim.engines.jit import subroutine
 from consim.engines.kernel.arrays import NONE, Plant
-from consim.engines.kernel.timers import due_of, set_timer
-from consim.engines.kernel.uptime import close_of
+from consim.engines.kernel.timers import due_time, set_timer
+from consim.engines.kernel.uptime import end_of_instant
 from consim.engines.sampling.streams import draws_of
 from consim.engines.splitting.conditional_draws import draw_task, draw_uniform
 from consim.engines.splitting.state import SplittingState
@@ -20,7 +21,7 @@ def note_vacations(plant: Plant, state: SplittingState, now: float) -> None:
     for index in range(len(plant.crews)):
         crew = plant.crews[index]
         for repairer in range(crew.first, crew.first + crew.size):
-            engaged = close_of(plant, now) < due_of(plant.labour, repairer) < math.inf
+            engaged = end_of_instant(plant, now) < due_time(plant.task_timers, repairer) < math.inf
             state.task_clocks[repairer] = NONE if engaged else crew.vacation
 
 
@@ -32,13 +33,13 @@ def redraw_tasks(plant: Plant, state: SplittingState) -> float:
     this choice.
     """
     for repairer in range(1, len(state.task_clocks)):
-        clock, away = state.task_clocks[repairer], due_of(plant.labour, repairer) < math.inf
+        clock, away = state.task_clocks[repairer], due_time(plant.task_timers, repairer) < math.inf
         if clock != NONE and not (away and plant.jobs[repairer] < 0):
             state.task_clocks[repairer] = NONE
     for index in range(len(plant.components)):
         component = plant.components[index]
         if (
-            component.failed
+            component.state != UnitState.WORKING.value
             and component.crew != NONE
             and draws_of(plant.streams, component.repair)
         ):
@@ -59,6 +60,6 @@ def redraw_tasks(plant: Plant, state: SplittingState) -> float:
             duration, ratio = draw_task(
                 state, state.clocks[state.task_clocks[repairer]], until_tilted == 0
             )
-            set_timer(plant.labour, repairer, plant.system[0].now + duration)
+            set_timer(plant.task_timers, repairer, plant.system[0].now + duration)
             until_tilted, ratios = until_tilted - 1, ratios + ratio
     return tasks / ratios

@@ -32,15 +32,15 @@ class Splitter:
         self._stream[KEY] = keys(seed, "splitting", 1)[0]
 
     def run(self, batch: Batch, cancel: NDArray[np.bool_]) -> Histories:
-        """Run the batch, and return its weighted readings or, for a pilot run, its census."""
+        """Run the batch, and return its weighted readings or, for a pilot run, its counts."""
         out = Histories.blank(batch, FIRST_FAILURES + 1)
         plant, state = self._arrays(batch)
         start = batch.first, batch.start.delays
         run_trials(plant, state, *start, batch.times, batch.max_events, cancel, out)
-        if not batch.census:
+        if not batch.pilot:
             return out
-        census = np.append(state.census, [out.readings[:, -1, DOWN_TIME].sum(), 0])
-        return out._replace(readings=census.reshape(1, -1, 2))
+        pilot_counts = np.append(state.pilot_counts, [out.readings[:, -1, DOWN_TIME].sum(), 0])
+        return out._replace(readings=pilot_counts.reshape(1, -1, 2))
 
     def _arrays(self, batch: Batch) -> tuple[Plant, SplittingState]:
         """Return a fresh plant and splitting state, which share only arrays that never change."""
@@ -64,7 +64,7 @@ class Splitter:
             batch.thresholds.outage,
             batch.thresholds.start,
             batch.until_failure,
-            batch.census,
+            batch.pilot,
             tables.grid_start,
             tables.early_share,
             step_work,
@@ -90,7 +90,7 @@ class Splitter:
             node_flows=np.zeros(nodes),
             crew_waits=np.zeros(len(plant.crews)),
             task_clocks=np.zeros_like(plant.jobs),
-            census=np.zeros(2 * (GRADES + 1)),
+            pilot_counts=np.zeros(2 * (GRADES + 1)),
         )
         return plant._replace(**{name: views[name] for name in changing}), state
 

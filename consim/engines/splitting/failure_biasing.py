@@ -1,9 +1,10 @@
 """Failure biasing in a forced step: of the units that a shock hits, and of standby switches."""
 
+from consim.engines.contract import UnitState
 from consim.engines.jit import subroutine
 from consim.engines.kernel.arrays import NONE, Plant, Record
 from consim.engines.kernel.timers import set_timer
-from consim.engines.kernel.uptime import close_of
+from consim.engines.kernel.uptime import end_of_instant
 from consim.engines.sampling.streams import draws_of
 from consim.engines.splitting.conditional_draws import draw_uniform
 from consim.engines.splitting.importance_function import add_shock, down_chance
@@ -23,12 +24,12 @@ def bias_shock(plant: Plant, state: SplittingState, shock: Record, now: float) -
     after it. Their lives are made to end now. The shock's own probability is set to 0, so that the
     kernel hits no others, and the caller has to set it back.
     """
-    if shock.probability == 1 or plant.labour[1].due <= close_of(plant, now):
+    if shock.probability == 1 or plant.task_timers[1].due <= end_of_instant(plant, now):
         # A unit whose repair ends in this instant could not be failed ahead of the step.
         return 1.0
     for position in range(len(state.out_chances)):
         state.out_chances[position] = (
-            1.0 if plant.positions[position].broken else state.risks[position]
+            1.0 if plant.positions[position].failed_count else state.risks[position]
         )
     add_shock(plant, state, state.out_chances, shock)
     expected = down_chance(state, state.out_if_shock)
@@ -53,8 +54,8 @@ def bias_shock(plant: Plant, state: SplittingState, shock: Record, now: float) -
         if outcomes[position] == _UNDECIDED:
             hit = draw_uniform(state) < shock.probability
         state.out_if_shock[position] = 1.0 if hit else state.out_chances[position]
-        if hit and not plant.components[unit].failed:
-            set_timer(plant.wear, unit, plant.wear[1].due)
+        if hit and plant.components[unit].state == UnitState.WORKING.value:
+            set_timer(plant.ageing_timers, unit, plant.ageing_timers[1].due)
     shock.probability = 0.0
     return 1 / (
         _UNBIASED_SHARE + (1 - _UNBIASED_SHARE) * down_chance(state, state.out_if_shock) / expected
@@ -84,7 +85,11 @@ def unbias_switches(plant: Plant, state: SplittingState) -> float:
             continue
         for offset in range(group.n):
             calls = draws_of(plant.streams, group.switch + offset)
-            if calls and plant.components[plant.positions[group.first + offset].unit].failed:
+            if (
+                calls
+                and plant.components[plant.positions[group.first + offset].unit].state
+                != UnitState.WORKING.value
+            ):
                 ratio, calls = ratio * 0.5 / (1 - success), calls - 1
             ratio *= (0.5 / success) ** calls
     return 2 / (1 + ratio)

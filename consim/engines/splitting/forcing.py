@@ -12,8 +12,8 @@ import numpy as np
 from consim.engines.jit import inlined, subroutine
 from consim.engines.kernel.arrays import Plant
 from consim.engines.kernel.event_loop import next_instant
-from consim.engines.kernel.timers import age, next_wear, set_timer
-from consim.engines.kernel.uptime import close_of
+from consim.engines.kernel.timers import ageing_time, next_ageing_event, set_timer
+from consim.engines.kernel.uptime import end_of_instant
 from consim.engines.splitting.conditional_draws import (
     draw_early,
     draw_uniform,
@@ -44,7 +44,7 @@ def plan_forced_steps(plant: Plant, state: SplittingState, level: int) -> int:
     Each timer is forced about as often as its ending is expected to start retrials.
     """
     timers, now = len(state.ages), plant.system[0].now
-    first, others = plant.wear[1].owner, _deadline(plant, state, next_wear(plant))
+    first, others = plant.ageing_timers[1].owner, _deadline(plant, state, next_ageing_event(plant))
     rates, mean_after, extra = 0.0, 0.0, _PILOT_RATE if state.run[0].pilot else _BASE_RATE
     for timer in range(timers):
         state.forcing_rates[timer] = 0.0
@@ -64,8 +64,8 @@ def plan_forced_steps(plant: Plant, state: SplittingState, level: int) -> int:
                 extra * chance * after / mean_after if mean_after else 0
             )
         state.forcing_rates[timer] = rates
-    task_due = plant.labour[1].due
-    if task_due <= state.run[0].end and next_wear(plant) > close_of(plant, task_due):
+    task_due = plant.task_timers[1].due
+    if task_due <= state.run[0].end and next_ageing_event(plant) > end_of_instant(plant, task_due):
         # In a step in which no timer ends, only a crew can start a task that could be tilted.
         rates += 1.0 if len(plant.crews) > 1 else _BASE_RATE
     state.forcing_rates[timers] = rates
@@ -109,7 +109,7 @@ def force_step(plant: Plant, state: SplittingState) -> float:
 @inlined
 def is_before_start(plant: Plant, state: SplittingState) -> bool:
     """Return whether the next step comes before splitting starts, whichever timer is forced."""
-    return bool(_latest(plant, state, plant.wear[1].owner) < state.run[0].start)
+    return bool(_latest(plant, state, plant.ageing_timers[1].owner) < state.run[0].start)
 
 
 @inlined
@@ -117,14 +117,14 @@ def _force_timer(plant: Plant, state: SplittingState, timer: int) -> float:
     """Make the timer end in the next step, and return the likelihood ratio."""
     now, speed, present_age = plant.system[0].now, speed_of(plant, timer), age_of(state, timer)
     latest = _latest(plant, state, timer)
-    passed = state.ages[timer] + speed * (close_of(plant, now) - now)
-    oldest = present_age + speed * (close_of(plant, latest) - now)
+    passed = state.ages[timer] + speed * (end_of_instant(plant, now) - now)
+    oldest = present_age + speed * (end_of_instant(plant, latest) - now)
     u, weight = draw_early(state)
     chance, duration = end_between(state, clock_of(plant, state, timer), passed, oldest, u)
     set_timer(
-        plant.wear,
+        plant.ageing_timers,
         timer,
-        age(plant) + max(min((duration - present_age) / speed, latest - now), 0.0),
+        ageing_time(plant) + max(min((duration - present_age) / speed, latest - now), 0.0),
     )
     return max(chance, 0.0) * weight
 
@@ -132,9 +132,9 @@ def _force_timer(plant: Plant, state: SplittingState, timer: int) -> float:
 @inlined
 def _latest(plant: Plant, state: SplittingState, timer: int) -> float:
     """Return the time at which the next step would come without this timer."""
-    node, due = len(plant.wear) // 2 + timer, math.inf
+    node, due = len(plant.ageing_timers) // 2 + timer, math.inf
     while node > 1 and is_ageing(plant):
-        due = min(due, plant.wear[node ^ 1].due)
+        due = min(due, plant.ageing_timers[node ^ 1].due)
         node >>= 1
     return _deadline(plant, state, due + plant.system[0].paused)
 
@@ -142,7 +142,9 @@ def _latest(plant: Plant, state: SplittingState, timer: int) -> float:
 @inlined
 def _deadline(plant: Plant, state: SplittingState, timer_due: float) -> float:
     """Return the earliest of `timer_due`, the end of a task or restore, and the end of the run."""
-    return float(max(min(timer_due, plant.labour[1].due, state.run[0].end), plant.system[0].now))
+    return float(
+        max(min(timer_due, plant.task_timers[1].due, state.run[0].end), plant.system[0].now)
+    )
 
 
 @inlined
@@ -154,7 +156,7 @@ def _count_ties(plant: Plant, state: SplittingState, now: float) -> int:
     due = 0
     if plant.system[0].tie_relative and is_ageing(plant):
         for timer in range(len(state.ages)):
-            due += is_due(plant, timer, close_of(plant, now))
+            due += is_due(plant, timer, end_of_instant(plant, now))
     return max(due, 1)
 
 

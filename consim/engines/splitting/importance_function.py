@@ -17,9 +17,9 @@ import numpy as np
 from consim.engines.contract import CERTAIN, GRADES
 from consim.engines.jit import inlined, subroutine
 from consim.engines.kernel.arrays import NONE, Array, Plant, Record
-from consim.engines.kernel.event_loop import RESTORER
-from consim.engines.kernel.timers import due_of
-from consim.engines.kernel.uptime import close_of
+from consim.engines.kernel.event_loop import RESTORE_TIMER
+from consim.engines.kernel.timers import due_time
+from consim.engines.kernel.uptime import end_of_instant
 from consim.engines.splitting.risks import find_risks, restore_time, shock_chance, time_left
 from consim.engines.splitting.state import FAILS, WORKS, SplittingState
 
@@ -41,7 +41,7 @@ def importance_of(plant: Plant, state: SplittingState) -> float:
     """Return the importance of the present state, and fill in `state.importance_after`."""
     system, run = plant.system[0], state.run[0]
     if system.restoring:
-        left = min(due_of(plant.labour, RESTORER) - system.now, time_left(plant, state))
+        left = min(due_time(plant.task_timers, RESTORE_TIMER) - system.now, time_left(plant, state))
         return float(1 + left / run.outage)
     find_risks(plant, state)
     for timer in range(len(state.importance_after)):
@@ -97,7 +97,7 @@ def _insert(plant: Plant, state: SplittingState, count: int, time: float) -> boo
 def _is_later(plant: Plant, time: float, other: float) -> bool:
     """Return whether `time` from now is later than `other` from now, allowing for ties."""
     now = plant.system[0].now
-    return bool(now + time > close_of(plant, now + other))
+    return bool(now + time > end_of_instant(plant, now + other))
 
 
 @subroutine

@@ -7,10 +7,11 @@ more than one of them.
 
 import math
 
+from consim.engines.contract import UnitState
 from consim.engines.jit import inlined, subroutine
 from consim.engines.kernel.arrays import NONE, Plant, Record
-from consim.engines.kernel.timers import age, set_timer
-from consim.engines.kernel.uptime import close_of
+from consim.engines.kernel.timers import ageing_time, set_timer
+from consim.engines.kernel.uptime import end_of_instant
 from consim.engines.sampling.streams import rewind
 from consim.engines.splitting.conditional_draws import draw_uniform, end_between, rough_chance
 from consim.engines.splitting.state import SplittingState
@@ -34,7 +35,7 @@ def resample_timers(plant: Plant, state: SplittingState) -> None:
     reseed(plant, state)
     if not is_ageing(plant):
         return
-    allowance = close_of(plant, plant.system[0].now) - plant.system[0].now
+    allowance = end_of_instant(plant, plant.system[0].now) - plant.system[0].now
     for timer in range(len(state.ages)):
         clock, speed, present_age = (
             clock_of(plant, state, timer),
@@ -50,7 +51,7 @@ def resample_timers(plant: Plant, state: SplittingState) -> None:
             continue
         if timer < len(plant.components):
             component = plant.components[timer]
-            if component.failed:
+            if component.state != UnitState.WORKING.value:
                 continue
             # A spare's life is always drawn again. It may lie unused for very long, and would then
             # be shared by all the retrials of a history.
@@ -62,9 +63,9 @@ def resample_timers(plant: Plant, state: SplittingState) -> None:
         if chance > 0:
             left = max(duration - age_of(state, timer), 0.0)
             if speed > 0:
-                set_timer(plant.wear, timer, age(plant) + left / speed)
+                set_timer(plant.ageing_timers, timer, ageing_time(plant) + left / speed)
             else:
-                plant.components[timer].left = left
+                plant.components[timer].remaining = left
 
 
 @inlined

@@ -5,9 +5,10 @@ They feed the importance function, so an error in them costs time and adds no bi
 
 import math
 
+from consim.engines.contract import UnitState
 from consim.engines.jit import inlined, subroutine
 from consim.engines.kernel.arrays import NONE, Plant, Record
-from consim.engines.kernel.timers import due_of
+from consim.engines.kernel.timers import due_time
 from consim.engines.splitting.conditional_draws import rough_chance
 from consim.engines.splitting.state import SplittingState
 
@@ -23,10 +24,12 @@ def find_risks(plant: Plant, state: SplittingState) -> None:
         for number in range(position.unit, position.unit + position.components):
             component = plant.components[number]
             outage, clock = _outage(plant, state, component), state.clocks[component.life]
-            speed = component.speed * load if position.operating and not position.broken else 1
+            speed = (
+                component.speed * load if position.operating and not position.failed_count else 1
+            )
             risk += (1 - risk) * rough_chance(state, clock, state.ages[number], outage * speed)
             span = max(span, outage)
-            if component.failed:
+            if component.state != UnitState.WORKING.value:
                 return_time = max(return_time, _until_return(plant, state, number))
         state.risks[index], state.down_times[index], state.return_times[index] = (
             risk,
@@ -82,12 +85,12 @@ def _find_waits(plant: Plant, state: SplittingState) -> None:
         if crew.busy + crew.away == crew.size:
             wait = math.inf
             for repairer in range(first, end):
-                wait = min(wait, due_of(plant.labour, repairer) - now)
+                wait = min(wait, due_time(plant.task_timers, repairer) - now)
         if crew.size and state.hold_ups[first]:
             for repairer in range(first, end):
-                due, others = due_of(plant.labour, repairer), 0
+                due, others = due_time(plant.task_timers, repairer), 0
                 for other in range(first, end):
-                    others += not due <= due_of(plant.labour, other) < math.inf
+                    others += not due <= due_time(plant.task_timers, other) < math.inf
                 if others:
                     wait = max(wait, min(due - now, state.hold_ups[first + others - 1]))
         state.crew_waits[index] = wait
@@ -112,9 +115,9 @@ def _until_return(plant: Plant, state: SplittingState, index: int) -> float:
     component, time = plant.components[index], math.inf
     if component.crew != NONE:
         crew = plant.crews[component.crew]
-        if component.left >= 0 and plant.jobs[component.repairer] == index:
-            time = due_of(plant.labour, component.repairer) - plant.system[0].now
+        if component.state == UnitState.IN_REPAIR.value:
+            time = due_time(plant.task_timers, component.repairer) - plant.system[0].now
         else:
             queue = state.clocks[component.repair].mean * (1 + (crew.waiting - 1) / crew.size)
-            time = state.crew_waits[component.crew] + max(queue, component.left)
+            time = state.crew_waits[component.crew] + max(queue, component.remaining)
     return min(float(time), time_left(plant, state))

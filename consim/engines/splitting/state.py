@@ -23,7 +23,7 @@ RUN = record(
     outage="f8",  # This field and the next are those of `Thresholds`.
     start="f8",
     until_failure="?",
-    pilot="?",  # Whether this is a pilot run, which fills in the census.
+    pilot="?",  # Whether this is a pilot run, which fills in `pilot_counts`.
     grid_start="i8",  # The leading bits of the first positive age in a table of hazards.
     early_share="f8",  # The share of forced steps that favour early times.
     step_work="i8",  # The work of one step, counted in events of a plain history.
@@ -86,4 +86,4 @@ class SplittingState(NamedTuple):
     node_flows: Array  # By node: the probability that the root leads to it, times a weight.
     crew_waits: Array  # By crew: how long a new job may have to wait.
     task_clocks: Array  # By repairer: the clock of a task that began in this step, or NONE.
-    census: Array  # What a pilot run counts: see `Batch.census`.
+    pilot_counts: Array  # What a pilot run counts: see `Batch.pilot`.

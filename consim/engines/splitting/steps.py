@@ -2,11 +2,12 @@
 
 import math
 
+from consim.engines.contract import UnitState
 from consim.engines.jit import inlined, subroutine
 from consim.engines.kernel.arrays import Plant, Record
 from consim.engines.kernel.event_loop import advance
-from consim.engines.kernel.timers import due_of
-from consim.engines.kernel.uptime import close_of
+from consim.engines.kernel.timers import due_time
+from consim.engines.kernel.uptime import end_of_instant
 from consim.engines.splitting.state import SplittingState
 
 # The age of a timer that has not run yet. An age of 0 would rule out a duration of 0.
@@ -43,14 +44,14 @@ def clock_of(plant: Plant, state: SplittingState, timer: int) -> Record:
 @inlined
 def is_due(plant: Plant, timer: int, close: float) -> bool:
     """Return whether the timer ends by the real time `close`."""
-    return bool(due_of(plant.wear, timer) + plant.system[0].paused <= close)
+    return bool(due_time(plant.ageing_timers, timer) + plant.system[0].paused <= close)
 
 
 @subroutine
 def step(plant: Plant, state: SplittingState, now: float) -> None:
     """Advance the plant to its next instant, `now`, and update the ages and the counts of work."""
     system, run = plant.system[0], state.run[0]
-    close, events = close_of(plant, now), system.events
+    close, events = end_of_instant(plant, now), system.events
     if is_ageing(plant):
         for timer in range(len(state.ages)):
             if is_due(plant, timer, close):
@@ -60,7 +61,10 @@ def step(plant: Plant, state: SplittingState, now: float) -> None:
                 state.ages[timer] = age_of(state, timer) + gained
     advance(plant, now)
     for timer in range(len(state.ages)):
-        if system.restoring or (timer < len(plant.components) and plant.components[timer].failed):
+        if system.restoring or (
+            timer < len(plant.components)
+            and plant.components[timer].state != UnitState.WORKING.value
+        ):
             state.ages[timer] = UNUSED
     run.events += system.events - events
     run.work += run.step_work

@@ -6,8 +6,8 @@ from consim.engines.contract import FIRST_FAILURES, GRADES, Ending, Histories
 from consim.engines.jit import by_reference, copy_words, entry, inlined, subroutine
 from consim.engines.kernel.arrays import Array, Plant, Record
 from consim.engines.kernel.event_loop import next_instant
-from consim.engines.kernel.histories import begin, delay
-from consim.engines.kernel.uptime import close_of
+from consim.engines.kernel.histories import apply_delays, begin_history
+from consim.engines.kernel.uptime import end_of_instant
 from consim.engines.sampling.streams import rewind
 from consim.engines.splitting.conditional_draws import draw_uniform
 from consim.engines.splitting.forcing import force_step, is_before_start, plan_forced_steps
@@ -63,7 +63,7 @@ def _begin(
 ) -> None:
     """Start a replication, with its history as the only trial."""
     run, history = state.run[0], state.trials[0]
-    begin(plant, replication)
+    begin_history(plant, replication)
     rewind(state.stream, replication)
     run.end, run.events, run.work = times[len(times) - 1], 0, run.step_work
     history.level = history.min_level = history.retrials_left = 0
@@ -71,7 +71,7 @@ def _begin(
     for timer in range(len(state.ages)):
         state.ages[timer] = UNUSED
     if len(delays):
-        delay(plant, delays)
+        apply_delays(plant, delays)
     for timer in range(len(delays)):
         if delays[timer] > 0:  # Forcing treats a delayed life as one that has yet to begin.
             state.ages[timer] = -delays[timer]
@@ -117,7 +117,7 @@ def _survives_step(
             readings[column, DOWN_TIME] += down_time * math.ldexp(trial.weight, -trial.level)
             if not trial.min_level:  # The up time is that of the history alone.
                 readings[column, UP_TIME] -= down_time
-    if now > close_of(plant, run.end):
+    if now > end_of_instant(plant, run.end):
         return False
     failures = system.failures
     step(plant, state, now)
@@ -152,9 +152,9 @@ def _split(
         return False
     new_grade, failed = grade_of(importance_of(plant, state)), system.failures > failures
     if run.pilot:
-        _add_to_census(state, new_grade, math.ldexp(weight, -trial.level))
+        _add_to_pilot_counts(state, new_grade, math.ldexp(weight, -trial.level))
         if failed:
-            _add_to_census(state, GRADES, math.ldexp(weight, -trial.level))
+            _add_to_pilot_counts(state, GRADES, math.ldexp(weight, -trial.level))
     retrial.start_level = _next_level(plant, state, trial.level, new_grade)
     if retrial.start_level <= trial.level:
         return False
@@ -167,9 +167,9 @@ def _split(
 
 
 @inlined
-def _add_to_census(state: SplittingState, row: int, weight: float) -> None:
-    state.census[2 * row] += weight
-    state.census[2 * row + 1] += 1
+def _add_to_pilot_counts(state: SplittingState, row: int, weight: float) -> None:
+    state.pilot_counts[2 * row] += weight
+    state.pilot_counts[2 * row + 1] += 1
 
 
 @inlined
@@ -216,7 +216,7 @@ def _count_failure(plant: Plant, weight: float, times: Array, readings: Array) -
     """Add a system failure that happens now to the readings at this and later times."""
     system = plant.system[0]
     for column in range(len(times)):
-        if system.now <= close_of(plant, times[column]):
+        if system.now <= end_of_instant(plant, times[column]):
             readings[column, FAILURES] += weight
             if system.failures == 1:
                 readings[column, FIRST_FAILURES] += weight

@@ -50,7 +50,7 @@ class Exposure(NamedTuple):
         return self.length if self.warm_up is None and not self.until_failure else math.inf
 
 
-class Analysis:
+class FailureModeAnalysis:
     """The failure modes of one model. They are cached, since a run asks again after each round."""
 
     def __init__(self, model: Model) -> None:

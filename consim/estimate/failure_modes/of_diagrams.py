@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from consim.analysis.reachability import destinies
+from consim.analysis.reachability import classify_states
 from consim.estimate.failure_modes.grid import Grid, histogram
 from consim.estimate.failure_modes.unseen import FailureMode
 from consim.model import Model, Transition
@@ -90,7 +90,7 @@ def diagram_modes(
     rates, shrink = visits / span, np.ones(size)
     if grid.horizon == math.inf and not until_failure:
         # A state that is left for good decides a whole history, and each history passes it once.
-        transient = np.isin(names, list(destinies(diagram).transient))
+        transient = np.isin(names, list(classify_states(diagram).transient))
         rates, shrink = (
             np.where(transient, visits / history, rates),
             np.where(transient, history / span, 1),

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from consim.analysis import features
 from consim.errors import InputError
 from consim.model import Model, Run
-from consim.model.measures import MeasureRequest, questions
+from consim.model.measures import MeasureRequest, measure_requests
 
 SPLITTING = features.Method("the method for rare failures", features.CORE)
 COVERED = (
@@ -48,7 +48,7 @@ def covered(model: Model, run: Run, engine: str) -> list[MeasureRequest]:
             engine,
             code="conflicting-keys",
         )
-    requests = questions(model, run)
+    requests = measure_requests(model, run)
     if run.measures is not None:
         _refuse_others(request.measure for request in requests)
     return [request for request in requests if request.measure in COVERED]

@@ -47,7 +47,7 @@ class PilotCounts(NamedTuple):
 
     @classmethod
     def of(cls, outcome: Outcome) -> "PilotCounts":
-        """Read the outcome of a batch that ran with `census` and was reduced by `raw_counts`."""
+        """Read the outcome of a batch that ran with `pilot` and was reduced by `raw_counts`."""
         raw, histories, events, work, _ = outcome
         counts = np.vstack([np.cumsum(raw[GRADES - 1 :: -1], axis=0)[::-1], raw[GRADES:]])
         means = counts[:, 0] / histories
@@ -89,7 +89,7 @@ class PilotCounts(NamedTuple):
 
 
 def raw_counts(histories: Histories) -> Floats:
-    """Return the single reading of a batch that ran with `census`."""
+    """Return the single reading of a batch that ran with `pilot`."""
     reading: Floats = histories.readings[0]
     return reading
 
@@ -113,7 +113,7 @@ def tuned(
     for _ in range(_MAX_PILOTS):
         most = int(min(allowance, max(budget, pilot.max_events)))
         batch = replace(pilot, first=first, count=count, max_events=most)
-        outcome = run(replace(batch, thresholds=thresholds, census=True))
+        outcome = run(replace(batch, thresholds=thresholds, pilot=True))
         counts, first, budget = PilotCounts.of(outcome), first + count, budget - outcome.work
         levels = counts.levels(outage)
         if outcome.abandoned:

@@ -11,7 +11,7 @@ from consim.analysis import features
 from consim.errors import KeyPath
 from consim.exact.budget import Budget, OutOfReach
 from consim.exact.lumped.configurations import sums
-from consim.exact.statespace.graph import Graph, Timed
+from consim.exact.statespace.graph import Graph, TimedTransition
 from consim.model import Group, Model
 from consim.model.fields import Floats, floats
 from consim.model.laws import Exponential, Law, LawList
@@ -56,7 +56,7 @@ def lumped_graph(model: Model, budget: Budget, until_failure: bool) -> Graph:
     for (kind, failed), state in states.items():
         place, law = restores.get(kind, ((), None))
         if law:
-            timed.append(Timed(state, 0, law.at(failed), (*place, "restore")))
+            timed.append(TimedTransition(state, 0, law.at(failed), (*place, "restore")))
         elif failed and group.repair:
             totals[state, total_of[f"repair:{name}"]] = repair_rates.max()
             if group.crew is not None:

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from consim.errors import InputError, KeyPath
 from consim.exact.budget import OutOfReach
-from consim.exact.statespace.graph import Graph, Timed
+from consim.exact.statespace.graph import Graph, TimedTransition
 from consim.model.diagram import TIE
 from consim.model.fields import Floats, floats
 from consim.model.laws import Exponential, Law
@@ -114,7 +114,7 @@ def _past_ties(atoms: Floats, times: Floats, wins_ties: bool) -> Floats:
 
 def races(graph: Graph) -> dict[int, Race]:
     """Return the race of each state that has timed transitions."""
-    by_state: dict[int, list[Timed]] = defaultdict(list)
+    by_state: dict[int, list[TimedTransition]] = defaultdict(list)
     for timed in graph.timed:
         by_state[timed.state].append(timed)
     found = {}

@@ -65,7 +65,7 @@ def _by_squaring(table: Automaton, good: complex, out: complex) -> Array:
     step = np.zeros((len(states), len(states)), dtype=np.result_type(good, out))
     step[states, table.successors[:, 0]] += good
     step[states, table.successors[:, 1]] += out
-    chances = (states == START).astype(step.dtype)
+    chances: Array = (states == START).astype(step.dtype)
     for bit in reversed(f"{len(table.order):b}"):
         if bit == "1":
             chances = chances @ step

@@ -45,7 +45,8 @@ def path_chances(bdd: Bdd, good: Array, out: Array) -> Array:
     """Return for each node the chance that the way down from the root passes through it."""
     flows = np.zeros(len(bdd), dtype=np.result_type(good, out))
     _flow_down(bdd, good, out, flows)
-    return flows / (flows[WORKS] + flows[FAILS])  # Rounding must not leave a chance above 1.
+    flows /= flows[WORKS] + flows[FAILS]  # Rounding must not leave a chance above 1.
+    return flows
 
 
 @entry

@@ -10,9 +10,9 @@ from consim.exact.budget import Budget, OutOfReach
 from consim.exact.reliability_function import group_chances
 from consim.exact.statespace.dispatch import ABSORBED, BY_SYSTEM, dispatch
 from consim.exact.statespace.encoding import Encoding, GroupRows
-from consim.exact.statespace.graph import Array, GeneralJobs, Graph, Timed, drawn
+from consim.exact.statespace.graph import Array, GeneralJobs, Graph, TimedTransition, diagram_graph
 from consim.exact.statespace.state_index import StateIndex
-from consim.exact.statespace.structure_function import critical, is_up
+from consim.exact.statespace.structure_function import critical_positions, is_up
 from consim.exact.statespace.switching import switch_standby
 from consim.exact.statespace.transitions import transitions_from
 from consim.model import Model
@@ -34,7 +34,7 @@ def graph_of(model: Model, budget: Budget, until_failure: bool, number: type = f
     if number is float:  # A model with symbols was checked before it got them.
         STATE_SPACE.require(model, OutOfReach)
     if model.diagram:
-        graph = drawn(model.diagram, number)
+        graph = diagram_graph(model.diagram, number)
         return (graph.until_failure() if until_failure else graph).with_phases()
     return explore(Encoding(model, number), budget, until_failure)
 
@@ -151,7 +151,7 @@ def _totals_and_jobs(
         totals[:, total_of[f"busy:{name}"]] = in_repair[encoding.queues[name].members].sum(axis=0)
     if encoding.for_importance:
         good = np.vstack([encoding.good(states, rows) for rows in encoding.groups])
-        is_critical = critical(encoding.model, good) & (states[encoding.restoring] == 0)
+        is_critical = critical_positions(encoding.model, good) & (states[encoding.restoring] == 0)
         causes = np.zeros((len(totals), len(good) + len(encoding.shocks)))
         totals = np.ascontiguousarray(np.hstack([totals, is_critical.T, causes]))
     away = [states[encoding.away[queue.name]] > 0 for queue in encoding.general_vacations()]
@@ -159,7 +159,7 @@ def _totals_and_jobs(
     return totals, np.where(general.any(axis=0), general.argmax(axis=0), -1)
 
 
-def _restores(encoding: Encoding, listed: Array) -> list[Timed]:
+def _restores(encoding: Encoding, listed: Array) -> list[TimedTransition]:
     """Return the transition back to new from each state in which a restore runs."""
     model = encoding.model
     places = [("system", "restore"), *(("shocks", name, "restore") for name in model.shocks)]
@@ -167,7 +167,7 @@ def _restores(encoding: Encoding, listed: Array) -> list[Timed]:
     for state in np.flatnonzero(listed[:, encoding.restoring] > 0).tolist():
         cause = listed[state, encoding.restoring] - BY_SYSTEM
         law = encoding.restores[cause].at(int(listed[state, encoding.out_at_restore]))
-        timed.append(Timed(state, 0, law, places[cause]))
+        timed.append(TimedTransition(state, 0, law, places[cause]))
     return timed
 
 

@@ -16,7 +16,7 @@ from consim.model.laws import Law
 Array = NDArray[Any]
 
 
-class Timed(NamedTuple):
+class TimedTransition(NamedTuple):
     """A transition whose time follows a law, and whose clock starts when its state is entered."""
 
     state: int
@@ -51,7 +51,7 @@ class Graph:
     up: Array
     totals: Array  #: This is the rate at which each of `Model.totals` grows, by state and total.
     names: Callable[[], list[str]]  #: States that differ only in phases or order share a name.
-    timed: list[Timed] = field(default_factory=list)
+    timed: list[TimedTransition] = field(default_factory=list)
     jobs: GeneralJobs | None = None
 
     @property
@@ -128,12 +128,12 @@ class Graph:
         )
 
 
-def drawn(diagram: Diagram, number: type = float) -> Graph:
+def diagram_graph(diagram: Diagram, number: type = float) -> Graph:
     """Return the graph of a state diagram, with rates of the type `number`."""
     states, up = diagram.states(), set(diagram.up)
     rated = [each for each in diagram.transitions if each.rate]
     timed = [
-        Timed(states[each.from_], states[each.to], each.time, place)
+        TimedTransition(states[each.from_], states[each.to], each.time, place)
         for each, (place, _) in zip(diagram.transitions, diagram.clock_of(), strict=True)
         if each.time is not None
     ]

@@ -19,7 +19,7 @@ def is_up(encoding: Encoding, states: Array) -> Array:
     )
 
 
-def critical(model: Model, good: Array) -> Array:
+def critical_positions(model: Model, good: Array) -> Array:
     """Tell by position and state whether the system is up with the position and down without it.
 
     `good` says by position and state whether the position is good.

@@ -60,6 +60,16 @@ def block_diagram(
     return gates.diagram(top, _depth_first(list(system.names()), uses))
 
 
+def blocks_left_out(structure: str | None, blocks: Mapping[str, str | Network]) -> list[str]:
+    """List the blocks that neither the system's structure nor any other block names."""
+    if structure is None:
+        return []
+    written = [structure, *blocks.values()]
+    definitions = (parse_combination(each) if isinstance(each, str) else each for each in written)
+    used = {name for definition in definitions for name in definition.names()}
+    return [name for name in blocks if name not in used]
+
+
 @contextmanager
 def _at(place: KeyPath, written: object) -> Iterator[None]:
     try:

@@ -82,6 +82,11 @@ class Network(Part):
         named = [*self._breadth_first(), *(name for arc in self._arcs() for name in arc)]
         return (name for name in dict.fromkeys(named) if name not in (SOURCE, SINK))
 
+    def dead_ends(self) -> list[str]:
+        """List the names that cannot be reached from "in", or from which "out" cannot be."""
+        reached, leading_out = self._breadth_first(), self._breadth_first(backwards=True)
+        return [name for name in self.names() if name not in reached or name not in leading_out]
+
     def as_gates(self, named: Mapping[str, Input], add_gate: AddGate) -> Input:
         """Add series and parallel gates that say the same, and return the topmost.
 
@@ -129,12 +134,14 @@ class Network(Part):
         arcs = [*((start, end) for start, end in self.links), *both_ways]
         return [(start, end) for start, end in arcs if end != SOURCE and start != SINK]
 
-    def _breadth_first(self) -> dict[str, None]:
-        """Return what can be reached from "in", in the order in which it is found."""
+    def _breadth_first(self, backwards: bool = False) -> dict[str, None]:
+        """Return what "in" leads to, or what leads to "out", in the order in which it is found."""
         following = defaultdict(list)
-        for start, end in self._arcs():
+        for arc in self._arcs():
+            start, end = arc[::-1] if backwards else arc
             following[start].append(end)
-        queue, found = [SOURCE], {SOURCE: None}
+        queue = [SINK if backwards else SOURCE]
+        found = dict.fromkeys(queue)
         for node in queue:
             new = [end for end in dict.fromkeys(following[node]) if end not in found]
             found |= dict.fromkeys(new)

@@ -13,7 +13,7 @@ from consim.exact.answers import Answer
 from consim.exact.budget import Budget
 from consim.files import load
 from consim.model import Model
-from consim.model.measures import STATE, MeasureRequest, listed, questions
+from consim.model.measures import STATE, MeasureRequest, listed, measure_requests
 from consim.report.remedies import with_rare_as_command, with_remedy
 from consim.studies.diagnostics import Diagnostics
 from consim.studies.evaluating import Evaluator, in_words
@@ -169,7 +169,7 @@ class Cases:
 
 def _requests(model: Model, case: Case) -> list[MeasureRequest]:
     run = model.run.patched(measures=[case.measure], times=case.times, horizon=None)
-    return questions(model, run)
+    return measure_requests(model, run)
 
 
 def _other_reading(value: Any) -> Any:

@@ -72,7 +72,7 @@ def test_trials_know_that_a_life_is_delayed():
 
 def test_the_histories_of_a_pilot_share_its_limit():
     model = consim.load({"groups": {"unit": {"life": exponential(1), "repair": exponential(1)}}})
-    batch = Batch(0, 1_000, np.array([[10.0]]), 5_000, thresholds=climbing(1, 1), census=True)
+    batch = Batch(0, 1_000, np.array([[10.0]]), 5_000, thresholds=climbing(1, 1), pilot=True)
     histories = FastEngine(model, 1).run(batch, np.zeros(1, dtype=bool))
     assert histories.endings[0] == Ending.DONE
     assert 5_000 < histories.work.sum() < 5_100
@@ -95,10 +95,10 @@ def test_one_forced_step_gives_the_digits_of_a_small_chance(life):
     """With one unit, each forced step weighs the law's own chance, whatever it then draws."""
     model = consim.load({"groups": {"unit": {"life": life}}})
     law, thresholds = model.groups["unit"].life, Thresholds([0] * GRADES, 1.0)
-    batch = Batch(0, 20_000, np.array([[1.0]]), 10**6, thresholds=thresholds, census=True)
-    census = FastEngine(model, 1).run(batch, np.zeros(1, dtype=bool)).readings[0]
-    weight, forced_steps = census[GRADES]
-    rate = 0.5 + 0.01  # of forced steps for each step, in a census
+    batch = Batch(0, 20_000, np.array([[1.0]]), 10**6, thresholds=thresholds, pilot=True)
+    pilot_counts = FastEngine(model, 1).run(batch, np.zeros(1, dtype=bool)).readings[0]
+    weight, forced_steps = pilot_counts[GRADES]
+    rate = 0.5 + 0.01  # of forced steps for each step, in a pilot run
     assert weight / forced_steps * rate == pytest.approx(float(law.cdf(1.0)), rel=1e-6)
 
 

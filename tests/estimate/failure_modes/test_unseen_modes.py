@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import consim
-from consim.estimate.failure_modes import Analysis
+from consim.estimate.failure_modes import FailureModeAnalysis
 from tests.cases import ROOT, SURE, exponential, fixed, one_unit
 
 U = "steady_unavailability"
@@ -177,13 +177,13 @@ def test_a_run_with_a_precision_goes_on_until_it_has_seen_the_mode():
 
 def test_the_rough_failure_rate_is_near_that_of_the_cut_sets():
     model = consim.load(plant(transformers=TRANSFORMERS))
-    rough = Analysis(model).failure_rate(math.inf)
+    rough = FailureModeAnalysis(model).failure_rate(math.inf)
     assert rough == pytest.approx(2 * out(1e6, 3000) / (1e6 + 3000), rel=0.1)
 
 
 def test_an_exact_value_far_outside_its_interval_is_flagged(monkeypatch):
     """The analysis is blinded, to stand for a way of failing that it does not know."""
-    monkeypatch.setattr(Analysis, "complete", False)
+    monkeypatch.setattr(FailureModeAnalysis, "complete", False)
     result = simulate(RARE_LONG_OUTAGE, measures=U, replications=200, exact=True)
     assert any("exact value lies far outside" in warning for warning in result.warnings)
 

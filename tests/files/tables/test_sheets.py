@@ -11,7 +11,7 @@ from openpyxl.styles import Font
 from typer.testing import CliRunner
 
 import consim
-from consim.analysis.lint import remarks_on
+from consim.analysis.lint import lint_warnings
 from consim.cli import app
 from tests.cases import exponential, refusal
 
@@ -42,7 +42,7 @@ def times(content):
 def message(document):
     """The error, or else all warnings."""
     try:
-        return " ".join(remarks_on(consim.load(document)))
+        return " ".join(lint_warnings(consim.load(document)))
     except consim.InputError as error:
         return str(error)
 
@@ -50,7 +50,7 @@ def message(document):
 def lives(document):
     """Those of a sheet that gets no warning."""
     model = consim.load(document)
-    assert not list(remarks_on(model))
+    assert not list(lint_warnings(model))
     return model.groups["g"].life.mean
 
 

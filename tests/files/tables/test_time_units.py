@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import consim
-from consim.analysis.lint import remarks_on
+from consim.analysis.lint import lint_warnings
 from consim.files.tables.headings import unit_in
 from consim.model.time_units import known_time_unit, read_quantity, read_unit
 from tests.cases import exponential, refusal
@@ -27,7 +27,7 @@ def scenario(content, time_unit="h", **keys):
 def loaded(document):
     """The group, and the warnings as one text."""
     model = consim.load(document)
-    return model.groups["g"], " ".join(remarks_on(model))
+    return model.groups["g"], " ".join(lint_warnings(model))
 
 
 @pytest.mark.parametrize(
@@ -169,7 +169,7 @@ def test_a_column_that_stands_alone_is_converted_in_all_its_uses():
     model = consim.load(scenario("MTBF (days)\n2", life=life))
     assert (model.groups["g"].life.mean, model.groups["g"].life.sd) == ((48,), (24,))
     assert "converted from days to h" in model.notes[0]
-    assert not list(remarks_on(model))
+    assert not list(lint_warnings(model))
 
 
 @pytest.mark.parametrize(
@@ -289,7 +289,7 @@ def test_chains(content):
 def test_expressions_in_a_chain():
     model = consim.load(chain("from,to,rate (per day)\nup,down,2*f\ndown,up,12", f=0.12))
     assert consim.formula(model, measures="mttf")["mttf"].formula == "12/f"
-    assert '"2*f" is taken to be per day too' in next(remarks_on(model))
+    assert '"2*f" is taken to be per day too' in next(lint_warnings(model))
     named = consim.load(chain("from,to,rate\nup,down,3 / yr", yr=6))
     assert named.diagram.transitions[0].rate == 0.5
     assert "a rate belongs here" in refusal(chain("from,to,rate\nup,down,3 yr"))

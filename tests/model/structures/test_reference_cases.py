@@ -3,6 +3,8 @@
 Each simulated interval has a false-alarm rate of 1e-5.
 """
 
+from itertools import permutations
+
 import numpy as np
 import pytest
 
@@ -72,7 +74,7 @@ def group(**keys):
 
 
 def blocks(**named):
-    return {"groups": dict.fromkeys("ab", {"life": exponential(1)}), "blocks": named}
+    return {"groups": {name: {"life": exponential(1)} for name in "ab"}, "blocks": named}
 
 
 PATH = [["in", "a"], ["a", "out"]]
@@ -102,3 +104,11 @@ PATH = [["in", "a"], ["a", "out"]]
 )
 def test_errors_name_the_place(document, words):
     assert words in refusal(document)
+
+
+def test_parts_that_lead_nowhere_get_a_warning():
+    document = blocks(net={"links": [*PATH, ["b", "a"]]}, spare="parallel(a, b)")
+    result = consim.solve(consim.load(document | {"system": {"structure": "series(net, b)"}}))
+    assert result.warning_codes == ["no-effect"] * 2
+    assert "blocks.spare has no effect" in result.warnings[0]
+    assert "passes through b." in result.warnings[1]
