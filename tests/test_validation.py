@@ -10,6 +10,7 @@ from consim.model.structures import STRUCTURES
 from tests.cases import ROOT
 from validation import findings, matrix
 from validation.__main__ import QUICK_SEARCH, engines
+from validation.awkward import INTRICATE
 from validation.search import examine
 
 
@@ -52,7 +53,25 @@ def test_the_matrix_has_every_law_and_structure():
 
 
 @pytest.mark.parametrize(
-    "seed", [130, 348, 794, 1008, 1249, 2317, 2332, 2616, 2638, 3700, 5123, 5157, 5193, 5544, 5891]
+    "seed",
+    [
+        130,
+        348,
+        794,
+        1008,
+        1249,
+        2317,
+        2332,
+        2616,
+        2638,
+        3700,
+        5123,
+        5157,
+        5193,
+        5544,
+        5891,
+        INTRICATE + 16,
+    ],
 )
 def test_awkward_models_that_are_hard_to_warn_about(seed):
     """In each, a run sees little of something that fills much of the long run."""

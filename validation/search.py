@@ -20,6 +20,7 @@ from consim.estimate.rare.scope import COVERED, would_help
 from consim.exact.answers import ACCURACY, Answer
 from consim.exact.budget import Budget, OutOfReach
 from consim.exact.by_states import ByStates
+from consim.exact.independent.equivalent import Equivalent
 from consim.exact.independent.measures import Independent
 from consim.exact.statespace.exploration import graph_of
 from consim.model.measures import SHARES, MeasureRequest, measure_requests
@@ -87,7 +88,8 @@ def _exact_answers(model: Model) -> Iterator[tuple[MeasureRequest, Answer]]:
     )
     budget = Budget(3_000, 3e8)
     methods: list[Callable[[MeasureRequest], Answer]] = [
-        Independent(model, Budget(0, 3e8)).answer,
+        Independent(model, Budget(3_000, 3e8)).answer,
+        Equivalent(model, Budget(3_000, 3e8)).answer,
         ByStates(model, asked, budget, partial(graph_of, model, budget), named=False).answer,
     ]
     for method in methods:

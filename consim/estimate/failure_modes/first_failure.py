@@ -11,7 +11,7 @@ from consim.estimate.failure_modes.of_groups import GroupModes
 from consim.estimate.failure_modes.positions import ComponentClasses, PositionClasses
 from consim.estimate.failure_modes.unseen import FailureMode
 from consim.model.fields import Floats, floats
-from consim.model.readings import DOWN_TIME, FAILURES, UP_TIME
+from consim.model.readings import FAILURES, UP_TIME
 
 
 def first_failure_modes(groups: GroupModes, mean: float) -> Iterator[FailureMode]:
@@ -33,9 +33,8 @@ def long_up_times(groups: GroupModes, rates: Floats) -> FailureMode:
     `rates` are those that the run found for the columns of a reading.
     """
     cause, durations, chances = _late_failures(groups, rates[UP_TIME] / rates[FAILURES])
-    effects = {column: -rates[column] * durations for column in (DOWN_TIME, FAILURES)}
     rate = rates[FAILURES] / groups.running(rates)
-    return FailureMode(cause, rate * chances, effects, durations, is_outage=False)
+    return groups.gap(cause, rate * chances, durations, rates)
 
 
 def _late_failures(groups: GroupModes, mean: float) -> tuple[str, Floats, Floats]:

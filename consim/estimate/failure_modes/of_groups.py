@@ -238,31 +238,31 @@ class GroupModes:
         """Return the share of time in which units age. The modes' rates are per unit of it."""
         return float(rates[UP_TIME]) if self.model.system.while_down == "suspend" else 1.0
 
-    def long_gaps(self, rates: Floats) -> Iterator[FailureMode]:
-        """Yield the modes of a long time without a shock or without an overload.
+    def gap(self, cause: str, rate: Floats, durations: Floats, rates: Floats) -> FailureMode:
+        """Return the mode of a long time in which nothing fails.
 
         At worst, every column that grows at `rates` in the run stands still in such a gap.
         """
+        effects = {column: -rates[column] * durations for column in (DOWN_TIME, FAILURES)}
+        # Under suspend, the analysis credits work to the down time saved. A gap has none.
+        for column in self._column.values():
+            effects[column] = -rates[column] * durations * (2 - self.running(rates))
+        return FailureMode(cause, rate, effects, durations, is_outage=False)
+
+    def long_gaps(self, rates: Floats) -> Iterator[FailureMode]:
+        """Yield the modes of a long time without a shock or without an overload."""
         running = self.running(rates)
-
-        def gap(cause: str, rate: Floats, durations: Floats) -> FailureMode:
-            effects = {column: -rates[column] * durations for column in (DOWN_TIME, FAILURES)}
-            # Under suspend, the analysis credits work to the down time saved. A gap has none.
-            for column in self._column.values():
-                effects[column] = -rates[column] * durations * (2 - running)
-            return FailureMode(cause, rate, effects, durations, is_outage=False)
-
         for name, shock in self.model.shocks.items():
             if self.grid.horizon == np.inf and not is_memoryless(shock.spacing):
                 durations, chances = histogram(self.grid.times, self.grid.survival(shock.spacing))
                 rate = self.shock_rates[name] * chances
-                yield gap(f"a long wait for shocks.{name}", rate, durations)
+                yield self.gap(f"a long wait for shocks.{name}", rate, durations, rates)
         for name, regime in self._overloads.items():
             if regime and regime.spared < 0.5 and running and not self.model.system.restore:
                 times = self.grid.times
                 durations, chances = histogram(times, np.exp(-regime.rate * times))
                 rate = regime.rate * regime.spared / running * chances
-                yield gap(f"a recovery of groups.{name} from overload", rate, durations)
+                yield self.gap(f"a recovery of groups.{name} from overload", rate, durations, rates)
 
     def _of_crew(self, name: str, crew: Crew) -> Iterator[FailureMode]:
         """Yield the modes in which all repairers are held up, while other units fail and wait."""
