@@ -20,9 +20,10 @@ from consim.estimate.rare.scope import COVERED, would_help
 from consim.exact.answers import ACCURACY, Answer
 from consim.exact.budget import Budget, OutOfReach
 from consim.exact.by_states import ByStates
+from consim.exact.independent.equivalent import Equivalent
 from consim.exact.independent.measures import Independent
 from consim.exact.statespace.exploration import graph_of
-from consim.model.measures import SHARES, MeasureRequest, questions
+from consim.model.measures import SHARES, MeasureRequest, measure_requests
 from validation.awkward import scenario
 
 #: An estimate disagrees if it misses by so many margins of its 95% interval: 6 standard errors.
@@ -82,10 +83,13 @@ def _solve(tables: dict[str, Any], found: Findings) -> dict[MeasureRequest, Answ
 
 
 def _exact_answers(model: Model) -> Iterator[tuple[MeasureRequest, Answer]]:
-    asked = sorted(questions(model, model.run), key=lambda question: question.time is not None)
+    asked = sorted(
+        measure_requests(model, model.run), key=lambda question: question.time is not None
+    )
     budget = Budget(3_000, 3e8)
     methods: list[Callable[[MeasureRequest], Answer]] = [
-        Independent(model, Budget(0, 3e8)).answer,
+        Independent(model, Budget(3_000, 3e8)).answer,
+        Equivalent(model, Budget(3_000, 3e8)).answer,
         ByStates(model, asked, budget, partial(graph_of, model, budget), named=False).answer,
     ]
     for method in methods:

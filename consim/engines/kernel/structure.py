@@ -1,4 +1,4 @@
-"""Whether groups and the system work, updated as one position changes."""
+"""The structure function of the groups and the system, updated as one position changes."""
 
 from consim.engines.jit import inlined, subroutine
 from consim.engines.kernel.arrays import (
@@ -105,11 +105,13 @@ def _nearly_crowded(plant: Plant, group: Record, position: int) -> int:
         first, last = max(first, 0), min(last, group.n - group.r)
     others = windows = 0
     for end in range(first, last + group.r):
-        others += end != index and plant.positions[group.first + end % group.n].broken > 0
+        others += end != index and plant.positions[group.first + end % group.n].failed_count > 0
         start = end - group.r + 1
         if start >= first:
             windows += others == group.k - 1
-            others -= start != index and plant.positions[group.first + start % group.n].broken > 0
+            others -= (
+                start != index and plant.positions[group.first + start % group.n].failed_count > 0
+            )
     return windows
 
 
@@ -123,7 +125,9 @@ def _run(plant: Plant, group: Record, index: int, direction: int) -> int:
             if not group.circular:
                 break
             index -= direction * group.n
-        if (plant.positions[group.first + index].broken == 0) != (group.counts == BROKEN_WINDOWS):
+        if (plant.positions[group.first + index].failed_count == 0) != (
+            group.counts == BROKEN_WINDOWS
+        ):
             break
         length += 1
     return length
@@ -142,10 +146,10 @@ def _pass_on(plant: Plant, first_wire: int, end: int, change: int) -> None:
             worked = gate.tally < gate.limit
             gate.tally += change
             if worked != (gate.tally < gate.limit):
-                plant.turned[waiting] = plant.wires[wire]
+                plant.changed_gates[waiting] = plant.wires[wire]
                 waiting += 1
         if not waiting:
             return
         waiting -= 1
-        gate = plant.gates[plant.turned[waiting]]
+        gate = plant.gates[plant.changed_gates[waiting]]
         first_wire, end = gate.wires, gate.wires_end

@@ -1,6 +1,6 @@
 """The process of a state diagram, which moves from state to state."""
 
-from consim.analysis.reachability import destinies
+from consim.analysis.reachability import classify_states
 from consim.engines.contract import EventKind
 from consim.engines.processes.timeline import Steps
 from consim.engines.processes.world import World
@@ -20,7 +20,7 @@ class Walk:
             self.exits[transition.from_].append((clock, transition.to))
         #: For each total, the rate at which it grows in each state.
         self.rates = {f"reward:{name}": rates for name, rates in diagram.rewards.items()}
-        self.rates["passing"] = dict.fromkeys(destinies(diagram)[0], 1.0)
+        self.rates["passing"] = dict.fromkeys(classify_states(diagram).transient, 1.0)
 
     def walk(self, world: World, initial: int) -> Steps:
         """Go from the state with this number to the next, and so on. This is the process."""

@@ -1,4 +1,4 @@
-"""Splitting may cost time, but no model and no ladder may bias it."""
+"""Splitting may cost time, but no model and no thresholds may bias it."""
 
 from itertools import product
 
@@ -27,15 +27,17 @@ from tests.strategies import scenarios
 SIGMAS = 5.5  # 4e-8 a comparison, and below 1e-4 for all of them, if the means are normal
 
 
-def readings(model, count, times, ladder=None, first=0, **options):
-    batch = Batch(first, count, np.array([times], dtype=float), 10**7, thresholds=ladder, **options)
+def readings(model, count, times, thresholds=None, first=0, **options):
+    batch = Batch(
+        first, count, np.array([times], dtype=float), 10**7, thresholds=thresholds, **options
+    )
     histories = FastEngine(model, 1).run(batch, np.zeros(1, dtype=bool))
     assert Ending.ABANDONED not in histories.endings
     return histories.readings
 
 
 def climbing(first, top, start=0.0):
-    """One rung for each grade, from so many below certainty."""
+    """One level for each grade, from so many below certainty."""
     return Thresholds(np.clip(np.arange(GRADES) - CERTAIN + first, 0, top).tolist(), 1.0, start)
 
 
@@ -70,7 +72,7 @@ def test_trials_know_that_a_life_is_delayed():
 
 def test_the_histories_of_a_pilot_share_its_limit():
     model = consim.load({"groups": {"unit": {"life": exponential(1), "repair": exponential(1)}}})
-    batch = Batch(0, 1_000, np.array([[10.0]]), 5_000, thresholds=climbing(1, 1), census=True)
+    batch = Batch(0, 1_000, np.array([[10.0]]), 5_000, thresholds=climbing(1, 1), pilot=True)
     histories = FastEngine(model, 1).run(batch, np.zeros(1, dtype=bool))
     assert histories.endings[0] == Ending.DONE
     assert 5_000 < histories.work.sum() < 5_100
@@ -89,15 +91,15 @@ def test_the_histories_of_a_pilot_share_its_limit():
         {"law": "hazard", "rate": "1e-9 * x"},
     ],
 )
-def test_one_probe_gives_the_digits_of_a_small_chance(life):
-    """With one unit, each probe weighs the law's own chance, whatever it then draws."""
+def test_one_forced_step_gives_the_digits_of_a_small_chance(life):
+    """With one unit, each forced step weighs the law's own chance, whatever it then draws."""
     model = consim.load({"groups": {"unit": {"life": life}}})
-    law, ladder = model.groups["unit"].life, Thresholds([0] * GRADES, 1.0)
-    batch = Batch(0, 20_000, np.array([[1.0]]), 10**6, thresholds=ladder, census=True)
-    census = FastEngine(model, 1).run(batch, np.zeros(1, dtype=bool)).readings[0]
-    weight, probes = census[GRADES]
-    rate = 0.5 + 0.01  # of probes for each step, in a census
-    assert weight / probes * rate == pytest.approx(float(law.cdf(1.0)), rel=1e-6)
+    law, thresholds = model.groups["unit"].life, Thresholds([0] * GRADES, 1.0)
+    batch = Batch(0, 20_000, np.array([[1.0]]), 10**6, thresholds=thresholds, pilot=True)
+    pilot_counts = FastEngine(model, 1).run(batch, np.zeros(1, dtype=bool)).readings[0]
+    weight, forced_steps = pilot_counts[GRADES]
+    rate = 0.5 + 0.01  # of forced steps for each step, in a pilot run
+    assert weight / forced_steps * rate == pytest.approx(float(law.cdf(1.0)), rel=1e-6)
 
 
 @settings(max_examples=60)

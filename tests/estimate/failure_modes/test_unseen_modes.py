@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import consim
-from consim.estimate.failure_modes import Analysis
+from consim.estimate.failure_modes import FailureModeAnalysis
 from tests.cases import ROOT, SURE, exponential, fixed, one_unit
 
 U = "steady_unavailability"
@@ -177,13 +177,13 @@ def test_a_run_with_a_precision_goes_on_until_it_has_seen_the_mode():
 
 def test_the_rough_failure_rate_is_near_that_of_the_cut_sets():
     model = consim.load(plant(transformers=TRANSFORMERS))
-    rough = Analysis(model).failure_rate(math.inf)
+    rough = FailureModeAnalysis(model).failure_rate(math.inf)
     assert rough == pytest.approx(2 * out(1e6, 3000) / (1e6 + 3000), rel=0.1)
 
 
 def test_an_exact_value_far_outside_its_interval_is_flagged(monkeypatch):
     """The analysis is blinded, to stand for a way of failing that it does not know."""
-    monkeypatch.setattr(Analysis, "complete", False)
+    monkeypatch.setattr(FailureModeAnalysis, "complete", False)
     result = simulate(RARE_LONG_OUTAGE, measures=U, replications=200, exact=True)
     assert any("exact value lies far outside" in warning for warning in result.warnings)
 
@@ -202,3 +202,18 @@ def test_repairs_that_take_no_time_get_no_advice():
     assert result[U].high == 0
     assert not any("replications" in warning for warning in result.warnings)
     assert not any("below 0" in row.note for row in result)
+
+
+@pytest.mark.parametrize(
+    ("keys", "tables"),
+    [
+        ({"crew": "fitter"}, {"crews": {"fitter": {"size": 1}}}),
+        ({}, {"shocks": {"storm": {"rate": 0.1, "targets": ["others"]}}}),
+    ],
+)
+def test_a_crew_or_shock_may_concern_only_groups_that_the_system_leaves_out(keys, tables):
+    unit = {"life": mean(10), "repair": mean(1)}
+    scenario = plant(pump=unit, others={"n": 2, **unit, **keys}) | tables
+    scenario["system"]["structure"] = "pump"
+    row = simulate(scenario, measures=U, replications=2_000, confidence=SURE)[U]
+    assert row.low <= out(10, 1) <= row.high
