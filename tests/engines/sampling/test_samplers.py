@@ -108,9 +108,17 @@ SMOOTH = [
 ]
 
 
+@numba.njit
+def _draws(streams, laws, out):
+    rewind(streams, 0)
+    for index in range(len(out)):
+        out[index] = samplers.draw(streams, laws, 0)
+
+
 def sample(law, count=DRAWS):
-    draw = Catalog(one_unit(law), seed=1).drawer(0)
-    return np.array([draw(0) for _ in range(count)])
+    catalog, draws = Catalog(one_unit(law), seed=1), np.empty(count)
+    _draws(catalog.streams, catalog.laws, draws)
+    return draws
 
 
 @pytest.mark.parametrize(("law", "cdf"), SMOOTH, ids=lambda x: getattr(x, "keyword", ""))
