@@ -1,7 +1,7 @@
 """Run consim or its checks from a checkout, setting up .venv first if need be.
 
 python dev.py consim run scenarios/oil-pipeline.toml
-python dev.py test [pytest options]
+python dev.py test [pytest options]    (with "-m long", those that validate runs)
 python dev.py validate [--quick]
 python dev.py lint
 python dev.py floors    (a smoke test on the oldest libraries allowed, in .venv-floors)

@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -17,13 +19,23 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+_COMPILE_SPLITTER = """
+import consim, numpy
+from consim.engines.contract import GRADES, Batch, Thresholds
+from consim.engines.splitting import Splitter
+
+batch = Batch(0, 1, numpy.ones((1, 1)), 100, thresholds=Thresholds([0] * GRADES, 1.0))
+Splitter(consim.load(consim.examples()["preeti"]), 1).run(batch, numpy.zeros(1, dtype=bool))
+"""
+
+
 def pytest_sessionstart(session):
-    """Compile once, before the workers of a parallel run would each do so."""
+    """Compile once and on two cores, before the workers of a parallel run would each do so."""
     if not hasattr(session.config, "workerinput"):
-        for name, engine in [("preeti", "fast"), ("diagram", "fast"), ("kumar", "simpy")]:
-            consim.simulate(consim.load(consim.examples()[name]), replications=100, engine=engine)
-        model = consim.load(consim.examples()["oil-pipeline"])
-        consim.simulate(model, measures="failure_frequency", precision=0.5, rare=True)
+        with subprocess.Popen([sys.executable, "-c", _COMPILE_SPLITTER]) as splitter:
+            for name in ("preeti", "diagram", "kumar"):
+                consim.simulate(consim.load(consim.examples()[name]), replications=100)
+        assert splitter.returncode == 0
 
 
 @pytest.fixture

@@ -30,15 +30,18 @@ def test_the_readme_quotes_the_page():
     assert all(number in findings.PAGE.read_text("utf-8") for number in numbers)
 
 
+@pytest.mark.long
 def test_the_engines_pass_and_a_wrong_rate_does_not():
     outcomes = list(engines(quick=True))
     assert [passed for passed, _ in outcomes] == [True] * 3, outcomes
 
 
+@pytest.mark.long
 def test_the_search_finds_no_silent_disagreement():
     assert [fault for seed in range(QUICK_SEARCH) for fault in examine(seed).faults] == []
 
 
+@pytest.mark.long
 def test_the_search_finds_one_if_unseen_ways_of_failing_are_ignored(monkeypatch):
     monkeypatch.setattr(FailureModeAnalysis, "complete", False)
     assert any("simulated as" in fault for seed in range(200) for fault in examine(seed).faults)
@@ -73,6 +76,7 @@ def test_the_matrix_has_every_law_and_structure():
         INTRICATE + 16,
     ],
 )
+@pytest.mark.long
 def test_awkward_models_that_are_hard_to_warn_about(seed):
     """In each, a run sees little of something that fills much of the long run."""
     found = examine(seed)

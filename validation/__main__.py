@@ -1,9 +1,11 @@
 """Run the whole validation and print a summary. The exit status is 1 if any part fails."""
 
 import argparse
+import subprocess
 import sys
 from collections import Counter
 from collections.abc import Iterator
+from pathlib import Path
 
 from validation import findings, matrix, rare
 from validation.awkward import INTRICATE
@@ -67,6 +69,15 @@ def awkward_models(seeds: range) -> Iterator[tuple[bool, str]]:
     yield not faults, f"search: {len(faults)} faults{listed}"
 
 
+def long_tests() -> Iterator[tuple[bool, str]]:
+    """Run the tests that are marked `long`, which `python dev.py test` leaves out."""
+    command = [sys.executable, "-m", "pytest", "-q", "-m", "long", "--numprocesses=auto"]
+    command += ["--maxprocesses=4", "--dist=worksteal"]
+    done = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, text=True)
+    passed = done.returncode == 0
+    yield passed, f"long tests: {done.stdout.splitlines()[-1] if passed else done.stdout}"
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(prog="validation", description=__doc__)
     parser.add_argument("--quick", action="store_true", help="fewer replications, no slow parts")
@@ -76,7 +87,8 @@ def main() -> int:
     parser.add_argument("--rewrite", action="store_true", help="update docs/papers.md")
     options = parser.parse_args()
     parts = [papers(options.quick, options.rewrite), engines(options.quick)]
-    parts += [] if options.quick else [pipeline(), rare_failures(1)]
+    if not options.quick:
+        parts += [pipeline(), rare_failures(1), long_tests()]
     models = options.search or (QUICK_SEARCH if options.quick else 200)
     parts.append(awkward_models(range(options.first, options.first + models)))
     if not options.search:

@@ -64,6 +64,7 @@ def test_engines_agree_over_long_runs_and_with_scales_far_apart(lives, repair, w
     assert_same_trace(*(e(model, 1).trace(0, np.inf, 5000) for e in (FastEngine, SimpyEngine)))
 
 
+@pytest.mark.long
 def test_the_kernel_stays_inside_its_arrays():
     test = f"{__file__}::{test_engines_give_the_same_events_and_readings.__name__}"
     checked = os.environ | {"NUMBA_BOUNDSCHECK": "1"}

@@ -13,6 +13,8 @@ import consim
 from consim.laws import Lognormal, Weibull
 from tests.cases import expected, one_unit, reference
 
+pytestmark = pytest.mark.long
+
 SEEDS = 400
 FEWEST, MOST = stats.binom(SEEDS, 0.95).ppf([1e-4, 1 - 1e-4])
 CONSERVATIVE = ("reliability", "availability")  # Clopper-Pearson covers more than it claims.

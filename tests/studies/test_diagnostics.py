@@ -57,6 +57,7 @@ def test_a_paired_difference_allows_for_what_no_block_saw():
     assert 0 <= study[0].low < unavailability(3000) < study[0].high
 
 
+@pytest.mark.long
 def test_a_derivative_allows_for_it_too():
     study = consim.sensitivity(long_outages(), **SIMULATED)
     assert len(about(study, UNSEEN)) == 1

@@ -139,6 +139,7 @@ def test_how_far_off_the_exponential_twin_is(options):
     assert row["difference_low"] > 4
 
 
+@pytest.mark.long
 def test_paired_intervals_cover_and_are_narrow():
     """False alarms: 1e-4."""
     designs, truth = [parallel(), parallel(rate=0.51)], 1 / 0.51 - 1 / 0.5

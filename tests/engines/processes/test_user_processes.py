@@ -31,6 +31,7 @@ def offshore(process, life=1.0, repair=2.0, **rest):
     )
 
 
+@pytest.mark.long
 def test_a_weather_window_against_its_markov_chain():
     edges = [
         ("up calm", "repair calm", 1),

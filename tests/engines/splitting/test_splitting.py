@@ -18,7 +18,7 @@ from consim.engines.contract import (
     Thresholds,
 )
 from consim.engines.fast import FastEngine
-from consim.engines.splitting.bdd import decisions
+from consim.engines.splitting.bdd import system_bdd
 from consim.engines.splitting.state import FAILS, WORKS
 from consim.model.readings import DOWN_TIME, FAILURES
 from tests.cases import exponential
@@ -106,7 +106,7 @@ def test_one_forced_step_gives_the_digits_of_a_small_chance(life):
 @given(scenarios(most_groups=2, most_units=5))
 def test_the_decision_diagram_is_the_structure(scenario):
     model = consim.load(scenario)
-    nodes, sizes = decisions(model), [group.n for group in model.groups.values()]
+    nodes, sizes = system_bdd(model), [group.n for group in model.groups.values()]
     for good in product([True, False], repeat=sum(sizes)):
         index = len(nodes) - 1
         while index > FAILS:

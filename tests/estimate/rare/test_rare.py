@@ -63,6 +63,7 @@ def test_the_reference_values(name):
         "cold standby that wears",
     ],
 )
+@pytest.mark.long
 def test_each_way_to_fail_is_found(name):
     known = truths(MODELS[name])
     measures = [truth.measure for truth in known]
@@ -75,6 +76,7 @@ def test_each_way_to_fail_is_found(name):
 @pytest.mark.parametrize(
     "name", ["unequal rates", "ring", "heavy-tailed repair", "shock that fails some"]
 )
+@pytest.mark.long
 def test_coverage(name):
     """`dev.py validate --rare SEEDS` does this with power. Here, 60% would be caught."""
     model = MODELS[name].replace(run=consim.Run(measures=[UNAVAILABILITY]))
@@ -83,6 +85,7 @@ def test_coverage(name):
     assert found.mean == pytest.approx(1, abs=5 * 0.1 / math.sqrt(found.runs))
 
 
+@pytest.mark.long
 def test_an_outage_too_rare_for_the_pilots_is_found_with_every_seed():
     """It is one failure in 10,000, and half the down time."""
     model = MODELS["shock with restore"].replace(run=consim.Run(measures=[UNAVAILABILITY]))
@@ -90,6 +93,7 @@ def test_an_outage_too_rare_for_the_pilots_is_found_with_every_seed():
     assert found.held == found.runs
 
 
+@pytest.mark.long
 def test_the_life_of_an_idle_spare_does_not_mark_a_whole_history():
     """If it did, one history with a short one would stand out however long the run."""
     options = {"measures": "mttf", "precision": 0.1, "max_events": 30_000_000, "workers": 1}
@@ -121,6 +125,7 @@ def overloaded(n, k, rate, load, link):
     return consim.load({"groups": groups, "crews": {"shop": {}}, "system": CONTINUE})
 
 
+@pytest.mark.long
 def test_a_cascade_is_found_behind_a_plainer_way_to_fail():
     """Four failures at the usual load set it off, and it makes five in six system failures."""
     n, k, rate, load, link = 12, 8, 1e-3, [1, 1, 1, 1, 400], 1e-7
@@ -241,6 +246,7 @@ def test_a_failure_that_no_trial_reaches_gets_no_number():
 
 
 @pytest.mark.parametrize("seed", range(4))  # The pilots end in different ways.
+@pytest.mark.long
 def test_lives_that_would_have_to_coincide_get_no_interval(seed):
     model = parallel(4, {"law": "empirical", "values": [700, 1111, 1301]}, exponential(1))
     row = doubted(
@@ -267,6 +273,7 @@ def failing_young(rate):
     return parallel(2, life, fixed(1), system={"while_down": "continue"})
 
 
+@pytest.mark.long
 def test_early_failures_neither_mislead_the_tuning_nor_drown_the_long_run():
     """One history in 25 fails while new, which is 1e17 times as often as it does later."""
     options = {"measures": UNAVAILABILITY, "replications": 2_000, "confidence": SURE}

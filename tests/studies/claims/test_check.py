@@ -9,8 +9,13 @@ from tests.cases import exponential
 from tests.cli.test_cli import invoke, strict
 
 UNIT = {"life": exponential("lambda"), "repair": exponential("mu")}
-#: No exact method applies, but a unit that cannot matter leaves the answers the same.
-OPAQUE = {"life": {"law": "weibull", "shape": 2, "mean": 1e9}, "repair": exponential(1)}
+#: No exact method applies, but a group that cannot matter leaves the answers the same.
+OPAQUE = {
+    "n": 2,
+    "structure": "parallel",
+    "life": {"law": "weibull", "shape": 2, "mean": 1e9},
+    "repair": exponential(1),
+}
 
 
 def verdict(simulated=False, options=None, **claim):
