@@ -71,6 +71,7 @@ def test_a_run(client, options):
 
 
 @pytest.mark.parametrize("deaths", [1, 2])
+@pytest.mark.long
 def test_workers_killed_in_mid_run(expendable, monkeypatch, deaths):
     """If both die, every copy of the model on the workers is lost."""
     model, options = consim.load(SCENARIO), {"seed": 2, "replications": 1_000_000}

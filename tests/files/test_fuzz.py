@@ -114,10 +114,11 @@ def damaged(sample, chance):
 
 @pytest.mark.usefixtures("scratch")
 @pytest.mark.parametrize("target", TARGETS)
-def test_damaged_input(target):
+@pytest.mark.parametrize("share", [0.2, pytest.param(1, marks=pytest.mark.long)])
+def test_damaged_input(target, share):
     sample, scenario_with = TARGETS[target]
     consim.load(scenario_with(sample.encode()))
-    chance, end = random.Random(target), time.monotonic() + SECONDS
+    chance, end = random.Random(target), time.monotonic() + share * SECONDS
     while time.monotonic() < end:
         content = damaged(sample, chance)
         try:

@@ -105,6 +105,7 @@ def test_near_and_at_a_bound(c, rate):
 @pytest.mark.parametrize(
     ("model", "truth"), [(common_cause(), -1e10), (standby(0.95, 0.01), standby_slope(0.95, 0.01))]
 )
+@pytest.mark.long
 def test_a_simulated_interval_includes_the_bias(model, truth):
     (row,) = consim.sensitivity(model, measures="mttf", replications=40_000, **SIMULATED)
     assert row.low < truth < row.high
@@ -112,6 +113,7 @@ def test_a_simulated_interval_includes_the_bias(model, truth):
 
 
 @pytest.mark.parametrize("options", [{}, SIMULATED | {"replications": 320}])
+@pytest.mark.long
 def test_a_fixed_life_that_ends_at_the_time_asked_has_no_slope(options):
     model = consim.load({"parameters": {"x": 5}, "groups": {"unit": {"life": fixed("x")}}})
     (row,) = consim.sensitivity(model, measures="reliability", times=5, **options)

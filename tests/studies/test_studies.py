@@ -56,6 +56,7 @@ def test_kumars_true_sensitivities():
 
 
 @pytest.mark.parametrize(("rate", "options"), [(0.5, {}), (1e-7, {}), (0.5, SIMULATED)])
+@pytest.mark.long
 def test_derivatives_differences_and_elasticities(rate, options):
     down = rate / (rate + 2)
     study = consim.sensitivity(parallel(2, rate), measures="steady_availability", **options)

@@ -112,5 +112,7 @@ def test_the_decision_diagram_is_the_structure(scenario):
         while index > FAILS:
             index = nodes[index]["good" if good[nodes[index]["position"]] else "out"]
         parts = zip(model.groups.items(), np.split(np.array(good), sizes[:1]), strict=False)
-        works = model.gate.works({name: group.works(part) for (name, group), part in parts})
+        works = model.block_diagram.works(
+            {name: group.works(part) for (name, group), part in parts}
+        )
         assert (index == WORKS) == works

@@ -115,6 +115,7 @@ def test_ordinary_rows_are_no_summaries(body):
 
 
 @pytest.mark.parametrize("numbered", [0, 0.7, 1])
+@pytest.mark.long
 def test_random_sheets_seldom_get_a_false_alarm(numbered):
     """At the 1 sheet in 200 or fewer that do, under 1 seed in 10,000 would exceed the limit."""
     chance, alarms = random.Random(1), 0
