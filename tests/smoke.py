@@ -48,6 +48,7 @@ OTHERS = [
     "run scenarios/diagram.toml --replications 200 --out run.tex",
     "solve scenarios/diagram.toml --states",
     "solve scenarios/vacations.toml",
+    "solve scenarios/network.toml",
     "solve scenarios/ozbey-gokdere.toml",
     "formula scenarios/chopra-ram.toml --no-repair --measures mttf --latex",
     "check validation/papers/kumar/claims.toml --out verdicts.md",

@@ -239,7 +239,7 @@ def carry_out(
             }
             options |= {"times": run.instants, "engine": kind.name, "rare": rare or None}
             checkpoint = stack.enter_context(Checkpoint(checkpoint, model, run, seed, options))
-            seed, warnings = checkpoint.seed, [*warnings, *checkpoint.remarks]
+            seed, warnings = checkpoint.seed, [*warnings, *checkpoint.warnings]
 
         def show_progress() -> None:
             bar.update(sum(e.work for e in experiments), sum(e.expected_work for e in experiments))

@@ -70,10 +70,10 @@ class Checkpoint:
         #: This holds the state of each experiment in the run, or the point, that is under way.
         self.experiments: dict[str, Any] = stored["experiments"] if stored else {}
         #: The result is to carry these warnings about the checkpoint.
-        self.remarks: list[Message] = []
+        self.warnings: list[Message] = []
         self._version = stored["version"] if stored else VERSION
         if self._version != VERSION:
-            self.remarks.append(
+            self.warnings.append(
                 Message(
                     "checkpoint-version",
                     f"The checkpoint was begun by consim {self._version}. The results hold, "

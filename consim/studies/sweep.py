@@ -100,7 +100,7 @@ def sweep(
             if checkpoint is not None:
                 kept = stack.enter_context(_checkpoint(checkpoint, evaluator, points))
                 evaluator.checkpoint, evaluator.seed = kept, kept.seed
-                evaluator.warnings += kept.remarks
+                evaluator.warnings += kept.warnings
                 done, keep = kept.points, kept.keep_point
             left = points[len(done) :]
             if cluster and len(left) >= cluster.threads:

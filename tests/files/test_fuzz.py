@@ -79,6 +79,13 @@ TARGETS = {
         "series(a, parallel(a, 'A'), at_least(2, a, A, a))",
         lambda c: {"groups": {g: {"life": LIFE} for g in "aA"}, "system": {"structure": text(c)}},
     ),
+    "blocks": (
+        '[groups]\na.life = { law = "bernoulli", p = 0.5 }\nb = { n = 4, structure = "lattice:F", '
+        'rows = 2, r = 1, k = 2, life = { law = "fixed", value = 1 } }\n[blocks]\n'
+        'x = "series(a, b)"'
+        '\ny = { links = [["in", "x"], ["x", "out"]], two_way = [["in", "a"], ["a", "x"]] }',
+        lambda c: file(c, "s.toml"),
+    ),
     "units": ("Title\nposition;a;b (h)\n1;0,5;1 200\n2;3;1e-3\n", units),
     "sheet": (WORKBOOK[SHEET].decode(), sheet),
     "times": (

@@ -157,6 +157,10 @@ def _approximately_out(structure: Structure, out: Chances) -> complex:
         else:
             expected = out[counter.members].prod(axis=1).sum()
         return complex(-np.expm1(-expected))
+    rest, total = structure.without_total()
+    if total <= n:  # The two ways of failing are taken to be independent.
+        one, other = _out(rest, out), _out(KOutOfNF(n=n, k=total), out)
+        return one + other - one * other
     if structure.adjacent:
         return 0
     cut = structure.smallest_cut  # Otherwise the positions are taken to be alike.

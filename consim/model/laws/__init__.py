@@ -2,14 +2,12 @@
 
 from consim.model.laws.base import AnyLaw, Law, LawList
 from consim.model.laws.composite import GumbelHougaard, Minimum, Mixture
+from consim.model.laws.discrete import Bernoulli, Empirical, Fixed
 from consim.model.laws.external import Scipy
 from consim.model.laws.hazard import CopulaRate, Hazard
 from consim.model.laws.standard import (
-    Bernoulli,
-    Empirical,
     Erlang,
     Exponential,
-    Fixed,
     Gamma,
     Lognormal,
     Normal,

@@ -11,7 +11,7 @@ from consim.model.fields import LISTED, Curve, Each, Floats, floats
 from consim.model.laws.base import AnyLaw, Law, by_position
 from consim.model.laws.convolution import MAX_CONVOLUTIONS, convolved
 from consim.model.laws.delays import MAX_DELAYS, Atoms, Delayed, takes_isolated_values
-from consim.model.laws.standard import Fixed
+from consim.model.laws.discrete import Fixed
 
 
 class Sum(Law):
