@@ -113,6 +113,8 @@ def _keys_without_effect(model: Model) -> Iterator[tuple[KeyPath, str]]:
     for name, group in model.groups.items():
         if group.circular and not (group.structure_function.adjacent or group.neighbour_load):
             yield ("groups", name, "circular"), "nothing in the group depends on neighbours"
+        for key, why in group.structure_function.keys_without_effect().items():
+            yield ("groups", name, key), why
         if group.dormancy and group.active is None:
             yield ("groups", name, "dormancy"), "without active, no unit stands by"
     for name in blocks_left_out(model.system.structure, model.blocks):

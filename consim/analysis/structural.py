@@ -1,5 +1,6 @@
 """Conclusions that are certain from a model's structure alone, without any simulation."""
 
+import sys
 from collections.abc import Callable
 from functools import wraps
 from typing import Any
@@ -30,7 +31,18 @@ def cannot_fail(model: Model) -> bool:
     """Tell whether the system is sure never to fail."""
     if model.diagram:
         return set.union(*classify_states(model.diagram)) <= set(model.diagram.up)
-    return _survives(model, lambda law: law.never() == 1)
+    return _survives(model, lambda law: (law.never() == 1) & (law.cdf(sys.float_info.max) == 0))
+
+
+@_abstaining
+def may_never_fail(model: Model) -> bool:
+    """Tell whether a system of groups has a chance to stay up for ever, on its first lives."""
+
+    def may_not_end(law: Law) -> Any:
+        # A heavy tail also leaves a chance beyond the largest float, but that is still falling.
+        return (law.never() > 0) & (law.sf(1e150) <= law.never() * (1 + 1e-9))
+
+    return not model.diagram and _survives(model, may_not_end)
 
 
 @_abstaining

@@ -103,11 +103,17 @@ class Diagnostics:
             for request, mode in worst.items()
             if self._experiment_of[request].splitting_would_show(mode)
         ]
+        remedy = self._remedy(outages, self._longer_run(worst))
+        if all(mode.once for mode in worst.values()):
+            remedy = (
+                "The long run rests on a few dozen histories, so ask for interval_availability or "
+                "failures over a long time, or try consim solve."
+            )
         yield Message(
             "unseen-failure-mode",
             f"The run is too short for {' or '.join(named)}, which could move {listed(worst)} a "
             "long way. Those intervals were widened by a rough estimate, and may still miss. "
-            f"{self._remedy(outages, self._longer_run(worst))}",
+            f"{remedy}",
         )
 
     def _longer_run(self, worst: Mapping[MeasureRequest, Unseen]) -> str | None:

@@ -66,33 +66,42 @@ def in_the_long_run(
 
 
 def until_failure(
-    model: Model, engine: Engine, times: list[float], histories: int, alpha: float, workers: int = 1
+    model: Model,
+    engine: Engine,
+    times: list[float],
+    histories: int,
+    alpha: float,
+    workers: int = 1,
+    with_shares: bool = True,
 ) -> tuple[list[list[Interval]], list[Interval]]:
     """Estimate the importance measures of a system that ends down for good.
 
     Return, by time and position, the probability of being critical; and for each position and then
-    each shock, the probability that it causes the first failure.
+    each shock, the probability that it causes the first failure. Without `with_shares`, the second
+    is left empty, and the system need not fail.
     """
 
     def history(number: int) -> tuple[Floats, Floats]:
         until = max([*times, 1e-300])
-        while EventKind.SYSTEM_DOWN not in (log := _log(engine, number, until, 1e6))["kind"]:
+        log = _log(engine, number, until, 1e6)
+        while with_shares and EventKind.SYSTEM_DOWN not in log["kind"]:
             until = max(4 * until, shortest_duration(model))
             if until > 1e300:
                 raise InputError(
                     "the system can stay up for ever, so failures have no shares.",
                     code="unsupported-feature",
                 )
+            log = _log(engine, number, until, 1e6)
         replay = _replay(model, log)
         steps = np.searchsorted(replay.times, times, side="right") - 1
-        return replay.critical[:, steps].T, replay.causes[:, 0]
+        return replay.critical[:, steps].T, replay.causes[:, :1].sum(axis=1)
 
     counts, all_causes = np.zeros((len(times), model.positions)), []
     for is_critical, causes in _in_parallel(history, histories, workers):
         counts += is_critical
         all_causes.append(causes)
     chances = [[intervals.proportion(int(c), histories, alpha) for c in row] for row in counts]
-    return chances, _failure_shares(floats(all_causes), alpha)
+    return chances, _failure_shares(floats(all_causes), alpha) if with_shares else []
 
 
 def _observed_period(model: Model, engine: Engine, events: float) -> tuple[float, float]:

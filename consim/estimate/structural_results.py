@@ -3,7 +3,13 @@
 import math
 
 from consim.analysis import features
-from consim.analysis.structural import cannot_fail, ends_down, recovers_at_once, starts_up
+from consim.analysis.structural import (
+    cannot_fail,
+    ends_down,
+    may_never_fail,
+    recovers_at_once,
+    starts_up,
+)
 from consim.estimate.intervals import Interval, certain
 from consim.model import Model
 from consim.model.marks import Role
@@ -49,6 +55,8 @@ def structural_results(
     for crew in model.crews:
         if not any(part.crew == crew and part.repair for _, _, part in model.equipment()):
             known[f"busy:{crew}"] = certain(0.0, "This crew has nothing to repair.")
+    if may_never_fail(model):
+        known["mttf"] = certain(math.inf, "The system can stay up for ever.")
     if cannot_fail(model):
         known |= _as_intervals(_ALWAYS_UP, "The system cannot fail.")
     elif ends_down(model):

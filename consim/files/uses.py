@@ -14,7 +14,7 @@ _PER_UNIT = Group.keys_marked(*PER_POSITION)
 _WORDS = ("law", "name", "finish", "joins", "crew", "file", "column", "sheet", "decimal")
 TIME_KEYS = ("mean", "sd", "scale", "loc", "value", "values", "low", "mode", "high")
 RATE_KEYS = ("rate",)
-_UNITLESS = ("priority", "weight", "weights", "shape", "theta", "p")
+_UNITLESS = ("priority", "weight", "weights", "shape", "theta", "p", "q")
 
 
 def names_used(group: Mapping[str, Any]) -> dict[str, set[str]]:

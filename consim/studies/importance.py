@@ -37,7 +37,8 @@ def importance(model: Model, **options: Unpack[Options]) -> Study:
     or the shock sets off. A position is a unit together with its support device.
 
     Both are for the long run. For a system that ends down for good, "birnbaum" is at the given
-    times instead, and "failure_share" is of the first failure.
+    times instead, and "failure_share" is of the first failure. One that is never repaired but may
+    never fail, such as a fault tree, has "birnbaum" alone.
 
     Parameters
     ----------
@@ -82,7 +83,8 @@ def importance(model: Model, **options: Unpack[Options]) -> Study:
     refuse_options(options, "importance", *unused)
     workers = _workers(evaluator)
     model = model.without_repair() if evaluator.no_repair else model
-    until_failure = ends_down(model)
+    is_repaired = any(clocks.role.is_maintenance for clocks in model.clocks())
+    until_failure = ends_down(model) or not is_repaired
     if until_failure:  # Birnbaum's definition has every unit age, whatever the others do.
         model = model.patched(system=model.system.patched(while_down="continue"))
     if (options.get("times") or options.get("horizon")) and not until_failure:
@@ -92,7 +94,15 @@ def importance(model: Model, **options: Unpack[Options]) -> Study:
             code="conflicting-keys",
         )
     times: list[float | None] = [*evaluator.run.instants] if until_failure else [None]
-    requests = [*(MeasureRequest("birnbaum", time) for time in times), _SHARE]
+    requests = [MeasureRequest("birnbaum", time) for time in times]
+    if ends_down(model) or is_repaired:
+        requests.append(_SHARE)
+    elif times:
+        text = "The system may never fail, so no shares of its first failure are given."
+        evaluator.warnings.append(Message("no-failure-shares", text))
+    else:
+        problem = "importance without repair needs a time. Give one, such as 1."
+        raise InputError(problem, ("times",), code="missing-key")
     if not times:
         evaluator.warnings.append(
             Message("no-times", "Birnbaum importance without repair needs a time. Give times.")
@@ -164,13 +174,13 @@ def _simulated(
     """Estimate all requests from the event logs of simulated histories."""
     if model.positions > simulated.MAX_POSITIONS:
         problem = f"importance is simulated for at most {simulated.MAX_POSITIONS} positions."
-        raise InputError(f"{problem} Study a shorter line.", ("groups",), code="too-large")
+        raise InputError(f"{problem} Study a smaller system.", ("groups",), code="too-large")
     engine, wanted = evaluator.engine.start(model, evaluator.seed), evaluator.run.replications
     evaluator.simulated = True
     if until_failure:
         times = [request.time for request in requests if request.time is not None]
         birnbaum, shares = simulated.until_failure(
-            model, engine, times, wanted or 5_000, evaluator.alpha, workers
+            model, engine, times, wanted or 5_000, evaluator.alpha, workers, _SHARE in requests
         )
     else:
         each = simulated.EVENTS_PER_REPLICATION
@@ -183,7 +193,7 @@ def _simulated(
             "ranks-uncertain", "These are estimates: ranks mean little where the intervals overlap."
         )
     )
-    return dict(zip(requests, [*birnbaum, shares], strict=True))
+    return dict(zip(requests, [*birnbaum, shares], strict=False))
 
 
 def _run_warnings(evaluator: Evaluator, model: Model, events: float) -> list[str]:

@@ -54,7 +54,9 @@ class History:
             while isinstance(error.__cause__, InputError) and error.__cause__.args == copy.args:
                 error = error.__cause__
             raise error from error.__cause__
-        assert isinstance(outcome, Outcome)
+        if not isinstance(outcome, Outcome):
+            problem = "a process has called env.run, which consim does for it. Remove that call."
+            raise InputError(problem, ("processes",))
         return outcome
 
     def observe(self, times: Sequence[float]) -> Generator[simpy.Event, Any, Outcome]:

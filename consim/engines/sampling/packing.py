@@ -69,7 +69,7 @@ class Packer:
             case laws.Fixed():
                 return self._rows(samplers.UNIFORM, law.value, law.value)
             case laws.Bernoulli():
-                return self._rows(samplers.ATOMS, 2, 1 - floats(law.p), 1, 0, np.inf)
+                return self._rows(samplers.ATOMS, 2, law.chances()[0], 1, 0, np.inf)
             case laws.Uniform():
                 return self._rows(samplers.UNIFORM, law.low, law.high)
             case laws.Triangular():

@@ -11,6 +11,7 @@ from consim.analysis.time_scales import ENOUGH
 from consim.engines.contract import shortest_duration
 from consim.estimate.failure_modes.first_failure import first_failure_modes, long_up_times
 from consim.estimate.failure_modes.grid import Grid
+from consim.estimate.failure_modes.lasting import lasting_outcomes
 from consim.estimate.failure_modes.of_diagrams import MAX_STATES, diagram_modes
 from consim.estimate.failure_modes.of_groups import GroupModes
 from consim.estimate.failure_modes.restores import restore_modes
@@ -131,6 +132,8 @@ class FailureModeAnalysis:
         yield from (_as_rare_as_seen(mode, exposure) for mode in groups.modes)
         yield from restore_modes(groups, grid, failure_rate)
         yield from groups.long_gaps(exposure.rates)
+        if exposure.horizon == math.inf and not (model.system.restore and failure_rate):
+            yield from lasting_outcomes(self._of_groups(math.inf), exposure.length)
         if model.system.restore and failure_rate and exposure.horizon == math.inf:
             yield long_up_times(self._of_groups(math.inf), exposure.rates)
 

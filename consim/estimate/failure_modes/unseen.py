@@ -25,6 +25,7 @@ class FailureMode(NamedTuple):
     effects: Mapping[int, ArrayLike]
     durations: ArrayLike = 0.0
     is_outage: bool = True  #: It is false for a long or short time between failures.
+    once: bool = False  #: It is true if chance decides once in each history, however long that is.
 
 
 class Unseen(NamedTuple):
@@ -36,6 +37,7 @@ class Unseen(NamedTuple):
     longer: float = 1.0  #: A run would have to be this many times as long. It may be infinite.
     #: The mode keeps the system down for this long. It is infinite if the mode is no outage.
     outage: float = math.inf
+    once: bool = False  #: Only more histories would show the mode, and not longer ones.
 
 
 class Occurrences:
@@ -43,6 +45,7 @@ class Occurrences:
 
     def __init__(self, modes: Iterable[FailureMode], columns: int) -> None:
         self._causes: list[str] = []
+        self._once: list[bool] = []
         outages: list[bool] = []
         rates, durations, entries, count = [floats([])], [floats([])], [np.zeros((3, 0))], 0
         for mode in modes:
@@ -52,6 +55,7 @@ class Occurrences:
             for column, effect in zip(mode.effects, effects, strict=True):
                 entries.append(floats([effect, rows, np.full(len(rate), column)]))
             self._causes += [mode.cause] * len(rate)
+            self._once += [mode.once] * len(rate)
             outages += [mode.is_outage] * len(rate)
             rates.append(rate)
             durations.append(duration)
@@ -84,9 +88,12 @@ class Occurrences:
         if split:
             counts[self._outages[order]] = 1e100
 
+        # A sample that lacks a once-only outcome lacks all of its share, so that fades more slowly.
+        patience = np.where(np.array(self._once)[order], 6, 2)
+
         def shifts(longer: float) -> Floats:
             """Return the shift from each occurrence, in a run that is `longer` times as long."""
-            missed = np.exp(-longer * counts / 2)
+            missed = np.exp(-longer * counts / patience)
             # A history that starts as new cannot be further into an occurrence than it is old.
             unreached = 1 - longer * elapsed / np.maximum(durations, longer * elapsed)
             lacking = rates * np.maximum(missed, unreached)
@@ -107,9 +114,11 @@ class Occurrences:
         if not (shift := float(parts.sum())) > margin:
             return Unseen(shift if shift > 0 else 0.0)
         typical = min(int(np.searchsorted(np.cumsum(parts), shift / 2)), len(parts) - 1)
+        row = order[typical]
+        if self._once[row]:
+            return Unseen(shift, self._causes[row], float(counts[typical]), math.inf, once=True)
         while longer < math.inf and not suffices(longer):
             longer = 2 * longer if longer < 1e15 else math.inf
-        row = order[typical]
         length = max(durations[typical], self._effects[row, DOWN_TIME])
         outage = float(length) if self._outages[row] else math.inf
         return Unseen(shift, self._causes[row], float(counts[typical]), longer, outage)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from consim.analysis.time_scales import ENOUGH
 from consim.engines.contract import FIRST_FAILURES, Histories
 from consim.engines.sampling.tables import SMALLEST
 from consim.errors import KeyPath, Message, dotted
@@ -19,6 +20,7 @@ from consim.estimate.rare.splitting import Splitting
 from consim.estimate.tally import Tally
 from consim.estimate.transient import Transient
 from consim.model.laws import Exponential
+from consim.model.marks import Role
 from consim.model.measures import MeasureRequest, listed
 from consim.model.readings import DOWN_TIME, FAILURES
 
@@ -144,6 +146,13 @@ class RareTransient(Splitting, Transient):
         yield from super().diagnose()
         if not self._tally:
             return
+        if place := self._dead_on_arrival():
+            yield Message(
+                "failures-at-time-zero",
+                f"{dotted(place)} can end at time 0. Rare hastens only one such failure in a "
+                f"history, and misses several that come together, so {listed(self.requests)} may "
+                "be far off. Try consim solve, or a plain run.",
+            )
         for request in self.requests:
             if place := self._tail_out_of_reach(request):
                 yield Message(
@@ -151,6 +160,21 @@ class RareTransient(Splitting, Transient):
                     f"{dotted(place)} ends so early with a chance below {SMALLEST:.0e}, which no "
                     f"draw reaches, so {listed([request])} may be wrong. Try consim solve.",
                 )
+
+    def _dead_on_arrival(self) -> KeyPath | None:
+        """Return the key of a life that is 0 too seldom for a whole cut of such to be seen."""
+        model, chances = self.setting.model, {}
+        for clocks in model.clocks():
+            if clocks.role is Role.LIFE:
+                at_zero = clocks.law.cdf(0.0) + np.zeros(clocks.number)
+                chances[clocks.place] = at_zero[at_zero > 0]
+        count = sum(map(len, chances.values()))
+        # One of the failures is forced, and the others have to come by themselves.
+        others = min(count, max(model.smallest_cut, 2)) - 1
+        for place, each in chances.items():
+            if count > 1 and len(each) and self.histories * each.min() ** others < ENOUGH:
+                return place
+        return None
 
     def _tail_out_of_reach(self, request: MeasureRequest) -> KeyPath | None:
         """Return the key of a law whose missed early ends could make 1% of the failures."""

@@ -75,6 +75,8 @@ class Network(Part):
                 raise InputError(problem, (key, index), [start, end])
         if SINK not in self._breadth_first():
             problem = 'no path leads from "in" to "out". Check the links and their directions.'
+            if not {SOURCE, SINK} <= {name for arc in self._arcs() for name in arc}:
+                problem = 'it needs a link from "in" and one to "out", in lower case. Add them.'
             raise InputError(problem, code="conflicting-keys")
 
     def names(self) -> Iterator[str]:

@@ -67,43 +67,59 @@ class Bernoulli(Law):
 
     Parameters
     ----------
-    p : float or sequence of float
-        The chance of lasting for ever, from 0 to 1. It has no unit.
+    p : float or sequence of float, optional
+        The chance of lasting for ever, from 0 to 1. It has no unit. Give this or `q`.
+    q : float or sequence of float, optional
+        The chance of ending at time 0. Use this for a small one, since 1 - q would lose its digits.
 
     Examples
     --------
     >>> from consim.laws import Bernoulli
     >>> Bernoulli(p=[0.9, 0.8]).sf(1000).tolist()
     [0.9, 0.8]
+    >>> float(Bernoulli(q=1e-20).cdf(0))
+    1e-20
     """
 
     keyword = "bernoulli"
-    p: Annotated[PerUnit, PlainValidator(PROBABILITY.per_unit)]
+    p: Annotated[PerUnit, PlainValidator(PROBABILITY.per_unit)] | None = None
+    q: Annotated[PerUnit, PlainValidator(PROBABILITY.per_unit)] | None = None
+
+    def _check(self) -> None:
+        super()._check()
+        self._one_of("p", "q")
+
+    def chances(self) -> tuple[Floats, Floats]:
+        """Return the chances of ending at once and of lasting."""
+        if self.q is None:
+            return 1 - floats(self.p), floats(self.p)
+        return floats(self.q), 1 - floats(self.q)
 
     def tails(self, t: Floats) -> tuple[Floats, Floats]:
-        """Return 1 - p and p, at every time."""
-        lasts = floats(self.p) + np.zeros_like(t)
-        return 1 - lasts, lasts
+        """Return q and p, at every time."""
+        ends, lasts = self.chances()
+        return ends + np.zeros_like(t), lasts + np.zeros_like(t)
 
     def quantile(self, p: ArrayLike) -> Floats:
         """Return 0 for chances up to that of ending at once, and infinity above it."""
-        return np.where(floats(p) <= 1 - floats(self.p), 0.0, np.inf)
+        return np.where(floats(p) <= self.chances()[0], 0.0, np.inf)
 
     def upper_quantile(self, q: ArrayLike) -> Floats:
         """Return infinity for chances below that of lasting, and 0 from there on."""
-        return np.where(floats(q) >= floats(self.p), 0.0, np.inf)
+        return np.where(floats(q) >= self.chances()[1], 0.0, np.inf)
 
     def never(self) -> Floats:
-        """Return p."""
-        return floats(self.p)
+        """Return p, which is exactly 1 only if q is 0."""
+        ends, lasts = self.chances()
+        return np.where(ends > 0, np.minimum(lasts, np.nextafter(1, 0)), 1.0)
 
     def average(self) -> Floats:
         """Return infinity, or 0 where p is 0."""
-        return np.where(floats(self.p) > 0, np.inf, 0.0)
+        return np.where(self.chances()[1] > 0, np.inf, 0.0)
 
     def atoms(self) -> Floats:
         """Return time 0, unless every position is sure to last."""
-        return floats([0] if np.any(floats(self.p) < 1) else [])
+        return floats([0] if self.chances()[0].any() else [])
 
     def is_discrete(self) -> bool:
         """Return True, unless every position is sure to last."""

@@ -54,6 +54,10 @@ class Structure(ABC):
     def check_active(self, active: int) -> None:  # noqa: B027
         """Raise `InputError` if the group cannot be run with so many positions in operation."""
 
+    def keys_without_effect(self) -> dict[str, str]:
+        """Return the keys that cannot matter beside the others, each with the reason."""
+        return {}
+
     @abstractmethod
     def works(self, good: Flags) -> Flags:
         """Tell for each configuration whether the group works. This defines the structure."""

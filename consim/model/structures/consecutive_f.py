@@ -55,6 +55,11 @@ class ConsecutiveF(Structure):
         if self.f is not None:
             check_count("f", self.f, self.n)
 
+    def keys_without_effect(self) -> dict[str, str]:
+        if self.f is not None and self.f <= self.m * self.k:
+            return {"k": f"f = {self.f} positions are out by the time that the runs are complete"}
+        return {}
+
     def works(self, good: Flags) -> Flags:
         out = ~good
         if self._is_plain:
