@@ -4,6 +4,7 @@ Each interval has a false-alarm rate of 1e-5.
 """
 
 import math
+import re
 
 import pytest
 
@@ -32,15 +33,13 @@ OUT = 0.01 / 9.01
 )
 def test_the_long_run_allows_for_a_rare_outcome(structure, p, truth, while_down, rare):
     groups = dict.fromkeys("ab", bernoulli(p=p)) | dict.fromkeys(["pump", "other", "third"], PUMP)
+    groups = {name: groups[name] for name in re.findall(r"\w+", structure) if name in groups}
     model = consim.load(
         {"groups": groups, "system": {"structure": structure, "while_down": while_down}}
     )
-    options = {"seed": 1, "confidence": SURE, "exact": False, "rare": rare, "max_events": 10**7}
-    (row,) = result = consim.simulate(model, measures="steady_unavailability", **options)
-    if rare and row.low is None:  # One history then made nearly all of the estimate.
-        assert "small-effective-sample" in result.warning_codes
-    else:
-        assert row.low <= truth <= row.high
+    options = {"seed": 1, "confidence": SURE, "exact": False, "rare": rare, "replications": 2_000}
+    (row,) = consim.simulate(model, measures="steady_unavailability", **options)
+    assert row.low <= truth <= row.high
 
 
 def test_the_warning_names_the_cause_and_a_remedy_that_works():
