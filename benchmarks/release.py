@@ -19,7 +19,7 @@ _AIM = 0.95
 
 
 def against_release():
-    archive = subprocess.check_output(["git", "archive", RELEASE, "consim"], cwd=ROOT)
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
