@@ -37,7 +37,7 @@ INDEPENDENT = features.Method(
 _METHOD = "independent"
 _WORKS, _FAILS = 0, 1
 _NUDGE = 1e-30  # the imaginary step that carries a derivative
-_MOST_AT_ONCE = 100_000  # chances, over times and positions
+_MOST_AT_ONCE = 16_000  # Larger arrays of chances outgrow the cache, and are slower.
 _COUNTS = ("failure_frequency", "mean_up_time", "mean_down_time")
 _HEAVY_TAIL = "the lives have so heavy a tail that the mean cannot be computed."
 
