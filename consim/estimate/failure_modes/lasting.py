@@ -24,8 +24,8 @@ def lasting_outcomes(groups: GroupModes, length: float) -> Iterator[FailureMode]
     for each in groups.groups:
         lost[each.name] = np.zeros(len(each.counts))
         for kind in each.kinds:
-            if (chance := _chance_lost(kind)).any():
-                lost[each.name] += (1 - lost[each.name]) * chance
+            if (own := _chance_lost(kind)).any():
+                lost[each.name] += (1 - lost[each.name]) * own
                 places.append(dotted(kind.place))
     if not places:
         return

@@ -20,7 +20,7 @@ PUMP = {"life": exponential(0.01), "repair": exponential(9)}
 OUT = 0.01 / 9.01
 
 
-@pytest.mark.parametrize("rare", [False, True])
+@pytest.mark.parametrize("rare", [False, pytest.param(True, marks=pytest.mark.long)])
 @pytest.mark.parametrize("while_down", ["suspend", "continue"])
 @pytest.mark.parametrize(
     ("structure", "p", "truth"),
