@@ -22,7 +22,7 @@ ON_BOTH = [
 ]
 CASES = [
     *((name, "fast", 200_000) for name in ON_BOTH),
-    *(pytest.param(name, "simpy", 800, marks=pytest.mark.long) for name in ON_BOTH),
+    *((name, "simpy", 800) for name in ON_BOTH),
     ("warm-standby-fixed", "fast", 100_000),
     ("speed-simulation", "fast", 5_000),
     ("oil-pipeline", "fast", 100_000),
@@ -30,6 +30,7 @@ CASES = [
 
 
 @pytest.mark.parametrize(("name", "engine", "replications"), CASES)
+@pytest.mark.long
 def test_reference_values(name, engine, replications):
     rows = expected(name)
     result = consim.simulate(

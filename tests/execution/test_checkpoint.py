@@ -91,6 +91,7 @@ def test_a_finished_checkpoint_needs_no_simulation(tmp_path, monkeypatch):
     assert digits(consim.simulate(model.replace(name="renamed"), **options))[0] == first.records()
 
 
+@pytest.mark.long
 def test_a_killed_command_goes_on(tmp_path):
     path = tmp_path / "c"
     options = ["--measures", "failures", "--replications", "1500000", "--seed", "3", "--json"]

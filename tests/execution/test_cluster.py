@@ -115,6 +115,7 @@ def test_an_error_in_a_process_is_not_the_networks(client, kind):
         consim.simulate(model, engine="simpy", measures="failures", cluster=client)
 
 
+@pytest.mark.long
 def test_the_model_is_sent_once_and_all_workers_use_it(client, monkeypatch):
     lives = consim.laws.Empirical(values=[1 + number / 1000 for number in range(5000)])
     model = consim.Model(groups={"g": consim.Group(life=lives, repair=Exponential(rate=3))})
@@ -153,6 +154,7 @@ def test_a_function_defined_on_the_spot_travels(client):
 
 
 @pytest.mark.parametrize("command", [["run"], ["compare", "--against", "n=6"]])
+@pytest.mark.long
 def test_the_command_line(client, command):
     arguments = [*command, str(SCENARIO), "--seed", "1", "--replications", "400", "--json"]
     arguments += ["--measures", "failures"]

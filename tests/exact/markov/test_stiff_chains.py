@@ -69,6 +69,7 @@ def test_a_slow_group_in_series_with_a_fast_line(slow):
 
 
 @pytest.mark.parametrize("odds", [0.3, 1e-3])
+@pytest.mark.long
 def test_curves_of_units_with_twelve_speeds(odds):
     """Nothing stops while the system is down, so each unit follows its own two-state curve."""
     mending = np.geomspace(1, 1e-9, 12)
@@ -121,6 +122,7 @@ def test_an_iteration_that_makes_no_progress_gives_no_number():
         iteration.Iteration(weights).solve(None, None, -math.inf, Budget.full())
 
 
+@pytest.mark.long
 def test_a_lasting_oscillation_is_not_taken_for_the_long_run(monkeypatch):
     """A round of 400 phases beside four units, after 300 rounds. Its modes are Fourier's."""
     monkeypatch.setattr(transient, "_MAX_DENSE", 0)
