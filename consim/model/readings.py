@@ -20,7 +20,7 @@ def total_columns(model: Model) -> dict[str, int]:
 
 def column_of_total(model: Model, total: str) -> int:
     """Return the column of a total such as "busy:fitters" or "repair:pumps"."""
-    return TOTALS + model.totals().index(total)
+    return total_columns(model)[total]
 
 
 def columns(model: Model) -> int:

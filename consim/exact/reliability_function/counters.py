@@ -22,7 +22,13 @@ def by_count(n: int, cut: int, good: Array, out: Array, budget: Budget) -> Pair:
         return _alike(n, cut, good.item(), out.item())
     good, out = for_each(good, n), for_each(out, n)
     budget.spend(2e4 + 2 * n * (5 + min(cut, n - cut + 1)), TASK)
-    return at_least(cut, out, good)[::-1] if 2 * cut <= n else at_least(n - cut + 1, good, out)
+    return k_out_of_n(cut, good, out)
+
+
+def k_out_of_n(cut: int, good: Array, out: Array) -> Pair:
+    """Solve for parts of which `cut` must be out, by counting whichever kind takes fewer."""
+    need = len(good) - cut + 1
+    return _at_least(cut, out, good)[::-1] if cut < need else _at_least(need, good, out)
 
 
 def by_runs(k: int, circular: bool, yes: Array, no: Array, budget: Budget) -> Pair:
@@ -100,7 +106,7 @@ def _alike(n: int, cut: int, good: Any, out: Any) -> Pair:
     return works - 1j * out.imag * density, fails + 1j * out.imag * density
 
 
-def at_least(count: int, yes: Array, no: Array) -> Pair:
+def _at_least(count: int, yes: Array, no: Array) -> Pair:
     """Return the chances that at least so many happen, and that fewer do."""
     return _follow(yes, no, np.zeros(count, dtype=yes.dtype), False)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from consim.engines.jit import entry
 from consim.exact.budget import Budget, OutOfReach
-from consim.exact.reliability_function.counters import Array, Pair, at_least
+from consim.exact.reliability_function.counters import Array, Pair, k_out_of_n
 from consim.model.blocks.bdd import IF_GOOD, IF_OUT, VARIABLE, Bdd
 from consim.model.blocks.block_diagram import BlockDiagram, Input
 from consim.model.blocks.modules import modules
@@ -22,8 +22,7 @@ def system_chances(diagram: BlockDiagram, groups: Mapping[str, Pair], budget: Bu
     for number, (inputs, rule) in found.items():
         good, out = np.array([pairs[each] for each in inputs]).T.copy()
         if isinstance(rule, int):
-            need = len(inputs) - rule + 1
-            pair = at_least(need, good, out) if need <= rule else at_least(rule, out, good)[::-1]
+            pair = k_out_of_n(rule, good, out)
         else:
             budget.spend(2e4 + 10 * len(rule), "evaluating the decision diagram")
             flows = path_chances(rule, good, out)
