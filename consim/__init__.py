@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from consim.files import examples, load, schema
     from consim.model import (
         Claim,
+        Clock,
         Costs,
         Crew,
         Diagram,
@@ -56,6 +57,7 @@ __all__ = [
     "Arrow",
     "Arrows",
     "Claim",
+    "Clock",
     "ConsimWarning",
     "Costs",
     "Crew",

@@ -47,6 +47,12 @@ STATE_DIAGRAM = (
     | keys("diagram.transitions", "from_ to rate time repair")
     | {"diagram"}
 )
+NAMED_CLOCKS = (
+    keys("diagram.clocks", "time resume")
+    | keys("diagram.transitions", "clock restart")
+    | {"diagram.clocks"}
+)
+COUNTS = frozenset({"diagram.transitions.count", "costs.count"})
 PROCESSES = frozenset({"processes"})
 
 #: The systems of groups that every general method covers.

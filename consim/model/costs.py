@@ -21,6 +21,8 @@ class Costs(Part):
         By group, the cost of each finished repair of a unit or a device.
     reward : dict of str to float, optional
         By name, the cost per unit of a diagram's or a process's reward.
+    count : dict of str to float, optional
+        By name, the cost of each counted transition or event of a diagram.
 
     Examples
     --------
@@ -39,3 +41,4 @@ class Costs(Part):
     busy: dict[Text, Number] = {}  # noqa: RUF012
     repair: dict[Text, Number] = {}  # noqa: RUF012
     reward: dict[Text, Number] = {}  # noqa: RUF012
+    count: dict[Text, Number] = {}  # noqa: RUF012

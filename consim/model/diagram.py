@@ -2,113 +2,68 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, StrictBool
+from numpy.typing import NDArray
+from pydantic import ValidatorFunctionWrapHandler, WrapValidator
 
 from consim.errors import InputError, KeyPath, suggestion
-from consim.model.fields import LISTED, NonNegative, Number, Text
-from consim.model.laws import AnyLaw, Exponential, Law
-from consim.model.marks import Role
+from consim.model.fields import LISTED, Each, Floats, Number, Text
+from consim.model.laws import Exponential, Law
 from consim.model.part import Part
+from consim.model.transition import (
+    Clock,
+    State,
+    StateOrChances,
+    Transition,
+    chances_by_state,
+    check_one_law,
+)
+from consim.model.transition_table import TransitionTable, Trigger
 
 TIE = 1e-13  #: Fixed times that differ by this share are the same, but for rounding.
 
 
-def state_name(value: Any) -> Any:
-    """Accept a number as the name of a state, since papers often number theirs."""
-    return str(value) if isinstance(value, int | str) and not isinstance(value, bool) else value
-
-
-State = Annotated[str, BeforeValidator(state_name)]
-
-
-class Transition(Part):
-    """An arrow of a state diagram, which is taken at a `rate` or after a `time`.
-
-    Parameters
-    ----------
-    from_ : str
-        The state that it leaves. In a scenario this key is `from`.
-    to : str
-        The state that it leads to.
-    rate : float, optional
-        Its constant rate. Give this or `time`.
-    time : Law, optional
-        The law of the time after which it is taken, counted from entering the state.
-    repair : bool, default False
-        Whether it is a repair, which `no_repair` switches off.
-
-    Examples
-    --------
-    >>> import consim
-    >>> consim.Transition(from_="up", to="down", rate=0.5).law
-    Exponential(rate=0.5)
-    """
-
-    from_: State
-    to: State
-    rate: NonNegative | None = None
-    time: Annotated[AnyLaw | None, Role.TRANSITION] = None
-    repair: StrictBool = False
-
-    def __init__(self, /, **fields: Any) -> None:
-        try:
-            super().__init__(**{"from_" if k == "from" else k: v for k, v in fields.items()})
-        except InputError as error:
-            place = tuple("from" if step == "from_" else step for step in error.place)
-            problem = error.problem.replace("from_", "from")
-            raise InputError(problem, place, error.value, code=error.code) from None
-
-    def _check(self) -> None:
-        if (self.rate is None) == (self.time is None):
-            problem = "a transition needs rate or time. Give exactly one of them."
-            raise InputError(
-                problem, code="missing-key" if self.rate is None else "conflicting-keys"
-            )
-        if self.time is not None and self.time.size is not None:
-            raise InputError("must be one law with one value for each parameter.", ("time",))
-
-    @property
-    def law(self) -> Law:
-        """The law of the time until the transition is due."""
-        return self.time or Exponential(rate=self.rate)
-
-
-def _contenders(race: list[Transition]) -> list[Transition]:
-    """Return the transitions that can end before another is sure to. The first wins a tie."""
-    if len(race) == 1 or all(each.time is None for each in race):
-        return race
+def _contenders(laws: list[Law]) -> list[bool]:
+    """Tell which of the laws can end before another is sure to. The first wins a tie."""
     with np.errstate(all="ignore"):
-        lasts = [float(each.law.upper_quantile(0.0)) for each in race]
+        lasts = [float(law.upper_quantile(0.0)) for law in laws]
     if (end := min(lasts)) == math.inf:
-        return race
+        return [True] * len(laws)
     early, late = end * (1 - TIE), end * (1 + TIE)
-    ties = [any(early <= atom <= late for atom in each.law.atoms()) for each in race]
+    ties = [any(early <= atom <= late for atom in law.atoms()) for law in laws]
     closers = [index for index, last in enumerate(lasts) if last <= late]
     last_to_tie = closers[0] if all(ties[index] for index in closers) else -1
     return [
-        each
-        for index, each in enumerate(race)
-        if (end and each.law.cdf(early)) or (ties[index] and index <= last_to_tie)
+        bool((end and law.cdf(early)) or (ties[index] and index <= last_to_tie))
+        for index, law in enumerate(laws)
     ]
 
 
+def _table_or_list(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    return value if isinstance(value, TransitionTable) else validate(value)
+
+
 class Diagram(Part):
-    """A state diagram. Its transitions race, and their clocks start afresh on entering a state.
+    """A state diagram, whose transitions race to end the stay in a state.
+
+    To get one from rules, give `consim.load` a scenario with `variables` and `events`.
 
     Parameters
     ----------
-    initial : str
-        The state at time 0.
+    initial : str or dict of str to float
+        The state at time 0, or several states with chances that add up to 1.
     up : list of str
         The states in which the system works.
     transitions : list of Transition
         Of several that are due at the same time, the first in the list is taken.
     rewards : dict, optional
         For each name, a dict from states to rates. Its long-run mean is the measure "reward:NAME".
+    clocks : dict of str to Clock, optional
+        The clocks that run on from state to state. A transition names one as its `clock`.
 
     Examples
     --------
@@ -122,48 +77,136 @@ class Diagram(Part):
     """
 
     file_keys = ("file", "sheet", "decimal", "convert_units")
-    initial: State
+    initial: StateOrChances
     up: Annotated[Sequence[State], LISTED]
-    transitions: Annotated[Sequence[Transition], LISTED]
+    transitions: Annotated[Sequence[Transition], LISTED, WrapValidator(_table_or_list)]
     rewards: dict[Text, dict[State, Number]] = {}  # noqa: RUF012
+    clocks: dict[Text, Clock] = {}  # noqa: RUF012
+
+    @cached_property
+    def table(self) -> TransitionTable:
+        """The transitions as columns of numbers."""
+        if isinstance(self.transitions, TransitionTable):
+            return self.transitions
+        return TransitionTable.of(self.transitions, self._initial_states())
+
+    def _initial_states(self) -> list[str]:
+        """List the states that `initial` names, and first one that has a chance."""
+        chances = chances_by_state(self.initial)
+        return sorted(chances, key=lambda state: not chances[state])
 
     def states(self) -> dict[str, int]:
         """Number the states in order of appearance, with the initial one first."""
-        ends = (name for each in self.transitions for name in (each.from_, each.to))
-        return {name: number for number, name in enumerate(dict.fromkeys([self.initial, *ends]))}
+        return {name: number for number, name in enumerate(self.table.states)}
+
+    @cached_property
+    def start(self) -> Floats:
+        """The chance of each state at time 0."""
+        return self._by_state(chances_by_state(self.initial))
+
+    @cached_property
+    def is_up(self) -> NDArray[np.bool_]:
+        """Whether the system works, by the number of the state."""
+        return self._by_state(dict.fromkeys(self.up, 1)) > 0
+
+    @cached_property
+    def reward_rates(self) -> dict[str, Floats]:
+        """The rate of each reward, by the number of the state."""
+        return {name: self._by_state(rates) for name, rates in self.rewards.items()}
+
+    def _by_state(self, values: dict[str, float]) -> Floats:
+        """Return the values in the order of the states, as floats or as a formula's symbols."""
+        return np.array([0.0, *(values.get(state, 0) for state in self.table.states)])[1:]
+
+    @cached_property
+    def laws(self) -> list[Law]:
+        """The law of each of the table's triggers, with its variants in the place of positions."""
+        table = self.table
+        order = np.argsort(table.trigger, kind="stable")
+        ends = np.searchsorted(table.trigger[order], np.arange(1, len(table.triggers)))
+        return [*map(self._law, table.triggers, np.split(order, ends))]
+
+    def _law(self, trigger: Trigger, transitions: NDArray[np.int64]) -> Law:
+        if trigger.kind == "rate" or not len(transitions):
+            variants = self.table.variant[transitions]
+            rates = np.zeros(variants.max(initial=0) + 1, dtype=self.table.rate.dtype)
+            rates[variants] = self.table.rate[transitions]
+            return Exponential.model_construct(rate=Each(rates.tolist()))
+        if trigger.kind == "clock":
+            return self.clocks[trigger.clock].time
+        return self.transitions[int(transitions[0])].law
+
+    def law_of(self, transition: int) -> Law:
+        """Return the law from which this transition's time is drawn in its own source state."""
+        law = self.laws[int(self.table.trigger[transition])]
+        return law.at(int(self.table.variant[transition])) if law.size else law
+
+    @cached_property
+    def can_win(self) -> NDArray[np.bool_]:
+        """Whether each transition has a chance to be taken, once its source state is reached.
+
+        Where a named clock runs, that depends on its age. False is then certain, and True is not.
+        """
+        table, can_win = self.table, self.table.rate > 0
+        races: dict[int, list[int]] = {}
+        timed = table.source[table.is_on("time")]
+        for index in np.flatnonzero(np.isin(table.source, timed) & ~table.is_on("clock")).tolist():
+            if self.law_of(index).never() < 1:
+                races.setdefault(table.source[index], []).append(index)
+        for race in races.values():
+            can_win[race] = len(race) == 1 or _contenders([*map(self.law_of, race)])
+        # Only the first transition on a clock is taken when that clock fires.
+        clocked = np.flatnonzero(table.is_on("clock"))
+        pairs = table.source[clocked] * len(table.triggers) + table.trigger[clocked]
+        can_win[clocked[np.unique(pairs, return_index=True)[1]]] = True
+        return can_win
 
     def possible(self) -> list[Transition]:
-        """List the transitions that have a chance to win their race."""
-        races: dict[str, list[Transition]] = {}
-        for each in self.transitions:
-            if each.rate if each.time is None else each.time.never() < 1:
-                races.setdefault(each.from_, []).append(each)
-        return [each for race in races.values() for each in _contenders(race)]
+        """List the transitions that have a chance to win their race, state by state."""
+        races: dict[int, list[Transition]] = {}
+        for index in np.flatnonzero(self.can_win).tolist():
+            races.setdefault(self.table.source[index], []).append(self.transitions[index])
+        return [each for race in races.values() for each in race]
 
     def clock_of(self) -> list[tuple[KeyPath, int]]:
-        """List each transition's law by its place, and its clock there. All rates share a law."""
-        return [
-            (("diagram", "rate"), index)
-            if each.time is None
-            else (("diagram", "transitions", index, "time"), 0)
-            for index, each in enumerate(self.transitions)
-        ]
+        """List each transition's law by its place, and the number of its random stream there."""
+        pairs = zip(self.table.trigger.tolist(), self.table.variant.tolist(), strict=True)
+        return [(self.table.triggers[trigger].place, variant) for trigger, variant in pairs]
+
+    def abridged(self) -> Self:
+        """Return a diagram with the same keys, which has one transition for each event of rules."""
+        if not isinstance(table := self.transitions, TransitionTable):
+            return self
+        firsts = np.unique(table.trigger, return_index=True)[1].tolist()
+        return self.patched(transitions=tuple(table[index] for index in firsts))
 
     def without_repair(self) -> Self:
         """Return the diagram in which the transitions that are repairs never happen."""
-        if not any(each.repair for each in self.transitions):
-            problem = "to switch repair off, mark the transitions that are repairs"
-            remedy = "repair = true, or a column repair in a list of edges"
-            raise InputError(f"{problem}: {remedy}.", ("diagram", "transitions"))
+        from_rules = isinstance(self.transitions, TransitionTable)
+        if not self.table.repair.any():
+            what = "events" if from_rules else "transitions"
+            problem = f"to switch repair off, mark the {what} that are repairs: repair = true"
+            problem += "" if from_rules else ", or a column repair in a list of edges"
+            raise InputError(f"{problem}.", ("diagram", what))
+        if from_rules:
+            return self.patched(transitions=self.table.only(~self.table.repair))
         kept = [
-            each.patched(rate=0.0, time=None) if each.repair else each for each in self.transitions
+            each.patched(rate=0.0, time=None, clock=None) if each.repair else each
+            for each in self.transitions
         ]
         return self.patched(transitions=tuple(kept))
 
     def _check(self) -> None:
-        known = dict.fromkeys(name for each in self.transitions for name in (each.from_, each.to))
+        if not isinstance(self.transitions, TransitionTable):
+            self._check_states()
+            self._check_clocks()
+        self._check_loops()
+
+    def _check_states(self) -> None:
+        table = self.table
+        known = dict.fromkeys(table.states[n] for n in np.union1d(table.source, table.target))
         uses: list[tuple[KeyPath, Iterable[str]]] = [
-            (("initial",), [self.initial]),
+            (("initial",), self._initial_states()),
             (("up",), self.up),
         ]
         for place, names in [*uses, *((("rewards", k), v) for k, v in self.rewards.items())]:
@@ -171,12 +214,36 @@ class Diagram(Part):
                 if name not in known:
                     problem = f'no transition has the state "{name}". {suggestion(name, known)}'
                     raise InputError(problem, place, code="unknown-name")
+
+    def _check_clocks(self) -> None:
+        for name, clock in self.clocks.items():
+            try:
+                check_one_law(clock.time)
+            except InputError as error:
+                raise error.under("clocks", name) from None
+        for index, each in enumerate(self.transitions):
+            uses = [("clock", each.clock), *(("restart", name) for name in each.restart or ())]
+            for key, used in uses:
+                if used is not None and used not in self.clocks:
+                    remedy = f"{suggestion(used, self.clocks)} New clocks go under diagram.clocks."
+                    place: KeyPath = ("transitions", index, key)
+                    raise InputError(f"no such clock. {remedy}", place, used, code="unknown-name")
+
+    def _check_loops(self) -> None:
+        """Refuse states that are sure to lead to each other in no time."""
+        table = self.table
+        is_zero = np.zeros(len(table), dtype=np.bool_)
+        for number, (trigger, law) in enumerate(zip(table.triggers, self.laws, strict=True)):
+            if trigger.kind != "rate" and np.any(zero := np.atleast_1d(law.sf(0.0) == 0)):
+                is_zero[table.trigger == number] = zero[table.variant[table.trigger == number]]
         at_once: dict[str, list[str]] = {}
-        for each in self.transitions:
-            if each.time is not None and each.time.sf(0.0) == 0:
-                at_once.setdefault(each.from_, [each.to])
+        for index in np.flatnonzero(is_zero).tolist():
+            each = self.transitions[index]
+            sure = [state for state, chance in chances_by_state(each.to).items() if chance == 1]
+            at_once.setdefault(each.from_, sure)
         try:
             TopologicalSorter(at_once).prepare()
         except CycleError as error:
             problem = f"the loop {' -> '.join(error.args[1][::-1])} takes no time."
-            raise InputError(f"{problem} Raise one of its times.", ("transitions",)) from None
+            key = "events" if table is self.transitions else "transitions"
+            raise InputError(f"{problem} Raise one of its times.", (key,)) from None

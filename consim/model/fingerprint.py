@@ -18,6 +18,7 @@ from consim.model.fields import is_list
 from consim.model.laws import Law, Scipy
 from consim.model.laws.hazard import RateLaw
 from consim.model.part import Part
+from consim.model.transition_table import TransitionTable
 
 _TAIL_PROBABILITIES = (1 - 1e-6, 0.999, 0.97, 0.9, 0.7, 0.5, 0.3, 0.1, 0.03, 1e-3, 1e-6, 1e-12)
 
@@ -41,6 +42,8 @@ def _plain(value: Any) -> Any:
         fields = type(value).model_fields
         given = {key: _plain(entry) for key, entry in value if entry != fields[key].default}
         return [value.keyword if isinstance(value, Law) else "", sorted(given.items())]
+    if isinstance(value, TransitionTable):
+        return [_bulk(column) for column in value.columns()]
     if isinstance(value, Mapping):  # The order of groups and shocks decides ties.
         return [[str(key), _plain(entry)] for key, entry in value.items()]
     if callable(value):
@@ -50,6 +53,13 @@ def _plain(value: Any) -> Any:
     if isinstance(value, tuple | list | np.ndarray):
         return [_plain(entry) for entry in value] if is_list(value) else float(value)  # type: ignore[arg-type]
     return [type(value).__name__, _data(getattr(value, "__dict__", {}))]
+
+
+def _bulk(column: Any) -> Any:
+    """Describe a column that may have millions of entries."""
+    if isinstance(column, np.ndarray):
+        return hashlib.sha256(column.astype("<f8").tobytes()).hexdigest()
+    return column
 
 
 def _behaviour(law: Law) -> list[str]:

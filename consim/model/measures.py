@@ -33,6 +33,18 @@ SHARES = (*TIMED[:4], *LONG_RUN[:2])
 FIRST_FAILURE = ("reliability", "unreliability", "mttf")
 #: The probability of a state is a measure whose name is this prefix and then the state's name.
 STATE = "state:"
+#: With a counter's name, these are the expected number by a time and the number per unit of time.
+COUNT, FREQUENCY = "count:", "frequency:"
+
+
+def needs_time(measure: str) -> bool:
+    """Tell whether the measure is reported at given times."""
+    return measure in TIMED or measure.startswith(COUNT)
+
+
+def total_of(measure: str) -> str:
+    """Return the name of the total whose growth gives a measure such as "frequency:repairs"."""
+    return COUNT + measure.removeprefix(FREQUENCY) if measure.startswith(FREQUENCY) else measure
 
 
 class MeasureRequest(NamedTuple):
@@ -45,7 +57,9 @@ class MeasureRequest(NamedTuple):
 def measure_requests(model: Model, run: Run) -> list[MeasureRequest]:
     """Return the requests that `run` makes. By default they are all that apply to the model."""
     means = (total for total in model.totals() if total.startswith(("busy:", "reward:")))
-    known = [*TIMED, "mttf", *LONG_RUN, *means]
+    counts = [total for total in model.totals() if total.startswith(COUNT)]
+    frequencies = (FREQUENCY + count.removeprefix(COUNT) for count in counts)
+    known = [*TIMED, *counts, "mttf", *LONG_RUN, *means, *frequencies]
     if run.measures is None:
         # Most of the user's own processes report no reward, so theirs must be asked for by name.
         reported = [f"reward:{name}" for name in model.processes]
@@ -70,7 +84,7 @@ def measure_requests(model: Model, run: Run) -> list[MeasureRequest]:
     return [
         MeasureRequest(measure, time)
         for measure in dict.fromkeys(measures)
-        for time in (run.instants if measure in TIMED else [None])
+        for time in (run.instants if needs_time(measure) else [None])
     ]
 
 
@@ -85,7 +99,7 @@ def listed(rows: Iterable[MeasureRequest]) -> str:
 
 def _missing_input(measure: str, model: Model, run: Run) -> str | None:
     """Return the problem if the measure needs a time or costs that are not given."""
-    if measure in TIMED and not run.instants:
+    if needs_time(measure) and not run.instants:
         return "this measure needs a time. Give times (--times) or a horizon."
     if measure.startswith("profit") and model.costs is None:
         return "this measure needs costs. Add a [costs] table."

@@ -152,7 +152,9 @@ class Model(Part):
     def totals(self) -> list[str]:
         """Name what a history adds up, besides its time up and down and its failures."""
         if self.diagram:
-            return [*(f"reward:{name}" for name in self.diagram.rewards), "passing"]
+            rewards = (f"reward:{name}" for name in self.diagram.rewards)
+            counts = (f"count:{name}" for name in self.diagram.table.counters)
+            return [*rewards, *counts, "passing"]
         kinds: dict[str, Iterable[str]] = {
             "busy": self.crews,
             "repair": self.groups,
@@ -174,7 +176,7 @@ class Model(Part):
     @cached_property
     def features(self) -> dict[str, KeyPath]:
         """What the model uses, each with the first place that does. See `analysis/features.py`."""
-        return features_of(self)
+        return features_of(self.patched(diagram=self.diagram.abridged()) if self.diagram else self)
 
     @property
     def positions(self) -> int:
@@ -193,11 +195,10 @@ class Model(Part):
 
     @cached_property
     def _clocks(self) -> list[Clocks]:
-        found = []
         if self.diagram:
-            rates = [each.rate or 0 for each in self.diagram.transitions]
-            law = Exponential(rate=rates)
-            found.append(Clocks(("diagram", "rate"), law, len(rates), Role.TRANSITION))
+            pairs = zip(self.diagram.table.triggers, self.diagram.laws, strict=True)
+            return [Clocks(each.place, law, law.size or 1, Role.TRANSITION) for each, law in pairs]
+        found = []
         for place, _, part in tables(self):
             for key, role in roles(type(part)).items():
                 given = getattr(part, key)
@@ -210,6 +211,9 @@ class Model(Part):
 
     def chances(self) -> Iterator[tuple[KeyPath, int]]:
         """Yield the place and number of the random streams that decide, and time nothing."""
+        if self.diagram:
+            yield from ((("diagram", key), 1) for key in ("initial", "to"))
+            return
         for place, _, part in tables(self):
             for key in part.keys_marked(Mark.CHANCE):
                 positions = self._positions_at(place)
@@ -266,6 +270,7 @@ class Model(Part):
             ("busy", "crew", self.crews),
             ("repair", "group", self.groups),
             ("reward", "reward", rewards),
+            ("count", "count", dict.fromkeys(self.diagram.table.counters if self.diagram else ())),
         ]
         for key, noun, known in priced:
             for name in getattr(self.costs, key, ()):
