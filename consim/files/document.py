@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from consim.errors import InputError, KeyPath
+from consim.files.rules.written import Rules
 from consim.files.shipped import examples
 from consim.files.text import decoded, read_bytes
 from consim.model import Model
@@ -29,7 +30,13 @@ _PIECE = re.compile(
 _KEY_PART = r"""[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\."""
 _LONG_KEY = re.compile(rf"\.(?:{_KEY_PART}){{{MAX_NESTING}}}")
 #: Tables whose keys are the user's own names, and for how many levels.
-_NAMED = {key.path: key.name_levels for key in keys_within(Model)} | {("groups", "table"): 1}
+_NAMED = {
+    **{key.path: key.name_levels for key in keys_within(Rules, ("diagram",))},
+    **{key.path: key.name_levels for key in keys_within(Model)},
+    ("groups", "table"): 1,
+    ("diagram", "initial"): 1,
+    ("diagram", "transitions", "to"): 1,
+}
 
 
 def read_document(path: Path) -> dict[str, Any]:

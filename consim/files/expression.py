@@ -1,4 +1,4 @@
-"""Arithmetic expressions in strings. They are parsed here, and never reach `eval`."""
+"""Arithmetic and logical expressions in strings. They are parsed here, and never reach `eval`."""
 
 import operator
 import re
@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from consim.errors import InputError, suggestion
+from consim.files.logic import COMPARISONS, LOGIC
 from consim.spelling import known_as, scientific, typed
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 100
 CONSTANTS = {"e": np.e, "pi": np.pi}
-FUNCTIONS = ("exp", "log", "sqrt", "min", "max")
+FUNCTIONS = ("exp", "log", "sqrt", "min", "max", "if")
 
 NUMERIC: Mapping[str, Callable[..., Any]] = {
     "number": np.float64,
@@ -30,10 +31,24 @@ NUMERIC: Mapping[str, Callable[..., Any]] = {
     "sqrt": np.sqrt,
     "min": lambda *values: reduce(np.minimum, values),
     "max": lambda *values: reduce(np.maximum, values),
+    **LOGIC,
 }
 
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
-_TOKEN = re.compile(rf"{_NUMBER.pattern}|\w+|\*\*|\S")
+_TOKEN = re.compile(rf"{_NUMBER.pattern}|\w+|\*\*|[<>=!]=|=[<>]|<>|\S")
+_OTHER_SPELLINGS = {"**": "^", "≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!="}
+_HINTS = {
+    ",": "Decimals take a point, and thousands no separator.",
+    "=": "To compare, write ==.",
+    "=<": "Write <=.",
+    "=>": "Write >=.",
+    "<>": "Write !=.",
+    "!": 'Write "not" or !=.',
+    **dict.fromkeys(["&", "∧", "AND", "And"], 'Write "and".'),
+    **dict.fromkeys(["|", "∨", "OR", "Or"], 'Write "or".'),
+    **dict.fromkeys(["~", "¬"], 'Write "not".'),
+    **dict.fromkeys(["?", "if", "then"], "Write a choice as if(condition, a, b)."),
+}
 _AMBIGUOUS = re.compile(
     r"[×·⋅]\s*10(?:\s*[−–-]\s*\d|[1-9]\d?(?![\d.]))|(?<![\w.])10[−–]\d|\d·(?!10\D)\d"
 )
@@ -62,6 +77,20 @@ class Expression:
         """Return those of the known names that the expression uses, in any spelling."""
         return [name for word in self.names if (name := known_as(word, known)) in known]
 
+    def tested(self) -> set[str]:
+        """Return the names within comparisons and conditions, by which the value may jump."""
+        stack: list[set[str]] = []
+        found: set[str] = set()
+        for word, arity in self.steps:
+            if not arity:
+                stack.append({word} if word.isidentifier() else set())
+                continue
+            operands = stack[-arity:]
+            if word in LOGIC:
+                found.update(*(operands[:1] if word == "if" else operands))
+            stack[-arity:] = [set().union(*operands)]
+        return found
+
     def evaluate(
         self, values: Mapping[str, Any], operations: Mapping[str, Callable[..., Any]] = NUMERIC
     ) -> Any:
@@ -79,11 +108,15 @@ class Expression:
                 elif (name := known_as(word, values)) in values:
                     stack.append(values[name])
                 else:
-                    problem = f'"{word}" is not defined here. {suggestion(word, values)}'
-                    raise InputError(
-                        f"{problem} New names go under [parameters].", code="unknown-name"
-                    )
+                    raise _undefined(word, values)
         return stack[0]
+
+
+def _undefined(word: str, known: Collection[str]) -> InputError:
+    if word == "not":
+        return InputError('"not" needs a condition after it, as in not (a < b).', code="syntax")
+    problem = f'"{word}" is not defined here. {suggestion(word, known)}'
+    return InputError(f"{problem} New names go under [parameters].", code="unknown-name")
 
 
 @lru_cache(maxsize=1024)
@@ -95,7 +128,7 @@ def parse(text: str) -> Expression:
             code="too-large",
         )
     parser = _Parser(text if text.isascii() else _unpasted(text))
-    parser.sum()
+    parser.disjunction()
     if parser.next:
         raise parser.unexpected("an operator such as *")
     return Expression(tuple(parser.steps))
@@ -114,11 +147,18 @@ def _unpasted(text: str) -> str:
     return typed(text)
 
 
+def _starts_operand(token: str) -> bool:
+    return token == "(" or token.isidentifier() or bool(_NUMBER.fullmatch(token))
+
+
 class _Parser:
-    """A parser by recursive descent, with one method for each level of precedence."""
+    """A parser by recursive descent, with one method for each level of precedence.
+
+    A word such as "and" is an operator only where no name could stand, so it may be a name too.
+    """
 
     def __init__(self, text: str) -> None:
-        self.tokens = ["^" if token == "**" else token for token in _TOKEN.findall(text)][::-1]
+        self.tokens = [_OTHER_SPELLINGS.get(token, token) for token in _TOKEN.findall(text)][::-1]
         self.steps: list[Step] = []
         self.depth = 0
 
@@ -132,10 +172,60 @@ class _Parser:
 
     def unexpected(self, wanted: str) -> InputError:
         found = f'"{self.next}"' if self.next else "the end"
-        hint = " Decimals take a point, and thousands no separator." if self.next == "," else ""
+        hint = f" {_HINTS[self.next]}" if self.next in _HINTS else ""
         return InputError(
             f"cannot be read: expected {wanted}, but found {found}.{hint}", code="syntax"
         )
+
+    def disjunction(self) -> None:
+        self.conjunction()
+        while self.take("or"):
+            self.conjunction()
+            self.steps.append(Step("or", 2))
+
+    def conjunction(self) -> None:
+        self.negation()
+        while self.take("and"):
+            self.negation()
+            self.steps.append(Step("and", 2))
+
+    def negation(self) -> None:
+        count = 0
+        while self.at_negation():
+            self.tokens.pop()
+            count += 1
+        self.comparison()
+        self.steps += [Step("not", 1)] * count
+
+    def at_negation(self) -> bool:
+        """Tell whether the next token is the operator "not", as opposed to a name."""
+        third, second, first = ["", "", "", *self.tokens[-3:]][-3:]
+        joins = second in ("and", "or") and _starts_operand(third)
+        return first == "not" and _starts_operand(second) and not joins
+
+    def comparison(self) -> None:
+        """Read a sum, or a chain such as a < b < c, which stands for a < b and b < c."""
+        self.sum()
+        signs: list[str] = []
+        middle: list[Step] = []
+        while sign := self.take(*COMPARISONS):
+            signs.append(sign)
+            self.steps += middle
+            start = len(self.steps)
+            self.sum()
+            middle = self.steps[start:]
+            self.steps.append(Step(sign, 2))
+            if len(signs) > 1:
+                self.steps.append(Step("and", 2))
+                self.check_chain(signs)
+
+    def check_chain(self, signs: list[str]) -> None:
+        if "!=" in signs:
+            problem = "a chain of comparisons with != is ambiguous."
+            raise InputError(f'{problem} Join single ones with "and".', code="syntax")
+        if len(self.steps) > 2 * MAX_LENGTH:
+            problem = "has too many chains of comparisons within each other."
+            raise InputError(f"{problem} Move parts into parameters.", code="too-large")
 
     def sum(self) -> None:
         self.product()
@@ -169,8 +259,11 @@ class _Parser:
 
     def atom(self) -> None:
         if self.take("("):
-            self.sum()
+            self.disjunction()
             self.close()
+        elif self.at_negation():
+            problem = 'cannot be read: here "not" needs brackets, as in 2 * (not failed).'
+            raise InputError(problem, code="syntax")
         elif not (self.next.isidentifier() or _NUMBER.fullmatch(self.next)):
             raise self.unexpected("a number or a name")
         elif (word := self.tokens.pop()).isidentifier() and self.take("("):
@@ -183,13 +276,18 @@ class _Parser:
             remedy = f"{suggestion(function, FUNCTIONS)} To multiply, write *."
             raise InputError(f'"{function}" is not a function. {remedy}', code="unknown-name")
         arity = 1
-        self.sum()
+        self.disjunction()
         while self.take(","):
-            self.sum()
+            self.disjunction()
             arity += 1
         self.close()
-        if (arity > 1) != (several := function in ("min", "max")):
-            wanted = "two or more arguments" if several else "one argument"
+        if function == "if":
+            fits, wanted = arity == 3, "three arguments, as in if(condition, a, b)"
+        elif function in ("min", "max"):
+            fits, wanted = arity > 1, "two or more arguments"
+        else:
+            fits, wanted = arity == 1, "one argument"
+        if not fits:
             raise InputError(f"{function} is given {arity}. Give it {wanted}.", code="syntax")
         self.steps.append(Step(function, arity))
 

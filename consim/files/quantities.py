@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from consim.errors import InputError, KeyPath
 from consim.files.expression import NUMERIC, parse
+from consim.files.logic import LOGIC
 from consim.files.uses import RATE_KEYS, TIME_KEYS, names_used
 from consim.model.source import Source
 from consim.model.time_units import Quantity, read_quantity
@@ -32,6 +33,8 @@ _DIMENSIONS: Mapping[str, Callable[..., Any]] = {
     "*": operator.add,
     "/": operator.sub,
     **dict.fromkeys(["+", "-", "negate", "min", "max"], _common),
+    **dict.fromkeys(LOGIC, lambda *_: 0.0),
+    "if": lambda _, *branches: _common(*branches),
 }
 
 
@@ -51,7 +54,7 @@ class _Slot(NamedTuple):
     holder: Any  #: This is the table or the list that holds the text.
     place: KeyPath
     kind: str | None  #: This is "time" or "rate", or None if either may stand here.
-    columns: Collection[str] = ()  #: A group's table adds these names to the parameters.
+    columns: Collection[str] = ()  #: These are a group's columns, or the variables of rules.
 
 
 def converted(value: Any, time_unit: Any, names: Collection[str], place: KeyPath) -> Any:
@@ -144,6 +147,9 @@ def _slots(source: Source) -> Iterator[_Slot]:
             elif outer == ("groups",) and isinstance(value, dict):
                 table = value.get("table")
                 yield from walk(value, place, table if isinstance(table, dict) else ())
+            elif place == ("diagram",) and isinstance(value, dict):
+                variables = value.get("variables")
+                yield from walk(value, place, variables if isinstance(variables, dict) else ())
             elif place[0] == "groups" and place[2:] == ("table",) and isinstance(value, dict):
                 yield from _cells(holder, place)
             elif not (outer == ("claims",) and _names_another_scenario(value)):
@@ -161,8 +167,14 @@ def _kind_at(place: KeyPath) -> str | None:
             return "time"
         case ["costs", key, *_] if key in _PER_TIME:
             return "rate"
-        case ["diagram", "rewards", _, _]:
+        case ["diagram", "rewards", _, *_]:
             return "rate"
+        case (
+            ["diagram", "initial" | "variables", *_]
+            | ["diagram", "transitions", "to", *_]
+            | ["diagram", "events", _, "set" | "outcomes", *_]
+        ):
+            return ""  # The last key is the user's own name, even if that is "rate".
         case ["groups" | "crews" | "shocks" | "system" | "diagram", *_, key]:
             return _KINDS.get(key, "")
     return ""

@@ -13,6 +13,8 @@ from consim.files.attachments import attach_files
 from consim.files.document import read_document, standard_keys
 from consim.files.notes import logger
 from consim.files.quantities import Converted, check_kinds, convert_quantities, converted
+from consim.files.rules.expansion import diagram_of
+from consim.files.rules.written import check_rules_stand_alone, has_rules
 from consim.files.scope import Scope, resolve_parameters
 from consim.model import Group, Model
 from consim.model.blocks.building import Block, block_diagram
@@ -72,6 +74,7 @@ def load(
         written = _changed(written, set or {})
         parameters = resolve_parameters(_table(written.document, "parameters"), written.changes)
         if not isinstance(source, Model):
+            check_rules_stand_alone(written.document)
             folder = Path(written.file or "").parent.absolute()
             attachments = attach_files(written.document, folder, parameters)  # type: ignore[arg-type]
             written = written._replace(attachments=attachments)
@@ -148,6 +151,11 @@ def _model(source: Source, parameters: dict[str, float]) -> Model:
         if positions > MAX_UNITS:
             return Model(**fields)  # which refuses them, before more are built
     _attach_restores(fields, scope)
+    if has_rules(document):
+        try:
+            fields["diagram"] = diagram_of(document["diagram"], parameters)
+        except InputError as error:
+            raise error.under("diagram") from None
     return Model(**fields)
 
 

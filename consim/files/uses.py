@@ -11,7 +11,8 @@ from consim.model.marks import PER_POSITION
 from consim.model.time_units import read_quantity
 
 _PER_UNIT = Group.keys_marked(*PER_POSITION)
-_WORDS = ("law", "name", "finish", "joins", "crew", "file", "column", "sheet", "decimal")
+#: These keys of a law or a unit hold words, and never expressions.
+WORD_KEYS = ("law", "name", "finish", "joins", "crew", "file", "column", "sheet", "decimal")
 TIME_KEYS = ("mean", "sd", "scale", "loc", "value", "values", "low", "mode", "high")
 RATE_KEYS = ("rate",)
 _UNITLESS = ("priority", "weight", "weights", "shape", "theta", "p", "q")
@@ -39,7 +40,7 @@ def _uses(value: Any, key: str) -> Iterator[tuple[str, str]]:
         for inner, entry in value.items():
             # SciPy's other arguments are shapes, whatever their names.
             is_shape = is_word(value.get("law"), "scipy") and inner not in ("loc", "scale")
-            if inner not in _WORDS:
+            if inner not in WORD_KEYS:
                 yield from _uses(entry, "" if is_shape else inner)
     elif isinstance(value, list | tuple):
         for entry in value:

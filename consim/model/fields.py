@@ -90,7 +90,7 @@ class Range:
             number = math.inf
         if not (is_sized(number) and self.holds(number)):
             found = f", but comes to {number:g}" if isinstance(value, Deferred) else ""
-            raise InputError(f"must be {self._wanted(number)}{found}.")
+            raise InputError(f"must be {self.wanted(number)}{found}.")
         return number
 
     def per_unit(self, value: Any) -> float | Each:
@@ -100,11 +100,12 @@ class Range:
         if isinstance(value, Deferred) and isinstance(numbers := value.evaluate(), np.ndarray):
             for index in np.flatnonzero(~(is_sized(numbers) & self.holds(numbers)))[:1]:
                 found = f"{numbers[index]:g} at {value.entry(int(index))}"
-                raise InputError(f"must be {self._wanted(numbers[index])}, but comes to {found}.")
+                raise InputError(f"must be {self.wanted(numbers[index])}, but comes to {found}.")
             return Each(numbers.tolist())
         return self.one(value)
 
-    def _wanted(self, number: float) -> str:
+    def wanted(self, number: float) -> str:
+        """Word the condition for a message about this number, which does not meet it."""
         if not math.isfinite(number):
             return f"{self.wording} and finite"
         return f"{self.wording}, {_SIZES}" if self.holds(number) else self.wording

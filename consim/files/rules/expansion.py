@@ -1,0 +1,174 @@
+"""From rules to an ordinary diagram, whose transitions are a table."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from consim.errors import InputError, KeyPath, checked
+from consim.files.expression import CONSTANTS
+from consim.files.rules.bounds import finished_search
+from consim.files.rules.clocks import law_in, unused_law
+from consim.files.rules.states import LARGEST_VALUE, OPERATIONS, WHOLE_TOLERANCE, States, distinct
+from consim.files.rules.written import Event, Rules
+from consim.model.diagram import Diagram
+from consim.model.fields import ANY, NON_NEGATIVE, PROBABILITY, Floats
+from consim.model.transition import CHANCE_TOLERANCE, Clock
+from consim.model.transition_table import TransitionTable, Trigger
+from consim.spelling import known_as
+
+Indices = NDArray[np.int64]
+
+
+def diagram_of(written: Mapping[str, Any], parameters: Mapping[str, float]) -> Diagram:
+    """Expand the keys of a `[diagram]` that has rules."""
+    rules = Rules(**written)
+    search = finished_search(rules, initial_state(rules, parameters))
+    states = search.states()
+    table, clocks = _tabulated(rules, states, search.branches())
+    names = np.array(table.states, dtype=object)
+    rewards = {}
+    for name, expression in rules.rewards.items():
+        rates = states.check(states.evaluate(expression), ANY, ("rewards", name))
+        rewards[name] = dict(zip(names[rates != 0], rates[rates != 0].tolist(), strict=True))
+    optional: dict[str, Any] = {"rewards": rewards, "clocks": clocks}
+    # Validation would take long, and would refuse a system that is never up.
+    diagram = Diagram.model_construct(
+        initial=table.states[0],
+        up=tuple(names[states.holds(rules.up, ("up",))]),
+        transitions=table,
+        **{key: value for key, value in optional.items() if value},
+    )
+    diagram._check()
+    return diagram
+
+
+def initial_state(rules: Rules, parameters: Mapping[str, float]) -> States:
+    """Return the state at time 0, after checking the names in all expressions."""
+    constants = {**CONSTANTS, "true": 1.0, "false": 0.0, **parameters}
+    for name in rules.variables:
+        others = {*parameters, *rules.variables} - {name}
+        if name in parameters or known_as(name, others) in others:
+            kind = "a parameter" if known_as(name, parameters) in parameters else "another variable"
+            problem = f"{kind} has this name too. Rename one of them."
+            raise InputError(problem, ("variables", name), code="conflicting-keys")
+    everything = constants | dict.fromkeys(rules.variables, 0.0)
+    for place, expression in (*rules.conditions(), *rules.weights()):
+        try:
+            expression.evaluate(everything)
+        except InputError as error:
+            raise error.at(place) from None
+    values = []
+    for name, expression in rules.variables.items():
+        if used := expression.uses(rules.variables):
+            problem = (
+                f'uses the variable "{used[0]}". Give the value at time 0 by parameters alone.'
+            )
+            raise InputError(problem, ("variables", name), code="unknown-name")
+        value = expression.evaluate(constants, OPERATIONS)
+        values.append(checked(_whole, float(value), "variables", name))
+    constants = {name: value for name, value in constants.items() if name not in rules.variables}
+    return States(list(rules.variables), np.array([values], dtype=np.int64), constants)
+
+
+def _whole(value: float) -> int:
+    if not (abs(value) <= LARGEST_VALUE and abs(value - round(value)) <= WHOLE_TOLERANCE):
+        wanted = f"a whole number, of a size up to {LARGEST_VALUE:g}"
+        raise InputError(f"must be {wanted}, but comes to {value:.12g}.")
+    return round(value)
+
+
+def _tabulated(
+    rules: Rules, states: States, branches: Indices
+) -> tuple[TransitionTable, dict[str, Clock]]:
+    """Give the branches their rates, chances and laws. The events' values are checked here."""
+    events = list(rules.events.values())
+    sizes = [len(event.endings) for event in events]
+    source, outcome, target = branches.T
+    event_of = np.repeat(np.arange(len(events)), sizes)[outcome]
+    is_first = np.diff(source * len(events) + event_of, prepend=-1) != 0
+    origin, trigger = np.cumsum(is_first) - 1, event_of[is_first]
+    rate, variant = np.zeros(len(trigger)), np.zeros(len(trigger), dtype=np.int64)
+    chance, clocks = np.ones(len(branches)), {}
+    by_event = np.split(
+        np.argsort(event_of, kind="stable"), np.cumsum(np.bincount(event_of, minlength=len(events)))
+    )
+    for number, (name, event) in enumerate(rules.events.items()):
+        own = by_event[number]
+        transitions = origin[own[is_first[own]]]
+        try:
+            rows, rates = _happening(event, states)
+            if event.outcomes:
+                chances = _chances(event, states[rows])
+                which = outcome[own] - sum(sizes[:number])
+                chance[own] = chances[which, np.searchsorted(rows, source[own])]
+            if event.time is None:
+                rate[transitions], variant[transitions] = rates, distinct([rates], len(rates))[1]
+            else:
+                clocks[name], variant[transitions] = _clock(event, states, rows)
+        except InputError as error:
+            raise error.under("events", name) from None
+    if max(sizes) > 1:
+        firsts, merged = distinct([origin * len(states) + target], len(target))
+        origin, target, chance = origin[firsts], target[firsts], np.bincount(merged, chance)
+        chance = chance / np.bincount(origin, chance)[origin]
+    restart_lists = list(dict.fromkeys(tuple(event.restart) for event in events))
+    table = TransitionTable(
+        states.names(),
+        [_trigger(name, event) for name, event in rules.events.items()],
+        list(rules.events),
+        restart_lists,
+        source=source[is_first],
+        trigger=trigger,
+        variant=variant,
+        rate=rate,
+        repair=np.array([event.repair for event in events])[trigger],
+        counter=trigger,
+        restart=np.array([restart_lists.index(tuple(event.restart)) for event in events])[trigger],
+        origin=origin,
+        target=target.copy(),
+        chance=chance,
+    )
+    return table, clocks
+
+
+def _trigger(name: str, event: Event) -> Trigger:
+    if event.time is None:
+        return Trigger("rate", ("diagram", "events", name, "rate"))
+    return Trigger("clock", ("diagram", "events", name, "time"), name)
+
+
+def _happening(event: Event, states: States) -> tuple[Indices, Floats]:
+    """Return the numbers of the states in which the event can happen, and its rates there."""
+    rows = np.flatnonzero(states.holds(event.when, ("when",)))
+    if event.rate is None:
+        return rows, np.zeros(len(rows))
+    rates = states[rows].check(states.evaluate(event.rate, rows), NON_NEGATIVE, ("rate",))
+    return rows[rates > 0], rates[rates > 0]
+
+
+def _chances(event: Event, states: States) -> Floats:
+    """Return the chances, with a row for each outcome and a column for each state."""
+    chances = []
+    for place, outcome in event.endings.items():
+        values = states.evaluate(outcome.probability)
+        inside = np.clip(values, 0, 1)
+        values = np.where(abs(values - inside) < 1e-15, inside, values)  # This much is rounding.
+        chances.append(states.check(values, PROBABILITY, (*place, "probability")))
+    total = np.sum(chances, axis=0)
+    where: KeyPath = ("outcomes",)
+    states.require(abs(total - 1) <= CHANCE_TOLERANCE, total, "the chances' sum must be 1", where)
+    return np.array(chances)
+
+
+def _clock(event: Event, states: States, rows: Indices) -> tuple[Clock, Indices]:
+    """Return the event's clock, and the variant of its law in each state in which it runs."""
+    try:
+        if len(rows):
+            law, variant = law_in(event.time, states[rows])
+        else:
+            law, variant = unused_law(event.time, states[:1]), rows
+    except InputError as error:
+        raise error.under("time") from None
+    return Clock(time=law, resume=event.resume), variant
