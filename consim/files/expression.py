@@ -45,7 +45,7 @@ _HINTS = {
     "<>": "Write !=.",
     "!": 'Write "not" or !=.',
     **dict.fromkeys(["&", "∧", "AND", "And"], 'Write "and".'),
-    **dict.fromkeys(["|", "∨", "OR", "Or"], 'Write "or".'),
+    **dict.fromkeys(["|", "\u2228", "OR", "Or"], 'Write "or".'),
     **dict.fromkeys(["~", "¬"], 'Write "not".'),
     **dict.fromkeys(["?", "if", "then"], "Write a choice as if(condition, a, b)."),
 }
@@ -76,20 +76,6 @@ class Expression:
     def uses(self, known: Collection[str]) -> list[str]:
         """Return those of the known names that the expression uses, in any spelling."""
         return [name for word in self.names if (name := known_as(word, known)) in known]
-
-    def tested(self) -> set[str]:
-        """Return the names within comparisons and conditions, by which the value may jump."""
-        stack: list[set[str]] = []
-        found: set[str] = set()
-        for word, arity in self.steps:
-            if not arity:
-                stack.append({word} if word.isidentifier() else set())
-                continue
-            operands = stack[-arity:]
-            if word in LOGIC:
-                found.update(*(operands[:1] if word == "if" else operands))
-            stack[-arity:] = [set().union(*operands)]
-        return found
 
     def evaluate(
         self, values: Mapping[str, Any], operations: Mapping[str, Callable[..., Any]] = NUMERIC

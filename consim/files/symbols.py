@@ -1,6 +1,5 @@
 """Turning a model's rates and costs into SymPy expressions in its parameters."""
 
-import math
 from collections.abc import Mapping
 from graphlib import TopologicalSorter
 from typing import Any
@@ -8,7 +7,11 @@ from typing import Any
 import sympy
 
 from consim.errors import InputError
-from consim.files.expression import NUMERIC, parse
+from consim.files.algebra import exact_value
+from consim.files.expression import parse
+from consim.files.influence import influence
+from consim.files.rules.general import general_diagram
+from consim.files.rules.written import has_rules
 from consim.model import Model, laws
 from consim.model.fields import Each
 from consim.model.group import STRUCTURE_KEYS
@@ -19,46 +22,6 @@ from consim.spelling import known_as
 
 #: The most steps that a parameter may have once those that it uses are substituted into it.
 MAX_WRITTEN_OUT = 1_000
-_MAX_BITS = 10_000
-
-
-def _number(word: str) -> Any:
-    """Read a number as the exact fraction that its digits spell."""
-    return sympy.Rational(word) if 0 < float(word) < math.inf else sympy.nsimplify(float(word))
-
-
-def _power(base: Any, exponent: Any) -> Any:
-    """Return the exact power, or a rounded one if that would take thousands of digits."""
-    if base == 0 and exponent.is_negative:
-        raise InputError(
-            "no formula: an expression divides by 0. Use consim solve.", code="no-exact-answer"
-        )
-    if not (exponent.is_number and exponent.is_finite):
-        return base**exponent
-    bits = sum(abs(number.p * number.q).bit_length() for number in base.atoms(sympy.Rational))
-    if abs(exponent) * max(bits, 10) <= _MAX_BITS:
-        return base**exponent
-    if base.is_number and 0 < abs(value := NUMERIC["^"](float(base), float(exponent))) < math.inf:
-        return sympy.Rational(repr(float(value)))
-    raise InputError(
-        "no formula: a power is too large to be written out. Use consim solve.", code="too-large"
-    )
-
-
-_OPERATIONS = {
-    "number": _number,
-    "negate": lambda a: -a,
-    "+": lambda a, b: a + b,
-    "-": lambda a, b: a - b,
-    "*": lambda a, b: a * b,
-    "/": lambda a, b: a * _power(b, sympy.S(-1)),
-    "^": _power,
-    "exp": lambda a: _power(sympy.E, a),
-    "log": sympy.log,
-    "sqrt": sympy.sqrt,
-    "min": sympy.Min,
-    "max": sympy.Max,
-}
 #: These decide which states there are, so they and the parameters in them stay numbers.
 _STRUCTURAL = {
     *(key.path[-1] for key in keys_within(Model) if Mark.SHAPES_STATES in key.field.metadata),
@@ -72,13 +35,15 @@ def symbolic(model: Model, keep: set[str] | None = None) -> tuple[Model, dict[st
 
     The copy has not been validated, and serves only for listing its states. The symbols are the
     parameters in `keep`, or by default all that are not defined by others. A parameter that decides
-    which states there are always stays a number.
+    which states there are, or that stands in a condition, always stays a number. A diagram keeps
+    its states, transitions and branches, but may get more variants of a law.
     """
     document, changes = model.source.document, model.source.changes
     given = {**document.get("parameters", {}), **changes}
     uses = {name: _uses(written, given) for name, written in given.items()}
     order = list(TopologicalSorter(uses).static_order())
-    numbers = _used_in_structure(document, given)
+    _, stepwise, counts = influence(model)
+    numbers = _used_in_structure(document, given) | stepwise | counts
     for name in reversed(order):
         numbers.update(uses[name] if name in numbers else ())
     names: dict[str, Any] = {"e": sympy.E, "pi": sympy.pi}
@@ -99,8 +64,11 @@ def symbolic(model: Model, keep: set[str] | None = None) -> tuple[Model, dict[st
     changed = {
         key: _convert(part, document.get(key), names)
         for key, part in model
-        if key not in ("parameters", "run", "claims")
+        if key not in ("parameters", "run", "claims", "diagram" if has_rules(document) else "")
     }
+    if model.diagram and has_rules(document):
+        names = {"true": sympy.S.One, "false": sympy.S.Zero} | names
+        changed["diagram"] = general_diagram(model, names, _convert)
     return model.model_copy(update=changed), {name: names[name] for name in given}
 
 
@@ -125,7 +93,7 @@ def _used_in_structure(written: Any, given: Mapping[str, Any], inside: bool = Fa
 def _expression(written: Any, value: float, names: Mapping[str, Any]) -> Any:
     """Return the expression that was written, or else the value as an exact fraction."""
     if isinstance(written, str):
-        return parse(written).evaluate(names, _OPERATIONS)
+        return exact_value(parse(written), names)
     return sympy.Rational(repr(float(value)))
 
 

@@ -1,6 +1,6 @@
 """From rules to an ordinary diagram, whose transitions are a table."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,25 +23,101 @@ Indices = NDArray[np.int64]
 
 def diagram_of(written: Mapping[str, Any], parameters: Mapping[str, float]) -> Diagram:
     """Expand the keys of a `[diagram]` that has rules."""
-    rules = Rules(**written)
-    search = finished_search(rules, initial_state(rules, parameters))
-    states = search.states()
-    table, clocks = _tabulated(rules, states, search.branches())
-    names = np.array(table.states, dtype=object)
-    rewards = {}
-    for name, expression in rules.rewards.items():
-        rates = states.check(states.evaluate(expression), ANY, ("rewards", name))
-        rewards[name] = dict(zip(names[rates != 0], rates[rates != 0].tolist(), strict=True))
-    optional: dict[str, Any] = {"rewards": rewards, "clocks": clocks}
-    # Validation would take long, and would refuse a system that is never up.
-    diagram = Diagram.model_construct(
-        initial=table.states[0],
-        up=tuple(names[states.holds(rules.up, ("up",))]),
-        transitions=table,
-        **{key: value for key, value in optional.items() if value},
-    )
-    diagram._check()
-    return diagram
+    return Expansion(Rules(**written), parameters).diagram()
+
+
+class Expansion:
+    """The states that rules reach, and the branches between them.
+
+    Here a branch is one outcome of an event in one state. The diagram's table merges those of one
+    transition that have the same target.
+    """
+
+    def __init__(self, rules: Rules, parameters: Mapping[str, float]) -> None:
+        search = finished_search(rules, initial_state(rules, parameters))
+        self.rules, self.states = rules, search.states()
+        self.source, outcome, self._target = search.branches().T
+        sizes = [len(event.endings) for event in rules.events.values()]
+        self._event = np.repeat(np.arange(len(sizes)), sizes)[outcome]
+        #: This is the number of each branch's outcome within its event.
+        self.outcome = outcome - (np.cumsum(sizes) - sizes)[self._event]
+        self._is_first = np.diff(self.source * len(sizes) + self._event, prepend=-1) != 0
+        self._origin = np.cumsum(self._is_first) - 1
+
+    def events(self) -> Iterator[tuple[str, Event, Indices, Indices]]:
+        """Yield each event's name, the event, and the numbers of its transitions and branches."""
+        order = np.argsort(self._event, kind="stable")
+        ends = np.searchsorted(self._event[order], np.arange(1, len(self.rules.events)))
+        for (name, event), own in zip(
+            self.rules.events.items(), np.split(order, ends), strict=True
+        ):
+            yield name, event, self._origin[own[self._is_first[own]]], own
+
+    def diagram(self) -> Diagram:
+        """Return the diagram, after checking all rates, chances, laws and rewards."""
+        states, count = self.states, int(self._is_first.sum())
+        rate, variant = np.zeros(count), np.zeros(count, dtype=np.int64)
+        chance, clocks, rewards = np.ones(len(self.source)), {}, {}
+        for name, event, transitions, branches in self.events():
+            try:
+                rows, rates = _happening(event, states)
+                if event.outcomes:
+                    columns = np.searchsorted(rows, self.source[branches])
+                    chances = _chances(event, states[rows])
+                    chance[branches] = chances[self.outcome[branches], columns]
+                if event.time is None:
+                    rate[transitions], variant[transitions] = rates, distinct([rates], len(rows))[1]
+                else:
+                    clocks[name], variant[transitions] = _clock(event, states, rows)
+            except InputError as error:
+                raise error.under("events", name) from None
+        table = self.table(rate, variant, chance)
+        names = np.array(table.states, dtype=object)
+        for name, expression in self.rules.rewards.items():
+            rates = states.check(states.evaluate(expression), ANY, ("rewards", name))
+            rewards[name] = dict(zip(names[rates != 0], rates[rates != 0].tolist(), strict=True))
+        optional: dict[str, Any] = {"rewards": rewards, "clocks": clocks}
+        # Validation would take long, and would refuse a system that is never up.
+        diagram = Diagram.model_construct(
+            initial=table.states[0],
+            up=tuple(names[states.holds(self.rules.up, ("up",))]),
+            transitions=table,
+            **{key: value for key, value in optional.items() if value},
+        )
+        diagram._check()
+        return diagram
+
+    def table(self, rate: NDArray[Any], variant: Indices, chance: NDArray[Any]) -> TransitionTable:
+        """Return the table, given each transition's rate and variant, and each branch's chance."""
+        events, trigger = self.rules.events.values(), self._event[self._is_first]
+        origin, target = self._origin, self._target.copy()
+        if len(origin) > len(trigger):
+            firsts, merged = distinct([origin * len(self.states) + target], len(target))
+            origin, target, chance = origin[firsts], target[firsts], _sums(chance, merged)
+        lists = list(dict.fromkeys(tuple(event.restart) for event in events))
+        return TransitionTable(
+            self.states.names(),
+            [_trigger(name, event) for name, event in self.rules.events.items()],
+            list(self.rules.events),
+            lists,
+            source=self.source[self._is_first],
+            trigger=trigger,
+            variant=variant,
+            rate=rate,
+            repair=np.array([event.repair for event in events])[trigger],
+            counter=trigger,
+            restart=np.array([lists.index(tuple(event.restart)) for event in events])[trigger],
+            origin=origin,
+            target=target,
+            chance=chance / _sums(chance, origin)[origin],
+        )
+
+
+def _sums(values: NDArray[Any], groups: Indices) -> NDArray[Any]:
+    """Add up floats or symbols by group."""
+    sums = np.zeros(groups.max(initial=-1) + 1, dtype=values.dtype)
+    np.add.at(sums, groups, values)
+    return sums
 
 
 def initial_state(rules: Rules, parameters: Mapping[str, float]) -> States:
@@ -77,60 +153,6 @@ def _whole(value: float) -> int:
         wanted = f"a whole number, of a size up to {LARGEST_VALUE:g}"
         raise InputError(f"must be {wanted}, but comes to {value:.12g}.")
     return round(value)
-
-
-def _tabulated(
-    rules: Rules, states: States, branches: Indices
-) -> tuple[TransitionTable, dict[str, Clock]]:
-    """Give the branches their rates, chances and laws. The events' values are checked here."""
-    events = list(rules.events.values())
-    sizes = [len(event.endings) for event in events]
-    source, outcome, target = branches.T
-    event_of = np.repeat(np.arange(len(events)), sizes)[outcome]
-    is_first = np.diff(source * len(events) + event_of, prepend=-1) != 0
-    origin, trigger = np.cumsum(is_first) - 1, event_of[is_first]
-    rate, variant = np.zeros(len(trigger)), np.zeros(len(trigger), dtype=np.int64)
-    chance, clocks = np.ones(len(branches)), {}
-    by_event = np.split(
-        np.argsort(event_of, kind="stable"), np.cumsum(np.bincount(event_of, minlength=len(events)))
-    )
-    for number, (name, event) in enumerate(rules.events.items()):
-        own = by_event[number]
-        transitions = origin[own[is_first[own]]]
-        try:
-            rows, rates = _happening(event, states)
-            if event.outcomes:
-                chances = _chances(event, states[rows])
-                which = outcome[own] - sum(sizes[:number])
-                chance[own] = chances[which, np.searchsorted(rows, source[own])]
-            if event.time is None:
-                rate[transitions], variant[transitions] = rates, distinct([rates], len(rates))[1]
-            else:
-                clocks[name], variant[transitions] = _clock(event, states, rows)
-        except InputError as error:
-            raise error.under("events", name) from None
-    if max(sizes) > 1:
-        firsts, merged = distinct([origin * len(states) + target], len(target))
-        origin, target, chance = origin[firsts], target[firsts], np.bincount(merged, chance)
-        chance = chance / np.bincount(origin, chance)[origin]
-    restart_lists = list(dict.fromkeys(tuple(event.restart) for event in events))
-    table = TransitionTable(
-        states.names(),
-        [_trigger(name, event) for name, event in rules.events.items()],
-        list(rules.events),
-        restart_lists,
-        source=source[is_first],
-        trigger=trigger,
-        variant=variant,
-        rate=rate,
-        repair=np.array([event.repair for event in events])[trigger],
-        counter=trigger,
-        restart=np.array([restart_lists.index(tuple(event.restart)) for event in events])[trigger],
-        origin=origin,
-        target=target.copy(),
-        chance=chance,
-    )
-    return table, clocks
 
 
 def _trigger(name: str, event: Event) -> Trigger:
