@@ -19,7 +19,7 @@ from consim.exact.markov.chain import matrix
 from consim.exact.statespace.exploration import graph_of
 from consim.exact.statespace.graph import Graph
 from consim.model import Model
-from consim.model.measures import TIMED, measure_requests
+from consim.model.measures import measure_requests, needs_time
 from consim.model.model import require_model
 from consim.model.readings import DOWN_TIME, FAILURES, TOTALS, UP_TIME, prices
 from consim.progress import Progress
@@ -27,6 +27,8 @@ from consim.results import Formula, Formulas, provenance
 
 MAX_STATES = 200
 MAX_TERMS = 600
+#: A diagram with more states is refused before it gets symbols, even if few of them would matter.
+_MAX_LISTED = 20_000
 _FOR_TERMS = "Keep fewer symbols (--symbols), make the model smaller, or use consim solve."
 _FOR_STATES = "Make the model smaller, or use consim solve."
 _FOR_LAWS = "Use consim solve, or consim run."
@@ -84,7 +86,9 @@ def formula(
     Warns
     -----
     ConsimWarning
-        With the code "no-formula", if only some of the measures have a formula.
+        With the code "no-formula", if only some of the measures have a formula. With the code
+        "formula-not-general", if a parameter's value makes a rate or a chance 0, and a formula
+        holds only there or only elsewhere.
 
     Examples
     --------
@@ -106,7 +110,7 @@ def formula(
     try:
         import sympy
 
-        from consim.files.symbols import symbolic
+        from consim.files.symbols import in_general_position, symbolic
     except ImportError:
         raise InputError(
             "formulas need SymPy. Install it: pip install sympy.", code="missing-package"
@@ -115,30 +119,44 @@ def formula(
     warnings: list[str] = list(lint_warnings(model))
     symbols = [symbols] if isinstance(symbols, str) else symbols
     kept = None if symbols is None else {model.parameter(name, "symbols") for name in symbols}
-    with _shallow():
-        general, values = symbolic(model, kept)
-    general = general.without_repair() if no_repair else general
     # With a time, a measure that needs one is refused for the right reason.
     run = model.run.overridden(measures=measures, times=[1])
     requested = [question.measure for question in measure_requests(model, run)]
-    if measures is not None and (timed := set(requested) & set(TIMED)):
+    if measures is not None and (timed := set(filter(needs_time, requested))):
         problem = "there are formulas for mttf and the long run only. Use consim solve for curves."
         raise InputError(problem, ("measures",), min(timed), code="no-exact-answer")
-    requested = [m for m in requested if m not in TIMED] or ["mttf", "steady_availability"]
+    requested = [m for m in requested if not needs_time(m)] or ["mttf", "steady_availability"]
+    if model.diagram and len(model.diagram.table.states) > _MAX_LISTED:
+        problem = f"no formula: there are more than {MAX_STATES} states. {_FOR_STATES}"
+        raise InputError(problem, code="no-exact-answer")
+    with _shallow():
+        moved, kept, numbers = in_general_position(model, kept)
+        general, values = symbolic(moved, kept)
+    warnings += (
+        Message(
+            "formula-not-general",
+            f"The formulas hold only for {name} = {model.parameters[name]:g}. This value makes a "
+            "rate or a chance 0, and so decides which states there are.",
+        )
+        for name in numbers
+    )
     at = {symbol: model.parameters[n] for n, symbol in values.items() if str(symbol) == n}
     rows = []
     refusals: list[tuple[str, OutOfReach]] = []
-    solution = cache(
-        lambda final: _steady_state(graph_of(general, Budget(MAX_STATES, 1e10), final, object))
-    )
+    derive = _deriver(general, no_repair)
+    # Where a branch vanishes, the model's own value need not be the limit of the formula.
+    is_special = _branches(general) != _branches(model)
+    derive_here = _deriver(symbolic(model, set())[0], no_repair) if is_special else None
     with Progress(progress), _shallow():
         for measure in requested:
             try:
                 # The long-run measures share one solution, so one refusal stands for them all.
                 if measure == "mttf" or not (refusals and refusals[-1][0] != "mttf"):
-                    form = _measure(general, measure, solution)
-                    value = form.evalf(30, subs=at)
-                    number = float(value) if value.is_extended_real else None
+                    form = derive(measure)
+                    number = _number(form.evalf(30, subs=at))
+                    if derive_here:
+                        limit, number = number, _number(derive_here(measure).evalf(30))
+                        warnings += _doubts(measure, limit, number)
                     rows.append(Formula(measure, str(form), sympy.latex(form), number, form))
             except OutOfReach as refusal:
                 refusals.append((measure, refusal))
@@ -153,6 +171,37 @@ def formula(
         )
     warn(warnings)
     return Formulas(rows, provenance(model, no_repair=no_repair), warnings, [model])
+
+
+def _deriver(general: Model, no_repair: bool) -> Callable[[str], Any]:
+    """Return a function from a measure to its formula, for a model that holds expressions."""
+    model = general.without_repair() if no_repair else general
+    solution = cache(
+        lambda final: _steady_state(graph_of(model, Budget(MAX_STATES, 1e10), final, object))
+    )
+    return lambda measure: _measure(model, measure, solution)
+
+
+def _branches(model: Model) -> list[int]:
+    """Count a diagram's rates, chances and initial states that are not 0."""
+    if not (diagram := model.diagram):
+        return []
+    return [*map(np.count_nonzero, (diagram.table.rate, diagram.table.chance, diagram.start))]
+
+
+def _number(value: Any) -> float | None:
+    return float(value) if value.is_extended_real else None
+
+
+def _doubts(measure: str, of_formula: float | None, of_model: float | None) -> list[Message]:
+    """Warn if the formula gives a number at the model's parameters, but not the model's own."""
+    if of_formula is None or (of_model is not None and math.isclose(of_formula, of_model)):
+        return []
+    text = (
+        f"The formula for {measure} does not hold at the scenario's own values, which make a rate "
+        "or a chance 0. The value beside it is that of the scenario."
+    )
+    return [Message("formula-not-general", text)]
 
 
 def _remedy(refusal: OutOfReach) -> str:

@@ -106,7 +106,9 @@ def _units(group: Table, place: KeyPath, setting: _Setting) -> _File:
 
 def _chain(diagram: Table, setting: _Setting) -> _File:
     """Read a diagram's `transitions` from a table or from PRISM's format."""
-    named = {str(state).casefold() for key in ("initial", "up") for state in _listed(diagram, key)}
+    initial = diagram.get("initial")
+    starts = list(initial) if isinstance(initial, dict) else _listed(diagram, "initial")
+    named = {str(state).casefold() for state in (*starts, *_listed(diagram, "up"))}
     with _opened(diagram, ("diagram",), "file", setting, "transitions") as (name, reference):
         path = reference.path
         prism = path.suffix.lower() == ".tra"
@@ -178,7 +180,11 @@ def _name_states(diagram: Table, diagram_file: DiagramFile, labels_file: Path | 
         return [by_case.get(normalize("NFC", name).casefold(), name)]
 
     for key, usual in (("initial", "init"), ("up", "up")):
-        if key in diagram:
+        if key == "initial" and isinstance(chances := diagram.get(key), dict):
+            diagram[key] = {_one_state(members(key, name)): chances[name] for name in chances}
+            if len(diagram[key]) < len(chances):
+                raise InputError("names a state twice. Remove one.", ("diagram", key))
+        elif key in diagram:
             diagram[key] = [s for name in _listed(diagram, key) for s in members(key, name)]
         elif diagram_file.labels.get(usual):
             diagram[key] = diagram_file.labels[usual]
@@ -188,11 +194,15 @@ def _name_states(diagram: Table, diagram_file: DiagramFile, labels_file: Path | 
         elif key == "up" and diagram_file.labels:
             problem = f"this key is missing. Name a label. {suggestion('', diagram_file.labels)}"
             raise InputError(problem, ("diagram", key), code="missing-key")
-    if "initial" in diagram:
-        if len(diagram["initial"]) != 1:
-            problem = f"there are {len(diagram['initial'])} initial states. Name one."
-            raise InputError(problem, ("diagram", "initial"))
-        (diagram["initial"],) = diagram["initial"]
+    if isinstance(diagram.get("initial"), list):
+        diagram["initial"] = _one_state(diagram["initial"])
+
+
+def _one_state(initial: list[Any]) -> Any:
+    if len(initial) != 1:
+        problem = f"there are {len(initial)} initial states. Name one."
+        raise InputError(problem, ("diagram", "initial"))
+    return initial[0]
 
 
 @contextmanager

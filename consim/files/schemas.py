@@ -8,6 +8,8 @@ from collections.abc import Callable, Sequence
 from types import NoneType, UnionType
 from typing import Annotated, Any, Union, get_args, get_origin
 
+from consim.files.expression import Expression
+from consim.files.rules.written import Rules
 from consim.files.scenario import FORMAT
 from consim.model import Model, Network, laws
 from consim.model.fields import LISTED, PerUnit, choices_of
@@ -18,6 +20,8 @@ from consim.model.part import Part
 Schema = dict[str, Any]
 _NUMBER = {"type": ["number", "string"]}
 _TEXT = {"type": "string"}
+_RULE = {"type": ["number", "string", "boolean"]}
+_LAW = {"$ref": "#/definitions/law"}
 _STATE = {"type": ["string", "integer"]}
 _FILE_KEYS: dict[str, Schema] = {
     "table": {"type": ["string", "object"]},
@@ -58,6 +62,7 @@ def schema() -> Schema:
     law = {"type": "object", "properties": {"law": {"enum": list(kinds)}}, "required": ["law"]}
     top = _part(Model)
     del top["properties"]["processes"]
+    _add_rules(top["properties"]["diagram"])
     top["properties"]["format"] = {"const": FORMAT}
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
@@ -65,6 +70,15 @@ def schema() -> Schema:
         "title": f"consim scenario, format {FORMAT}",
         "definitions": {"law": law | {"allOf": by_keyword}},
     }
+
+
+def _add_rules(diagram: Schema) -> None:
+    """Let a diagram have the keys of rules. Those that both forms have take either's values."""
+    keys, rules = diagram["properties"], _part(Rules)
+    for key, value in rules["properties"].items():
+        keys[key] = {"anyOf": [keys[key], value]} if key in keys else value
+    diagram["if"] = {"anyOf": [{"required": ["variables"]}, {"required": ["events"]}]}
+    diagram["then"] = rules
 
 
 def _part(kind: type[Part]) -> Schema:
@@ -96,6 +110,12 @@ def _value(annotation: Any, marks: Sequence[Any] = ()) -> Schema:
     checks: list[Callable[..., Any]] = [mark.func for mark in marks if hasattr(mark, "func")]
     if choices := choices_of(marks):
         return {"enum": list(choices)}
+    if annotation is Expression:
+        return _RULE
+    if annotation is Any:  # This is the time of an event.
+        return _LAW
+    if annotation == str | dict[str, float]:
+        return {"anyOf": [_STATE, {"type": "object", "additionalProperties": _NUMBER}]}
     if annotation == str | Network:
         return {"anyOf": [_TEXT, _part(Network)]}
     if annotation == Sequence[Sequence[str]]:
@@ -113,7 +133,7 @@ def _value(annotation: Any, marks: Sequence[Any] = ()) -> Schema:
             entries = _one_or_list(entries)
         return _one_or_list(entries) if checks else {"type": "array", "items": entries}
     if annotation is Law:
-        return _one_or_list({"$ref": "#/definitions/law"})
+        return _one_or_list(_LAW)
     if inspect.isclass(annotation) and issubclass(annotation, Part):
         return _part(annotation)
     if annotation is str:

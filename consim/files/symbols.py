@@ -1,6 +1,8 @@
 """Turning a model's rates and costs into SymPy expressions in its parameters."""
 
+import math
 from collections.abc import Mapping
+from contextlib import suppress
 from graphlib import TopologicalSorter
 from typing import Any
 
@@ -10,8 +12,9 @@ from consim.errors import InputError
 from consim.files.algebra import exact_value
 from consim.files.expression import parse
 from consim.files.influence import influence
-from consim.files.rules.general import general_diagram
+from consim.files.rules.general import general_diagram, vanishing_symbols
 from consim.files.rules.written import has_rules
+from consim.files.scenario import load
 from consim.model import Model, laws
 from consim.model.fields import Each
 from consim.model.group import STRUCTURE_KEYS
@@ -22,6 +25,8 @@ from consim.spelling import known_as
 
 #: The most steps that a parameter may have once those that it uses are substituted into it.
 MAX_WRITTEN_OUT = 1_000
+#: A symbol is moved by this share. It is irrational, so as not to hit another special value.
+_NUDGE = math.sqrt(2) / 1000
 #: These decide which states there are, so they and the parameters in them stay numbers.
 _STRUCTURAL = {
     *(key.path[-1] for key in keys_within(Model) if Mark.SHAPES_STATES in key.field.metadata),
@@ -38,6 +43,46 @@ def symbolic(model: Model, keep: set[str] | None = None) -> tuple[Model, dict[st
     which states there are, or that stands in a condition, always stays a number. A diagram keeps
     its states, transitions and branches, but may get more variants of a law.
     """
+    document, names = model.source.document, _names(model, keep)
+    changed = {
+        key: _convert(part, document.get(key), names)
+        for key, part in model
+        if key not in ("parameters", "run", "claims", "diagram" if has_rules(document) else "")
+    }
+    if has_rules(document):
+        changed["diagram"] = general_diagram(model, names, _convert)
+    return model.model_copy(update=changed), {name: names[name] for name in model.parameters}
+
+
+def in_general_position(model: Model, keep: set[str] | None) -> tuple[Model, set[str], list[str]]:
+    """Return a model whose rules lose no branch because a symbol has a special value, like c = 1.
+
+    Such a symbol is moved a little. If that does not help, it has to be a number. The symbols that
+    are left, and those that had to go, are returned too.
+    """
+    names, moved = _names(model, keep), model
+    symbols = {name for name in model.parameters if str(names[name]) == name}
+    moves: dict[str, float] = {}
+    numbers: list[str] = []
+    while has_rules(model.source.document) and (
+        found := vanishing_symbols(moved, _names(moved, symbols))
+    ):
+        name = min(found, key=lambda name: (name in moves, name))
+        here, was_moved = model.parameters[name], moves.pop(name, None) is not None
+        for share in () if was_moved else (_NUDGE, -_NUDGE):
+            with suppress(InputError):
+                load(model, moves | {name: (value := here + share * (abs(here) or 1))})
+                moves[name] = value
+                break
+        else:
+            symbols.remove(name)
+            numbers.append(name)
+        moved = load(model, moves)
+    return moved, symbols, numbers
+
+
+def _names(model: Model, keep: set[str] | None) -> dict[str, Any]:
+    """Return the exact value or the symbol for each name that expressions can use."""
     document, changes = model.source.document, model.source.changes
     given = {**document.get("parameters", {}), **changes}
     uses = {name: _uses(written, given) for name, written in given.items()}
@@ -46,7 +91,7 @@ def symbolic(model: Model, keep: set[str] | None = None) -> tuple[Model, dict[st
     numbers = _used_in_structure(document, given) | stepwise | counts
     for name in reversed(order):
         numbers.update(uses[name] if name in numbers else ())
-    names: dict[str, Any] = {"e": sympy.E, "pi": sympy.pi}
+    names: dict[str, Any] = {"e": sympy.E, "pi": sympy.pi, "true": sympy.S(1), "false": sympy.S(0)}
     lengths: dict[str, int] = {}
     for name in order:
         written, value = given[name], model.parameters[name]
@@ -61,15 +106,7 @@ def symbolic(model: Model, keep: set[str] | None = None) -> tuple[Model, dict[st
             )
         else:
             names[name] = _expression(written, value, names)
-    changed = {
-        key: _convert(part, document.get(key), names)
-        for key, part in model
-        if key not in ("parameters", "run", "claims", "diagram" if has_rules(document) else "")
-    }
-    if model.diagram and has_rules(document):
-        names = {"true": sympy.S.One, "false": sympy.S.Zero} | names
-        changed["diagram"] = general_diagram(model, names, _convert)
-    return model.model_copy(update=changed), {name: names[name] for name in given}
+    return names
 
 
 def _uses(written: Any, given: Mapping[str, Any]) -> list[str]:

@@ -20,7 +20,7 @@ from consim.results import Verdict, Verdicts
 from consim.studies.claims import verdicts
 from consim.studies.claims.cases import Case, Cases
 from consim.studies.claims.values import ClaimValue, Term, claim_values
-from consim.studies.parameters import is_whole
+from consim.studies.parameters import acts_by_steps, is_whole
 from consim.studies.precise import Number
 from consim.version import VERSION
 
@@ -206,6 +206,9 @@ def _term(claim: Claim, model: str, other: dict[str, Any], cases: Cases) -> Term
     name = cases.model(case).parameter(keys["derivative"], "derivative")
     if is_whole(cases.model(case), name):
         problem = "must be a whole number, so there is no derivative by it."
+        raise InputError(problem, ("derivative",), name, code="unsupported-feature")
+    if acts_by_steps(cases.model(case), name):
+        problem = "stands only in conditions, so there is no derivative by it."
         raise InputError(problem, ("derivative",), name, code="unsupported-feature")
     return Term(case, name)
 

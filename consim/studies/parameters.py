@@ -7,6 +7,7 @@ from itertools import product
 
 from consim.errors import InputError
 from consim.files import load
+from consim.files.influence import influence
 from consim.files.scenario import parameter_value
 from consim.model import Model
 from consim.model.fields import each_of, is_list
@@ -50,9 +51,17 @@ def is_valid(model: Model, name: str, value: float) -> bool:
 
 
 def is_whole(model: Model, name: str) -> bool:
-    """Tell whether a parameter must be whole, by whether all values close by are refused."""
+    """Tell whether a parameter is a count of rules, or else whether all values close by fail."""
+    if name in influence(model).counts:
+        return True
     here = model.parameters[name]
     # An irrational step cannot land on a whole number, and even the smallest of these is too
     # large to pass for a rounding error.
     steps = (share * math.sqrt(2) * (abs(here) or 1) for share in (1e-3, -1e-3, 1e-6, -1e-6))
     return not any(is_valid(model, name, here + step) for step in steps)
+
+
+def acts_by_steps(model: Model, name: str) -> bool:
+    """Tell whether a parameter stands in conditions alone, so that measures are flat or jump."""
+    gradual, stepwise, _ = influence(model)
+    return name in stepwise - gradual

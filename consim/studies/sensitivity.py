@@ -14,12 +14,17 @@ from consim.model.measures import MeasureRequest
 from consim.progress import Progress
 from consim.results import Study
 from consim.studies.evaluating import Evaluator, Options, finding, in_words
-from consim.studies.parameters import is_valid, is_whole
+from consim.studies.parameters import acts_by_steps, is_valid, is_whole
 from consim.studies.precise import Precise, difference
 from consim.studies.slopes import NOT_FINITE, neighbours, simulated_slopes, solved_slope
 
 #: For each request, the slope and the value of the measure itself.
 Slopes = dict[MeasureRequest, tuple[Interval, float | None]]
+_BY_STEPS = Interval(
+    None,
+    note="This parameter stands only in conditions, so the measure changes by jumps. Use sweep.",
+    method="none",
+)
 
 
 def sensitivity(
@@ -29,7 +34,8 @@ def sensitivity(
 
     The elasticity is the percentage by which the measure changes for one percent of the parameter.
     Derivatives are found by Richardson's extrapolation of difference quotients. A parameter that
-    must be a whole number gets the difference that one more makes instead.
+    must be a whole number gets the difference that one more makes instead. So does a whole number
+    that stands only in conditions, such as k in "good >= k". A fraction there gets no value.
 
     Parameters
     ----------
@@ -77,8 +83,12 @@ def sensitivity(
     with Progress(evaluator.progress) as bar:
         own = evaluator.precise(model, requests)
         for number, name in enumerate(names, 1):
-            whole = is_whole(model, name)
-            slopes = (_differences if whole else _derivatives)(evaluator, name, requests, own)
+            steps = acts_by_steps(model, name)
+            whole = (steps and model.parameters[name].is_integer()) or is_whole(model, name)
+            if steps and not whole:
+                slopes: Slopes = dict.fromkeys(requests, (_BY_STEPS, None))
+            else:
+                slopes = (_differences if whole else _derivatives)(evaluator, name, requests, own)
             for request in requests:
                 slope, value = slopes[request]
                 elasticity = None

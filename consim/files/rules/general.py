@@ -74,8 +74,18 @@ def vanishing_symbols(model: Model, names: Names) -> set[str]:
 
 
 def _symbols_of_zeros(expression: Expression, states: States, names: Names) -> set[str]:
-    values = _values(expression, states[states.evaluate(expression) <= 0], names)
-    return {str(symbol) for value in set(values) for symbol in value.free_symbols}
+    """Return the symbols of the factor that makes the expression 0, wherever it is 0."""
+
+    def size(factor: Any) -> float:
+        at = {symbol: states.constants[str(symbol)] for symbol in factor.free_symbols}
+        return abs(complex(factor.subs(at)))
+
+    found: set[str] = set()
+    for value in set(_values(expression, states[states.evaluate(expression) <= 0], names)):
+        factors = sympy.Mul.make_args(sympy.factor_terms(value))
+        if factors := [factor for factor in factors if factor.free_symbols]:
+            found |= set(map(str, min(factors, key=size).free_symbols))
+    return found
 
 
 def _expansion(model: Model) -> Expansion:

@@ -67,6 +67,8 @@ def _is_expression(parameters: Mapping[str, float], cell: str) -> bool:
 def _literals(expression: str) -> list[str]:
     """Return the numbers in an expression that have a point or a comma.
 
-    The list is empty where min or max is called, since a comma may separate arguments there.
+    The list is empty where min, max or if is called, since a comma may separate arguments there.
     """
-    return [] if re.search(r"(?:min|max) *\(", expression) else _MARKED_NUMBER.findall(expression)
+    return (
+        [] if re.search(r"(?:min|max|if) *\(", expression) else _MARKED_NUMBER.findall(expression)
+    )

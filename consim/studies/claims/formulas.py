@@ -5,15 +5,26 @@ import operator
 from collections.abc import Callable, Mapping
 from decimal import Context, Decimal, localcontext
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 from consim.errors import InputError
 from consim.files.expression import parse
+from consim.files.logic import LOGIC
 from consim.report.study_sheet import significant
 from consim.studies.precise import Number
 
 _DIGITS = 10  # So many digits must agree, unless the claim says otherwise.
 _WORKING_DIGITS = 400  # What is left of terms that cancel exactly is then smaller than any float.
+
+
+def _logic(word: str, *operands: Decimal) -> Decimal:
+    """Decide a condition on floats, as the scenario's own expressions do."""
+    if word == "if" and not operands[0].is_nan():
+        return operands[1 if float(operands[0]) else 2]
+    return Decimal(float(LOGIC[word](*map(float, operands))))
+
+
 _OPERATIONS: Mapping[str, Callable[..., Any]] = {
     "negate": operator.neg,
     "+": operator.add,
@@ -26,6 +37,7 @@ _OPERATIONS: Mapping[str, Callable[..., Any]] = {
     "sqrt": Decimal.sqrt,
     "min": min,
     "max": max,
+    **{word: partial(_logic, word) for word in LOGIC},
 }
 
 

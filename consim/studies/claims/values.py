@@ -9,6 +9,7 @@ from typing import NamedTuple
 from consim.errors import checked
 from consim.files import load
 from consim.files.expression import parse
+from consim.files.influence import influence
 from consim.model import Claim, Model
 from consim.model.claim import printed_range
 from consim.report.study_sheet import short
@@ -130,11 +131,13 @@ def _moved(model: Model, name: str) -> Iterator[dict[str, float]]:
     """Yield up to two other valid values of a parameter, usually one on each side.
 
     The factors are not round, so that a wrong formula is unlikely to agree by coincidence. A
-    parameter that must be whole moves by 1.
+    parameter that must be whole moves by 1, as does a whole number in a condition.
     """
-    here = model.parameters[name]
+    here, (_, stepwise, counts) = model.parameters[name], influence(model)
+    stays_whole = here.is_integer() and name in stepwise | counts
     for choices in ((0.57 * here, here - 1), (2.31 * here or 0.31, here + 1)):
-        for value in (float(f"{choice:.4g}") if choice % 1 else choice for choice in choices):
+        tried = choices[1:] if stays_whole else choices
+        for value in (float(f"{choice:.4g}") if choice % 1 else choice for choice in tried):
             if value != here and is_valid(model, name, value):
                 yield {name: value}
                 break
