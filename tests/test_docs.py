@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 import consim
 from consim import laws
 from consim.cli import app
+from consim.files.rules.written import Event, Outcome, Rules
 from tests.cases import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -48,9 +49,10 @@ def test_all_that_is_public_is_documented():
 def test_every_key_is_in_the_reference():
     text = "".join(
         (ROOT / "docs" / page).read_text("utf-8")
-        for page in ("scenario.md", "checking.md", "files.md")
+        for page in ("scenario.md", "diagrams.md", "checking.md", "files.md")
     )
     parts = [getattr(module, name) for module in (consim, laws) for name in module.__all__]
+    parts += [Rules, Event, Outcome]
     keys = {key for part in parts for key in getattr(part, "model_fields", ())}
     keys |= {key for part in parts for key in getattr(part, "file_keys", ())}
     assert not [

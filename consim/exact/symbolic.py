@@ -186,7 +186,8 @@ def _branches(model: Model) -> list[int]:
     """Count a diagram's rates, chances and initial states that are not 0."""
     if not (diagram := model.diagram):
         return []
-    return [*map(np.count_nonzero, (diagram.table.rate, diagram.table.chance, diagram.start))]
+    columns = (diagram.table.rate, diagram.table.chance, diagram.start)
+    return [int(np.count_nonzero(column)) for column in columns]
 
 
 def _number(value: Any) -> float | None:

@@ -6,11 +6,10 @@ from graphlib import TopologicalSorter
 from typing import Any, NamedTuple
 
 from consim.errors import InputError
-from consim.files.expression import NUMERIC, Expression, parse
+from consim.files.expression import NUMERIC, WORD_KEYS, Expression, parse
 from consim.files.logic import COMPARISONS
 from consim.files.rules.clocks import expressions_in
 from consim.files.rules.written import Rules, has_rules
-from consim.files.uses import WORD_KEYS
 from consim.model import Model
 from consim.spelling import known_as
 

@@ -48,7 +48,7 @@ class Scope:
         for name in expression.uses(self.parameters):
             if name in (*self.varying, *also_local):
                 raise InputError(
-                    f'"{name}" has its own meaning here. Rename the parameter.',
+                    f'"{name}" has its own meaning here. Rename the parameter or variable.',
                     code="conflicting-keys",
                 )
         if varying := expression.uses(self.varying):

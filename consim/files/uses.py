@@ -5,14 +5,12 @@ from typing import Any
 
 from consim.errors import InputError
 from consim.files.document import is_word
-from consim.files.expression import parse
+from consim.files.expression import WORD_KEYS, parse
 from consim.model import Group
 from consim.model.marks import PER_POSITION
 from consim.model.time_units import read_quantity
 
 _PER_UNIT = Group.keys_marked(*PER_POSITION)
-#: These keys of a law or a unit hold words, and never expressions.
-WORD_KEYS = ("law", "name", "finish", "joins", "crew", "file", "column", "sheet", "decimal")
 TIME_KEYS = ("mean", "sd", "scale", "loc", "value", "values", "low", "mode", "high")
 RATE_KEYS = ("rate",)
 _UNITLESS = ("priority", "weight", "weights", "shape", "theta", "p", "q")

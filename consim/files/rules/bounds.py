@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from consim.errors import InputError
 from consim.files.rules.search import Search
@@ -47,13 +48,15 @@ def finished_search(rules: Rules, start: States) -> Search:
     )
 
 
-def _goes_on(rules: Rules, states: States, growing: np.ndarray, column: int) -> bool:
+def _goes_on(rules: Rules, states: States, growing: NDArray[np.bool_], column: int) -> bool:
     """Tell whether events still drive a variable outwards, far beyond the states that were found.
 
     The probe starts on the line from the initial state through the one that is farthest out.
     """
     moves = (states.values - states.values[0]) * growing
     row = int(np.argmax(abs(moves[:, column])))
+    if _may_meet_equality(rules, states, column, abs(moves[row, column])):
+        return False
     far = states.values[row] + moves[row] * (LARGEST_VALUE // 10 // abs(moves[row]).max())
     probe = Search(rules, replace(states, values=far[None]))
     try:
@@ -63,3 +66,15 @@ def _goes_on(rules: Rules, states: States, growing: np.ndarray, column: int) -> 
         return False
     outwards = (probe.states().values[:, column] - far[column]) * np.sign(moves[row, column])
     return bool(outwards.max() > 1)
+
+
+def _may_meet_equality(rules: Rules, states: States, column: int, distance: int) -> bool:
+    """Tell whether a test such as "j == N" may lie ahead, over which the probe would jump."""
+    for _, expression in (*rules.conditions(), *rules.weights()):
+        words = {step.word for step in expression.steps}
+        if words & {"==", "!="} and expression.uses([states.variables[column]]):
+            numbers = [states.constants[name] for name in expression.uses(states.constants)]
+            numbers += (float(word) for word in words if word[0] in ".0123456789")
+            if any(abs(number) >= distance for number in numbers):
+                return True
+    return False

@@ -8,22 +8,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from consim.errors import InputError
-from consim.files.expression import Expression, parse
+from consim.files.expression import WORD_KEYS, Expression, parse
 from consim.files.rules.states import States, distinct
 from consim.files.scope import Scope
-from consim.files.uses import WORD_KEYS
+from consim.model.fields import Floats
 from consim.model.laws import Exponential, Law
 from consim.model.laws.base import LawList, as_law, check_distinct
+from consim.spelling import known_as
 
 
 def law_in(written: Any, states: States) -> tuple[Law, NDArray[np.int64]]:
     """Return the law, with an entry for each variant if there are several, and each state's."""
     expressions = [each for each in expressions_in(written) if each.uses(states.variables)]
-    columns = []
+    known, columns = {*states.variables, *states.constants}, list[Floats]()
     for expression in expressions:
-        known = {*states.variables, *states.constants}
-        if "x" in expression.names or len(expression.uses(known)) < len(expression.names):
-            # It may be a function of the age, which differs wherever its variables do.
+        if any(known_as(name, known) not in known for name in expression.names):
+            # It is a function of the age x, which may differ wherever its variables do.
             columns += states.columns(expression.uses(states.variables)).values()
         else:
             columns.append(states.evaluate(expression))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from consim.errors import InputError, KeyPath
 from consim.files.expression import NUMERIC, Expression
 from consim.files.logic import difference
-from consim.model.fields import Floats, Range, is_sized
+from consim.model.fields import Floats, Range, floats, is_sized
 
 #: No variable may be larger, since comparisons must still tell it from its neighbours.
 LARGEST_VALUE = 10**12
@@ -45,24 +45,24 @@ class States:
 
     def columns(self, variables: Sequence[str]) -> dict[str, Floats]:
         """Return the values of these variables."""
-        return {name: self.values[:, self.variables.index(name)] * 1.0 for name in variables}
+        return {name: floats(self.values[:, self.variables.index(name)]) for name in variables}
 
     def evaluate(self, expression: Expression, rows: Any = slice(None)) -> Floats:
         """Return the expression's value in each state, or in those of these rows."""
         names: dict[str, Any] = {}
         for name in expression.uses({*self.constants, *self.variables}):
             if name in self.variables:
-                names[name] = self.values[rows, self.variables.index(name)] * 1.0
+                names[name] = floats(self.values[rows, self.variables.index(name)])
             else:
                 names[name] = self.constants[name]
         count = len(self) if isinstance(rows, slice) else len(rows)
-        return np.zeros(count) + expression.evaluate(names, OPERATIONS)
+        return np.zeros(count) + floats(expression.evaluate(names, OPERATIONS))
 
     def holds(self, condition: Expression, place: KeyPath) -> NDArray[np.bool_]:
         """Tell in which states the condition is true. It must be true or false in all."""
         values = self.evaluate(condition)
         self.require(~np.isnan(values), values, "must be true or false", place)
-        return values != 0
+        return values.astype(np.bool_)
 
     def check(self, values: Floats, allowed: Range, place: KeyPath) -> Floats:
         """Return the values, which are one for each state, if all are in the range."""
