@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from consim.model import Model
 from consim.model.fields import Floats
+from consim.model.measures import COUNT, total_of
 from consim.model.readings import (
     DOWN_TIME,
     FAILURES,
@@ -60,7 +61,7 @@ def profit_error(model: Model, amounts: Floats) -> float:
 
 def column_of(model: Model, measure: str) -> int:
     """Return the column of a reading whose long-run rate is this measure."""
-    return _COLUMNS[measure] if measure in _COLUMNS else column_of_total(model, measure)
+    return _COLUMNS[measure] if measure in _COLUMNS else column_of_total(model, total_of(measure))
 
 
 def at_time(model: Model, measure: str, time: float, rates: Floats, totals: Floats) -> float:
@@ -77,4 +78,6 @@ def at_time(model: Model, measure: str, time: float, rates: Floats, totals: Floa
             return float(totals[FAILURES])
         case "profit":
             return float(profit_weights(model) @ totals[: columns(model)])
+        case _ if measure.startswith(COUNT):
+            return float(totals[column_of_total(model, measure)])
     return float(rates[UP_TIME])

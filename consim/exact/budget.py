@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
-from consim.errors import InputError
+from consim.errors import InputError, KeyPath
 
 T = TypeVar("T")
 
@@ -22,6 +22,15 @@ class NotApplicable(OutOfReach):
 
 class TooSlow(OutOfReach):
     """A method would need more work than is left."""
+
+
+@contextmanager
+def blaming(place: KeyPath) -> Iterator[None]:
+    """Turn an input error into a refusal, at this place unless the error has its own."""
+    try:
+        yield
+    except InputError as error:
+        raise OutOfReach(error.problem, error.place or place) from None
 
 
 def first_answer(*methods: Callable[[], T]) -> T:

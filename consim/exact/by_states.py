@@ -1,4 +1,4 @@
-"""Exact answers from a model's states, as a Markov, semi-Markov or embedded Markov chain."""
+"""Exact answers from a model's states, as a Markov chain or a Markov regenerative process."""
 
 import math
 from collections.abc import Callable
@@ -8,11 +8,11 @@ import numpy as np
 
 from consim.exact.answers import ACCURACY, Answer, at_time, column_of, in_the_long_run, profit_error
 from consim.exact.budget import Budget, OutOfReach, TooSlow
-from consim.exact.markov import semi_markov
-from consim.exact.markov.chain import Chain, per_visit, rate_chain
-from consim.exact.markov.embedded import per_repair
+from consim.exact.markov.chain import Chain, rate_chain
 from consim.exact.markov.steady_state import SteadyState, steady_state
 from consim.exact.markov.transient import Curves, curves_with_errors
+from consim.exact.regenerative.curves import regenerative_curves
+from consim.exact.regenerative.embedded import long_run
 from consim.exact.statespace.graph import Graph
 from consim.model import Model
 from consim.model.fields import Floats, floats
@@ -117,8 +117,7 @@ class ByStates:
         """Return a measure at a time, with an error that follows from those of its inputs."""
         both, errors = self._reading(measure in FIRST_FAILURE, time)
         totals = both[1]
-        if not graph.up[0]:  # A system that starts down has failed at time 0.
-            totals[FAILURES] += 1
+        totals[FAILURES] += graph.start @ ~graph.up  # A system that starts down has failed.
         if measure.startswith(STATE):
             inputs = [self._column(measure)]
         else:
@@ -132,26 +131,18 @@ class ByStates:
             return at_time(self.model, measure, time, chances, totals)
 
         value = read(*both)
-        if not graph.timed:
-            # The measure's error is the sum of what each of its inputs could add to it.
-            error, size = 0.0, abs(value)
-            if errors.any():
-                for column in inputs:
-                    shift = np.where(np.arange(len(totals)) == column, errors, 0)
-                    error += abs(read(*(both + shift)) - value)
-            if measure == "profit":  # Near break-even, a profit is far smaller than its terms.
-                error += profit_error(self.model, totals)
-                size = float(abs(profit_weights(self.model)) @ abs(totals[inputs]))
-            if not error <= _ROUGHEST * size:
-                raise self._with_size(measure in FIRST_FAILURE, _TOO_ROUGH)
-            return Answer(value, method, error)
-        if measure == "profit":
-            scale = np.maximum(abs(totals[: columns(self.model)]), time)
-            return Answer(
-                value, method, semi_markov.ERROR * float(abs(profit_weights(self.model)) @ scale)
-            )
-        value = max(value, 0) if measure == "failures" else min(max(value, 0), 1)
-        return Answer(float(value), method, semi_markov.ERROR * max(value, 1))
+        # The measure's error is the sum of what each of its inputs could add to it.
+        error, size = 0.0, abs(value)
+        if errors.any():
+            for column in inputs:
+                shift = np.where(np.arange(len(totals)) == column, errors, 0)
+                error += abs(read(*(both + shift)) - value)
+        if measure == "profit":  # Near break-even, a profit is far smaller than its terms.
+            error += profit_error(self.model, totals)
+            size = float(abs(profit_weights(self.model)) @ abs(totals[inputs]))
+        if method == "markov" and not error <= _ROUGHEST * size:
+            raise self._with_size(measure in FIRST_FAILURE, _TOO_ROUGH)
+        return Answer(value, method, error)
 
     def _column(self, measure: str) -> int:
         """Return the column of a measure "state:NAME". Those follow the columns of a reading."""
@@ -193,24 +184,20 @@ class ByStates:
 
     def _steady_state(self, final: bool) -> SteadyState:
         graph, chain = self._once(self._graph, final), self._once(self._chain, final)
-        self.budget.spend(5e7 * len(graph.timed), "integrating over the general laws")
-        chain = per_repair(graph, per_visit(graph, chain), self.budget)
         try:
-            return steady_state(chain, self.budget)
+            if graph.running_races():
+                return long_run(graph, chain, self.budget)
+            return steady_state(chain, graph.start, self.budget)
         except TooSlow as refusal:
             raise self._with_size(final, refusal.problem) from None
 
     def _curves(self, final: bool) -> tuple[Curves, Curves]:
         """Return the values at all times, and their errors where the method estimates those."""
         graph, times = self._once(self._graph, final), np.array(self._times)
-        if graph.jobs:
-            problem = "with a general law here, only mttf and the long run are exact."
-            raise OutOfReach(problem, graph.jobs.laws[0][0])
         chain = self._once(self._chain, final)
-        if graph.timed:
-            found = semi_markov.semi_markov_curves(graph, chain, times, self.budget)
-            return found, Curves(*np.zeros_like(found))
-        return curves_with_errors(chain, times, self.budget)
+        if graph.running_races():
+            return regenerative_curves(graph, chain, times, self.budget)
+        return curves_with_errors(chain, times, self.budget, graph.start)
 
     def _with_size(self, final: bool, problem: str) -> OutOfReach:
         """Return a refusal that also says how many states there are."""
@@ -218,4 +205,6 @@ class ByStates:
 
 
 def _method(graph: Graph) -> str:
-    return "embedded" if graph.jobs else "semi-markov" if graph.timed else "markov"
+    if not (races := graph.running_races()):
+        return "markov"
+    return "embedded" if any(race.may_run_on for race in races) else "semi-markov"

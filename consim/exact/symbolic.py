@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -202,20 +203,18 @@ def _steady_state(graph: Graph) -> tuple[list[Any], list[Any]]:
     from sympy import S
     from sympy.polys.fields import sfield
 
-    general = [timed.place for timed in graph.timed]
-    if graph.jobs:
-        general += [place for place, _ in graph.jobs.laws]
-    if general:
+    if general := graph.general_places():
         raise OutOfReach("this law is not exponential, Erlang or made of those.", general[0])
     if graph.size > MAX_STATES:
         raise OutOfReach(f"there are more than {MAX_STATES} states.")
-    given = list(dict.fromkeys([1, *graph.rate, *graph.totals.ravel()]))
+    given = list(dict.fromkeys([1, *graph.start, *graph.rate, *graph.totals.ravel()]))
     if max(_expanded(S(value)) for value in given) > 20 * MAX_TERMS:
         raise _TooManyTerms("a rate has too many terms once it is multiplied out.")
     field, converted = sfield([S(value) for value in given])
     element, width = dict(zip(given, converted, strict=True)), TOTALS + graph.totals.shape[1]
     edges = matrix(np.ones(len(graph.rate)), graph.source, graph.target, (graph.size,) * 2)
-    order, classes = reachable(edges).tolist(), closed_classes(edges)
+    paths = (reachable(edges, first).tolist() for first in np.flatnonzero(graph.start))
+    order, classes = list(dict.fromkeys(chain.from_iterable(paths))), closed_classes(edges)
     rows: dict[int, Row] = {}
     for state in order:
         rows[state] = {
@@ -233,9 +232,9 @@ def _steady_state(graph: Graph) -> tuple[list[Any], list[Any]]:
         for key in keys:
             rows[source][key] = rows[source].get(key, field.zero) + element[rate]
     # Eliminate all states but one of each closed class, and an added state -1 that leads to the
-    # initial one.
+    # initial ones.
     kept = {classes[state]: state for state in reversed(order) if classes[state] >= 0}.values()
-    rows[-1] = {0: field.one}
+    rows[-1] = {state: element[chance] for state, chance in enumerate(graph.start) if chance}
     for state in reversed(order):
         if state not in kept:
             _eliminate(rows, state)

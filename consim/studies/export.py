@@ -79,10 +79,7 @@ def export(model: Model, out: str | os.PathLike[str], *, no_repair: bool = False
 def _markov_graph(model: Model) -> Graph:
     """List the model's states, and refuse a model that is not a Markov chain."""
     graph = graph_to_list(model, Budget.full())
-    places = [timed.place for timed in graph.timed]
-    if graph.jobs:
-        places += [place for place, _ in graph.jobs.laws]
-    if places:
+    if places := graph.general_places():
         problem = "has no rate, so the model is no Markov chain."
         raise InputError(
             f"{problem} Use an exponential or Erlang law, or export to .dot.",

@@ -11,7 +11,7 @@ from consim.estimate.intervals import Interval
 from consim.exact.answers import ACCURACY
 from consim.exact.budget import OutOfReach
 from consim.exact.importance import ExactImportance
-from consim.exact.markov.semi_markov import ERROR
+from consim.exact.regenerative.curves import ERROR
 from consim.execution.cores import usable_cores
 from consim.execution.workers import MAX_WORKERS
 from consim.model import Model, Run

@@ -7,7 +7,7 @@ from consim.analysis.lint import lint_warnings
 from consim.errors import InputError, warn
 from consim.exact.budget import Budget, OutOfReach
 from consim.exact.statespace.exploration import STATE_SPACE, graph_of
-from consim.exact.statespace.graph import Graph, diagram_graph
+from consim.exact.statespace.graph import Graph
 from consim.model import Model
 from consim.model.model import require_model
 from consim.report.description import law_in_words
@@ -55,20 +55,18 @@ def states(model: Model, *, no_repair: bool = False) -> Arrows:
 def arrows(model: Model) -> Arrows:
     """Make the table of transitions, in which rates between the same two states are added up."""
     budget = Budget(MAX_STATES, 1e10)
-    graph = diagram_graph(model.diagram) if model.diagram else graph_to_list(model, budget)
+    graph = graph_to_list(model, budget)
     if graph.size > MAX_STATES:
         problem = f"has more than {MAX_STATES:,} states to list. Export it as CSV."
         raise InputError(problem, ("diagram",), code="too-large")
     names = distinct_names(graph)
     rates: dict[tuple[int, int, str], float] = {}
-    for index, (source, target, rate) in enumerate(
-        zip(graph.source, graph.target, graph.rate, strict=True)
-    ):
-        jobs = graph.jobs
-        law = law_in_words(jobs.laws[jobs.law[source]][1]) if jobs and jobs.ends[index] else ""
-        key = int(source), int(target), law
+    for source, target, rate in zip(graph.source, graph.target, graph.rate, strict=True):
+        key = int(source), int(target), ""
         rates[key] = rates.get(key, 0.0) + float(rate)
-    rates |= {(timed.state, timed.target, law_in_words(timed.law)): 1.0 for timed in graph.timed}
+    for source, clock, target, _, _ in zip(*graph.firings, strict=True):
+        law = graph.races[graph.race[source]].laws[clock]
+        rates[int(source), int(target), law_in_words(law)] = 1.0
     rows = [
         Arrow(names[a], names[b], None if law else rate, law, bool(graph.up[a]), bool(graph.up[b]))
         for (a, b, law), rate in sorted(rates.items())

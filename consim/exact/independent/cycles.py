@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from consim.errors import KeyPath
-from consim.exact.budget import Budget, OutOfReach
-from consim.exact.markov.chain import Race, blaming
-from consim.exact.markov.spans import span
+from consim.exact.budget import Budget, OutOfReach, blaming
+from consim.exact.spans import span
+from consim.exact.statespace.races import Race
 from consim.model import Group
 from consim.model.fields import Floats, floats
 from consim.model.group import Equipment
@@ -106,7 +106,7 @@ def _joint_failures(group: Group, budget: Budget) -> tuple[Floats, Floats]:
             # Both age on one clock. By Blackwell's theorem each fails at a point of their
             # common lattice with a chance that is in inverse proportion to its mean life.
             rate = span(values) / float(row[0].average() * row[1].average())
-            found[row] = rate, Race(list(row[2:]), [], ()).mean_stay()
+            found[row] = rate, Race(row[2:]).mean_duration()
     together, overlap = floats([found[row] for row in rows]).T
     return together, overlap
 

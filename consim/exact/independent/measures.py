@@ -10,9 +10,8 @@ import numpy as np
 from consim.analysis import features
 from consim.errors import KeyPath
 from consim.exact.answers import Answer, at_time, in_the_long_run, profit_error
-from consim.exact.budget import Budget, NotApplicable, OutOfReach
+from consim.exact.budget import Budget, NotApplicable, OutOfReach, blaming
 from consim.exact.independent.cycles import Cycle, Periodicity, cycle_of, periodicity_of
-from consim.exact.markov.chain import blaming
 from consim.exact.reliability_function import Pair, group_chances, system_chances
 from consim.exact.reliability_function.of_system import balanced
 from consim.model import Model

@@ -11,7 +11,8 @@ from consim.analysis import features
 from consim.errors import KeyPath
 from consim.exact.budget import Budget, OutOfReach
 from consim.exact.lumped.configurations import sums
-from consim.exact.statespace.graph import Graph, TimedTransition
+from consim.exact.statespace.clocks import TimedTransition, with_clocks
+from consim.exact.statespace.graph import Graph
 from consim.model import Group, Model
 from consim.model.fields import Floats, floats
 from consim.model.laws import Exponential, Law, LawList
@@ -56,21 +57,19 @@ def lumped_graph(model: Model, budget: Budget, until_failure: bool) -> Graph:
     for (kind, failed), state in states.items():
         place, law = restores.get(kind, ((), None))
         if law:
-            timed.append(TimedTransition(state, 0, law.at(failed), (*place, "restore")))
+            timed.append(TimedTransition(state, [(0, 1)], law.at(failed), (*place, "restore")))
         elif failed and group.repair:
             totals[state, total_of[f"repair:{name}"]] = repair_rates.max()
             if group.crew is not None:
                 totals[state, total_of[f"busy:{group.crew}"]] = 1
-    graph = Graph(
-        source=np.array([states[source] for source, _, _ in edges], dtype=np.int32),
-        target=np.array([states[target] for _, target, _ in edges], dtype=np.int32),
-        rate=floats([rate for _, _, rate in edges]),
+    sources, targets = (np.array([states[e[end]] for e in edges], np.int32) for end in (0, 1))
+    graph = Graph.of_rates(
+        (sources, targets, floats([rate for _, _, rate in edges])),
         up=np.array([kind == "up" for kind, _ in states]),
         totals=totals,
         names=lambda: [f"{failed} failed & {kind}" for kind, failed in states],
-        timed=timed,
     )
-    return (graph.until_failure() if until_failure else graph).with_phases()
+    return graph.until_failure() if until_failure else with_clocks(graph, timed, budget)
 
 
 def _edges(

@@ -26,13 +26,13 @@ class SteadyState(NamedTuple):
     errors: Floats
 
 
-def steady_state(chain: Chain, budget: Budget) -> SteadyState:
-    """Return the steady state of the chain that starts in state 0.
+def steady_state(chain: Chain, start: Floats, budget: Budget) -> SteadyState:
+    """Return the steady state of the chain whose first states have the chances `start` at time 0.
 
     The transient states, restarted at each exit, give the probability of ending in each closed
     class. Each class is then solved alone, and its rates follow from the renewal-reward theorem.
     """
-    weights, rewards = chain
+    weights, rewards = chain if start[0] == 1 else _with_start(chain, start)
     weights.eliminate_zeros()
     budget.spend(60 * weights.nnz, "sorting the states")
     reached = np.sort(reachable(weights))
@@ -66,6 +66,16 @@ def steady_state(chain: Chain, budget: Budget) -> SteadyState:
         raise OutOfReach("the model can reach a loop in which no time passes.")
     scale = chances / np.where(classes >= 0, periods, 1)
     return SteadyState((scale * share) @ rewards, transient_totals, (scale * lost) @ abs(rewards))
+
+
+def _with_start(chain: Chain, start: Floats) -> Chain:
+    """Put a state in front that takes no time, and leads to the others by these chances."""
+    first = np.flatnonzero(start)
+    row = matrix(start[first], 0 * first, first, (1, chain.weights.shape[0]))
+    weights = sparse.vstack([row, chain.weights])
+    weights = sparse.hstack([sparse.csr_array((weights.shape[0], 1)), weights], format="csr")
+    nothing = sparse.csr_array((1, chain.rewards.shape[1]))
+    return Chain(weights, sparse.vstack([nothing, chain.rewards], format="csr"))
 
 
 def _lost(probabilities: Floats) -> Floats:

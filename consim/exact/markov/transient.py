@@ -38,24 +38,10 @@ class Curves(NamedTuple):
     totals: Floats
 
 
-def curves(chain: Chain, times: Floats, budget: Budget, start: int = 0) -> Curves:
-    """Return the curves at the sorted `times`, from the state `start`.
-
-    It refuses unless every error is small beside the largest value of its column.
-    """
-    values, errors = curves_with_errors(chain, times, budget, start)
-    if np.isinf(errors).any():
-        raise TooSlow(f"{_TASK} would take too long.")
-    for part, error in zip(values, errors, strict=True):
-        if np.any(error > 100 * ACCURACY * np.maximum(abs(part).max(axis=0), ACCURACY)):
-            raise OutOfReach(f"{_TASK} did not converge.")
-    return values
-
-
 def curves_with_errors(
-    chain: Chain, times: Floats, budget: Budget, start: int = 0
+    chain: Chain, times: Floats, budget: Budget, start: Floats
 ) -> tuple[Curves, Curves]:
-    """Return the curves at the sorted `times`, and their absolute errors.
+    """Return the curves at the sorted `times` from the chances `start`, and their absolute errors.
 
     The errors are 0 where uniformisation served, and infinite at times that were out of reach.
     """
@@ -67,7 +53,7 @@ def curves_with_errors(
     dense = squarings * size**2 * (0.06 * (size + len(times)) + 4) + 60 * step.nnz * (
         size + len(times)
     )
-    stepper = _Uniformisation(step, chain.rewards, np.eye(1, size, start)[0], rate)
+    stepper = _Uniformisation(step, chain.rewards, start, rate)
     fits = size <= _MAX_DENSE and len(times) * size < 5e7
     if fits and dense < min(stepper.work(times)[-1], budget.work):
         budget.spend(dense, _TASK)

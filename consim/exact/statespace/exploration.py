@@ -1,6 +1,7 @@
 """Listing the states that a system of groups can reach, by breadth-first search."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,9 +9,12 @@ import numpy as np
 from consim.analysis import features
 from consim.exact.budget import Budget, OutOfReach
 from consim.exact.reliability_function import group_chances
+from consim.exact.statespace.clocks import TimedTransition, with_clocks
+from consim.exact.statespace.diagrams import diagram_graph
 from consim.exact.statespace.dispatch import ABSORBED, BY_SYSTEM, dispatch
 from consim.exact.statespace.encoding import Encoding, GroupRows
-from consim.exact.statespace.graph import Array, GeneralJobs, Graph, TimedTransition, diagram_graph
+from consim.exact.statespace.graph import Array, Firings, Graph
+from consim.exact.statespace.races import Race
 from consim.exact.statespace.state_index import StateIndex
 from consim.exact.statespace.structure_function import critical_positions, is_up
 from consim.exact.statespace.switching import switch_standby
@@ -19,7 +23,9 @@ from consim.model import Model
 from consim.model.readings import TOTALS, total_columns
 from consim.model.structures.counters import FailedRuns
 
-STATE_SPACE = features.Method("the solver", features.CORE | features.STATE_DIAGRAM)
+STATE_SPACE = features.Method(
+    "the solver", features.CORE | features.STATE_DIAGRAM | features.NAMED_CLOCKS | features.COUNTS
+)
 _MAX_ENTRIES = 150_000_000
 _TRANSITIONS_PER_STATE = 15
 _CHUNK_ENTRIES = 2_000_000
@@ -34,8 +40,7 @@ def graph_of(model: Model, budget: Budget, until_failure: bool, number: type = f
     if number is float:  # A model with symbols was checked before it got them.
         STATE_SPACE.require(model, OutOfReach)
     if model.diagram:
-        graph = diagram_graph(model.diagram, number)
-        return (graph.until_failure() if until_failure else graph).with_phases()
+        return diagram_graph(model.diagram, budget, until_failure, number)
     return explore(Encoding(model, number), budget, until_failure)
 
 
@@ -100,15 +105,23 @@ def explore(encoding: Encoding, budget: Budget, until_failure: bool) -> Graph:
     )
     source, target, rate, ends = map(np.concatenate, zip(nothing, *edges, strict=True))
     up, totals, job = map(np.concatenate, zip(*properties, strict=True))
-    listed, jobs = known.states[:done], None
-    if (job >= 0).any():
-        law = np.where(job >= 0, encoding.job_law[job], -1)
+    listed = known.states[:done]
+    rated = (source[~ends], target[~ends], rate[~ends]) if ends.any() else (source, target, rate)
+    graph = Graph.of_rates(rated, up, totals, partial(_names, encoding, listed))
+    if ends.any():
+        race = np.where(job >= 0, encoding.job_law[job], -1)
         total = np.append(repair_total, -1)[job]
-        jobs = GeneralJobs(encoding.job_laws, law, total, ends)
-    names = partial(_names, encoding, listed)
-    return Graph(
-        source, target, rate, up, totals, names, _restores(encoding, listed), jobs
-    ).with_phases()
+        graph = replace(
+            graph,
+            # Only a restore cuts a job short, and no job runs during that.
+            runs_on=(race[graph.source] >= 0) & (race[graph.target] >= 0),
+            race=race,
+            races=[Race((law,), place, may_run_on=True) for place, law in encoding.job_laws],
+            firings=Firings(
+                source[ends], 0 * source[ends], target[ends], rate[ends], total[source[ends]]
+            ),
+        )
+    return with_clocks(graph, _restores(encoding, listed), budget)
 
 
 def _fewest_states(encoding: Encoding, until_failure: bool, rows: GroupRows) -> float:
@@ -167,7 +180,7 @@ def _restores(encoding: Encoding, listed: Array) -> list[TimedTransition]:
     for state in np.flatnonzero(listed[:, encoding.restoring] > 0).tolist():
         cause = listed[state, encoding.restoring] - BY_SYSTEM
         law = encoding.restores[cause].at(int(listed[state, encoding.out_at_restore]))
-        timed.append(TimedTransition(state, 0, law, places[cause]))
+        timed.append(TimedTransition(state, [(0, 1)], law, places[cause]))
     return timed
 
 

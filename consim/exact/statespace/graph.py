@@ -1,150 +1,104 @@
 """The graph of states and transitions, whether listed from groups or given as a diagram."""
 
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
+from consim.analysis.reachability import reachable
 from consim.errors import KeyPath
-from consim.exact.statespace import phases
-from consim.model import Diagram
-from consim.model.laws import Law
+from consim.exact.statespace.races import Race
 
 Array = NDArray[Any]
 
 
-class TimedTransition(NamedTuple):
-    """A transition whose time follows a law, and whose clock starts when its state is entered."""
+class Firings(NamedTuple):
+    """The transitions that clocks with general laws cause, with one entry for each target."""
 
-    state: int
-    target: int
-    law: Law
-    place: KeyPath
+    source: Array
+    clock: Array  #: This is the index of the clock in the source's race.
+    target: Array
+    chance: Array  #: This is the chance of the target, given that the clock fires in the source.
+    total: Array  #: This is the total that counts the transition, or -1.
 
-
-class GeneralJobs(NamedTuple):
-    """The repairs or vacations that have a general law.
-
-    At most one runs at a time. Unlike a timed transition, it goes on when the state changes.
-    """
-
-    laws: list[tuple[KeyPath, Law]]
-    law: Array  #: For each state, this is the index in `laws` of the job that runs, or -1.
-    total: Array  #: For each state, this is the total that counts the job's end, or -1.
-    ends: Array  #: This marks the transitions that end the job. Their `rate` is a probability.
+    @classmethod
+    def of(cls, rows: list[tuple[int, int, int, Any, int]], number: Any = float) -> "Firings":
+        """Return the firings that have these rows. `number` is the type of the chances."""
+        kinds = (np.int64, np.int64, np.int64, number, np.int64)
+        return cls(*(np.array([row[i] for row in rows], kind) for i, kind in enumerate(kinds)))
 
 
 @dataclass(frozen=True)
 class Graph:
-    """States and transitions, where state 0 is the start.
+    """States, the transitions that have a rate, and the clocks that have a general law.
 
-    `source`, `target` and `rate` have an entry for each transition with a rate, and `up` has one
-    for each state. Rates and totals are floats, or symbols for a formula.
+    It is a Markov regenerative process: the general clocks of a state have all started together,
+    and when one of them fires or is dropped, so are the others. Rates, chances and totals are
+    floats, or symbols for a formula.
     """
 
+    # These have an entry for each transition with a rate.
     source: Array
     target: Array
     rate: Array
+    runs_on: Array  #: This says whether the source's general clocks run on in the target.
+
+    # These have an entry for each state.
+    start: Array  #: This is the chance of being in the state at time 0. State 0 has some.
     up: Array
     totals: Array  #: This is the rate at which each of `Model.totals` grows, by state and total.
+    race: Array  #: This is the index in `races` of the general clocks that run, or -1.
     names: Callable[[], list[str]]  #: States that differ only in phases or order share a name.
-    timed: list[TimedTransition] = field(default_factory=list)
-    jobs: GeneralJobs | None = None
+
+    races: list[Race] = field(default_factory=list)
+    firings: Firings = field(default_factory=lambda: Firings.of([]))
+
+    @classmethod
+    def of_rates(
+        cls, edges: tuple[Array, Array, Array], up: Array, totals: Array, names: Callable[[], Any]
+    ) -> "Graph":
+        """Return the Markov chain with these sources, targets and rates that starts in state 0."""
+        start = np.eye(1, len(up), dtype=edges[2].dtype)[0]
+        runs_on = np.zeros(len(edges[0]), dtype=np.bool_)
+        return cls(*edges, runs_on, start, up, totals, np.full(len(up), -1, np.int32), names)
 
     @property
     def size(self) -> int:
         """The number of states."""
         return len(self.up)
 
+    def running_races(self) -> list[Race]:
+        """List the races that run in some state."""
+        return [self.races[index] for index in np.unique(self.race[self.race >= 0])]
+
+    def general_places(self) -> list[KeyPath]:
+        """List the places of the laws that keep it from being a Markov chain."""
+        return [race.place for race in self.running_races()]
+
+    def reached(self) -> Array:
+        """Tell for each state whether some path leads to it from the start."""
+        first = np.flatnonzero(self.start)
+        sources = np.concatenate([self.source, self.firings.source, np.full(len(first), self.size)])
+        targets = np.concatenate([self.target, self.firings.target, first])
+        edges = sparse.csr_array((np.ones(len(sources)), (sources, targets)), (self.size + 1,) * 2)
+        return np.isin(np.arange(self.size), reachable(edges, self.size))
+
     def until_failure(self) -> "Graph":
         """Return the graph in which the down states are absorbing."""
-        kept = self.up[self.source]
-        jobs = self.jobs and self.jobs._replace(
-            law=np.where(self.up, self.jobs.law, -1), ends=self.jobs.ends[kept]
-        )
+        return self.leaving_only(self.up)
+
+    def leaving_only(self, states: Array) -> "Graph":
+        """Return the graph in which the states that are not marked are absorbing."""
+        kept = states[self.source]
         return replace(
             self,
             source=self.source[kept],
             target=self.target[kept],
             rate=self.rate[kept],
-            timed=[timed for timed in self.timed if self.up[timed.state]],
-            jobs=jobs if jobs and (jobs.law >= 0).any() else None,
+            runs_on=(self.runs_on & states[self.target])[kept],
+            race=np.where(states, self.race, -1),
+            firings=Firings(*(part[states[self.firings.source]] for part in self.firings)),
         )
-
-    def with_phases(self) -> "Graph":
-        """Return the graph with timed transitions expanded into exponential phases.
-
-        This is the method of stages. A transition stays timed if its law has no phases, or if it
-        has several and competes with another transition that is not exponential.
-        """
-        phases_of = {timed: phases.phases(timed.law) for timed in self.timed}
-        staged_clocks = Counter(
-            t.state for t, m in phases_of.items() if m is None or phases.count(m) > 1
-        )
-        owners, edges, timed_left = list(range(self.size)), [], []
-        copies: dict[int, list[int]] = {}
-        for timed, steps in phases_of.items():
-            if steps is None or (phases.count(steps) > 1 and staged_clocks[timed.state] > 1):
-                timed_left.append(timed)
-            elif (extra := phases.count(steps) - 1) > 0:
-                copies[timed.state] = list(range(len(owners), len(owners) + extra))
-                owners += [timed.state] * extra
-                path = [timed.state, *copies[timed.state], timed.target]
-                edges += [(path[move.phase], path[move.to], move.rate) for move in steps]
-        plain = [
-            (t.state, t.target, m[0].rate)
-            for t, m in phases_of.items()
-            if m and phases.count(m) == 1
-        ]
-        competing = np.isin(self.source, list(copies))
-        listed = zip(
-            self.source[competing], self.target[competing], self.rate[competing], strict=True
-        )
-        edges += [
-            (copy, to, rate) for s, to, rate in [*listed, *plain] for copy in copies.get(s, ())
-        ]
-        added = [edge for edge in [*plain, *edges] if edge[2]]
-        if len(timed_left) == len(self.timed):
-            return self
-        source, target, rate = (
-            np.concatenate([old, np.array([edge[column] for edge in added], dtype=old.dtype)])
-            for column, old in enumerate((self.source, self.target, self.rate))
-        )
-        jobs = self.jobs and self.jobs._replace(
-            law=self.jobs.law[owners],
-            total=self.jobs.total[owners],
-            ends=np.append(self.jobs.ends, np.zeros(len(added), dtype=np.bool_)),
-        )
-
-        def names() -> list[str]:
-            own = self.names()
-            return [own[owner] for owner in owners]
-
-        return Graph(
-            source, target, rate, self.up[owners], self.totals[owners], names, timed_left, jobs
-        )
-
-
-def diagram_graph(diagram: Diagram, number: type = float) -> Graph:
-    """Return the graph of a state diagram, with rates of the type `number`."""
-    states, up = diagram.states(), set(diagram.up)
-    rated = [each for each in diagram.transitions if each.rate]
-    timed = [
-        TimedTransition(states[each.from_], states[each.to], each.time, place)
-        for each, (place, _) in zip(diagram.transitions, diagram.clock_of(), strict=True)
-        if each.time is not None
-    ]
-    # The last total is the time in transient states, which only a simulation needs.
-    totals = [[*(reward.get(s, 0) for reward in diagram.rewards.values()), 0] for s in states]
-    return Graph(
-        source=np.array([states[each.from_] for each in rated], dtype=np.int32),
-        target=np.array([states[each.to] for each in rated], dtype=np.int32),
-        rate=np.array([each.rate for each in rated], dtype=number),
-        up=np.array([state in up for state in states]),
-        totals=np.array(totals, dtype=number),
-        names=lambda: list(states),
-        timed=timed,
-    )
