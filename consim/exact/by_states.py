@@ -11,7 +11,7 @@ from consim.exact.budget import Budget, OutOfReach, TooSlow
 from consim.exact.markov.chain import Chain, rate_chain
 from consim.exact.markov.steady_state import SteadyState, steady_state
 from consim.exact.markov.transient import Curves, curves_with_errors
-from consim.exact.regenerative.curves import regenerative_curves
+from consim.exact.regenerative.curves import ERROR, regenerative_curves
 from consim.exact.regenerative.embedded import long_run
 from consim.exact.statespace.graph import Graph
 from consim.model import Model
@@ -24,6 +24,7 @@ MAX_NAMES = 10_000
 _ROUGHEST = 1e-6  # A curve's value with a larger relative error is not given.
 _TOO_ROUGH = "the value at so late a time did not converge to six digits. Ask for earlier times."
 _TOO_LATE = "the curves would take too long. Ask for fewer measures, or fewer or earlier times."
+_NOT_CONVERGED = f"the value did not converge to {ERROR:g} within the limits of work and memory."
 
 
 class ByStates:
@@ -103,7 +104,8 @@ class ByStates:
             for each in self._once(self._curves, final)
         )
         if np.isinf(errors).any():
-            raise self._with_size(final, _TOO_LATE)
+            is_markov = _method(self._once(self._graph, final)) == "markov"
+            raise self._with_size(final, _TOO_LATE if is_markov else _NOT_CONVERGED)
         return values, errors
 
     def _rates_at(self, final: bool, time: float) -> Floats:

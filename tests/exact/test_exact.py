@@ -120,8 +120,6 @@ def test_general_repair_of_a_cold_standby_pair():
     transform = (1 + 0.2 * 4) ** -0.5
     assert result["mttf"].value == pytest.approx(5 + 5 / (1 - transform), **TEN_DIGITS)
     assert result["steady_availability"].value == pytest.approx(1 / (transform + 0.4), **TEN_DIGITS)
-    assert "reliability" not in result
-    assert "groups.g.repair" in result.warnings[0]
 
 
 @pytest.mark.parametrize("circular", [False, True])

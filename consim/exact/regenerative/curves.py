@@ -1,10 +1,191 @@
-"""Curves."""
+"""The curves of a Markov regenerative process, by inverting their Laplace transforms.
 
-from consim.exact.budget import OutOfReach
+The jumps are taken out first and added back exactly. The rest is continuous, and its series gets
+twice as many terms until it has converged.
+"""
 
+import math
+
+import numpy as np
+
+from consim.exact.budget import Budget, OutOfReach
+from consim.exact.markov.chain import Chain
+from consim.exact.markov.transient import Curves
+from consim.exact.regenerative import inversion
+from consim.exact.regenerative.durations import TAIL
+from consim.exact.regenerative.equations import MAX_FLOATS, TASK, Equations
+from consim.exact.regenerative.fourier import Complexes, Frequencies
+from consim.exact.regenerative.jumps import SAME_INSTANT, jumps_until
+from consim.exact.regenerative.periods import Period, periods
+from consim.exact.regenerative.projection import MAX_UNPROJECTED, Solver
+from consim.exact.regenerative.smoothness import Smoothness
+from consim.exact.regenerative.surrogate import Surrogate
+from consim.exact.statespace.graph import Graph
+from consim.model.fields import Floats, floats
+from consim.model.readings import FAILURES, TOTALS
+
+#: A value with a larger error is not given. It is absolute for a probability and a count below 1.
+#: For a total it is relative to the larger of the total and the time times the largest rate.
 ERROR = 1e-6
+_SAFETY = 10  # The error that is stated is this many times the estimate.
+_FEWEST_TERMS, _MOST_TERMS = 256, 2**22
+_QUICK_TERMS = 2**13  # Up to here, a small value is pursued to ERROR of its own size.
+_RANGE = 8  # One series serves the times from its last one down to this many times less.
+_BEYOND = 1.25  # The function must be right up to this many times the last time.
 
 
-def regenerative_curves(graph, chain, times, budget):
-    """Refuse."""
-    raise OutOfReach("curves with general laws are being rewritten.")
+def regenerative_curves(
+    graph: Graph, chain: Chain, times: Floats, budget: Budget
+) -> tuple[Curves, Curves]:
+    """Return the curves at the sorted `times`, and their errors.
+
+    `chain` holds the graph's exponential transitions and its rewards per unit of time. An error is
+    infinite at a time that is out of reach. If all are, this raises the reason instead.
+    """
+    found = periods(graph, chain.rewards.shape[1])
+    values = np.zeros((2, len(times), chain.rewards.shape[1]))
+    errors = np.full_like(values, math.inf)
+    with np.errstate(divide="ignore"):
+        ranges = np.floor(np.log(np.maximum(times[-1], 1e-300) / times) / np.log(_RANGE))
+    refusals = []
+    for each in np.unique(ranges)[::-1]:
+        own = ranges == each
+        series = None
+        try:
+            series = _Series(graph, chain, found, times[own], budget)
+            series.converge()
+        except OutOfReach as refusal:
+            refusals.append(refusal)
+        if series:
+            values[:, own], errors[:, own] = series.result()
+    if refusals and np.isinf(errors).any(axis=(0, 2)).all():
+        raise refusals[0]
+    return Curves(*values), Curves(*errors)
+
+
+class _Series:
+    """The Fourier series for one range of times."""
+
+    def __init__(
+        self, graph: Graph, chain: Chain, found: list[Period], times: Floats, budget: Budget
+    ) -> None:
+        self._times, self._budget, last = times, budget, float(times[-1])
+        self._period = inversion.PERIOD * last
+        # A law is cut off at the horizon. That is cheaper early, but blurs very small values.
+        is_small = sum(len(period.states) for period in found) <= MAX_UNPROJECTED
+        horizon = self._period / 2 if is_small else _BEYOND * last
+        self._equations = equations = Equations(graph, chain, found, horizon or 1e-100, budget)
+        self._jumps = jumps_until(equations, times[0], _BEYOND * last, budget)
+        self._exact = self._jumps.at(times)
+        self._values, self._errors = np.zeros_like(self._exact), np.full_like(self._exact, math.inf)
+
+        # The rate of a count has impulses, and no measure needs the total time in a state.
+        columns = np.arange(chain.rewards.shape[1])
+        counted = [impulses.indices for period in found for impulses in period.impulses]
+        self._is_count = np.isin(columns, np.concatenate([[FAILURES], *counted]))
+        self._is_wanted = np.stack([~self._is_count, columns < TOTALS + graph.totals.shape[1]])
+        self._largest_rate = floats(abs(chain.rewards).max(axis=0).toarray()).ravel()
+
+    def converge(self) -> None:
+        """Add terms until all values are good enough, or raise the reason why they are not."""
+        last, budget = float(self._times[-1]), self._budget
+        if not last:
+            self._errors[:] = 1e-13 * self._usual_size() * (len(self._jumps.times) > 1)
+            return
+        surrogate = Surrogate(self._equations, budget)
+        self._smoothness = Smoothness(self._equations, surrogate, _BEYOND * last)
+        if self._smoothness.is_flat and not self._jumps.left_out:
+            self._errors[:] = 1e-9 * self._usual_size()
+            return
+        self._solver = Solver(self._equations, surrogate, budget)
+        damping = -math.log(inversion.ALIASING) / self._period
+        transforms = np.zeros((0, len(self._is_count)), dtype=np.complex128)
+        terms, unfinished = _FEWEST_TERMS, np.ones(len(self._times), dtype=np.bool_)
+        while inversion.reach(2 * np.pi * terms / self._period) > self._times[0]:
+            terms += _FEWEST_TERMS
+        while terms <= _MOST_TERMS and 6 * terms * len(self._is_count) < 2 * MAX_FLOATS:
+            further = Frequencies(damping, self._period, range(len(transforms), terms))
+            rewards = self._solver.rewards(further)
+            if not len(transforms):
+                self._mean_rate = damping * abs(rewards[0])
+            transforms = np.vstack([transforms, rewards - self._jumps.transform(further, budget)])
+            self._improve(transforms, further._replace(numbers=range(terms)), unfinished)
+            size = self._usual_size()
+            if terms < _QUICK_TERMS:
+                size = np.minimum(size, self._own_size() + 2 * self._floor() / ERROR)
+            if not (unfinished := (self._errors > ERROR * size).any(axis=(0, 2))).any():
+                return
+            if np.any(self._floor() > ERROR * self._usual_size()):
+                raise OutOfReach(f"by time {last:g}, rounding has spoilt the curves.")
+            terms *= 2
+        problem = f"the curves did not converge to {ERROR:g} by time {last:.10g}"
+        raise OutOfReach(f"{problem}, since some changes are too quick for that span.")
+
+    def result(self) -> tuple[Floats, Floats]:
+        """Return the values and their errors, which are infinite where they are too large."""
+        values = (self._exact + self._values) * self._is_wanted[:, None]
+        errors = np.where(self._errors <= ERROR * self._usual_size(), self._errors, math.inf)
+        return values, errors
+
+    def _improve(self, transforms: Complexes, frequencies: Frequencies, rows: Floats) -> None:
+        """Sum the series at the marked times, and keep each value that has the smaller error."""
+        highest, smoothness = frequencies.angular[-1], self._smoothness
+        earliest = max(
+            smoothness.earliest_trusted(highest), smoothness.earliest_off_lattice(highest)
+        )
+        rows = rows & (self._times >= earliest)
+        sides = smoothness.free_side(
+            self._times, inversion.reach(highest), inversion.side_reach(highest)
+        )
+        totals = transforms[:, self._is_wanted[1]] / frequencies.s[:, None]
+        wanted = np.hstack([transforms[:, self._is_wanted[0]], totals])
+        for side in (inversion.MIDDLE, inversion.LEFT, inversion.RIGHT):
+            if len(own := np.flatnonzero(rows & ((sides == side) | (side == inversion.MIDDLE)))):
+                values, errors = self._inverted(wanted, frequencies, self._times[own], side)
+                errors = _SAFETY * errors + self._floor()[:, own] + 1e-8 * self._own_size()[:, own]
+                better = errors < self._errors[:, own]
+                self._values[:, own] = np.where(better, values, self._values[:, own])
+                self._errors[:, own] = np.where(better, errors, self._errors[:, own])
+
+    def _inverted(
+        self, wanted: Complexes, frequencies: Frequencies, times: Floats, side: int
+    ) -> tuple[Floats, Floats]:
+        """Return the rates and totals without their jumps, and estimates of their errors."""
+
+        def at(times: Floats) -> Floats:
+            self._budget.spend(len(wanted) * (600 + len(times) * (70 + wanted.shape[1])), TASK)
+            found = np.zeros((2, len(times), *self._is_wanted.shape))
+            found[:, :, self._is_wanted] = inversion.invert(wanted, frequencies, times, side)
+            return found.transpose(0, 2, 1, 3)
+
+        values, errors = at(times)
+        if self._jumps.left_out and (span := self._jumps.span):
+            # The jumps that were left out form steps, whose height a smooth curve has halfway.
+            halfway = at((np.floor(times * (1 + SAME_INSTANT) / span) + 0.5) * span)[0]
+            halfway[1] = np.where(self._is_count, halfway[1], values[1])
+            if self._smoothness.is_flat:
+                return halfway, errors
+            errors += abs(halfway - values) / _SAFETY
+        return values, errors
+
+    def _usual_size(self) -> Floats:
+        """Return the sizes to which ERROR refers, by time and column."""
+        totals = np.where(self._is_count, 1, self._times[:, None] * self._largest_rate)
+        sizes = np.stack([np.broadcast_to(self._largest_rate, totals.shape), totals])
+        return np.maximum(sizes, abs(self._exact + self._values))
+
+    def _own_size(self) -> Floats:
+        """Return the size of each value, or that of its whole curve if that is larger."""
+        sizes = self._mean_rate * np.stack([np.ones_like(self._times), self._times])[..., None]
+        return np.maximum(sizes, abs(self._exact + self._values)) * self._is_wanted[:, None]
+
+    def _floor(self) -> Floats:
+        """Return the part of the error that more terms cannot remove."""
+        solver = self._solver
+        absolute = 10 * inversion.ALIASING + TAIL * solver.regenerations + self._jumps.left_out
+        if solver.is_projected:
+            absolute += 1e-8
+        return floats(
+            absolute * self._usual_size() * self._is_wanted[:, None]
+            + solver.leak * self._own_size()
+        )

@@ -1,0 +1,133 @@
+"""The subordinated chain at any age x of a period, as a short sum: exp(Qx) = Σ b_m(x) M_m.
+
+The chain is sampled at many ages, and a singular value decomposition finds the few functions b_m
+that the samples have in common. An integral over a law is then needed for those functions alone.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from consim.exact.budget import Budget
+from consim.exact.regenerative.durations import TAIL
+from consim.exact.regenerative.periods import Period
+from consim.exact.regenerative.piecewise import POINTS, RULE, Piecewise, fitted
+from consim.model.fields import Floats, floats
+
+_TASK = "following the system until a clock fires"
+_ALWAYS_DENSE, _MAX_DENSE = 48, 200  # These count states.
+_TERMS = 24  # The series of exp(Qx) needs this many terms if x is at most one mean step.
+_PROBES, _CHUNK = 3, 64
+
+
+class Subordinated:
+    """The chain of one period, for ages up to `end`."""
+
+    def __init__(self, period: Period, end: float, budget: Budget) -> None:
+        self._budget, self._size = budget, len(period.states)
+        self._rate, self._step = period.uniformised()
+        self._exits = period.exits.sum(axis=1) / self._rate
+        if not (end and period.leaving.any()):  # Nothing moves.
+            self.functions = Piecewise(floats([0, 1]), np.ones((1, 1, 1)))
+            self._matrices, self._weights = None, np.ones((1, 1))
+            return
+        steps = self._rate * end
+        self._count = math.ceil(steps + 9 * math.sqrt(steps) + _TERMS)
+        is_dense = self._size <= _ALWAYS_DENSE or self._size <= min(_MAX_DENSE, steps / 20)
+        sample = self._by_squaring if is_dense else self._by_probing
+        largest = np.zeros(1)
+
+        def weighted(times: Floats) -> Floats:
+            return floats(sample(times.ravel()).reshape(*times.shape, -1) * weight(times))
+
+        def weight(times: Floats) -> Floats:
+            """Return how much an error matters in each panel, which the race seldom reaches."""
+            return np.maximum(period.race.sf(times[:, :1, None]), TAIL)
+
+        def size(_: Floats, values: Floats) -> Floats:
+            """Judge each entry by its own size, so that a small probability keeps its digits."""
+            nonlocal largest
+            largest = np.maximum(largest, abs(values).max(axis=(0, 1) if is_dense else None))
+            return np.maximum(largest, 1e-30)
+
+        octaves = np.arange(max(math.ceil(math.log2(steps)), 0), -1, -1)
+        edges, values = fitted(weighted, np.append(0, end * 0.5**octaves), size)
+        times, samples = RULE.nodes(edges[:-1], edges[1:]), values.reshape(-1, values.shape[-1])
+        common = self._principal(samples / np.maximum(largest, 1e-30))
+        by_panel = common.reshape(len(times), POINTS, -1)
+        self.functions = Piecewise.through(edges, by_panel / weight(times))
+        self._matrices = (common.T @ samples).reshape(-1, *self._step.shape) if is_dense else None
+        if not is_dense:
+            mix = (by_panel * weight(times)).reshape(common.shape)
+            self._weights = mix.T @ self._poisson(times.ravel(), self._count)
+
+    @property
+    def terms(self) -> int:
+        """The number of functions."""
+        return int(self.functions.series.shape[2])
+
+    def apply(self, rows: Floats, mix: Floats | None = None) -> Floats:
+        """Return the product of the rows with each M_m, or with each row of `mix` times the M_m."""
+        mix = np.eye(self.terms) if mix is None else mix
+        if self._matrices is not None:
+            self._budget.spend(5e4 + 0.2 * len(mix) * rows.size * self._size, _TASK)
+            return floats(rows @ np.tensordot(mix, self._matrices, 1))
+        return self._by_steps(rows, mix @ self._weights)
+
+    def _principal(self, samples: Floats) -> Floats:
+        """Return orthonormal columns that span those of the samples."""
+        self._budget.spend(
+            len(samples) * (0.2 * samples.size + 10 * len(samples) * min(samples.shape)), _TASK
+        )
+        if samples.shape[1] > 2 * len(samples):
+            mixing = np.random.default_rng(0).standard_normal((samples.shape[1], len(samples)))
+            samples = samples @ mixing
+        vectors, sizes, _ = np.linalg.svd(samples, full_matrices=False)
+        return floats(vectors[:, sizes > 2e-15 * sizes[0]])
+
+    def _poisson(self, times: Floats, count: int) -> Floats:
+        """Return the chance of each number of steps by each time."""
+        self._budget.spend(30 * len(times) * count + 1e3 * max(len(times) * count - 3e7, 0), _TASK)
+        steps, means = np.arange(count), self._rate * times[:, None]
+        chances = np.exp(special.xlogy(steps, means) - means - special.gammaln(steps + 1))
+        return floats(chances / chances.sum(axis=1, keepdims=True))
+
+    def _by_probing(self, times: Floats) -> Floats:
+        """Return what becomes of a few random rows, which vary with time as the matrix does."""
+        probes = np.random.default_rng(0).standard_normal((_PROBES, self._size))
+        return self._by_steps(probes, self._poisson(times, self._count))
+
+    def _by_steps(self, rows: Floats, weights: Floats) -> Floats:
+        """Return sums of the rows times the powers of one step, with each row of the weights."""
+        work = 1e4 + len(rows) * (self._step.nnz + self._size * (2 + 0.1 * len(weights)))
+        self._budget.spend(weights.shape[1] * work, _TASK)
+        backward, now = self._step.T.tocsr(), np.ascontiguousarray(rows.T)
+        sums = np.zeros((len(weights), rows.size))
+        powers = np.empty((min(_CHUNK, weights.shape[1]), *now.shape))
+        for first in range(0, weights.shape[1], _CHUNK):
+            own = weights[:, first : first + _CHUNK]
+            for index in range(own.shape[1]):
+                powers[index], now = now, backward @ now
+            now[abs(now) < 1e-100] = 0  # Far smaller floats are slow.
+            sums += own @ powers[: own.shape[1]].reshape(own.shape[1], -1)
+        return sums.reshape(len(weights), *now.shape).transpose(0, 2, 1)
+
+    def _by_squaring(self, times: Floats) -> Floats:
+        """Return exp(Qx) at each time, by scaling and squaring, whose terms are all positive."""
+        squarings = np.maximum(np.frexp(self._rate * times)[1], 0)
+        work = (self._size + 1) ** 2 * (0.1 * self._size + 4)
+        self._budget.spend(3e5 + work * (squarings.sum() + len(times)), _TASK)
+        # With a last state for the exits, each row must add up to 1.
+        step = np.eye(self._size + 1)
+        step[:-1, :-1] = self._step.toarray()
+        step[:-1, -1] = self._exits
+        powers = [np.eye(len(step))]
+        for _ in range(_TERMS - 1):
+            powers.append(powers[-1] @ step)
+        found = np.tensordot(self._poisson(times * 0.5**squarings, _TERMS), powers, 1)
+        for done in range(squarings.max()):
+            squares = np.linalg.matrix_power(found[squarings > done], 2)
+            squares[squares < 1e-100] = 0
+            found[squarings > done] = squares / squares.sum(axis=2, keepdims=True)
+        return floats(found[:, :-1, :-1])
