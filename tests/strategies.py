@@ -180,15 +180,36 @@ def scenarios(draw, laws=any_laws, most_groups=3, most_units=7):
     }
 
 
+def one_or_chances(states):
+    """One state, or two or three with chances, of which one may be 0."""
+    chances = st.sampled_from([[0.3, 0.7], [0, 1], [0.1, 0.2, 0.7], [0.5, 0.5, 0]])
+    several = st.tuples(st.permutations(states), chances)
+    tables = several.map(lambda pair: dict(zip(*pair, strict=False)))
+    return st.one_of(st.sampled_from(states), st.sampled_from(states), tables)
+
+
 @st.composite
-def diagrams(draw):
-    states = st.sampled_from("abcd")
-    how = st.one_of(rates.map(lambda r: {"rate": r}), any_laws.map(lambda law: {"time": law}))
-    edges = [("a", "b"), *draw(st.lists(st.tuples(states, states), max_size=6))]
+def diagrams(draw, laws=any_laws):
+    states, names = list("abcd"), list("xyz"[: draw(st.integers(0, 3))])
+    how = [rates.map(lambda r: {"rate": r}), laws.map(lambda law: {"time": law})]
+    optional = {"repair": st.booleans(), "count": st.sampled_from(["m", "n"])}
+    if names:
+        how += [st.sampled_from(names).map(lambda name: {"clock": name})] * 2
+        optional["restart"] = st.lists(st.sampled_from(names), min_size=1, unique=True)
+    further = st.tuples(st.sampled_from(states), one_or_chances(states))
+    edges = [*pairwise(states), *draw(st.lists(further, min_size=2, max_size=8))]
     transitions = [
-        {"from": source, "to": target, "repair": draw(st.booleans()), **draw(how)}
-        for source, target in edges
+        {"from": source, "to": to}
+        | draw(st.one_of(how))
+        | draw(st.fixed_dictionaries({}, optional=optional))
+        for source, to in draw(st.permutations(edges))
     ]
-    up = ["a", *(state for state in dict(edges).values() if draw(st.booleans()))]
-    diagram = {"initial": "a", "up": up, "transitions": transitions, "rewards": {"r": {"b": 2}}}
-    return {"diagram": diagram, "costs": {"revenue": 3, "reward": {"r": 1}}}
+    transitions[0]["count"] = "m"
+    diagram = {
+        "initial": draw(one_or_chances(states)),
+        "up": ["a", *(state for state in states[1:] if draw(st.booleans()))],
+        "clocks": {name: {"time": draw(laws), "resume": draw(st.booleans())} for name in names},
+        "transitions": transitions,
+        "rewards": {"r": {"b": 2}},
+    }
+    return {"diagram": diagram, "costs": {"revenue": 3, "reward": {"r": 1}, "count": {"m": 2}}}

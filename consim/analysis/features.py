@@ -53,6 +53,8 @@ NAMED_CLOCKS = (
     | {"diagram.clocks"}
 )
 COUNTS = frozenset({"diagram.transitions.count", "costs.count"})
+#: A state diagram with clocks that keep running and with counts, which is what rules make.
+ANY_DIAGRAM = STATE_DIAGRAM | NAMED_CLOCKS | COUNTS
 PROCESSES = frozenset({"processes"})
 
 #: The systems of groups that every general method covers.

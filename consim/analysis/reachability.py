@@ -45,18 +45,15 @@ def closed_classes(edges: Any) -> Indices:
 
 def classify_states(diagram: Diagram) -> StateClasses:
     """Divide the states that a history can reach into transient and recurrent ones."""
-    states, possible = diagram.states(), diagram.possible()
-    pairs = [(states[t.from_], states[t.to]) for t in possible]
-    # A state none of whose clocks is sure to end also leads to a copy that cannot be left.
-    sure = {t.from_ for t in diagram.transitions if t.rate or (t.time and t.time.never() == 0)}
-    left = dict.fromkeys(t.from_ for t in possible)
-    unsure = [name for name in left if name not in sure]
-    pairs += [(states[name], len(states) + copy) for copy, name in enumerate(unsure)]
-    names = [*states, *unsure]
-    edges = _edges(pairs, len(names))
-    classes, reached = closed_classes(edges), reachable(edges)
-    transient = {names[state] for state in reached if classes[state] < 0}
-    return StateClasses(transient, {names[state] for state in reached if classes[state] >= 0})
+    table = diagram.table
+    size, kept = len(table.states), diagram.can_win[table.origin] & (table.chance > 0)
+    first = np.flatnonzero(diagram.start)
+    sources = np.append(table.source[table.origin[kept]], np.full(len(first), size))
+    ends = sources, np.append(table.target[kept], first)
+    edges = sparse.csr_array((np.ones(len(sources)), ends), (size + 1, size + 1))
+    reached = np.isin(np.arange(size), reachable(edges, size))
+    classes = closed_classes(edges)[:size]
+    return StateClasses(reached & (classes < 0), reached & (classes >= 0))
 
 
 def farthest_state(diagram: Diagram) -> int:

@@ -30,7 +30,7 @@ def _abstaining(conclusion: Callable[[Model], bool]) -> Callable[[Model], bool]:
 def cannot_fail(model: Model) -> bool:
     """Tell whether the system is sure never to fail."""
     if model.diagram:
-        return set.union(*classify_states(model.diagram)) <= set(model.diagram.up)
+        return bool(model.diagram.is_up[np.logical_or(*classify_states(model.diagram))].all())
     return _survives(model, lambda law: (law.never() == 1) & (law.cdf(sys.float_info.max) == 0))
 
 
@@ -50,7 +50,8 @@ def recovers_at_once(model: Model) -> bool:
     """Tell whether every outage is sure to end in the instant in which it begins."""
     if diagram := model.diagram:
         instant = {t.from_ for t in diagram.transitions if t.time and t.time.sf(0.0) == 0}
-        return set.union(*classify_states(diagram)) <= instant.union(diagram.up)
+        reached = np.array(diagram.table.states)[np.logical_or(*classify_states(diagram))]
+        return set(reached) <= instant.union(diagram.up)
     tasks = [Role.RESTORE] if model.system.restore else [r for r in Role if r.is_maintenance]
     if any(np.any(clocks.law.sf(0.0)) for clocks in model.clocks() if clocks.role in tasks):
         return False
@@ -88,7 +89,7 @@ def _survives(model: Model, harmless: Callable[[Law], Any]) -> bool:
 def ends_down(model: Model) -> bool:
     """Tell whether the system is sure to go down for good, for want of repair."""
     if model.diagram:
-        return classify_states(model.diagram).recurrent.isdisjoint(model.diagram.up)
+        return not model.diagram.is_up[classify_states(model.diagram).recurrent].any()
     restores = [clocks.law for clocks in model.clocks() if clocks.role is Role.RESTORE]
     if any(np.any(law.never() < 1) for law in restores):
         return False

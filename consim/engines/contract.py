@@ -82,7 +82,8 @@ class Start(NamedTuple):
     #: These times are added to the first life of each component, and then to the first interval of
     #: each shock. There is one row for all histories, or one for each. No duration goes below 0.
     delays: Floats = _NO_DELAYS
-    state: int = 0  #: This is the number of the initial state, if the model is a diagram.
+    #: A diagram starts in the state with this number, or by default as its `initial` says.
+    state: int | None = None
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ def assert_same_trace(one, other):
 
 @settings(max_examples=100 if os.environ.get("NUMBA_BOUNDSCHECK") else 300)
 @given(
-    st.one_of(scenarios(any_laws), scenarios(tying_laws), diagrams()),
+    st.one_of(scenarios(any_laws), scenarios(tying_laws), diagrams(), diagrams(tying_laws)),
     st.integers(0, 2**40),
     st.booleans(),
 )

@@ -1,66 +1,19 @@
 """Running the histories of a state diagram, which are walks from state to state."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from consim.analysis.reachability import classify_states
-from consim.engines.contract import ENTRY, Ending, EventKind, Histories, Ties
+from consim.engines.contract import Ending, EventKind, Histories
 from consim.engines.jit import by_reference, entry, inlined
-from consim.engines.kernel.arrays import SYSTEM, Array
+from consim.engines.kernel.arrays import NONE, Array, Record
+from consim.engines.kernel.diagram_arrays import DiagramArrays
 from consim.engines.kernel.log import log_event
 from consim.engines.kernel.uptime import end_of_instant, read_uptime, reset_uptime, toggle_system
-from consim.engines.sampling import Catalog
 from consim.engines.sampling.samplers import draw
-from consim.engines.sampling.streams import rewind
-from consim.model import Model
+from consim.engines.sampling.streams import rewind_one
 from consim.model.readings import TOTALS
 
-_EXIT = np.dtype([("clock", "i8"), ("target", "i8")])
-
-
-class DiagramArrays(NamedTuple):
-    """All the arrays of a state diagram. States are given by their numbers."""
-
-    system: Array
-    up: Array  # By state: whether the system is up.
-    first_exit: Array  # By state: where its transitions start in the next array.
-    exits: Array  # The transitions, sorted by their source and then in the model's order.
-    rewards: Array  # By state and then by total: the rate at which that total grows.
-    streams: Array  # This array and the next are the catalog's.
-    laws: Array
-    due_times: Array  # The time at which each transition out of the present state is due.
-    totals: Array  # They are complete up to the last transition.
-    log: Array
-
-
-def build_diagram(model: Model, catalog: Catalog) -> DiagramArrays:
-    """Lay the diagram out in arrays, as a template that each batch copies."""
-    diagram = model.diagram
-    assert diagram is not None
-    states, up = diagram.states(), set(diagram.up)
-    sources = np.array([states[each.from_] for each in diagram.transitions])
-    pairs = zip(diagram.clock_of(), diagram.transitions, strict=True)
-    exits = [(catalog.first[place] + index, states[each.to]) for (place, index), each in pairs]
-    rates = {f"reward:{name}": by_state for name, by_state in diagram.rewards.items()}
-    rates["passing"] = dict.fromkeys(classify_states(diagram).transient, 1.0)
-    totals = model.totals()
-    rewards = [[rates[total].get(state, 0) for total in totals] for state in states]
-    system = np.zeros(1, SYSTEM)
-    system["tie_relative"], system["tie_most"] = Ties.of(model)
-    return DiagramArrays(
-        system=system,
-        up=np.array([state in up for state in states]),
-        first_exit=np.searchsorted(np.sort(sources), np.arange(len(states) + 1)),
-        exits=np.array(exits, _EXIT)[np.argsort(sources, kind="stable")],
-        rewards=np.array(rewards, dtype=np.float64).ravel(),
-        streams=catalog.streams,
-        laws=catalog.laws,
-        due_times=np.zeros(np.bincount(sources).max()),
-        totals=np.zeros(len(totals)),
-        log=np.zeros(0, ENTRY),
-    )
+_DROPPED = -1.0  # A named clock has this time left until it is drawn.
 
 
 @entry
@@ -76,37 +29,30 @@ def run_walks(
 ) -> None:
     """Run the replications from number `first` on, and write their results to `out`.
 
-    Each starts in the state `initial`. The other arguments are those of a `Batch`. The run stops at
-    the first history that is abandoned.
+    Each starts in the state `initial`, or as the diagram says if that is NONE. The other arguments
+    are those of a `Batch`. The run stops at the first history that is abandoned.
     """
     walk = by_reference(arrays)
     system = walk.system[0]
     for row in range(len(out.endings)):
-        reset_uptime(walk)
-        rewind(walk.streams, first + row)
-        arrays.totals[:] = 0
-        state, ending = initial, Ending.DONE
-        due, target = _enter(walk, state)
+        replication, ending = first + row, Ending.DONE
+        state = _begin(walk, replication, initial)
+        stay = _enter(walk, replication, state)
         for column in range(times.shape[1]):
             time = times[row % len(times), column]
             while ending == Ending.DONE and not (until_failure and system.failures):
-                if due == math.inf:
+                if system.now + stay == math.inf:
                     ending = Ending.AT_REST
-                elif due > end_of_instant(walk, time):
+                elif system.now + stay > end_of_instant(walk, time):
                     break
                 elif system.events > max_events or cancel[0]:
                     ending = Ending.ABANDONED
                 else:
-                    _add_rewards(walk, state, due, walk.totals, 0)
-                    state, system.now = target, due
-                    system.step += 1
-                    system.events += 1
-                    log_event(walk, EventKind.TRANSITION, state)
-                    due, target = _enter(walk, state)
+                    state = _leave(walk, replication, state, stay)
+                    stay = _enter(walk, replication, state)
             stopped = ending == Ending.ABANDONED or (until_failure and system.failures > 0)
             time = system.now if stopped else max(time, system.now)
-            read_uptime(walk, time, out.readings[row, column])
-            _add_rewards(walk, state, time, out.readings[row, column], TOTALS)
+            _read(walk, state, time, out.readings[row, column])
         out.events[row] = out.work[row] = system.events
         out.endings[row] = ending.value
         if ending == Ending.ABANDONED:
@@ -114,32 +60,115 @@ def run_walks(
 
 
 @inlined
-def _enter(walk: Any, state: int) -> tuple[float, int]:
-    """Enter a state, and return when it is left and for which state.
+def _begin(walk: Any, replication: int, state: int) -> int:
+    """Go back to time 0, and return the first state. It is chosen by chance if `state` is NONE."""
+    reset_uptime(walk)
+    for total in range(len(walk.totals)):
+        walk.totals[total] = 0.0
+    for clock in range(len(walk.clocks)):
+        walk.clocks[clock].left = _DROPPED
+    if state == NONE:
+        choice = walk.choices[len(walk.choices) - 1]
+        state = _choose(walk, replication, choice)
+        if choice.branches_end - choice.branches > 1:
+            _record(walk, state)
+    return state
 
-    Every transition draws a time, and the earliest is taken. A tie goes to the one listed first.
-    """
+
+@inlined
+def _enter(walk: Any, replication: int, state: int) -> float:
+    """Enter a state, find when each of its transitions is due, and return the shortest time."""
     system = walk.system[0]
     if walk.up[state] == system.down:
         toggle_system(walk)
-    first, due = walk.first_exit[state], math.inf
+    first, stay = walk.first_exit[state], math.inf
     for number in range(walk.first_exit[state + 1] - first):
-        walk.due_times[number] = system.now + draw(
-            walk.streams, walk.laws, walk.exits[first + number].clock
-        )
-        due = min(due, walk.due_times[number])
-    if due == math.inf:
-        return due, state
-    winner = 0
-    while walk.due_times[winner] > end_of_instant(walk, due):
+        each, duration = walk.exits[first + number], _DROPPED
+        if each.clock != NONE:
+            clock = walk.clocks[each.clock]
+            # A clock that missed a step has been in a state without it.
+            if clock.resumes or clock.step >= system.step - 1:
+                duration = clock.left
+        if duration < 0:
+            duration = _draw(walk, replication, each.stream)
+        if each.clock != NONE:
+            walk.clocks[each.clock].left, walk.clocks[each.clock].step = duration, system.step
+        walk.durations[number] = duration
+        stay = min(stay, duration)
+    return stay
+
+
+@inlined
+def _leave(walk: Any, replication: int, state: int, stay: float) -> int:
+    """End the stay by the first transition that is due then, and return the next state."""
+    system = walk.system[0]
+    first, due = walk.first_exit[state], system.now + stay
+    latest, winner = end_of_instant(walk, due), 0
+    while system.now + walk.durations[winner] > latest:
         winner += 1
-    return due, walk.exits[first + winner].target
+    taken = walk.exits[first + winner]
+    if len(walk.clocks):
+        for number in range(walk.first_exit[state + 1] - first):
+            clock, duration = walk.exits[first + number].clock, walk.durations[number]
+            if clock != NONE:
+                # A clock that tied has no time left, whatever the rounding says.
+                tied = system.now + duration <= latest
+                walk.clocks[clock].left = 0.0 if tied else duration - stay
+        if taken.clock != NONE:
+            walk.clocks[taken.clock].left = _DROPPED
+        for index in range(taken.restarts, taken.restarts_end):
+            walk.clocks[walk.restarts[index]].left = _DROPPED
+    if taken.counter != NONE:
+        walk.totals[taken.counter] += 1
+    _add_rewards(walk, state, due, walk.totals, 0)
+    system.now = due
+    system.step += 1
+    state = _choose(walk, replication, walk.choices[taken.choice])
+    _record(walk, state)
+    return state
+
+
+@inlined
+def _choose(walk: Any, replication: int, choice: Record) -> int:
+    """Return the target of one of the choice's branches, by their chances."""
+    branch, last = int(choice.branches), choice.branches_end - 1
+    if branch < last:
+        rest = _draw(walk, replication, choice.stream) - walk.branches[branch].chance
+        while rest >= 0 and branch < last:
+            branch += 1
+            rest -= walk.branches[branch].chance
+    return int(walk.branches[branch].target)
+
+
+@inlined
+def _draw(walk: Any, replication: int, stream: int) -> float:
+    """Draw from a stream. A history uses few of a large diagram's, so each is rewound on demand."""
+    if walk.rewound_for[stream] != replication:
+        walk.rewound_for[stream] = replication
+        rewind_one(walk.streams, stream, replication)
+    return draw(walk.streams, walk.laws, stream)
+
+
+@inlined
+def _record(walk: Any, state: int) -> None:
+    """Count the move into this state as an event, and log it."""
+    walk.system[0].events += 1
+    log_event(walk, EventKind.TRANSITION, state)
+
+
+@inlined
+def _read(walk: Any, state: int, time: float, reading: Array) -> None:
+    """Fill in the reading at `time`, given that the history stays in `state` until then."""
+    read_uptime(walk, time, reading)
+    for total in range(len(walk.totals)):
+        reading[TOTALS + total] = walk.totals[total]
+    _add_rewards(walk, state, time, reading, TOTALS)
 
 
 @inlined
 def _add_rewards(walk: Any, state: int, until: float, into: Array, start: int) -> None:
-    """Write the totals as they are after staying in `state` until then to `into`, from `start`."""
-    for total in range(len(walk.totals)):
-        rate = walk.rewards[state * len(walk.totals) + total]
-        earned = rate * (until - walk.system[0].now) if rate else 0.0
-        into[start + total] = walk.totals[total] + earned
+    """Add what `state` earns from now until then to the totals, which lie in `into` at `start`."""
+    for index in range(len(walk.rewarded)):
+        rate = walk.rewards[state * len(walk.rewarded) + index]
+        if rate:  # The time may be infinite.
+            into[start + walk.rewarded[index]] += rate * (until - walk.system[0].now)

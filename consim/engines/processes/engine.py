@@ -15,7 +15,7 @@ from consim.model import Model
 from consim.model.readings import columns
 
 SIMPY = features.Method(
-    "the SimPy engine", features.CORE | features.STATE_DIAGRAM | features.PROCESSES
+    "the SimPy engine", features.CORE | features.ANY_DIAGRAM | features.PROCESSES
 )
 
 

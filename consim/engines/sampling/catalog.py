@@ -7,7 +7,7 @@ import numpy as np
 from consim.engines.jit import interpret
 from consim.engines.sampling.packing import Packer
 from consim.engines.sampling.samplers import draw
-from consim.engines.sampling.streams import KEY, LAW, WORDS, keys, rewind
+from consim.engines.sampling.streams import KEY, LAW, WORDS, Streams, keys, rewind_one
 from consim.errors import InputError, KeyPath
 from consim.model import Model
 from consim.model.laws import Uniform
@@ -43,10 +43,13 @@ class Catalog:
 
         It runs the samplers as plain Python. That needs no compiler, and gives the same bits.
         """
-        streams = self.streams.copy()
-        interpret(rewind, (streams, replication))
+        # A history may use few of many streams, so each is copied and rewound on its first draw.
+        streams: dict[int, Streams] = {}
 
         def next_duration(clock: int) -> float:
-            return float(interpret(draw, (streams, self.laws, clock)))
+            if clock not in streams:
+                streams[clock] = self.streams[WORDS * clock : WORDS * (clock + 1)].copy()
+                interpret(rewind_one, (streams[clock], 0, replication))
+            return float(interpret(draw, (streams[clock], self.laws, 0)))
 
         return next_duration

@@ -44,10 +44,16 @@ def _mix(z: np.uint64) -> np.uint64:
 @inlined
 def rewind(streams: Streams, replication: int) -> None:
     """Put every stream at its start for this replication."""
-    salt = _mix((np.uint64(replication) + np.uint64(1)) * _STEP)
     for clock in range(len(streams) // WORDS):
-        streams[WORDS * clock + STATE] = _mix(streams[WORDS * clock + KEY] ^ salt)
-        streams[WORDS * clock + DRAWN] = 0
+        rewind_one(streams, clock, replication)
+
+
+@inlined
+def rewind_one(streams: Streams, clock: int, replication: int) -> None:
+    """Put one clock's stream at its start for this replication."""
+    salt = _mix((np.uint64(replication) + np.uint64(1)) * _STEP)
+    streams[WORDS * clock + STATE] = _mix(streams[WORDS * clock + KEY] ^ salt)
+    streams[WORDS * clock + DRAWN] = 0
 
 
 @inlined

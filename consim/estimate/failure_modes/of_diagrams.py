@@ -90,7 +90,7 @@ def diagram_modes(
     rates, shrink = visits / span, np.ones(size)
     if grid.horizon == math.inf and not until_failure:
         # A state that is left for good decides a whole history, and each history passes it once.
-        transient = np.isin(names, list(classify_states(diagram).transient))
+        transient = classify_states(diagram).transient
         rates, shrink = (
             np.where(transient, visits / history, rates),
             np.where(transient, history / span, 1),
