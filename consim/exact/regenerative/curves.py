@@ -45,19 +45,20 @@ def regenerative_curves(
     found = periods(graph, chain.rewards.shape[1])
     values = np.zeros((2, len(times), chain.rewards.shape[1]))
     errors = np.full_like(values, math.inf)
-    with np.errstate(divide="ignore"):
-        ranges = np.floor(np.log(np.maximum(times[-1], 1e-300) / times) / np.log(_RANGE))
-    refusals = []
-    for each in np.unique(ranges)[::-1]:
-        own = ranges == each
-        series = None
-        try:
-            series = _Series(graph, chain, found, times[own], budget)
-            series.converge()
-        except OutOfReach as refusal:
-            refusals.append(refusal)
+    pending, refusals = np.ones(len(times), dtype=np.bool_), []
+    while pending.any():
+        last = times[pending][-1]
+        own, series = pending & (times >= last / _RANGE), None
+        # Hard times must leave some work for the earlier ones.
+        with budget.part(budget.work / (2 if times[pending][0] < last / 2 else 1)) as part:
+            try:
+                series = _Series(graph, chain, found, times[own], part)
+                series.converge()
+            except OutOfReach as refusal:
+                refusals.append(refusal)
         if series:
             values[:, own], errors[:, own] = series.result()
+        pending &= (times < last / 2) & np.isinf(errors).any(axis=(0, 2))
     if refusals and np.isinf(errors).any(axis=(0, 2)).all():
         raise refusals[0]
     return Curves(*values), Curves(*errors)
@@ -84,6 +85,7 @@ class _Series:
         counted = [impulses.indices for period in found for impulses in period.impulses]
         self._is_count = np.isin(columns, np.concatenate([[FAILURES], *counted]))
         self._is_wanted = np.stack([~self._is_count, columns < TOTALS + graph.totals.shape[1]])
+        self._is_signed = chain.rewards.min(axis=0).toarray().ravel() < 0
         self._largest_rate = floats(abs(chain.rewards).max(axis=0).toarray()).ravel()
 
     def converge(self) -> None:
@@ -113,7 +115,10 @@ class _Series:
             size = self._usual_size()
             if terms < _QUICK_TERMS:
                 size = np.minimum(size, self._own_size() + 2 * self._floor() / ERROR)
-            if not (unfinished := (self._errors > ERROR * size).any(axis=(0, 2))).any():
+            unfinished = (self._errors > ERROR * size).any(axis=(0, 2))
+            if terms > _QUICK_TERMS:  # Early times need fewer terms in a series of their own.
+                unfinished &= self._times >= last / 2
+            if not unfinished.any():
                 return
             if np.any(self._floor() > ERROR * self._usual_size()):
                 raise OutOfReach(f"by time {last:g}, rounding has spoilt the curves.")
@@ -124,6 +129,7 @@ class _Series:
     def result(self) -> tuple[Floats, Floats]:
         """Return the values and their errors, which are infinite where they are too large."""
         values = (self._exact + self._values) * self._is_wanted[:, None]
+        values = np.where(self._is_signed, values, np.maximum(values, 0))
         errors = np.where(self._errors <= ERROR * self._usual_size(), self._errors, math.inf)
         return values, errors
 
@@ -142,7 +148,7 @@ class _Series:
         for side in (inversion.MIDDLE, inversion.LEFT, inversion.RIGHT):
             if len(own := np.flatnonzero(rows & ((sides == side) | (side == inversion.MIDDLE)))):
                 values, errors = self._inverted(wanted, frequencies, self._times[own], side)
-                errors = _SAFETY * errors + self._floor()[:, own] + 1e-8 * self._own_size()[:, own]
+                errors = _SAFETY * errors + self._floor()[:, own] + ERROR / 10 * self._own_size()[:, own]
                 better = errors < self._errors[:, own]
                 self._values[:, own] = np.where(better, values, self._values[:, own])
                 self._errors[:, own] = np.where(better, errors, self._errors[:, own])

@@ -20,7 +20,7 @@ ALIASING = 1e-14
 #: A value's error is judged by filters that are cut off at these shares of the highest frequency.
 _CUT_OFFS = (1, 0.75, 0.5)
 #: The filter's mean reaches this many radians of its cut-off frequency to either side.
-_REACH = 80
+_REACH = 92
 _DISTANCES = 2.5 - 1.5 * np.cos(np.linspace(0, np.pi, 8))  # These are multiples of the reach.
 _EXTRAPOLATION = np.linalg.solve(np.vander(_DISTANCES, increasing=True).T, np.eye(8)[0])
 LEFT, MIDDLE, RIGHT = -1, 0, 1
