@@ -40,7 +40,7 @@ class _TooManyTerms(OutOfReach):
     """A formula is too long. This is the only refusal against which fewer symbols help."""
 
 
-FORMULAS = features.Method("the symbolic solver", features.CORE | features.STATE_DIAGRAM)
+FORMULAS = features.Method("the symbolic solver", features.CORE | features.ANY_DIAGRAM)
 
 
 def formula(

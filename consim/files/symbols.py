@@ -1,7 +1,7 @@
 """Turning a model's rates and costs into SymPy expressions in its parameters."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from graphlib import TopologicalSorter
 from typing import Any
@@ -88,7 +88,8 @@ def _names(model: Model, keep: set[str] | None) -> dict[str, Any]:
     uses = {name: _uses(written, given) for name, written in given.items()}
     order = list(TopologicalSorter(uses).static_order())
     _, stepwise, counts = influence(model)
-    numbers = _used_in_structure(document, given) | stepwise | counts
+    numbers = {name for text in _structural_texts(document) for name in _uses(text, given)}
+    numbers |= stepwise | counts
     for name in reversed(order):
         numbers.update(uses[name] if name in numbers else ())
     names: dict[str, Any] = {"e": sympy.E, "pi": sympy.pi, "true": sympy.S(1), "false": sympy.S(0)}
@@ -114,17 +115,20 @@ def _uses(written: Any, given: Mapping[str, Any]) -> list[str]:
     return parse(written).uses(given) if isinstance(written, str) else []
 
 
-def _used_in_structure(written: Any, given: Mapping[str, Any], inside: bool = False) -> set[str]:
-    """Return the parameters that appear under any of the structural keys."""
+def _structural_texts(written: Any, place: tuple[str, ...] = ()) -> Iterator[str]:
+    """Yield the expressions under any of the structural keys."""
     if isinstance(written, str):
-        return set(_uses(written, given) if inside else ())
-    if isinstance(written, Mapping):
-        entries = [
-            (v, k in _STRUCTURAL) for k, v in written.items() if k not in ("parameters", "claims")
-        ]
-    else:
-        entries = [(v, inside) for v in written] if isinstance(written, list | tuple) else []
-    return set().union(*(_used_in_structure(value, given, within) for value, within in entries))
+        if place[-1] in _STRUCTURAL:
+            yield written
+    elif isinstance(written, Mapping):
+        # In a diagram or among the costs, a key such as "n" is the user's own name.
+        has_names = place[:1] in (("diagram",), ("costs",)) and "law" not in written
+        for key, value in written.items():
+            if place or key not in ("parameters", "claims"):
+                yield from _structural_texts(value, (*place, "" if has_names else key))
+    elif isinstance(written, list | tuple):
+        for value in written:
+            yield from _structural_texts(value, place)
 
 
 def _expression(written: Any, value: float, names: Mapping[str, Any]) -> Any:
@@ -166,6 +170,9 @@ def _convert_part(part: Part, written: Mapping[str, Any], names: dict[str, Any])
         }
         names = {"n": sympy.S(part.n)} | names | columns
     changed = {k: _convert(v, written.get(k), names) for k, v in part if k not in _STRUCTURAL}
+    for key in ("initial", "to"):
+        if isinstance(changed.get(key), str):  # Its chance would be the float 1.0, and spread.
+            changed[key] = {changed[key]: sympy.S(1)}
     if isinstance(part, laws.CopulaRate) and part.x is not None:
 
         def rate(index: int) -> Any:

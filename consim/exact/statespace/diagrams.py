@@ -24,7 +24,8 @@ def diagram_graph(diagram: Diagram, budget: Budget, until_failure: bool, number:
     for column, rates in enumerate(diagram.reward_rates.values()):
         totals[:, column] = rates
     total = np.where(table.counter < 0, -1, first_count + table.counter)
-    np.add.at(totals, (table.source[total >= 0], total[total >= 0]), table.rate[total >= 0])
+    counted = (total >= 0) & table.rate.astype(np.bool_)
+    np.add.at(totals, (table.source[counted], total[counted]), table.rate[counted])
 
     rates = (table.rate[table.origin] * table.chance).astype(number)
     branches = np.flatnonzero(rates)

@@ -54,7 +54,8 @@ def general_diagram(
     for name, expression in expansion.rules.rewards.items():
         pairs = zip(table.states, _values(expression, states, names), strict=True)
         rewards[name] = {state: value for state, value in pairs if value != 0}
-    return diagram.patched(transitions=table, clocks=clocks, rewards=rewards)
+    initial = {table.states[0]: sympy.S(1)}
+    return diagram.patched(initial=initial, transitions=table, clocks=clocks, rewards=rewards)
 
 
 def vanishing_symbols(model: Model, names: Names) -> set[str]:
