@@ -42,11 +42,15 @@ def _decided(word: str, *operands: Any) -> Any:
     if word == "if":
         condition = _decided("not", operands[0])
         return condition if _is_fault(condition) else operands[2 if condition else 1]
-    values = (float(x) if not _is_fault(x) and x.is_extended_real else math.nan for x in operands)
-    if math.isnan(value := LOGIC[word](*values)):
+    if math.isnan(value := LOGIC[word](*map(_float, operands))):
         problem = "no formula: a condition has no exact value. Use consim solve."
         return InputError(problem, code="no-exact-answer")
     return sympy.S(int(value))
+
+
+def _float(value: Any) -> float:
+    is_real = not _is_fault(value) and value.is_number and value.is_extended_real
+    return float(value) if is_real else math.nan
 
 
 def _postponing(operation: Callable[..., Any], *operands: Any) -> Any:

@@ -15,7 +15,7 @@ from consim.spelling import known_as
 
 Names = frozenset[str]
 #: These keys hold labels.
-_OTHER_KEYS = (*WORD_KEYS, "from", "count", "clock", "restart")
+_OTHER_KEYS = (*WORD_KEYS, "time_unit", "from", "count", "clock", "restart")
 
 
 class Influence(NamedTuple):
@@ -38,6 +38,8 @@ class _Term(NamedTuple):
 
 def influence(model: Model) -> Influence:
     """Sort the parameters by how they act, also where that is through other parameters."""
+    if not model.has_source:
+        return Influence()
     document = model.source.document
     given = {**document.get("parameters", {}), **model.source.changes}
     names = {name: _parameter(name, value) for name, value in model.parameters.items()}

@@ -9,6 +9,7 @@ from consim.errors import InputError
 from consim.estimate.intervals import Interval
 from consim.exact.budget import OutOfReach
 from consim.files import load
+from consim.files.influence import influence
 from consim.model import Model
 from consim.model.measures import MeasureRequest
 from consim.progress import Progress
@@ -22,7 +23,7 @@ from consim.studies.slopes import NOT_FINITE, neighbours, simulated_slopes, solv
 Slopes = dict[MeasureRequest, tuple[Interval, float | None]]
 _BY_STEPS = Interval(
     None,
-    note="This parameter stands only in conditions, so the measure changes by jumps. Use sweep.",
+    note="This parameter acts through a condition, so the measure changes by jumps. Use sweep.",
     method="none",
 )
 
@@ -83,7 +84,7 @@ def sensitivity(
     with Progress(evaluator.progress) as bar:
         own = evaluator.precise(model, requests)
         for number, name in enumerate(names, 1):
-            steps = acts_by_steps(model, name)
+            steps, in_condition = acts_by_steps(model, name), name in influence(model).stepwise
             whole = (steps and model.parameters[name].is_integer()) or is_whole(model, name)
             if steps and not whole:
                 slopes: Slopes = dict.fromkeys(requests, (_BY_STEPS, None))
@@ -91,6 +92,8 @@ def sensitivity(
                 slopes = (_differences if whole else _derivatives)(evaluator, name, requests, own)
             for request in requests:
                 slope, value = slopes[request]
+                if in_condition and not whole and slope.value == 0:
+                    slope = _BY_STEPS  # The measure is flat here, but may jump close by.
                 elasticity = None
                 if slope.value is not None and value and math.isfinite(value):
                     elasticity = slope.value * model.parameters[name] / value + 0.0

@@ -86,6 +86,13 @@ TARGETS = {
         '\ny = { links = [["in", "x"], ["x", "out"]], two_way = [["in", "a"], ["a", "x"]] }',
         lambda c: file(c, "s.toml"),
     ),
+    "rules": (
+        '[diagram]\nvariables = { a = 0, A = "1" }\nup = "0 <= a < 2 or not A"\nrewards.r = "a"\n'
+        'events.e = { rate = "2 - a", outcomes = [{ probability = 1, set = { a = "a + 1" } }] }\n'
+        'events.f = { when = "a", time = { law = "fixed", value = "if(a == 1, 2, 1 / a)" }, '
+        'restart = ["f"], set = { a = 0, A = "not A" } }',
+        lambda c: file(c, "s.toml"),
+    ),
     "units": ("Title\nposition;a;b (h)\n1;0,5;1 200\n2;3;1e-3\n", units),
     "sheet": (WORKBOOK[SHEET].decode(), sheet),
     "times": (

@@ -1,42 +1,55 @@
 """The law of an event's `time`, with a variant for each of the forms that the states give it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from consim.errors import InputError
-from consim.files.expression import WORD_KEYS, Expression, parse
+from consim.files.expression import NUMERIC, WORD_KEYS, Expression, parse
 from consim.files.rules.states import States, distinct
 from consim.files.scope import Scope
 from consim.model.fields import Floats
 from consim.model.laws import Exponential, Law
-from consim.model.laws.base import LawList, as_law, check_distinct
+from consim.model.laws.base import MAX_DISTINCT, LawList, as_law, check_distinct
 from consim.spelling import known_as
 
 
 def law_in(written: Any, states: States) -> tuple[Law, NDArray[np.int64]]:
     """Return the law, with an entry for each variant if there are several, and each state's."""
     expressions = [each for each in expressions_in(written) if each.uses(states.variables)]
-    known, columns = {*states.variables, *states.constants}, list[Floats]()
-    for expression in expressions:
-        if any(known_as(name, known) not in known for name in expression.names):
-            # It is a function of the age x, which may differ wherever its variables do.
-            columns += states.columns(expression.uses(states.variables)).values()
-        else:
-            columns.append(states.evaluate(expression))
+    columns = [column for each in expressions for column in _values_within(each, states)]
     firsts, variant = distinct(columns, len(states))
     law = _one_law(written, states[:1], names_state=bool(expressions))
     if len(firsts) > 1:
-        parts = list(_laws(written, states[firsts]))
-        if len(parts) > 1:
+        parts = _laws(written, states[firsts])
+        if (law := next(parts)).size != len(firsts):
+            found = [law, *islice(parts, MAX_DISTINCT)]
             check_distinct(len(firsts))
-            laws = (part.at(index) for part in parts for index in range(part.size or 1))
-            parts = [LawList(laws=tuple(laws))]
-        (law,) = parts
+            entries = (part.at(index) for part in found for index in range(part.size or 1))
+            law = LawList(laws=tuple(entries))
     return law, variant
+
+
+def _values_within(expression: Expression, states: States) -> list[Floats]:
+    """Return the expression's value by state, or if it uses the age x, those of its other parts."""
+    found = []
+
+    def apply(operation: Callable[..., Any], *operands: Any) -> Any:
+        if all(operand is not None for operand in operands):
+            return operation(*operands)
+        found.extend(operands)
+        return None
+
+    known = {**states.constants, **states.columns(expression.uses(states.variables))}
+    names = {name: known.get(known_as(name, known)) for name in expression.names}
+    operations = {word: partial(apply, operation) for word, operation in NUMERIC.items()}
+    value = expression.evaluate(names, operations)
+    return [each for each in (*found, value) if np.ndim(each)]
 
 
 def unused_law(written: Any, start: States) -> Law:

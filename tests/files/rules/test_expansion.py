@@ -107,6 +107,7 @@ def test_an_expression_may_be_as_long_as_anywhere_else():
             [1, 4, 5],
         ),
         ({"law": "hazard", "rate": "x * pi / 2 / j^2"}, [1, 2, 3]),
+        ({"law": "hazard", "rate": "x * pi / 2 / min(j, 2)^2"}, [1, 2, 2]),
         ({"law": "empirical", "values": ["j", "3 * j"]}, [2, 4, 6]),
         ({"law": "scipy", "name": "gamma", "a": "j"}, [1, 2, 3]),
         ({"law": "fixed", "value": "6 / (4 - j)"}, [2, 3, 6]),

@@ -49,6 +49,12 @@ def test_a_threshold_has_no_slope():
     assert caught.value.code == "unsupported-feature"
 
 
+def test_a_threshold_that_also_has_a_price_has_a_slope_only_for_profit():
+    model = consim.load(k_out_of_n(k=1.5) | {"costs": {"service": "3 * k"}})
+    rows = consim.sensitivity(model, "k", measures=[MEASURE, "profit_rate"])
+    assert [row.value for row in rows] == [None, pytest.approx(-3)]
+
+
 def test_a_search_tries_every_whole_number():
     best = consim.optimize(
         consim.load(k_out_of_n()),
