@@ -2,14 +2,12 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from difflib import get_close_matches
 from typing import Any
 
-from consim.analysis.reachability import unconnected
+from consim.analysis.diagram_lint import diagram_warnings
 from consim.errors import KeyPath, Message, dotted
 from consim.model.blocks.building import blocks_left_out
 from consim.model.blocks.network import Network
-from consim.model.diagram import Diagram
 from consim.model.fields import is_list
 from consim.model.model import Model
 from consim.spelling import spelt_out
@@ -20,7 +18,7 @@ def lint_warnings(model: Model) -> Iterator[Message]:
     for place, why in _keys_without_effect(model):
         yield Message("no-effect", f"{dotted(place)} has no effect: {why}.")
     if model.diagram:
-        yield from (Message("stray-state", text) for text in _stray_states(model.diagram))
+        yield from diagram_warnings(model.diagram)
     yield from (Message("no-effect", text) for text in _groups_left_out(model))
     yield from (Message("no-effect", text) for text in _dead_ends(model))
     if model.has_source:
@@ -84,21 +82,6 @@ def _depends_on_position(written: Any, key: str = "") -> bool:
     if is_list(written):
         return key not in ("laws", "weights") or any(map(_depends_on_position, written))
     return isinstance(written, str) and bool(re.search(r"\bi\b", written))
-
-
-def _stray_states(diagram: Diagram) -> Iterator[str]:
-    """Yield warnings about states with no way in or no way out, which a misspelt name creates."""
-    if unreachable := unconnected(diagram):
-        first, others = unreachable[0], len(unreachable) - 1
-        more = f" or to {others} more" if others else ""
-        yield f'diagram: no way leads from "{diagram.initial}" to "{first}"{more}. Check names.'
-    left = {each.from_ for each in diagram.transitions}
-    ends = [name for name in diagram.states() if name not in left and name not in diagram.up]
-    for name in ends[:10]:
-        if any(map(str.isdigit, name)):  # Numbered names are alike on purpose.
-            continue
-        if similar := get_close_matches(name, left, n=1, cutoff=0.65):
-            yield f'diagram: no transition leaves "{name}". Did you mean "{similar[0]}"?'
 
 
 def _keys_without_effect(model: Model) -> Iterator[tuple[KeyPath, str]]:

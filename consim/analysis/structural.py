@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from consim.analysis import features
-from consim.analysis.reachability import classify_states
+from consim.analysis.state_classes import classify_states
 from consim.model.group import Equipment
 from consim.model.keys import tables
 from consim.model.laws import Law
@@ -17,7 +17,7 @@ from consim.model.model import Model
 
 #: Each function here answers False, for "not known to be so", about any other model.
 STRUCTURAL_ANALYSIS = features.Method(
-    "the structural analysis", features.CORE | features.STATE_DIAGRAM
+    "the structural analysis", features.CORE | features.ANY_DIAGRAM
 )
 
 
@@ -30,7 +30,7 @@ def _abstaining(conclusion: Callable[[Model], bool]) -> Callable[[Model], bool]:
 def cannot_fail(model: Model) -> bool:
     """Tell whether the system is sure never to fail."""
     if model.diagram:
-        return bool(model.diagram.is_up[np.logical_or(*classify_states(model.diagram))].all())
+        return bool(model.diagram.is_up[classify_states(model.diagram).reached].all())
     return _survives(model, lambda law: (law.never() == 1) & (law.cdf(sys.float_info.max) == 0))
 
 
@@ -49,9 +49,8 @@ def may_never_fail(model: Model) -> bool:
 def recovers_at_once(model: Model) -> bool:
     """Tell whether every outage is sure to end in the instant in which it begins."""
     if diagram := model.diagram:
-        instant = {t.from_ for t in diagram.transitions if t.time and t.time.sf(0.0) == 0}
-        reached = np.array(diagram.table.states)[np.logical_or(*classify_states(diagram))]
-        return set(reached) <= instant.union(diagram.up)
+        lasts = diagram.races.by_state(diagram.races.extremes(lambda law: law.sf(0.0))[1]) > 0
+        return bool(diagram.is_up[classify_states(diagram).reached & lasts].all())
     tasks = [Role.RESTORE] if model.system.restore else [r for r in Role if r.is_maintenance]
     if any(np.any(clocks.law.sf(0.0)) for clocks in model.clocks() if clocks.role in tasks):
         return False
@@ -63,8 +62,8 @@ def recovers_at_once(model: Model) -> bool:
 def starts_up(model: Model) -> bool:
     """Tell whether the system is sure to be up at time 0."""
     if diagram := model.diagram:
-        timed = (each.time for each in diagram.transitions if each.from_ == diagram.initial)
-        return diagram.initial in diagram.up and not any(law and law.cdf(0.0) for law in timed)
+        due_at_once = diagram.table.source[diagram.races.each(lambda law: law.cdf(0.0)) > 0]
+        return bool(diagram.is_up[diagram.start > 0].all() and not diagram.start[due_at_once].any())
     return _survives(model, lambda law: law.cdf(0.0) == 0)
 
 
@@ -113,6 +112,9 @@ def _is_lost(equipment: Equipment, struck: bool) -> bool:
 def is_deterministic(model: Model) -> bool:
     """Tell whether all histories are the same, since nothing is left to chance."""
     fixed = all(_has_one_value(clocks.law) for clocks in model.clocks())
+    if diagram := model.diagram:
+        branches = np.count_nonzero(diagram.table.chance) + np.count_nonzero(diagram.start)
+        return fixed and bool(branches == len(diagram.table) + 1)
     parts = (table.part for table in tables(model))
     chances = [getattr(part, key) for part in parts for key in part.keys_marked(Mark.CHANCE)]
     return fixed and set(chances) <= {0, 1}

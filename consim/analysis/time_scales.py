@@ -4,11 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from consim.analysis.running_clocks import ageing_clocks, prospects
+from consim.analysis.state_classes import classify_states
 from consim.errors import Message, dotted
 from consim.model import Diagram, Model
 from consim.model.fields import Floats
 from consim.model.laws import Exponential, Law, LawList
 from consim.model.marks import Role
+from consim.model.races import Course
 
 #: An event has to occur about this many times for its effect to show in an interval.
 ENOUGH = 30
@@ -27,8 +30,7 @@ def settling_time(model: Model) -> float:
     time that a crew needs to repair all its units.
     """
     if model.diagram:
-        sojourns = _long_sojourns(model.diagram)
-        return 5 * min(sum(sojourns.values()), 20 * max(sojourns.values(), default=0))
+        return 5 * _longest_scale(model.diagram)
     spans = [0.0]
     backlog = dict.fromkeys(model.crews, 0.0)
     for _, group, equipment in model.equipment():
@@ -55,11 +57,11 @@ def settling_time(model: Model) -> float:
 
 def longest_outage(model: Model) -> float:
     """Return a generous bound on the mean down time: long repairs, done one after another."""
-    if model.diagram:
-        sojourns = _long_sojourns(model.diagram)
-        return sum(
-            sojourns.get(s, np.inf) for s in model.diagram.states() if s not in model.diagram.up
-        )
+    if diagram := model.diagram:
+        # A clock can outlast many stays, if the system goes from one down state to another.
+        down, lives = ~diagram.is_up, _long_lives(diagram)
+        outlasting = [life for course, life in lives if down[course.held].any()]
+        return float(sum([*_long_sojourns(diagram)[down].tolist(), *outlasting]))
     cut = model.smallest_cut
     repairs = [
         _long_duration(clocks.law) for clocks in model.clocks() if clocks.role.occupies_repairer
@@ -75,14 +77,15 @@ def slow_transition_warnings(diagram: Diagram, observed: float) -> Iterator[Mess
 
     This stands in for the analysis of failure modes where a diagram is too large for that.
     """
-    slowest = max(
-        diagram.possible(),
-        key=lambda each: 1 / each.rate if each.rate else _long_duration(each.law, 0.5),
-    )
-    if observed * (slowest.rate or 1 / (_long_duration(slowest.law, 0.5) or 1e-300)) < ENOUGH:
+    table = diagram.table
+    medians = diagram.races.each(lambda law: _long_durations(law, 0.5))
+    rates = np.where(table.rate > 0, table.rate, 1 / np.maximum(medians, 1e-300))[table.origin]
+    possible = diagram.can_win[table.origin] & (table.chance > 0)
+    expected = np.where(possible, observed * rates * table.chance, np.inf)
+    if expected.min(initial=np.inf) < ENOUGH:
         yield Message(
             "slow-transition",
-            f'The transition from "{slowest.from_}" to "{slowest.to}" is too slow for the time '
+            f"The transition {table.route(int(expected.argmin()))} is too slow for the time "
             "simulated, so the long-run intervals may miss its effect. Try consim solve.",
         )
 
@@ -107,20 +110,54 @@ def heavy_tail_warnings(model: Model) -> Iterator[Message]:
         )
 
 
-def _long_sojourns(diagram: Diagram) -> dict[str, float]:
-    """Return for each state that can be left a sojourn time that is seldom exceeded."""
-    sojourns: dict[str, float] = {}
-    for each in diagram.possible():
-        span = np.log(100) / each.rate if each.rate else _long_duration(each.law)
-        sojourns[each.from_] = min(span, sojourns.get(each.from_, np.inf))
-    return sojourns
+def _longest_scale(diagram: Diagram) -> float:
+    """Return the longer of a long tour of the states, and a long life of a clock that runs on."""
+    sources = diagram.table.source[diagram.can_win]
+    in_order = sources[np.sort(np.unique(sources, return_index=True)[1])]
+    sojourns = _long_sojourns(diagram)[in_order].tolist()
+    spans = [tour := min(sum(sojourns), 20 * max(sojourns, default=0))]
+    for course, life in _long_lives(diagram):
+        spans.append(life)
+        # A draw that never ends takes many cycles to turn up, and lasts until it is dropped.
+        chances = course.law.never()
+        if (rarest := float(np.min(chances, where=chances > 0, initial=1))) < 1:
+            endless = _long_life(diagram, course, 0.0)
+            spans.append(min(endless, (life + tour) / rarest))
+    return float(max(spans))
+
+
+def _long_sojourns(diagram: Diagram) -> Floats:
+    """Return for each state a sojourn time that is seldom exceeded, or infinity if it is final."""
+    rates, races = diagram.table.rate, diagram.races
+    with np.errstate(divide="ignore"):
+        spans = np.where(rates > 0, np.log(100) / rates, races.extremes(_long_durations)[1])
+    return races.by_state(np.where(diagram.can_win, spans, np.inf))
+
+
+def _long_lives(diagram: Diagram) -> list[tuple[Course, float]]:
+    """Return each clock that ages from state to state, with a life that is seldom exceeded."""
+    return [
+        (course, _long_life(diagram, course, np.log(100) / (_long_duration(course.law) or 1e-100)))
+        for course in ageing_clocks(diagram)
+    ]
+
+
+def _long_life(diagram: Diagram, course: Course, rate: float) -> float:
+    """Return a long time from drawing a clock that fires at this rate, until it is dropped."""
+    lives = prospects(diagram, course, rate).life[course.runs & classify_states(diagram).reached]
+    return float(np.log(100) * lives.max(initial=0))
 
 
 def _long_duration(law: Law, beyond: float = 0.01) -> float:
     """Return a time that at most the share `beyond` of each position's finite durations exceed."""
+    return float(_long_durations(law, beyond).max())
+
+
+def _long_durations(law: Law, beyond: float = 0.01) -> Floats:
+    """Return for each position a time that the share `beyond` of its finite durations exceed."""
     never = law.never()
     with np.errstate(all="ignore"):
-        return float(_finite(law.upper_quantile(never + beyond * (1 - never))).max())
+        return _finite(law.upper_quantile(never + beyond * (1 - never)))
 
 
 def _finite(times: Floats) -> Floats:

@@ -13,7 +13,7 @@ from consim.estimate.rare import would_help
 from consim.estimate.transient import Transient
 from consim.exact.answers import ACCURACY, Answer
 from consim.model import Model, Run
-from consim.model.measures import SHARES, MeasureRequest, listed
+from consim.model.measures import SHARES, MeasureRequest, is_counted, listed
 
 #: Chance puts an estimate this many standard errors from the truth 7 times in a million.
 _FAR = 4.5
@@ -51,6 +51,7 @@ class Diagnostics:
         if any(not isinstance(experiment, Transient) for experiment in self._experiments):
             yield from heavy_tail_warnings(self._model)
         yield from self._few_failures()
+        yield from self._few_events()
         yield from self._unseen_modes()
         if self._run.precision and not interrupted:
             yield from self._precision_not_reached(self._run.precision)
@@ -58,7 +59,8 @@ class Diagnostics:
 
     def _few_failures(self) -> Iterator[Message]:
         """Warn of the estimates that rest on no failure, and of those that rest on few."""
-        seen = {r: answer.seen for r, answer in self._answers.items() if answer.seen is not None}
+        answers = {r: answer for r, answer in self._answers.items() if not is_counted(r.measure)}
+        seen = {r: answer.seen for r, answer in answers.items() if answer.seen is not None}
         if none := [request for request, count in seen.items() if not count]:
             remedy = self._remedy_for_no_failures(none)
             yield Message(
@@ -71,6 +73,17 @@ class Diagnostics:
                 "few-failures",
                 f"Few failures ({extent}) were seen for {listed(few)}, so the estimate is rough. "
                 f"{self._remedy(few, 'Raise replications')}",
+            )
+
+    def _few_events(self) -> Iterator[Message]:
+        """Warn of the counts that were asked for by name, and were seldom or never seen."""
+        seen = {r: answer.seen for r, answer in self._answers.items() if is_counted(r.measure)}
+        few = [request for request, count in seen.items() if count is not None and count < ENOUGH]
+        if few and self._run.measures is not None:
+            yield Message(
+                "few-events",
+                f"Few events or none were seen for {listed(few)}, so the estimate is rough. "
+                "Raise replications.",
             )
 
     def _remedy_for_no_failures(self, requests: list[MeasureRequest]) -> str:

@@ -24,7 +24,7 @@ from consim.execution.engines import EngineKind
 from consim.execution.workers import Outcome, RemoteWorkers, Summarise, Workers
 from consim.model import Model, Run
 from consim.model.fields import Floats
-from consim.model.measures import SHARES, MeasureRequest
+from consim.model.measures import SHARES, MeasureRequest, is_counted
 from consim.model.readings import columns
 
 MIN_REPLICATIONS = 16
@@ -303,7 +303,9 @@ class Experiment(ABC):
         run, most = self.setting.run, float(self._affordable())
         if not (run.precision or run.max_events):
             most = min(most, _EXTRA_EFFORT * self.setting.engine.usual / self.cost)
-        modes = (self.worst_unseen(request) for request in self.requests)
+        # Every event of rules is counted, and a rare one that nobody asked for is not worth this.
+        asked = [r for r in self.requests if run.measures or not is_counted(r.measure)]
+        modes = (self.worst_unseen(request) for request in asked)
         needs = (self.replications * mode.longer for mode in modes if mode)
         return int(max((need for need in needs if need <= most), default=0))
 
@@ -312,6 +314,9 @@ class Experiment(ABC):
         interval, z = self.final_answer(request), student(math.inf, self.setting.alpha)
         if relative_width(interval) <= precision:
             return 0
+        if is_counted(request.measure) and _scale(interval) and not interval.std_error:
+            # While all histories agree, the bound shrinks in proportion to the sample.
+            return 1.1 * self.replications * relative_width(interval) / precision
         if not interval.std_error or not _scale(interval):
             # Nothing was seen, so assume that the next replication brings the first failure.
             return self.replications * (z / precision) ** 2

@@ -81,6 +81,27 @@ def positive_mean(value: float, error: float, freedom: float, alpha: float) -> I
     return plain._replace(low=value / factor, high=value * factor)
 
 
+def mean_count(
+    total: float, squares: float, nonzero: int, histories: int, alpha: float
+) -> Interval:
+    """Return the interval of a mean count, which is honest where few histories differ.
+
+    `squares` is the sum of the squared deviations, and `nonzero` histories have a count above 0.
+    The t interval is widened to the Poisson limit for as many deviations of 1 as would give that
+    sum. So it keeps a width if the count is the same in all histories.
+    """
+    value, error = total / histories, math.sqrt(squares / histories / max(histories - 1, 1))
+    margin = (float(special.gammainccinv(squares + 1, alpha / 2)) - squares) / histories
+    low, high = value - margin, value + margin
+    if total > nonzero:  # Events may come in bursts, so the histories that have any are the sample.
+        spread = positive_mean(value, error, min(histories - 1, nonzero), alpha)
+        low, high = min(low, spread.low or low), max(high, spread.high or high)
+    # The mean is at least the chance of a count above 0.
+    low = max(low, proportion(nonzero, histories, alpha).low or 0.0)
+    note = "" if squares else "All histories agree, so the interval is only a bound."
+    return Interval(value, low, high, error or None, note, seen=nonzero)
+
+
 def share(part: float, rest: float, error: float, freedom: float, alpha: float) -> Interval:
     """Return Student's t interval on the scale of the log odds, by the delta method.
 

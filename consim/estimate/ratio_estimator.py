@@ -11,6 +11,7 @@ from consim.estimate.intervals import Interval
 from consim.estimate.starts import differ
 from consim.model import Model
 from consim.model.fields import Floats, floats
+from consim.model.measures import FREQUENCY, total_of
 from consim.model.readings import DOWN_TIME, FAILURES, UP_TIME, column_of_total, profit_weights
 
 #: The test for drift has this rate of false alarms in each column.
@@ -55,6 +56,8 @@ class RatioEstimator:
         if "passing" in totals and self._total("passing").any():
             note = "Some histories were still in states that they will leave for good."
             return Interval(None, note=f"{note} Raise replications.")
+        if measure.startswith(FREQUENCY):
+            return self._frequency(self._total(total_of(measure)))
         if measure in totals:
             total = self._total(measure)
             kind = intervals.positive_mean if np.all(total >= 0) else intervals.mean
@@ -102,7 +105,7 @@ class RatioEstimator:
         columns = [
             DOWN_TIME,
             FAILURES,
-            *(column_of_total(self.model, m) for m in measures if m in totals),
+            *(column_of_total(self.model, t) for t in map(total_of, measures) if t in totals),
         ]
         pairs = [(ours[column], theirs[column]) for column in columns]
         if "profit_rate" in measures:
@@ -133,6 +136,19 @@ class RatioEstimator:
         """
         return max(error, value / self.failures) if error and self.failures else error
 
+    def _frequency(self, counts: Floats) -> Interval:
+        """Return the interval of the number of events per unit of time, from each history's."""
+        seen, histories = round(float(counts.sum())), len(counts)
+        value, length = seen / self.observed, self.observed / histories
+        if seen and not np.ptp(counts):
+            # With fixed cycles, all histories can be off by one event in the same direction.
+            note = "All histories agree, so the interval allows for one more or less in each."
+            return Interval(value, value - 1 / length, value + 1 / length, None, note, seen)
+        squares = float(np.sum((counts - counts.mean()) ** 2))
+        each = intervals.mean_count(seen, squares, np.count_nonzero(counts), histories, self.alpha)
+        value, low, high, error = (x and x / length for x in each[:4])
+        return Interval(value, low, high, error, each.note, seen)
+
     def _unavailability(self) -> Interval:
         """Return the interval of the share of time down, or a bound if there was no down time."""
         up, down = self._sums[[UP_TIME, DOWN_TIME]]
@@ -159,18 +175,19 @@ class RatioEstimator:
         if (
             interval.low is None
             and interval.value is not None
-            and (margin := self._one_repair_per_history())
+            and (margin := self._one_event_per_history())
         ):
             interval = Interval(interval.value, interval.value - margin, interval.value + margin)
         loss = float(weights[DOWN_TIME] - weights[UP_TIME])
         return intervals.profit(interval, self._unavailability(), loss, self.alpha)
 
-    def _one_repair_per_history(self) -> float:
-        """Return how much one more repair of each group in each history changes the profit rate.
+    def _one_event_per_history(self) -> float:
+        """Return how much one more of each priced event in each history changes the profit rate.
 
         With fixed cycles, all histories can be off by that much in the same direction.
         """
-        prices = self.model.costs.repair.values() if self.model.costs else ()
+        costs = self.model.costs
+        prices = [*costs.repair.values(), *costs.count.values()] if costs else []
         return sum(map(abs, prices)) * len(self.halves) / self.observed
 
     def _without_failures(self, measure: str) -> Interval:

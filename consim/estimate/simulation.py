@@ -70,10 +70,11 @@ def simulate(
         What to estimate. The default is every measure that applies to the model.
 
         - At each time: "reliability", "unreliability", "availability", "interval_availability",
-          "failures" and "profit".
+          "failures", "profit" and "count:NAME".
         - The mean time to the first failure: "mttf".
         - In the long run: "steady_availability", "steady_unavailability", "failure_frequency",
-          "mean_up_time", "mean_down_time", "profit_rate", "busy:CREW" and "reward:NAME".
+          "mean_up_time", "mean_down_time", "profit_rate", "busy:CREW", "reward:NAME" and
+          "frequency:NAME".
     times : float, str or sequence of these, optional
         The times of the measures that need one, in the model's time unit or as text with a unit,
         such as "2 years". The default is the horizon.

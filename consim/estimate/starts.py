@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from consim.analysis.reachability import farthest_state
+from consim.analysis.state_classes import farthest_state
 from consim.analysis.time_scales import is_memoryless
 from consim.engines.contract import Start
 from consim.model import Group, Model
@@ -44,14 +44,14 @@ class Starts:
     """The starts of a model's long-run histories. They vary only what the long run forgets."""
 
     def __init__(self, model: Model, seed: int) -> None:
-        self._seed, self._state = seed, farthest_state(model.diagram) if model.diagram else 0
+        self._seed, self._state = seed, farthest_state(model.diagram) if model.diagram else None
         self._dispersal = dispersal = _dispersal(model)
         #: The histories behind the estimates start so. Ages out of step are nearest the long run.
         self.usual = StartKind.AGED if dispersal.cycles.any() else StartKind.NEW
         possible = {
             StartKind.NEW: dispersal.cycles.any(),
             StartKind.FAILED: dispersal.may_start_failed.any(),
-            StartKind.FAR: self._state,
+            StartKind.FAR: self._state is not None,
         }
         #: These starts serve to check that the long run does not depend on the start.
         self.others = [kind for kind, applies in possible.items() if applies]

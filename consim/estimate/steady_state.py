@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from consim.analysis.state_classes import classify_states
 from consim.analysis.structural import is_deterministic
 from consim.analysis.time_scales import ENOUGH, settling_time, slow_transition_warnings
 from consim.engines.contract import Batch, Ending, Histories, shortest_duration
@@ -20,6 +21,7 @@ from consim.estimate.intervals import Interval
 from consim.estimate.ratio_estimator import RatioEstimator
 from consim.estimate.starts import StartKind, Starts
 from consim.execution.workers import Outcome
+from consim.model import Diagram
 from consim.model.fields import Floats, floats
 from consim.model.marks import Role
 from consim.model.measures import MeasureRequest
@@ -45,6 +47,19 @@ def half_increments(histories: Histories) -> Floats:
 
 def _unreduced(histories: Histories) -> Histories:
     return histories
+
+
+def _timing_warnings(diagram: Diagram) -> Iterator[Message]:
+    """Warn of a transition that would change the long run, if the clocks ever let it be taken."""
+    table = diagram.table
+    doubtful = classify_states(diagram).doubtful[table.origin] & (table.chance > 0)
+    for branch in np.flatnonzero(doubtful)[:1]:
+        yield Message(
+            "timing-decides",
+            f"The transition {table.route(branch)} may lead away for good, and the timing of the "
+            "clocks decides whether it is ever taken. If it is taken only after longer than this "
+            "run lasts, the long-run intervals miss. Check that it is taken soon, or never.",
+        )
 
 
 class LongRun(Experiment):
@@ -310,6 +325,8 @@ class LongRun(Experiment):
         diagram, estimator = self.setting.model.diagram, self._estimator
         if diagram and estimator and not self.setting.analysis.complete:
             yield from slow_transition_warnings(diagram, estimator.observed)
+        if diagram and estimator:
+            yield from _timing_warnings(diagram)
 
     def _start_warnings(self) -> Iterator[Message]:
         starts = " or ".join(self._disagreeing or ())

@@ -3,6 +3,7 @@
 import math
 
 from consim.analysis import features
+from consim.analysis.state_classes import classify_states
 from consim.analysis.structural import (
     cannot_fail,
     ends_down,
@@ -11,12 +12,12 @@ from consim.analysis.structural import (
     starts_up,
 )
 from consim.estimate.intervals import Interval, certain
-from consim.model import Model
+from consim.model import Diagram, Model
 from consim.model.marks import Role
-from consim.model.measures import MeasureRequest
+from consim.model.measures import COUNT, FREQUENCY, MeasureRequest
 from consim.model.readings import DOWN_TIME, TOTALS, profit_weights
 
-STRUCTURAL_RESULTS = features.Method("structural results", features.CORE | features.STATE_DIAGRAM)
+STRUCTURAL_RESULTS = features.Method("structural results", features.CORE | features.ANY_DIAGRAM)
 _ALWAYS_UP = {
     "reliability": 1.0,
     "unreliability": 0.0,
@@ -66,9 +67,25 @@ def structural_results(
         )
     elif recovers_at_once(model):
         known |= _as_intervals(_NEVER_DOWN_FOR_LONG, "Outages take no time.")
-    at_start = _as_intervals(_ALWAYS_UP | {"profit": 0.0}, "") if starts_up(model) else {}
+    if model.diagram:
+        known |= _counts_that_stop(model.diagram)
+    nothing_yet = dict.fromkeys(("profit", *model.totals()), 0.0)
+    at_start = _as_intervals(_ALWAYS_UP | nothing_yet, "") if starts_up(model) else {}
     answers = {r: (at_start if r.time == 0 else known).get(r.measure) for r in requests}
     return {request: answer for request, answer in answers.items() if answer}
+
+
+def _counts_that_stop(diagram: Diagram) -> dict[str, Interval]:
+    """Return the counts that stay at 0, and the frequencies of those that stop growing."""
+    table, classes, known = diagram.table, classify_states(diagram), {}
+    possible = set(table.counter[diagram.can_win & classes.reached[table.source]].tolist())
+    recurring = set(table.counter[classes.recurring].tolist())
+    for number, name in enumerate(table.counters):
+        if number not in possible:
+            known[COUNT + name] = known[FREQUENCY + name] = certain(0.0, "It never happens.")
+        elif number not in recurring:
+            known[FREQUENCY + name] = certain(0.0, "In the long run it no longer happens.")
+    return known
 
 
 def _while_down_for_good(model: Model) -> dict[str, float]:

@@ -17,12 +17,21 @@ from consim.estimate.intervals import Interval
 from consim.estimate.tally import Tally
 from consim.execution.workers import Outcome
 from consim.model.fields import Floats
-from consim.model.measures import MeasureRequest
-from consim.model.readings import DOWN_TIME, FAILURES, IS_DOWN, TOTALS, UP_TIME, profit_weights
+from consim.model.measures import COUNT, MeasureRequest
+from consim.model.readings import (
+    DOWN_TIME,
+    FAILURES,
+    IS_DOWN,
+    TOTALS,
+    UP_TIME,
+    profit_weights,
+    total_columns,
+)
 
-#: A tally has the columns of a reading up to the totals, and then these two.
-_HAS_FAILED, _PROFIT = TOTALS, TOTALS + 1
-#: These measures are means. The others are proportions of the histories.
+#: A tally has the columns of a reading up to the totals, and then these. From _COUNTS on, it has a
+#: pair for each of a diagram's counts: the count, and whether it is above 0.
+_HAS_FAILED, _PROFIT, _COUNTS = range(TOTALS, TOTALS + 3)
+#: These measures are means, as counts are. The others are proportions of the histories.
 _MEANS = ("interval_availability", "failures", "profit")
 #: Up to this many times, the failure modes are worked out at each of them.
 _FEW_TIMES = 12
@@ -30,13 +39,17 @@ _FEW_TIMES = 12
 _MAX_DEFAULT_READINGS = 10**8
 
 
-def _summarise(weights: Floats, histories: Histories) -> Tally:
-    """Tally the histories by column and time. `weights` turn a reading into a profit."""
+def _summarise(weights: Floats, counts: list[int], histories: Histories) -> Tally:
+    """Tally the histories by column and time.
+
+    `weights` turn a reading into a profit, and `counts` are the columns of a reading that count.
+    """
     readings = histories.readings.T
-    values = np.empty((_PROFIT + 1, *readings.shape[1:]))
+    values = np.empty((_COUNTS + 2 * len(counts), *readings.shape[1:]))
     values[:TOTALS] = readings[:TOTALS]
     values[_HAS_FAILED] = values[FAILURES] > 0
     values[_PROFIT] = sum(weight * readings[i] for i, weight in enumerate(weights) if weight)
+    values[_COUNTS::2], values[_COUNTS + 1 :: 2] = readings[counts], readings[counts] > 0
     return Tally.of(values)
 
 
@@ -66,6 +79,8 @@ class Transient(Experiment):
         self._analysis_times = _analysis_times(times)
         self._until_failure = all(request.measure.endswith("reliability") for request in requests)
         self._weights = profit_weights(setting.model)
+        totals = total_columns(setting.model)
+        self._counts = {name: totals[name] for name in totals if name.startswith(COUNT)}
         self._deterministic = is_deterministic(setting.model)
         self._tally: Tally | None = None
         self._why_no_estimate = "The run was stopped before a history was complete."
@@ -99,7 +114,8 @@ class Transient(Experiment):
     def extend(self, round: Round) -> None:
         """Run the rest of the round, unless a history is too long for the budget."""
         batches = self.batches(round, self._times, self._until_failure)
-        self.gather(batches, partial(_summarise, self._weights), self._absorb)
+        summarise = partial(_summarise, self._weights, list(self._counts.values()))
+        self.gather(batches, summarise, self._absorb)
 
     def _absorb(self, outcome: Outcome) -> None:
         if outcome.abandoned:
@@ -127,11 +143,12 @@ class Transient(Experiment):
 
     def exposure(self, request: MeasureRequest) -> Exposure | None:
         """Return what was observed, for a mean. A proportion's interval holds in any case."""
-        time = request.time
-        if self._tally is None or self._deterministic or request.measure not in _MEANS or not time:
+        time, is_mean = request.time, request.measure in (*_MEANS, *self._counts)
+        if self._tally is None or self._deterministic or not is_mean or not time:
             return None
+        tallied = self._tally.total[:, self._column[time]] / self._tally.count / time
         rates = np.zeros(len(self._weights))
-        rates[:TOTALS] = self._tally.total[:TOTALS, self._column[time]] / self._tally.count / time
+        rates[:TOTALS], rates[list(self._counts.values())] = tallied[:TOTALS], tallied[_COUNTS::2]
         return Exposure(self._tally.count, time, rates)
 
     def unseen(self, request: MeasureRequest) -> tuple[Unseen, Unseen]:
@@ -169,6 +186,11 @@ class Transient(Experiment):
                 return self._down_share(tally, unreliability, freedom).complement()
             case "availability" | "interval_availability":
                 return self._availability(round(float(tally.total[IS_DOWN])), failed, count)
+            case _ if measure in self._counts:
+                row = _COUNTS + 2 * list(self._counts).index(measure)
+                total, nonzero = tally.total[row : row + 2].tolist()
+                squares = float(tally.squares[row])
+                return intervals.mean_count(total, squares, round(nonzero), count, alpha)
         raise NotImplementedError(f"There is no estimator for {measure}.")
 
     def _availability(self, down: int, failed: int, count: int) -> Interval:

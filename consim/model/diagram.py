@@ -1,6 +1,5 @@
 """A state diagram, as papers draw them."""
 
-import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
@@ -14,6 +13,7 @@ from consim.errors import InputError, KeyPath, suggestion
 from consim.model.fields import LISTED, Each, Floats, Number, Text
 from consim.model.laws import Exponential, Law
 from consim.model.part import Part
+from consim.model.races import Races
 from consim.model.transition import (
     Clock,
     State,
@@ -23,24 +23,6 @@ from consim.model.transition import (
     check_one_law,
 )
 from consim.model.transition_table import TransitionTable, Trigger
-
-TIE = 1e-13  #: Fixed times that differ by this share are the same, but for rounding.
-
-
-def _contenders(laws: list[Law]) -> list[bool]:
-    """Tell which of the laws can end before another is sure to. The first wins a tie."""
-    with np.errstate(all="ignore"):
-        lasts = [float(law.upper_quantile(0.0)) for law in laws]
-    if (end := min(lasts)) == math.inf:
-        return [True] * len(laws)
-    early, late = end * (1 - TIE), end * (1 + TIE)
-    ties = [any(early <= atom <= late for atom in law.atoms()) for law in laws]
-    closers = [index for index, last in enumerate(lasts) if last <= late]
-    last_to_tie = closers[0] if all(ties[index] for index in closers) else -1
-    return [
-        bool((end and law.cdf(early)) or (ties[index] and index <= last_to_tie))
-        for index, law in enumerate(laws)
-    ]
 
 
 def _table_or_list(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
@@ -142,24 +124,17 @@ class Diagram(Part):
         return law.at(int(self.table.variant[transition])) if law.size else law
 
     @cached_property
+    def races(self) -> Races:
+        """What the laws tell of the race between the transitions of each state."""
+        return Races(self.table, self.laws, self.clocks)
+
+    @property
     def can_win(self) -> NDArray[np.bool_]:
         """Whether each transition has a chance to be taken, once its source state is reached.
 
         Where a named clock runs, that depends on its age. False is then certain, and True is not.
         """
-        table, can_win = self.table, self.table.rate > 0
-        races: dict[int, list[int]] = {}
-        timed = table.source[table.is_on("time")]
-        for index in np.flatnonzero(np.isin(table.source, timed) & ~table.is_on("clock")).tolist():
-            if self.law_of(index).never() < 1:
-                races.setdefault(table.source[index], []).append(index)
-        for race in races.values():
-            can_win[race] = len(race) == 1 or _contenders([*map(self.law_of, race)])
-        # Only the first transition on a clock is taken when that clock fires.
-        clocked = np.flatnonzero(table.is_on("clock"))
-        pairs = table.source[clocked] * len(table.triggers) + table.trigger[clocked]
-        can_win[clocked[np.unique(pairs, return_index=True)[1]]] = True
-        return can_win
+        return self.races.can_win
 
     def possible(self) -> list[Transition]:
         """List the transitions that have a chance to win their race, state by state."""

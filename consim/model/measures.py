@@ -42,6 +42,11 @@ def needs_time(measure: str) -> bool:
     return measure in TIMED or measure.startswith(COUNT)
 
 
+def is_counted(measure: str) -> bool:
+    """Tell whether the measure is the count or the frequency of some of a diagram's transitions."""
+    return measure.startswith((COUNT, FREQUENCY))
+
+
 def total_of(measure: str) -> str:
     """Return the name of the total whose growth gives a measure such as "frequency:repairs"."""
     return COUNT + measure.removeprefix(FREQUENCY) if measure.startswith(FREQUENCY) else measure

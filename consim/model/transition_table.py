@@ -105,6 +105,11 @@ class TransitionTable(Sequence[Transition]):
         of_kind = np.array([each.kind == kind for each in self.triggers], dtype=np.bool_)
         return of_kind[self.trigger]
 
+    def route(self, branch: int) -> str:
+        """Say for a message which way a branch goes."""
+        source, target = self.source[self.origin[branch]], self.target[branch]
+        return f'from "{self.states[source]}" to "{self.states[target]}"'
+
     def only(self, kept: NDArray[np.bool_]) -> Self:
         """Return the table of the transitions that are marked. All numbers keep their meaning."""
         columns = ("source", "trigger", "variant", "rate", "repair", "counter", "restart")

@@ -15,6 +15,7 @@ from consim.rows import code_of
 _CODES_THAT_NAME_OPTIONS = frozenset(
     {
         "budget-exhausted",
+        "few-events",
         "few-failures",
         "from-checkpoint",
         "history-too-long",

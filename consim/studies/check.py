@@ -14,7 +14,7 @@ from consim.estimate.simulation import chosen_seed
 from consim.files import load
 from consim.files.claims import load_claims
 from consim.model import Claim, Model, Run
-from consim.model.measures import STATE, TIMED
+from consim.model.measures import STATE, needs_time
 from consim.progress import Progress
 from consim.results import Verdict, Verdicts
 from consim.studies.claims import verdicts
@@ -194,7 +194,7 @@ def _tasks(source: str | os.PathLike[str] | Model, cases: Cases) -> Iterator[_Ta
 def _term(claim: Claim, model: str, other: dict[str, Any], cases: Cases) -> Term:
     """Return the quantity that a claim is about, with the keys in `other` overriding its own."""
     keys = dict(claim) | other
-    measure, timed = keys["measure"], keys["measure"].lower() in TIMED
+    measure, timed = keys["measure"], needs_time(keys["measure"].lower())
     if not measure.startswith(STATE) and timed != bool(claim.times):
         problem = "this measure needs times. Add them." if timed else "this measure has no time."
         raise InputError(problem, ("times",), code="missing-key" if timed else "conflicting-keys")

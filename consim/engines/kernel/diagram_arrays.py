@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from consim.analysis.reachability import classify_states
+from consim.analysis.state_classes import classify_states
 from consim.engines.contract import ENTRY, Ties
 from consim.engines.kernel.arrays import NONE, SYSTEM, Array, record, records
 from consim.engines.sampling import Catalog

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from consim.analysis.reachability import classify_states
+from consim.analysis.state_classes import classify_states
 from consim.engines.contract import EventKind
 from consim.engines.processes.timeline import Steps
 from consim.engines.processes.world import World

@@ -5,7 +5,7 @@ The spread of a sample says nothing about a failure mode that never occurred in 
 effect. `unseen` adds up the effects of those that a run is too short to show.
 """
 
-from consim.estimate.failure_modes.analysis import Exposure, FailureModeAnalysis
-from consim.estimate.failure_modes.unseen import Unseen
+from consim.estimate.failure_modes.analysis import FailureModeAnalysis
+from consim.estimate.failure_modes.unseen import Exposure, Unseen
 
 __all__ = ["Exposure", "FailureModeAnalysis", "Unseen"]

@@ -2,22 +2,22 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from consim.analysis import features
-from consim.analysis.time_scales import ENOUGH
 from consim.engines.contract import shortest_duration
+from consim.estimate.failure_modes.embedded_chain import EmbeddedChain
 from consim.estimate.failure_modes.first_failure import first_failure_modes, long_up_times
 from consim.estimate.failure_modes.grid import Grid
 from consim.estimate.failure_modes.lasting import lasting_outcomes
-from consim.estimate.failure_modes.of_diagrams import MAX_STATES, diagram_modes
+from consim.estimate.failure_modes.of_diagrams import MAX_STATES, DiagramModes
 from consim.estimate.failure_modes.of_groups import GroupModes
 from consim.estimate.failure_modes.restores import restore_modes
-from consim.estimate.failure_modes.unseen import FailureMode, Occurrences, Unseen
+from consim.estimate.failure_modes.unseen import Exposure, FailureMode, Occurrences, Unseen
 from consim.model import Model
 from consim.model.fields import Floats
+from consim.model.measures import COUNT, total_of
 from consim.model.readings import (
     DOWN_TIME,
     FAILURES,
@@ -31,24 +31,8 @@ from consim.model.readings import (
 #: A feature that brings a new way of failing needs a mode here before it can be simulated.
 FAILURE_MODES = features.Method(
     "the check for unseen ways of failing",
-    features.CORE | features.STATE_DIAGRAM | features.PROCESSES,
+    features.CORE | features.ANY_DIAGRAM | features.PROCESSES,
 )
-
-
-class Exposure(NamedTuple):
-    """How much a run has observed, and what it found."""
-
-    histories: int
-    length: float  #: This is the time observed in each history or, for the mttf, its mean.
-    rates: Floats  #: These are the columns of a reading, per unit of time.
-    warm_up: float | None = None  #: For the long run, this is the time before observation began.
-    until_failure: bool = False
-    split: bool = False  #: This says whether splitting sought out the rare outages.
-
-    @property
-    def horizon(self) -> float:
-        """The time beyond which nothing matters, which is infinite for the long run and mttf."""
-        return self.length if self.warm_up is None and not self.until_failure else math.inf
 
 
 class FailureModeAnalysis:
@@ -58,13 +42,14 @@ class FailureModeAnalysis:
         FAILURE_MODES.require(model)
         self._model, self._shortest = model, shortest_duration(model)
         self._groups: dict[float, GroupModes] = {}
+        self._chains: dict[tuple[float, bool], EmbeddedChain] = {}
         self._occurrences: dict[tuple[float, ...], Occurrences] = {}
 
     @property
     def complete(self) -> bool:
         """Whether the model is small enough to be analysed."""
         diagram = self._model.diagram
-        return diagram is None or len(diagram.states()) <= MAX_STATES
+        return diagram is None or len(diagram.table.states) <= MAX_STATES
 
     def unseen(self, measure: str, exposure: Exposure, side: int, margin: float) -> Unseen:
         """Return how far unseen modes may put the true value below or above the estimate.
@@ -73,7 +58,7 @@ class FailureModeAnalysis:
         """
         if not self.complete or not exposure.length:
             return Unseen(0.0)
-        observed, elapsed = exposure.histories * exposure.length, math.inf
+        observed, elapsed = exposure.observed, math.inf
         gradient = side * _gradient(self._model, measure, exposure)
         if exposure.until_failure:
             observed = exposure.histories
@@ -86,8 +71,9 @@ class FailureModeAnalysis:
         with np.errstate(all="ignore"):
             occurrences = self._occurrences_for(exposure)
             effects = occurrences.effects(gradient)
-            if measure == "failures" and side < 0:  # A history cannot lose more than it has.
-                effects = np.minimum(effects, exposure.rates[FAILURES] * exposure.length**2)
+            if _is_count(measure) and side < 0:  # A history cannot lose more than it has.
+                rate = exposure.rates[gradient != 0].sum()
+                effects = np.minimum(effects, rate * exposure.length**2)
             return occurrences.unseen(
                 effects, observed, min(elapsed, 1e200), margin, exposure.split
             )
@@ -109,12 +95,10 @@ class FailureModeAnalysis:
         """Yield the modes that matter for this kind of run."""
         model, grid = self._model, Grid(self._shortest, exposure.horizon)
         if model.diagram:
-            length, rates = exposure.length, exposure.rates
-            enough_failures = (
-                exposure.warm_up and rates[FAILURES] * exposure.histories * length >= ENOUGH
-            )
-            seen = rates if enough_failures else None
-            yield from diagram_modes(model, grid, length, exposure.until_failure, seen)
+            key = exposure.horizon, exposure.until_failure
+            if key not in self._chains:
+                self._chains[key] = EmbeddedChain(model.diagram, grid, exposure.until_failure)
+            yield from DiagramModes(model, self._chains[key], exposure).modes()
             return
         if exposure.until_failure:
             yield from first_failure_modes(self._of_groups(math.inf), exposure.length)
@@ -177,6 +161,11 @@ def _gradient(model: Model, measure: str, exposure: Exposure) -> Floats:
         case "profit_rate" | "profit":
             gradient = profit_weights(model).copy()
             gradient[[UP_TIME, DOWN_TIME]] = 0, gradient[DOWN_TIME] - gradient[UP_TIME]
-        case _ if measure in model.totals():
-            gradient[column_of_total(model, measure)] = 1
-    return gradient * exposure.length if measure in ("failures", "profit") else gradient
+        case _ if total_of(measure) in model.totals():
+            gradient[column_of_total(model, total_of(measure))] = 1
+    return gradient * exposure.length if _is_count(measure) or measure == "profit" else gradient
+
+
+def _is_count(measure: str) -> bool:
+    """Tell whether the measure is an expected number of events by some time."""
+    return measure == "failures" or measure.startswith(COUNT)

@@ -1,165 +1,183 @@
-"""The failure modes of a diagram: its transitions and long stays, with their rates and effects.
+"""The failure modes of a diagram: its starts, branches, long stays and unusual draws of clocks.
 
-The relative value of a state is how much more than usual a history goes on to add up from there.
-These values solve the Poisson equation of the embedded chain. The effect of a transition is the
-relative value of its target, less the mean of that over all the ways out of its source.
+The effect of a branch is the relative value of its target, less the mean of that over all the ways
+out of its source. Starts and draws are compared with their means in the same way.
 """
 
 import math
 from collections.abc import Iterator
-from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from consim.analysis.reachability import classify_states
-from consim.estimate.failure_modes.grid import Grid, histogram
-from consim.estimate.failure_modes.unseen import FailureMode
-from consim.model import Model, Transition
+from consim.analysis.running_clocks import ageing_clocks
+from consim.analysis.state_classes import classify_states
+from consim.analysis.time_scales import ENOUGH
+from consim.estimate.failure_modes.embedded_chain import EmbeddedChain, Values
+from consim.estimate.failure_modes.grid import histogram
+from consim.estimate.failure_modes.unseen import Exposure, FailureMode
+from consim.model import Model
 from consim.model.fields import Floats, floats
-from consim.model.laws import Law
-from consim.model.readings import DOWN_TIME, FAILURES, UP_TIME, column_of_total
+from consim.model.measures import COUNT
+from consim.model.races import Course
+from consim.model.readings import DOWN_TIME, FAILURES, UP_TIME, total_columns
 
 MAX_STATES = 3_000
-_TAILS = floats(0.5 ** np.arange(1, 50))
-_LOOK_AHEAD = 1e12  # In the long run, values are discounted over this many of the shortest stays.
+_DRAW_CLASSES = slice(None, None, 8)  # The draws of a clock are classed by every eighth grid time.
 
 
-class _Race(NamedTuple):
-    """The outcome of the competition between the transitions out of one state."""
+class DiagramModes:
+    """The modes of a diagram in one run. Until failure, their rates are per history."""
 
-    wins: Floats  #: This is each transition's probability of being taken before the horizon.
-    survival: Floats  #: This is the survival function of the stay, on the grid.
+    def __init__(self, model: Model, chain: EmbeddedChain, exposure: Exposure) -> None:
+        self._chain, self._exposure, self._diagram = chain, exposure, chain.diagram
+        self._columns = total_columns(model)
+        self._values = self._solve()
+        # In the long run, a state that is left for good decides a whole history, and each history
+        # passes it once. Its effects are shrunk from the chain's span to the history's length.
+        self._once = exposure.length / chain.span if chain.is_long_run else 1.0
+        self._shrink = np.where(classify_states(chain.diagram).transient, self._once, 1.0)
+        self._rates = chain.visits / chain.span / self._shrink
 
+    def modes(self) -> Iterator[FailureMode]:
+        """Yield all the modes."""
+        yield self._branches()
+        yield self._long_stays()
+        if np.count_nonzero(self._diagram.start) > 1:
+            yield self._starts()
+        for course in ageing_clocks(self._diagram):
+            yield from self._draws(course)
 
-def diagram_modes(
-    model: Model, grid: Grid, history: float, until_failure: bool, seen: Floats | None
-) -> Iterator[FailureMode]:
-    """Yield a mode for each transition of the model's diagram, and for a long stay in each state.
+    def _solve(self) -> dict[int, Values]:
+        """Return the values of the columns of a reading that matter to this run."""
+        chain, diagram, exposure = self._chain, self._diagram, self._exposure
+        is_up, no_impulses = floats(diagram.is_up), np.zeros(len(chain.wins))
+        if chain.until_failure:
+            return {UP_TIME: chain.values(is_up, no_impulses)}
+        fails = is_up[chain.sources] * (1 - is_up[chain.targets])
+        growth = {DOWN_TIME: (1 - is_up, no_impulses), FAILURES: (0 * is_up, fails)}
+        for name, rates in diagram.reward_rates.items():
+            growth[self._columns[f"reward:{name}"]] = rates, no_impulses
+        for number, name in enumerate(diagram.table.counters):
+            counted = floats(diagram.table.counter[chain.transitions] == number)
+            growth[self._columns[COUNT + name]] = 0 * is_up, counted
+        factor = 1.0
+        if chain.is_long_run and exposure.rates[FAILURES] * exposure.observed >= ENOUGH:
+            # A run that misses much of the time sees more of the rest, and is off by that factor.
+            times = (chain.visits @ (chain.stays * share) for share in (is_up, 1 - is_up))
+            steady = floats([*times, (chain.visits[chain.sources] * chain.wins) @ fails])
+            seen = exposure.rates[[UP_TIME, DOWN_TIME, FAILURES]]
+            factor = (seen[steady > 0] / (steady[steady > 0] / chain.span)).max(initial=1)
+        return {c: chain.values(factor * r, factor * i) for c, (r, i) in growth.items()}
 
-    `history` is the time for which each history is observed. With `until_failure`, rates are per
-    history and not per unit of time. `seen` has the long-run rates that the run found for the
-    columns of a reading, if it saw enough failures to tell.
-    """
-    diagram = model.diagram
-    assert diagram is not None
-    states, up = diagram.states(), set(diagram.up)
-    names, size = list(states), len(states)
-    taken = [each for each in diagram.possible() if each.from_ in up or not until_failure]
-    exits: dict[str, list[Transition]] = {name: [] for name in states}
-    for each in taken:
-        exits[each.from_].append(each)
-    race = cache(lambda laws, rates: _race(grid, laws, floats(rates)))
-    races = [
-        race(tuple(t.time for t in own), tuple(t.rate or 0 for t in own)) for own in exits.values()
-    ]
-    taken = [each for own in exits.values() for each in own]
-    sources, targets = (
-        np.array([states[name] for name in ends], dtype=np.int64)
-        for ends in ([t.from_ for t in taken], [t.to for t in taken])
-    )
-    is_up = floats([name in up for name in names])
-    stays = floats([grid.excess(each.survival)[0, 0] for each in races])
-    wins = np.concatenate([each.wins for each in races])
-    ahead = grid.horizon
-    if ahead == math.inf:
-        ahead = _LOOK_AHEAD * float(stays[stays > 0].min(initial=1e200))
-        if until_failure:
-            stays *= is_up
-        wins /= 1 + stays[sources] / ahead
-        stays /= 1 + stays / ahead
-    chain = sparse.csc_array((wins, (sources, targets)), (size, size))
-    factors = linalg.splu(sparse.identity(size, format="csc") * (1 + 1e-15) - chain)
-    visits = np.maximum(factors.solve(np.eye(1, size)[0], "T"), 0)
+    def _branches(self) -> FailureMode:
+        """Return the mode that has an entry for each branch."""
+        chain, sources, effects = self._chain, self._chain.sources, {}
+        for column, values in self._values.items():
+            outcomes = values.impulses + values.relative[chain.targets]
+            usual = chain.by_source(chain.wins * outcomes)
+            if chain.grid.horizon == math.inf:
+                usual = usual / np.maximum(chain.by_source(chain.wins), 1e-300)
+            effects[column] = (outcomes - usual[sources]) * self._shrink[sources]
+        causes = [f"the transition {self._diagram.table.route(b)}" for b in chain.branches]
+        rates = self._as_rare_as_seen(self._rates[sources] * chain.wins, effects)
+        return FailureMode(np.array(causes, dtype=object), rates, effects)
 
-    # A column grows at a rate while in a state, and by an impulse at a transition.
-    reward_rates = {UP_TIME: is_up} if until_failure else {DOWN_TIME: 1 - is_up}
-    impulses = {column: np.zeros(len(taken)) for column in reward_rates}
-    if not until_failure:
-        reward_rates[FAILURES], impulses[FAILURES] = (
-            np.zeros(size),
-            is_up[sources] * (1 - is_up[targets]),
+    def _as_rare_as_seen(self, rates: Floats, effects: dict[int, Floats]) -> Floats:
+        """Lower the rates of the branches that race a carried clock, and that the run has not seen.
+
+        Their rates can be far too high, since a constant rate stands in for that clock. A branch
+        was not seen if it would add more than the run has in all. It is then expected twice.
+        """
+        races, exposure = self._diagram.races, self._exposure
+        if exposure.until_failure:
+            return rates
+        counts = [column for name, column in self._columns.items() if name.startswith(COUNT)]
+        totals = exposure.rates * exposure.observed
+        unseen = np.any([effects[c] > 2 * totals[c] + 1e-3 for c in (FAILURES, *counts)], axis=0)
+        unseen |= effects[DOWN_TIME] > 2 * totals[DOWN_TIME] + 1e-9 * exposure.length
+        rough = races.marks(races.table.source[races.carried])[self._chain.sources]
+        return np.where(unseen & rough, np.minimum(rates, 2 / exposure.observed), rates)
+
+    def _long_stays(self) -> FailureMode:
+        """Return the mode that has an entry for each state and each length of a stay in it."""
+        chain, names = self._chain, self._diagram.table.states
+        durations, chances = histogram(chain.grid.times, chain.survival)
+        rates = np.where(self._shrink == 1, self._rates * chances, 0).T
+        states, steps = np.nonzero(rates > 0)
+        excess = durations[steps, 0] - chain.stays[states]
+        return FailureMode(
+            np.array([f'a long stay in "{name}"' for name in names], dtype=object)[states],
+            rates[states, steps],
+            {column: values.surplus[states] * excess for column, values in self._values.items()},
+            0.0 if chain.until_failure else durations[steps, 0],
         )
-        for reward, by_state in diagram.rewards.items():
-            column = column_of_total(model, f"reward:{reward}")
-            reward_rates[column] = floats([by_state.get(name, 0) for name in names])
-            impulses[column] = np.zeros(len(taken))
-    span = 1.0 if until_failure else float(visits @ stays)
-    rates, shrink = visits / span, np.ones(size)
-    if grid.horizon == math.inf and not until_failure:
-        # A state that is left for good decides a whole history, and each history passes it once.
-        transient = classify_states(diagram).transient
-        rates, shrink = (
-            np.where(transient, visits / history, rates),
-            np.where(transient, history / span, 1),
-        )
 
-    if seen is not None:
-        # A run that misses much of the time sees more of the rest, and is off by that factor more.
-        failures = (visits[sources] * wins) @ impulses[FAILURES]
-        steady = floats([visits @ (stays * is_up), visits @ (stays * (1 - is_up)), failures]) / span
-        ratios = seen[[UP_TIME, DOWN_TIME, FAILURES]][steady > 0] / steady[steady > 0]
-        for column in reward_rates:
-            reward_rates[column] = reward_rates[column] * ratios.max(initial=1)
-            impulses[column] = impulses[column] * ratios.max(initial=1)
+    def _starts(self) -> FailureMode:
+        """Return the mode that has an entry for each state in which a history can start."""
+        chain, diagram, effects = self._chain, self._diagram, {}
+        for column, values in self._values.items():
+            outcomes = values.relative + (~diagram.is_up if column == FAILURES else 0)
+            effects[column] = (outcomes - diagram.start @ outcomes) * self._once
+        causes = np.array([f'a start in "{name}"' for name in diagram.table.states], dtype=object)
+        rates = diagram.start / chain.span / self._once
+        return FailureMode(causes, rates, effects, once=chain.is_long_run)
 
-    changes, surplus = {}, {}
-    leaves = np.maximum(np.bincount(sources, wins, size), 1e-300)
-    for column, reward_rate in reward_rates.items():
-        earned = reward_rate * stays + np.bincount(sources, wins * impulses[column], size)
-        surplus[column] = reward_rate - (0 if until_failure else visits @ earned / span)
-        relative_values = factors.solve(earned + (surplus[column] - reward_rate) * stays)
-        outcomes = impulses[column] + relative_values[targets]
-        usual = floats(np.bincount(sources, wins * outcomes, size))
-        if grid.horizon == math.inf:
-            usual = usual / leaves
-        changes[column] = (outcomes - usual[sources]) * shrink[sources]
-    for number, each in enumerate(taken):
-        effects = {column: change[number] for column, change in changes.items()}
-        rate = rates[sources[number]] * wins[number]
-        yield FailureMode(f'the transition from "{each.from_}" to "{each.to}"', rate, effects)
-    for state, own in enumerate(races):
-        if shrink[state] == 1:
-            durations, chances = histogram(grid.times, own.survival)
-            effects = {
-                c: reward_rate[state] * (durations - stays[state])
-                for c, reward_rate in surplus.items()
-            }
-            lasting = 0.0 if until_failure else durations
+    def _draws(self, course: Course) -> Iterator[FailureMode]:
+        """Yield the modes in which a clock that outlasts a stay is drawn unusually long or short.
+
+        One is for the draws at the start and in transient states, and one is for the others.
+        """
+        chain, start = self._chain, self._diagram.start
+        durations, chances = self._draw_classes(course)
+        if len(durations) < 2:
+            return
+        # A clock that resumes is drawn when it next runs, whichever state it was dropped in.
+        draws_next = course.runs | self._diagram.clocks[course.name].resume
+        flows = chain.visits[chain.sources] * chain.wins * ~course.keeps[chain.branches]
+        outcomes = np.array([self._values_after_draw(course, time) for time in durations])
+        for shrink in dict.fromkeys([1.0, self._once]):
+            own = flows * (self._shrink[chain.sources] == shrink)
+            draws = np.bincount(chain.targets, own, len(start)) + start * (shrink == self._once)
+            if not (total := draws @ draws_next) > 0:
+                continue
+            lives, *values = shrink * (draws * draws_next / total @ outcomes).T
+            if chain.is_long_run and shrink == 1:
+                # A draw that never ends cannot take more than the rest of its history.
+                share = np.where(durations < math.inf, 1, self._exposure.length / lives)
+                values = [value * np.minimum(share, 1) for value in values]
             yield FailureMode(
-                f'a long stay in "{names[state]}"', rates[state] * chances, effects, lasting
+                f'an unusual time of the clock "{course.name}"',
+                total / chain.span / shrink * chances,
+                {c: v - chances @ v for c, v in zip(self._values, values, strict=True)},
+                np.where(durations < math.inf, lives, 0) if chain.is_long_run else 0.0,
+                once=shrink != 1,
             )
 
+    def _draw_classes(self, course: Course) -> tuple[Floats, Floats]:
+        """Return a few durations that stand for the clock's law, and their chances."""
+        chain, table = self._chain, self._diagram.table
+        times = chain.grid.times[::-1][_DRAW_CLASSES][::-1]
+        visits = chain.visits[table.source[course.transitions]] + 1e-300
+        weights = np.bincount(table.variant[course.transitions], visits, course.law.size or 1)
+        survival = chain.grid.survival(course.law)[::-1][_DRAW_CLASSES][::-1] @ weights
+        chances = -np.diff(survival / weights.sum(), prepend=1, append=0)
+        durations = np.append(np.maximum(times[:, 0], chain.grid.times[1]) / 2, math.inf)
+        return durations[chances > 1e-14], chances[chances > 1e-14]
 
-def _race(grid: Grid, laws: tuple[Law | None, ...], rates: Floats) -> _Race:
-    """Solve the competing risks of transitions that each have a law, or else a rate.
-
-    The hazards are integrated on the grid, which is refined around each law's quantiles.
-    """
-    timed = {number: law for number, law in enumerate(laws) if law is not None}
-    times = np.unique(np.concatenate([grid.times[:, 0], *map(_refinement_times, timed.values())]))
-    times = times[times <= grid.times[-1, 0]]
-    with np.errstate(over="ignore"):
-        survival = np.exp(-rates.sum() * times)
-        hazards = rates[:, None] * np.diff(times, prepend=0)
-    for number, law in timed.items():
-        ended, lasts = law.cdf(times), law.sf(times)
-        survival = survival * lasts
-        with np.errstate(divide="ignore"):
-            cumulative = np.where(ended < 0.5, -np.log1p(-ended), -np.log(lasts))
-        hazards[number] = np.diff(np.minimum(cumulative, 1e3), prepend=0)
-    hazards = np.clip(hazards, 0, 1e3)
-    total = hazards.sum(axis=0)
-    ends = np.append(1, survival[:-1]) * -np.expm1(-total) * (1 - times / grid.horizon)
-    wins = hazards @ (ends / np.maximum(total, 1e-300))
-    on_grid = survival[np.searchsorted(times, grid.times[:, 0])][:, None]
-    return _Race(floats(wins), grid.cut_off(on_grid))
-
-
-def _refinement_times(law: Law) -> Floats:
-    """Return times on both sides of the law's quantiles, so that a jump gets a step of its own."""
-    with np.errstate(all="ignore"):
-        times = np.append(law.quantile(_TAILS), law.upper_quantile(_TAILS))
-    return floats(np.append(times, times * (1 - 1e-9)))
+    def _values_after_draw(self, course: Course, duration: float) -> Floats:
+        """Return by state the clock's life and relative values, after a draw of this size."""
+        chain, size = self._chain, len(self._chain.stays)
+        on_clock, keeps = course.transitions[chain.transitions], course.keeps[chain.branches]
+        firing = chain.stays * course.runs / duration
+        chances = self._diagram.table.chance[chain.branches]
+        wins = np.where(on_clock, firing[chain.sources] * chances, chain.wins)
+        totals = 1 + 1e-15 + chain.by_source(wins - chain.wins)
+        steps = (wins[keeps], (chain.sources[keeps], chain.targets[keeps]))
+        matrix = sparse.diags_array(totals) - sparse.csc_array(steps, (size, size))
+        earned = [chain.stays]
+        for surplus, relative, impulses in self._values.values():
+            later = impulses + np.where(keeps, 0, relative[chain.targets])
+            earned.append(surplus * chain.stays + chain.by_source(wins * later))
+        return floats(linalg.splu(sparse.csc_array(matrix)).solve(np.column_stack(earned)))

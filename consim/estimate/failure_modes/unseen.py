@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from consim.model.fields import Floats, floats
@@ -16,10 +16,32 @@ _SAFETY = 1.25  # This factor allows for the roughness of the rates and effects.
 _MAX_UNDERSTATEMENT = 4  # This is the factor for occurrences that fill all the time.
 
 
+class Exposure(NamedTuple):
+    """How much a run has observed, and what it found."""
+
+    histories: int
+    length: float  #: This is the time observed in each history or, for the mttf, its mean.
+    rates: Floats  #: These are the columns of a reading, per unit of time.
+    warm_up: float | None = None  #: For the long run, this is the time before observation began.
+    until_failure: bool = False
+    split: bool = False  #: This says whether splitting sought out the rare outages.
+
+    @property
+    def observed(self) -> float:
+        """The time observed in all histories together."""
+        return self.histories * self.length
+
+    @property
+    def horizon(self) -> float:
+        """The time beyond which nothing matters, which is infinite for the long run and mttf."""
+        return self.length if self.warm_up is None and not self.until_failure else math.inf
+
+
 class FailureMode(NamedTuple):
     """One failure mode. Its arrays broadcast, and have an entry for each size of occurrence."""
 
-    cause: str  #: This is a noun phrase for a warning, such as "a long repair in groups.pumps".
+    #: This is a noun phrase for a warning, such as "a long repair in groups.pumps".
+    cause: str | NDArray[np.object_]
     rates: ArrayLike  #: These count occurrences per unit of time.
     #: This is what one occurrence adds to each column of a reading.
     effects: Mapping[int, ArrayLike]
@@ -54,7 +76,8 @@ class Occurrences:
             rows = count + np.arange(len(rate))
             for column, effect in zip(mode.effects, effects, strict=True):
                 entries.append(floats([effect, rows, np.full(len(rate), column)]))
-            self._causes += [mode.cause] * len(rate)
+            causes = np.broadcast_to(np.asarray(mode.cause, dtype=object), arrays[0].shape)
+            self._causes += causes[arrays[0] > 0].tolist()
             self._once += [mode.once] * len(rate)
             outages += [mode.is_outage] * len(rate)
             rates.append(rate)

@@ -15,10 +15,10 @@ from consim.exact.independent.cycles import Cycle, Periodicity, cycle_of, period
 from consim.exact.reliability_function import Pair, group_chances, system_chances
 from consim.exact.reliability_function.of_system import balanced
 from consim.model import Model
-from consim.model.diagram import TIE
 from consim.model.fields import Floats, floats
 from consim.model.laws.quadrature import monotone_integral
 from consim.model.measures import FIRST_FAILURE, MeasureRequest
+from consim.model.races import TIE
 from consim.model.readings import DOWN_TIME, FAILURES, UP_TIME, columns, total_columns
 
 #: Some of these make units depend on each other with most values, which is checked apart.

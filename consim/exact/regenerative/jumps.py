@@ -16,8 +16,8 @@ from consim.exact.markov.chain import Matrix, matrix
 from consim.exact.regenerative.equations import MAX_FLOATS, TASK, Equations
 from consim.exact.regenerative.fourier import Complexes, Frequencies
 from consim.exact.spans import span
-from consim.model.diagram import TIE
 from consim.model.fields import Floats, floats
+from consim.model.races import TIE
 
 SAME_INSTANT = 1e-12  # Times this close, relatively, are one instant, as they are in the engines.
 _MAX_CELLS, _MAX_SUMS, _MAX_TRANSITIONS = 2**19, 4_000_000, 30_000

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from consim.errors import KeyPath
-from consim.model.diagram import TIE
 from consim.model.fields import Curve, Floats, floats
 from consim.model.laws import Law
 from consim.model.laws.discretization import mean_time
+from consim.model.races import TIE
 
 
 class Race(NamedTuple):
