@@ -213,3 +213,52 @@ def diagrams(draw, laws=any_laws):
         "rewards": {"r": {"b": 2}},
     }
     return {"diagram": diagram, "costs": {"revenue": 3, "reward": {"r": 1}, "count": {"m": 2}}}
+
+
+# Each of these laws has a variant for each value of a variable of `rules`.
+varying_ties = st.just(fixed("0.1 * (1 + x)"))
+varying_smooth = st.sampled_from(
+    [{"law": "weibull", "shape": 2, "scale": "1 / (1 + y)"}, exponential("1 + x")]
+)
+_CONDITIONS = ["x < 2", "x > 0", "y", "not y", "x == 1", "x > 0 and not y", "x < 2 or y", "true"]
+_CHANGES = st.sampled_from(
+    [
+        {"x": "if(x < 2, x + 1, x)"},
+        {"x": "if(x > 0, x - 1, x)"},
+        {"y": "not y"},
+        {"x": 0, "y": 0},
+        {"x": "2 * y", "y": "x > 0"},
+        {"y": "y"},
+    ]
+)
+
+
+@st.composite
+def rules(draw, laws=any_laws | varying_ties | varying_smooth, most_clocks=4):
+    """Units fail and are repaired, and further events change x, up to 2, and y, up to 1."""
+    events = {
+        "failure": {"when": "x < 2", "set": {"x": "x + 1"}},
+        "repair": {"when": draw(st.sampled_from(["x > 0", "x > 0 and not y"])), "repair": True},
+    }
+    events["repair"]["set"] = {"x": "x - 1"}
+    for name in "abc"[: draw(st.integers(1, 3))]:
+        chance = draw(st.sampled_from([None, 0.3, "x / 2", None]))
+        ways = [{"probability": p, "set": draw(_CHANGES)} for p in (chance, f"1 - {chance}")]
+        ending = {"outcomes": ways} if chance else {"set": ways[0]["set"]}
+        events[name] = {"when": draw(st.sampled_from(_CONDITIONS)), **ending}
+    order = draw(st.permutations(list(events)))
+    timed = draw(st.permutations(order))[: draw(st.integers(1, most_clocks))]
+    for name, event in events.items():
+        if name in timed:
+            event |= {"time": draw(laws), "resume": draw(st.sampled_from([False, False, True]))}
+        else:
+            event["rate"] = draw(st.one_of(rates, st.just("1 + x - y")))
+        if draw(st.integers(0, 3)) == 3:
+            event["restart"] = [draw(st.sampled_from(timed))]
+    diagram = {
+        "variables": {"x": draw(st.sampled_from([0, 0, 1, 2])), "y": 0},
+        "up": draw(st.sampled_from(["x < 2", "x + y < 2", "x == 0"])),
+        "events": {name: events[name] for name in order},
+        "rewards": {"r": "x + y"},
+    }
+    return {"diagram": diagram, "costs": {"revenue": 3, "reward": {"r": 1}, "count": {"a": 2}}}

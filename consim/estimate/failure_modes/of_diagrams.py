@@ -103,7 +103,10 @@ class DiagramModes:
     def _long_stays(self) -> FailureMode:
         """Return the mode that has an entry for each state and each length of a stay in it."""
         chain, names = self._chain, self._diagram.table.states
-        durations, chances = histogram(chain.grid.times, chain.survival)
+        # The constant rate that stands in for a carried clock must not make it outlast its law.
+        races, times = self._diagram.races, chain.grid.times
+        longest = races.by_state(np.where(races.carried, races.longest[1], np.inf))
+        durations, chances = histogram(times, np.where(times > longest, 0, chain.survival))
         rates = np.where(self._shrink == 1, self._rates * chances, 0).T
         states, steps = np.nonzero(rates > 0)
         excess = durations[steps, 0] - chain.stays[states]
