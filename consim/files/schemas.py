@@ -15,6 +15,7 @@ from consim.model import Model, Network, laws
 from consim.model.fields import LISTED, PerUnit, choices_of
 from consim.model.laws import Law
 from consim.model.laws.hazard import OfTime
+from consim.model.marks import Role
 from consim.model.part import Part
 
 Schema = dict[str, Any]
@@ -112,7 +113,7 @@ def _value(annotation: Any, marks: Sequence[Any] = ()) -> Schema:
         return {"enum": list(choices)}
     if annotation is Expression:
         return _RULE
-    if annotation is Any:  # This is the time of an event.
+    if annotation is Any and Role.TRANSITION in marks:
         return _LAW
     if annotation == str | dict[str, float]:
         return {"anyOf": [_STATE, {"type": "object", "additionalProperties": _NUMBER}]}

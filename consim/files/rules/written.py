@@ -10,6 +10,7 @@ from pydantic import PlainValidator, StrictBool
 from consim.errors import InputError, KeyPath, suggestion
 from consim.files.expression import Expression, parse
 from consim.model.fields import ANY, LISTED, Text
+from consim.model.marks import Role
 from consim.model.part import Part
 from consim.spelling import known_as, typed
 
@@ -49,7 +50,8 @@ class Event(Part):
 
     when: Rule = _ONE
     rate: Rule | None = None
-    time: Any = None  #: This is a law as it was written, since it may depend on the state.
+    #: This is a law as it was written, since it may depend on the state.
+    time: Annotated[Any, Role.TRANSITION] = None
     set: dict[Text, Rule] = {}  # noqa: RUF012
     outcomes: Annotated[Sequence[Outcome], LISTED] = ()
     resume: StrictBool = False

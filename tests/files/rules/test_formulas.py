@@ -67,6 +67,25 @@ def test_values_that_are_equal_by_chance_keep_their_own_symbols():
     assert_formula(formulas["reward:r"], d * b / (a + b + 1 / c))
 
 
+@pytest.mark.parametrize("resume", [True, False])
+def test_an_interrupted_erlang_repair(resume):
+    events = {
+        "fail": {"when": "not down", "rate": "a", "set": {"down": 1}},
+        "repair": {
+            "when": "down and not away",
+            "time": {"law": "erlang", "shape": 2, "rate": "b"},
+            "resume": resume,
+            "set": {"down": 0},
+        },
+        "leave": {"when": "down and not away", "rate": "c", "set": {"away": 1}},
+        "return": {"when": "away", "rate": "d", "set": {"away": 0}},
+    }
+    model = loaded({"down": 0, "away": 0}, events, "not down", dict.fromkeys("abcd", 1))
+    work = 2 / b if resume else (((b + c) / b) ** 2 - 1) / c
+    row = consim.formula(model, measures="mean_down_time")["mean_down_time"]
+    assert_formula(row, work * (1 + c / d))
+
+
 def coverage(chances, repair="1 + (state == 2)", **parameters):
     """A failure leads to the state 1 or 2, by these chances."""
     outcomes = [{"probability": p, "set": {"state": n}} for n, p in enumerate(chances, 1)]
