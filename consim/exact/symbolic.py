@@ -156,8 +156,9 @@ def formula(
                     form = derive(measure)
                     number = _number(form.evalf(30, subs=at))
                     if derive_here:
-                        limit, number = number, _number(derive_here(measure).evalf(30))
-                        warnings += _doubts(measure, limit, number)
+                        number = _number(derive_here(measure).evalf(30))
+                        exact = {symbol: sympy.Rational(repr(x)) for symbol, x in at.items()}
+                        warnings += _doubts(measure, _number(form.xreplace(exact)), number)
                     rows.append(Formula(measure, str(form), sympy.latex(form), number, form))
             except OutOfReach as refusal:
                 refusals.append((measure, refusal))
@@ -201,7 +202,7 @@ def _doubts(measure: str, of_formula: float | None, of_model: float | None) -> l
         return []
     text = (
         f"The formula for {measure} does not hold at the scenario's own values, which make a rate "
-        "or a chance 0. The value beside it is that of the scenario."
+        "or a chance 0. Use consim solve there."
     )
     return [Message("formula-not-general", text)]
 

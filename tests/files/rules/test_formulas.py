@@ -98,7 +98,12 @@ def coverage(chances, repair="1 + (state == 2)", **parameters):
 
 @pytest.mark.parametrize("value", [0, 0.5, 1])
 def test_a_chance_of_0_or_1_stays_a_symbol(value):
-    row = consim.formula(coverage(["c", "1 - c"], c=value))["steady_availability"]
+    written = coverage(["c", "1 - c"], c=value).source.document
+    written["diagram"]["rewards"] = {"second": "state == 2"}
+    formulas = consim.formula(consim.load(written))
+    row = formulas["steady_availability"]
+    assert formulas["reward:second"].value == pytest.approx((1 - value) / (3 + value))
+    assert not formulas.warnings
     assert_formula(row, 1 / (1 + a * (c + (1 - c) / 2)))
     assert row.value == pytest.approx(2 / (3 + value))
 
