@@ -264,7 +264,7 @@ def _steady_state(graph: Graph) -> tuple[list[Any], list[Any]]:
     field, converted = sfield([S(value) for value in given])
     element, width = dict(zip(given, converted, strict=True)), TOTALS + graph.totals.shape[1]
     edges = matrix(np.ones(len(graph.rate)), graph.source, graph.target, (graph.size,) * 2)
-    paths = (reachable(edges, first).tolist() for first in np.flatnonzero(graph.start))
+    paths = (reachable(edges, int(first)).tolist() for first in np.flatnonzero(graph.start))
     order, classes = list(dict.fromkeys(chain.from_iterable(paths))), closed_classes(edges)
     rows: dict[int, Row] = {}
     for state in order:

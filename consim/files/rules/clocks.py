@@ -37,7 +37,7 @@ def law_in(written: Any, states: States) -> tuple[Law, NDArray[np.int64]]:
 
 def _values_within(expression: Expression, states: States) -> list[Floats]:
     """Return the expression's value by state, or if it uses the age x, those of its other parts."""
-    found = []
+    found: list[Any] = []
 
     def apply(operation: Callable[..., Any], *operands: Any) -> Any:
         if all(operand is not None for operand in operands):
