@@ -77,6 +77,15 @@ class Budget:
         self.work -= work
 
     @contextmanager
+    def keeping(self, work: float) -> Iterator[None]:
+        """Set this much work aside for what comes after the block."""
+        self.work -= work
+        try:
+            yield
+        finally:
+            self.work += work
+
+    @contextmanager
     def part(self, work: float) -> Iterator["Budget"]:
         """Lend at most this much work to an attempt that must leave the rest to another method."""
         granted = min(work, self.work)

@@ -61,15 +61,16 @@ class ByStates:
         method = _method(graph)
         if time is not None:
             return self._at_time(graph, measure, time, method)
-        rates, transient_totals, errors = self._once(self._steady_state, final)
+        steady = self._once(self._steady_state, final)
         if measure.startswith(STATE):
             column = self._column(measure)
-            return Answer(float(rates[column]), method, float(errors[column]))
+            return Answer(float(steady.rates[column]), method, float(steady.errors[column]))
         if not final:
-            return self._in_the_long_run(measure, rates, errors, method)
-        if rates[UP_TIME]:
+            return self._in_the_long_run(measure, steady, method)
+        if steady.rates[UP_TIME]:
             return Answer(math.inf, method, note="Infinite: the system can stay up for ever.")
-        return Answer(float(transient_totals[UP_TIME]), method)
+        mttf = float(steady.transient_totals[UP_TIME])
+        return Answer(mttf, method, steady.relative_error * mttf)
 
     def rewards(self, final: bool, time: float | None) -> tuple[Floats, str]:
         """Return a value for each column of the rewards, and the name of the method.
@@ -80,21 +81,25 @@ class ByStates:
         method = _method(self._once(self._graph, final))
         if time is not None:
             return self._rates_at(final, time), method
-        rates, transient_totals, _ = self._once(self._steady_state, final)
+        rates, transient_totals, *_ = self._once(self._steady_state, final)
         return transient_totals if final else rates, method
 
     def state_names(self) -> list[str]:
         """Return the names of the states, in the order of their columns in the rewards."""
         return list(self._once(self._names, False))
 
-    def _in_the_long_run(self, measure: str, rates: Floats, errors: Floats, method: str) -> Answer:
+    def _in_the_long_run(self, measure: str, steady: SteadyState, method: str) -> Answer:
+        rates, _, errors, relative_error = steady
         answer = in_the_long_run(self.model, measure, rates, method)
-        if measure in ("steady_availability", "steady_unavailability", "failure_frequency"):
+        if measure == "profit_rate":
+            terms = abs(profit_weights(self.model) * rates[: columns(self.model)])
+            return answer._replace(error=answer.error + relative_error * float(terms.sum()))
+        if measure not in ("mean_up_time", "mean_down_time"):
             return answer._replace(error=float(errors[column_of(self.model, measure)]))
-        if measure in ("mean_up_time", "mean_down_time") and (
-            errors[FAILURES] > ACCURACY * rates[FAILURES]
-        ):
+        if errors[FAILURES] > (ACCURACY + 2 * relative_error) * rates[FAILURES]:
             raise OutOfReach("failures are too rare for floating-point numbers.")
+        if relative_error and rates[FAILURES]:
+            return answer._replace(error=2 * relative_error * (answer.value or 0))
         return answer
 
     def _reading(self, final: bool, time: float) -> tuple[Floats, Floats]:
@@ -188,7 +193,9 @@ class ByStates:
         graph, chain = self._once(self._graph, final), self._once(self._chain, final)
         try:
             if graph.running_races():
-                return long_run(graph, chain, self.budget)
+                # Some work must be left for the other graph, and for the curves.
+                with self.budget.part(self.budget.work / (4 if self._times else 1.5)) as part:
+                    return long_run(graph, chain, part)
             return steady_state(chain, graph.start, self.budget)
         except TooSlow as refusal:
             raise self._with_size(final, refusal.problem) from None

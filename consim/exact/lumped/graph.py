@@ -62,7 +62,8 @@ def lumped_graph(model: Model, budget: Budget, until_failure: bool) -> Graph:
             totals[state, total_of[f"repair:{name}"]] = repair_rates.max()
             if group.crew is not None:
                 totals[state, total_of[f"busy:{group.crew}"]] = 1
-    sources, targets = (np.array([states[e[end]] for e in edges], np.int32) for end in (0, 1))
+    sources = np.array([states[source] for source, _, _ in edges], dtype=np.int32)
+    targets = np.array([states[target] for _, target, _ in edges], dtype=np.int32)
     graph = Graph.of_rates(
         (sources, targets, floats([rate for _, _, rate in edges])),
         up=np.array([kind == "up" for kind, _ in states]),

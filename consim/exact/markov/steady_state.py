@@ -24,6 +24,8 @@ class SteadyState(NamedTuple):
     transient_totals: Floats  #: The expected totals before it enters a closed class.
     #: The absolute errors of the rates, from states that are too unlikely to compute.
     errors: Floats
+    #: The relative error of the rates and totals, if the chain itself is not known exactly.
+    relative_error: float = 0.0
 
 
 def steady_state(chain: Chain, start: Floats, budget: Budget) -> SteadyState:

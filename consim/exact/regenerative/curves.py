@@ -19,7 +19,6 @@ from consim.exact.regenerative.jumps import SAME_INSTANT, jumps_until
 from consim.exact.regenerative.periods import Period, periods
 from consim.exact.regenerative.projection import MAX_UNPROJECTED, Solver
 from consim.exact.regenerative.smoothness import Smoothness
-from consim.exact.regenerative.surrogate import Surrogate
 from consim.exact.statespace.graph import Graph
 from consim.model.fields import Floats, floats
 from consim.model.readings import FAILURES, TOTALS
@@ -45,14 +44,16 @@ def regenerative_curves(
     found = periods(graph, chain.rewards.shape[1])
     values = np.zeros((2, len(times), chain.rewards.shape[1]))
     errors = np.full_like(values, math.inf)
-    pending, refusals = np.ones(len(times), dtype=np.bool_), []
+    pending, refusals, solver = np.ones(len(times), dtype=np.bool_), [], None
     while pending.any():
-        last = times[pending][-1]
+        last = float(times[pending][-1])
         own, series = pending & (times >= last / _RANGE), None
         # Hard times must leave some work for the earlier ones.
-        with budget.part(budget.work / (2 if times[pending][0] < last / 2 else 1)) as part:
+        with budget.keeping(budget.work / 4 if times[pending][0] < last / 2 else 0):
             try:
-                series = _Series(graph, chain, found, times[own], part)
+                if not (solver and _serves(solver, last)):
+                    solver = _solver(graph, chain, found, last, budget)
+                series = _Series(solver, times[own], budget)
                 series.converge()
             except OutOfReach as refusal:
                 refusals.append(refusal)
@@ -64,25 +65,36 @@ def regenerative_curves(
     return Curves(*values), Curves(*errors)
 
 
+def _solver(graph: Graph, chain: Chain, found: list[Period], last: float, budget: Budget) -> Solver:
+    """Set up the equations for times up to `last`."""
+    # A law is cut off at the horizon. That is cheaper early, but blurs very small values.
+    is_small = sum(len(period.states) for period in found) <= MAX_UNPROJECTED
+    horizon = last * (inversion.PERIOD / 2 if is_small else _BEYOND) or 1e-100
+    return Solver(Equations(graph, chain, found, horizon, budget), budget)
+
+
+def _serves(solver: Solver, last: float) -> bool:
+    """Tell whether it pays to keep a solver with its subspace for times up to an earlier one."""
+    longest = max((timed.durations.end for timed in solver.equations.timed), default=0)
+    return solver.is_projected and longest < 2 * _RANGE * last
+
+
 class _Series:
     """The Fourier series for one range of times."""
 
-    def __init__(
-        self, graph: Graph, chain: Chain, found: list[Period], times: Floats, budget: Budget
-    ) -> None:
-        self._times, self._budget, last = times, budget, float(times[-1])
-        self._period = inversion.PERIOD * last
-        # A law is cut off at the horizon. That is cheaper early, but blurs very small values.
-        is_small = sum(len(period.states) for period in found) <= MAX_UNPROJECTED
-        horizon = self._period / 2 if is_small else _BEYOND * last
-        self._equations = equations = Equations(graph, chain, found, horizon or 1e-100, budget)
+    def __init__(self, solver: Solver, times: Floats, budget: Budget) -> None:
+        self._solver, self._times, self._budget, last = solver, times, budget, float(times[-1])
+        self._period, equations = inversion.PERIOD * last, solver.equations
+        graph, chain = equations.graph, equations.chain
         self._jumps = jumps_until(equations, times[0], _BEYOND * last, budget)
         self._exact = self._jumps.at(times)
         self._values, self._errors = np.zeros_like(self._exact), np.full_like(self._exact, math.inf)
 
         # The rate of a count has impulses, and no measure needs the total time in a state.
         columns = np.arange(chain.rewards.shape[1])
-        counted = [impulses.indices for period in found for impulses in period.impulses]
+        counted = [
+            impulses.indices for timed in equations.timed for impulses in timed.period.impulses
+        ]
         self._is_count = np.isin(columns, np.concatenate([[FAILURES], *counted]))
         self._is_wanted = np.stack([~self._is_count, columns < TOTALS + graph.totals.shape[1]])
         self._is_signed = chain.rewards.min(axis=0).toarray().ravel() < 0
@@ -94,12 +106,12 @@ class _Series:
         if not last:
             self._errors[:] = 1e-13 * self._usual_size() * (len(self._jumps.times) > 1)
             return
-        surrogate = Surrogate(self._equations, budget)
-        self._smoothness = Smoothness(self._equations, surrogate, _BEYOND * last)
+        self._smoothness = Smoothness(
+            self._solver.equations, self._solver.surrogate, _BEYOND * last
+        )
         if self._smoothness.is_flat and not self._jumps.left_out:
             self._errors[:] = 1e-9 * self._usual_size()
             return
-        self._solver = Solver(self._equations, surrogate, budget)
         damping = -math.log(inversion.ALIASING) / self._period
         transforms = np.zeros((0, len(self._is_count)), dtype=np.complex128)
         terms, unfinished = _FEWEST_TERMS, np.ones(len(self._times), dtype=np.bool_)
@@ -148,7 +160,9 @@ class _Series:
         for side in (inversion.MIDDLE, inversion.LEFT, inversion.RIGHT):
             if len(own := np.flatnonzero(rows & ((sides == side) | (side == inversion.MIDDLE)))):
                 values, errors = self._inverted(wanted, frequencies, self._times[own], side)
-                errors = _SAFETY * errors + self._floor()[:, own] + ERROR / 10 * self._own_size()[:, own]
+                errors = (
+                    _SAFETY * errors + self._floor()[:, own] + ERROR / 10 * self._own_size()[:, own]
+                )
                 better = errors < self._errors[:, own]
                 self._values[:, own] = np.where(better, values, self._values[:, own])
                 self._errors[:, own] = np.where(better, errors, self._errors[:, own])
@@ -190,7 +204,7 @@ class _Series:
         solver = self._solver
         absolute = 10 * inversion.ALIASING + TAIL * solver.regenerations + self._jumps.left_out
         if solver.is_projected:
-            absolute += 1e-8
+            absolute += ERROR / 10
         return floats(
             absolute * self._usual_size() * self._is_wanted[:, None]
             + solver.leak * self._own_size()

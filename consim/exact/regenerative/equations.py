@@ -5,8 +5,6 @@ of fixed matrices, each times a number that depends on s. So is the one that tur
 transforms of the rewards.
 """
 
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -33,18 +31,6 @@ class Timed(NamedTuple):
     chain: Subordinated
 
 
-class Terms(NamedTuple):
-    """Some of the fixed matrices, which have entries only in certain columns."""
-
-    columns: Array
-    #: This takes rows over all unknowns. By term and row, it returns their products with the
-    #: matrices of the equations, followed by those with the matrices of the rewards.
-    products: Callable[[Floats], Floats]
-    #: This returns the numbers that multiply the matrices, by frequency and term.
-    factors: Callable[[Frequencies], Complexes]
-    count: int
-
-
 class Equations:
     """The equations of a process, which are right for times up to `horizon`."""
 
@@ -59,52 +45,63 @@ class Equations:
             np.concatenate([self._untimed, *(p.states[p.starts] for p in periods)])
         )
         self.start = floats(graph.start[self.states])
-        self.terms = [self._of_untimed(1 / horizon), *map(self._of_period, self.timed)]
+        self._plain = self._of_untimed()
+        outcomes = [self._outcomes(timed.period) for timed in self.timed]
+        self._after = [[after for _, after in each] for each in outcomes]
+        #: The terms come in sets, whose matrices have entries only in certain columns. These are
+        #: the number of terms in each set, and those columns.
+        self.sets: list[tuple[int, Array]] = [(2, np.arange(len(self.states)))]
+        for timed, each in zip(self.timed, outcomes, strict=True):
+            self.sets += [(timed.chain.terms, columns) for columns, _ in each]
 
-    def _of_untimed(self, slowest: float) -> Terms:
-        """Return the terms of the states without general clocks, whose factors are 1 and s.
+    def _of_untimed(self) -> list[Matrix]:
+        """Return the matrices of the states without general clocks, whose factors are 1 and s.
 
         Their unknown is the transform of the probability, times a fixed rate that makes it about as
         large as that of the entries.
         """
         leaving = self.chain.weights.sum(axis=1)[self.states]
         is_untimed = np.isin(self.states, self._untimed)
-        stay = is_untimed / (leaving + slowest)
+        stay = is_untimed / (leaving + 1 / self.horizon)
         own = sparse.diags_array(np.where(is_untimed, leaving * stay, 1))
         moves, rewards = (sparse.diags_array(stay) @ part[self.states] for part in self.chain)
         constant = sparse.hstack([own - moves[:, self.states], rewards], format="csr")
-        linear = sparse.hstack([sparse.diags_array(stay), 0 * rewards], format="csr")
-        return Terms(
-            np.arange(len(self.states)),
-            lambda rows: np.stack([rows @ constant, rows @ linear]),
-            lambda frequencies: frequencies.s[:, None] ** np.arange(2),
-            count=2,
-        )
+        return [constant, sparse.hstack([sparse.diags_array(stay), 0 * rewards], format="csr")]
 
-    def _of_period(self, timed: Timed) -> Terms:
-        """Return the terms of a period: for its time in each state, and for each clock's firing."""
-        period = timed.period
-        moves = [period.exits, *period.ends]
-        targets = np.unique(np.concatenate([each.indices for each in moves]))
+    def _outcomes(self, period: Period) -> list[tuple[Array, Matrix]]:
+        """Return the columns and the effects of time in a state, and then of each firing."""
+        found = []
         rewards = [self.chain.rewards[period.states], *period.impulses]
-        outcomes: list[Matrix] = [
-            sparse.hstack([-move[:, targets], reward], format="csr")
-            for move, reward in zip(moves, rewards, strict=True)
-        ]
-        if np.prod(outcomes[0].shape) < 10_000:
-            outcomes = [each.toarray() for each in outcomes]
-        unknowns = np.searchsorted(self.states, period.states[period.starts])
+        for moves, reward in zip([period.exits, *period.ends], rewards, strict=True):
+            targets = np.unique(moves.indices)
+            if len(period.states) * (len(targets) + reward.shape[1]) < 10_000:
+                after = np.hstack([-moves[:, targets].toarray(), reward.toarray()])
+            else:
+                after = sparse.hstack([-moves[:, targets], reward], format="csr")
+            found.append((np.searchsorted(self.states, targets), after))
+        return found
 
-        def products(rows: Floats) -> Floats:
+    def products(self, rows: Floats) -> list[Floats]:
+        """Multiply rows over the unknowns by the matrices of each set.
+
+        The axes are the term, the row, and the set's columns followed by those of the rewards.
+        """
+        found = [np.stack([rows @ each for each in self._plain])]
+        for (period, _, chain), outcomes in zip(self.timed, self._after, strict=True):
             inside = np.zeros((len(rows), len(period.states)))
-            inside[:, period.starts] = rows[:, unknowns]
-            aged = timed.chain.apply(inside).reshape(-1, len(period.states))
-            return np.vstack([aged @ each for each in outcomes]).reshape(count, len(rows), -1)
+            inside[:, period.starts] = rows[
+                :, np.searchsorted(self.states, period.states[period.starts])
+            ]
+            aged = chain.apply(inside).reshape(-1, len(period.states))
+            found += [(aged @ each).reshape(chain.terms, len(rows), -1) for each in outcomes]
+        return found
 
-        count = len(outcomes) * timed.chain.terms
-        return Terms(
-            np.searchsorted(self.states, targets), products, partial(self._factors, timed), count
-        )
+    def factors(self, frequencies: Frequencies) -> Complexes:
+        """Return the numbers that multiply the matrices, by frequency and term."""
+        if 6 * len(frequencies.numbers) * sum(terms for terms, _ in self.sets) > MAX_FLOATS:
+            raise OutOfReach(f"{TASK} would take too much memory.")
+        of_periods = (self._factors(timed, frequencies) for timed in self.timed)
+        return np.hstack([frequencies.s[:, None] ** np.arange(2), *of_periods])
 
     def _factors(self, timed: Timed, frequencies: Frequencies) -> Complexes:
         """Return the transforms of the functions b_m, weighted by each of the race's measures."""
@@ -117,12 +114,6 @@ class Equations:
         times, weights = timed.durations.masses(functions.edges, highest)
         masses = weights[:, :, None] * functions(times)[:, None]
         return frequencies.transform(times, masses.reshape(len(times), -1))
-
-    def factors(self, frequencies: Frequencies) -> Complexes:
-        """Return the factors of all terms, by frequency."""
-        if 6 * len(frequencies.numbers) * sum(terms.count for terms in self.terms) > MAX_FLOATS:
-            raise OutOfReach(f"{TASK} would take too much memory.")
-        return np.hstack([terms.factors(frequencies) for terms in self.terms])
 
 
 def _timed(period: Period, horizon: float, budget: Budget) -> Timed:

@@ -4,18 +4,20 @@ The masses are spread onto a grid with a Kaiser-Bessel window, whose own transfo
 out. See Dutt and Rokhlin, "Fast Fourier transforms for nonequispaced data".
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 from scipy import fft, sparse, special
 
-from consim.model.fields import Floats
+from consim.model.fields import Floats, floats
 
 Complexes = NDArray[np.complex128]
 _WIDTH = 16  # A window that covers this many grid points gives 14 digits.
 _SHAPE = 2.34 * _WIDTH
-_CHUNK = 200_000
+_DEGREE, _CHUNK = 17, 200_000
 
 
 class Frequencies(NamedTuple):
@@ -28,7 +30,7 @@ class Frequencies(NamedTuple):
     @property
     def angular(self) -> Floats:
         """The imaginary parts."""
-        return 2 * np.pi / self.period * np.arange(self.numbers.start, self.numbers.stop)
+        return floats(2 * np.pi / self.period * np.arange(self.numbers.start, self.numbers.stop))
 
     @property
     def s(self) -> Complexes:
@@ -37,7 +39,7 @@ class Frequencies(NamedTuple):
 
     def work(self, points: int, columns: int) -> float:
         """Estimate the work of `transform`."""
-        return 3e5 + points * (900 + 40 * columns) + 100 * len(self.numbers) * columns
+        return 3e5 + points * (300 + 40 * columns) + 100 * len(self.numbers) * columns
 
     def transform(self, times: Floats, masses: Floats) -> Complexes:
         """Return the sum of mass times exp(-s time), by frequency and by column of the masses."""
@@ -60,10 +62,19 @@ class Frequencies(NamedTuple):
 
 def _spreading(places: Floats, size: int) -> sparse.csc_array:
     """Return the matrix that spreads a mass at each place over the nearest points of a ring."""
-    points = np.ceil(places - _WIDTH / 2)[:, None] + np.arange(_WIDTH)
-    squares = np.minimum((2 * (points - places[:, None]) / _WIDTH) ** 2, 1)
-    root = np.sqrt(1 - squares)
-    weights = special.i0e(_SHAPE * root) * np.exp(-_SHAPE * squares / (1 + root))
+    first = np.ceil(places - _WIDTH / 2)
+    weights = chebyshev.chebvander(2 * (first - places) + _WIDTH - 1, _DEGREE) @ _window_series()
+    points = first.astype(np.int64)[:, None] + np.arange(_WIDTH)
     columns = np.arange(0, points.size + 1, _WIDTH)
-    entries = weights.ravel(), points.astype(np.int64).ravel() % size, columns
+    entries = weights.ravel(), points.ravel() % size, columns
     return sparse.csc_array(entries, (size, len(places)))
+
+
+@cache
+def _window_series() -> Floats:
+    """Return the window between each two grid points as a Chebyshev series, which is quicker."""
+    offsets = chebyshev.chebpts1(_DEGREE + 1)
+    squares = ((offsets[:, None] + 1 + 2 * np.arange(_WIDTH)) / _WIDTH - 1) ** 2
+    root = np.sqrt(1 - squares)
+    window = special.i0e(_SHAPE * root) * np.exp(-_SHAPE * squares / (1 + root))
+    return np.asarray(np.linalg.solve(chebyshev.chebvander(offsets, _DEGREE), window))

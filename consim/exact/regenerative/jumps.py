@@ -96,7 +96,8 @@ def _atomic(equations: Equations, end: float, budget: Budget) -> _Atomic | None:
     if not any(equations.graph.start[timed.period.states].any() for timed, *_ in own):
         return None
     atoms, columns = np.unique(np.hstack([at for _, _, at, _ in own])), 2 * rewards.shape[1]
-    moves, steps = [], []
+    moves: list[tuple[Array, ...]] = []
+    steps: list[tuple[Array, ...]] = []
     for (period, _, chain), clock, at, chances in own:
         if len(at) * len(period.starts) * len(period.states) > MAX_FLOATS / 4:
             raise OutOfReach(f"{TASK} would take too much memory.")

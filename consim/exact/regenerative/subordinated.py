@@ -7,18 +7,17 @@ that the samples have in common. An integral over a law is then needed for those
 import math
 
 import numpy as np
-from scipy import special
 
 from consim.exact.budget import Budget
 from consim.exact.regenerative.durations import TAIL
 from consim.exact.regenerative.periods import Period
 from consim.exact.regenerative.piecewise import POINTS, RULE, Piecewise, fitted
+from consim.exact.regenerative.uniformisation import TASK, poisson, power_sums
 from consim.model.fields import Floats, floats
 
-_TASK = "following the system until a clock fires"
 _ALWAYS_DENSE, _MAX_DENSE = 48, 200  # These count states.
 _TERMS = 24  # The series of exp(Qx) needs this many terms if x is at most one mean step.
-_PROBES, _CHUNK = 3, 64
+_PROBES = 3
 
 
 class Subordinated:
@@ -28,9 +27,9 @@ class Subordinated:
         self._budget, self._size = budget, len(period.states)
         self._rate, self._step = period.uniformised()
         self._exits = period.exits.sum(axis=1) / self._rate
-        if not (end and period.leaving.any()):  # Nothing moves.
+        self._is_still = not (end and period.leaving.any())
+        if self._is_still:
             self.functions = Piecewise(floats([0, 1]), np.ones((1, 1, 1)))
-            self._matrices, self._weights = None, np.ones((1, 1))
             return
         steps = self._rate * end
         self._count = math.ceil(steps + 9 * math.sqrt(steps) + _TERMS)
@@ -43,18 +42,18 @@ class Subordinated:
 
         def weight(times: Floats) -> Floats:
             """Return how much an error matters in each panel, which the race seldom reaches."""
-            return np.maximum(period.race.sf(times[:, :1, None]), TAIL)
+            return floats(np.maximum(period.race.sf(times[:, :1, None]), TAIL))
 
         def size(_: Floats, values: Floats) -> Floats:
             """Judge each entry by its own size, so that a small probability keeps its digits."""
             nonlocal largest
             largest = np.maximum(largest, abs(values).max(axis=(0, 1) if is_dense else None))
-            return np.maximum(largest, 1e-30)
+            return floats(np.maximum(largest, 1e-30))
 
         octaves = np.arange(max(math.ceil(math.log2(steps)), 0), -1, -1)
         edges, values = fitted(weighted, np.append(0, end * 0.5**octaves), size)
         times, samples = RULE.nodes(edges[:-1], edges[1:]), values.reshape(-1, values.shape[-1])
-        common = self._principal(samples / np.maximum(largest, 1e-30))
+        common = self._principal(samples / np.maximum(largest, 1e-30), 2e-15 if is_dense else 1e-13)
         by_panel = common.reshape(len(times), POINTS, -1)
         self.functions = Piecewise.through(edges, by_panel / weight(times))
         self._matrices = (common.T @ samples).reshape(-1, *self._step.shape) if is_dense else None
@@ -70,27 +69,28 @@ class Subordinated:
     def apply(self, rows: Floats, mix: Floats | None = None) -> Floats:
         """Return the product of the rows with each M_m, or with each row of `mix` times the M_m."""
         mix = np.eye(self.terms) if mix is None else mix
+        if self._is_still:
+            return floats(mix[:, :, None] * rows)
         if self._matrices is not None:
-            self._budget.spend(5e4 + 0.2 * len(mix) * rows.size * self._size, _TASK)
+            self._budget.spend(5e4 + 0.2 * len(mix) * rows.size * self._size, TASK)
             return floats(rows @ np.tensordot(mix, self._matrices, 1))
         return self._by_steps(rows, mix @ self._weights)
 
-    def _principal(self, samples: Floats) -> Floats:
-        """Return orthonormal columns that span those of the samples."""
+    def _principal(self, samples: Floats, tolerance: float) -> Floats:
+        """Return orthonormal columns that span those of the samples, to a relative tolerance."""
         self._budget.spend(
-            len(samples) * (0.2 * samples.size + 10 * len(samples) * min(samples.shape)), _TASK
+            len(samples) * (0.2 * samples.size + 10 * len(samples) * min(samples.shape)), TASK
         )
         if samples.shape[1] > 2 * len(samples):
             mixing = np.random.default_rng(0).standard_normal((samples.shape[1], len(samples)))
             samples = samples @ mixing
         vectors, sizes, _ = np.linalg.svd(samples, full_matrices=False)
-        return floats(vectors[:, sizes > 2e-15 * sizes[0]])
+        return floats(vectors[:, sizes > tolerance * sizes[0]])
 
     def _poisson(self, times: Floats, count: int) -> Floats:
         """Return the chance of each number of steps by each time."""
-        self._budget.spend(30 * len(times) * count + 1e3 * max(len(times) * count - 3e7, 0), _TASK)
-        steps, means = np.arange(count), self._rate * times[:, None]
-        chances = np.exp(special.xlogy(steps, means) - means - special.gammaln(steps + 1))
+        self._budget.spend(30 * len(times) * count + 1e3 * max(len(times) * count - 3e7, 0), TASK)
+        chances = poisson(self._rate * times, range(count))
         return floats(chances / chances.sum(axis=1, keepdims=True))
 
     def _by_probing(self, times: Floats) -> Floats:
@@ -99,25 +99,13 @@ class Subordinated:
         return self._by_steps(probes, self._poisson(times, self._count))
 
     def _by_steps(self, rows: Floats, weights: Floats) -> Floats:
-        """Return sums of the rows times the powers of one step, with each row of the weights."""
-        work = 1e4 + len(rows) * (self._step.nnz + self._size * (2 + 0.1 * len(weights)))
-        self._budget.spend(weights.shape[1] * work, _TASK)
-        backward, now = self._step.T.tocsr(), np.ascontiguousarray(rows.T)
-        sums = np.zeros((len(weights), rows.size))
-        powers = np.empty((min(_CHUNK, weights.shape[1]), *now.shape))
-        for first in range(0, weights.shape[1], _CHUNK):
-            own = weights[:, first : first + _CHUNK]
-            for index in range(own.shape[1]):
-                powers[index], now = now, backward @ now
-            now[abs(now) < 1e-100] = 0  # Far smaller floats are slow.
-            sums += own @ powers[: own.shape[1]].reshape(own.shape[1], -1)
-        return sums.reshape(len(weights), *now.shape).transpose(0, 2, 1)
+        return floats(power_sums(rows, self._step, weights, self._budget, least=1e-100)[0])
 
     def _by_squaring(self, times: Floats) -> Floats:
         """Return exp(Qx) at each time, by scaling and squaring, whose terms are all positive."""
         squarings = np.maximum(np.frexp(self._rate * times)[1], 0)
         work = (self._size + 1) ** 2 * (0.1 * self._size + 4)
-        self._budget.spend(3e5 + work * (squarings.sum() + len(times)), _TASK)
+        self._budget.spend(3e5 + work * (squarings.sum() + len(times)), TASK)
         # With a last state for the exits, each row must add up to 1.
         step = np.eye(self._size + 1)
         step[:-1, :-1] = self._step.toarray()

@@ -104,7 +104,7 @@ class _Expansion:
             self._visit(node, state, memory)
         owners = np.append(np.arange(base.size), [state for state, _ in self._added]).astype(int)
         kept = ~np.isin(base.source, list(self._fresh))
-        edges = (
+        source, target, rates, runs_on = (
             np.concatenate([old[kept], np.array([edge[i] for edge in self._edges], old.dtype)])
             for i, old in enumerate((base.source, base.target, base.rate, base.runs_on))
         )
@@ -114,7 +114,10 @@ class _Expansion:
         race[list(self._race_of)] = list(self._race_of.values())
         firings = zip(base.firings, Firings.of(self._firings, number), strict=True)
         graph = Graph(
-            *edges,  # type: ignore[arg-type]
+            source,
+            target,
+            rates,
+            runs_on,
             start=np.append(base.start, np.zeros(len(self._added), number)),
             up=base.up[owners],
             totals=totals,

@@ -21,7 +21,7 @@ class Race(NamedTuple):
 
     def sf(self, times: Floats) -> Floats:
         """Return the probability that no clock has fired by these times."""
-        return np.prod([law.sf(times) for law in self.laws], axis=0)
+        return floats(np.prod([law.sf(times) for law in self.laws], axis=0))
 
     def never(self) -> float:
         """Return the probability that no clock ever fires."""
