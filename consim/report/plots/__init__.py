@@ -24,7 +24,7 @@ from consim.rows import (
 )
 
 _MOST_PANELS = 12
-Panels = dict[str, Callable[[Axes], None]]
+Panels = dict[str, Callable[[Axes], object]]
 
 
 def plot(table: PlainTable[Any], ax: Axes | None, measure: str | None) -> Axes:
@@ -41,6 +41,8 @@ def plot(table: PlainTable[Any], ax: Axes | None, measure: str | None) -> Axes:
         if ax is None:
             from matplotlib import pyplot
 
+            if has_rows(table, Arrow):
+                return states.fill(table, pyplot.figure())
             ax = pyplot.subplots(figsize=_size(table), layout="constrained")[1]
         panels[measure or next(iter(panels))](ax)
     return ax
@@ -48,25 +50,37 @@ def plot(table: PlainTable[Any], ax: Axes | None, measure: str | None) -> Axes:
 
 def picture(table: PlainTable[Any], kind: str) -> bytes:
     """Draw all panels in one figure, without a screen, and return a file of the format `kind`."""
+    figure, file = Figure(), io.BytesIO()
+    with styled():
+        if has_rows(table, Arrow):
+            states.fill(table, figure)
+            # Journals ask for 300 dots per inch, which a huge diagram would not fit into memory.
+            dpi = min(300, 6000 / max(figure.get_size_inches()))
+        else:
+            _fill(table, figure)
+            dpi = 160
+        figure.savefig(file, format=kind, dpi=dpi)
+    return file.getvalue()
+
+
+def _fill(table: PlainTable[Any], figure: Figure) -> None:
+    """Draw the panels in rows and columns, under the model's name."""
     panels = list(_panels(table).values())[:_MOST_PANELS]
     across = 1 if len(panels) == 1 else 2 if len(panels) <= 4 else 3
     down, (width, height) = math.ceil(len(panels) / across), _size(table)
-    file = io.BytesIO()
-    with styled():
-        figure = Figure((width * across, height * down), layout="constrained")
-        for number, panel in enumerate(panels, 1):
-            panel(figure.add_subplot(down, across, number))
-        if name := table.run.get("name"):
-            figure.suptitle(literal(name, 55 * across + 10), fontsize="medium")
-        figure.savefig(file, format=kind, dpi=160)
-    return file.getvalue()
+    figure.set_size_inches(width * across, height * down)
+    figure.set_layout_engine("constrained")
+    for number, panel in enumerate(panels, 1):
+        panel(figure.add_subplot(down, across, number))
+    if name := table.run.get("name"):
+        figure.suptitle(literal(name, 55 * across + 10), fontsize="medium")
 
 
 def _size(table: PlainTable[Any]) -> tuple[float, float]:
     """Return the width and height of one panel, in inches."""
     if has_rows(table, Verdict):
         return 8, 1.2 + 0.2 * min(len(by_claim(table)), bars.MOST_CLAIMS)
-    return (9, 5) if (table.row_type in (Event, Arrow)) else (5, 3.5)
+    return (9, 5) if has_rows(table, Event) else (5, 3.5)
 
 
 def _panels(table: PlainTable[Any]) -> Panels:

@@ -1,0 +1,122 @@
+"""Arranging a state diagram: its states, then its arrows, then their labels."""
+
+import re
+import textwrap
+from typing import NamedTuple
+
+import numpy as np
+
+from consim.report.captions import Captions
+from consim.report.notation import indexed
+from consim.report.plots.states.geometry import Box, Points, bounds
+from consim.report.plots.states.grid import on_a_grid
+from consim.report.plots.states.labels import label_places
+from consim.report.plots.states.layers import in_layers
+from consim.report.plots.states.lettering import Lettering, formula
+from consim.report.plots.states.routing import CLEARANCE, Ends, routes
+from consim.spelling import printable_line
+
+_LINE = 12  #: A state holds two lines of so many characters.
+_MOST_IN_WORDS = 16  #: More states than this would take too much room with two lines in each.
+#: The states move apart by these factors, until every arrow and every label has room.
+_STRETCHES = (1, 1.12, 1.25, 1.4, 1.6, 1.85, 2.2, 2.7, 3.4)
+_MOST_LABELS = 300
+
+
+class Arrangement(NamedTuple):
+    """Where everything is. The curves and the labels are numbered as the captions' links are."""
+
+    states: list[Box]
+    names: list[Lettering]
+    curves: list[Points]
+    labels: dict[int, tuple[Box, Lettering]]
+    key: list[str]
+
+    def bounds(self) -> Box:
+        """Return the box that holds it all."""
+        boxes = [*self.states, *(box for box, _ in self.labels.values())]
+        return bounds(np.concatenate([*self.curves, *(box.corners() for box in boxes)]))
+
+
+def arranged(words: Captions) -> Arrangement:
+    """Arrange a diagram as tightly as its labels allow."""
+    numbers = {state: number for number, state in enumerate(words.up)}
+    arrows = [
+        (None if link.source is None else numbers[link.source], numbers[link.target])
+        for link in words.links
+    ]
+    names, key = _names(words)
+    texts = {index: formula(link.label) for index, link in enumerate(words.links) if link.label}
+    sizes = {index: text.size for index, text in texts.items() if len(texts) <= _MOST_LABELS}
+    cells, half = _cells(words, arrows), _half_size(names)
+    usual_width = np.quantile([size.real for size in sizes.values()] or 0, 0.8)
+    for stretch in _STRETCHES if sizes else _STRETCHES[-3:]:
+        across = stretch * (2 * half.real + max(usual_width + 18, 36))
+        down = stretch * max(2 * half.imag + 34, 0.6 * across / stretch)
+        states = [
+            Box(complex(cell.real * across, cell.imag * down), half, half.imag if up else 0.0)
+            for cell, up in zip(cells, words.up.values(), strict=True)
+        ]
+        curves = routes(states, arrows)
+        places = label_places(sizes, curves, states)
+        if len(places) == len(sizes) and _avoid(curves, arrows, states):
+            break
+    short = dict(zip(words.up, (name for name, _ in names), strict=True))
+    left_over = [words.links[index] for index in texts if index not in places]
+    if len(left_over) > 30:
+        key.append(f"{len(left_over):,} arrows have no room for a label. The table has them all.")
+    else:
+        key += [f"{short.get(a or '', 'start')} → {short[b]}: {text}" for a, b, text, _ in left_over]
+    labels = {index: (box, texts[index]) for index, box in places.items()}
+    return Arrangement(states, [text for _, text in names], curves, labels, words.key + key)
+
+
+def _names(words: Captions) -> tuple[list[tuple[str, Lettering]], list[str]]:
+    """Return each state's short name with its lettering, and the lines that they add to the key.
+
+    If any name is too long for its state, all the states are numbered.
+    """
+    names = [printable_line(name) for name in words.names.values()]
+    wrapped = [textwrap.wrap(name, _LINE + 8 * bool(words.values)) for name in names]
+    lines = 2 if len(names) <= _MOST_IN_WORDS else 1
+    splits_a_word = any(len(word) > _LINE for name in names for word in name.split())
+    if splits_a_word or max(map(len, wrapped)) > lines:
+        symbols = [indexed("S", number) for number in range(len(names))]
+        key = [f"{symbol}: {name}" for symbol, name in zip(symbols, names, strict=True)]
+        return [(symbol, formula(symbol)) for symbol in symbols], key
+    letterings = [
+        formula(indexed(name[0], name[1:]))
+        if re.fullmatch("[A-Za-z][0-9]*", name)
+        else Lettering("\n".join(parts), points=9 if len(name) > 4 else 10)
+        for name, parts in zip(names, wrapped, strict=True)
+    ]
+    return list(zip(names, letterings, strict=True)), []
+
+
+def _half_size(names: list[tuple[str, Lettering]]) -> complex:
+    """Return half the size that all states share. They are circles if the names fit into one."""
+    sizes = np.array([text.size for _, text in names])
+    width, height = sizes.real.max() / 2 + 4, sizes.imag.max() / 2 + 4
+    if width <= 16 and height <= 12:
+        return complex(max(width, 12) * (1 + 1j))
+    return complex(max(width + height / 5, height), max(height, 11))
+
+
+def _cells(words: Captions, arrows: list[Ends]) -> Points:
+    """Return each state's column and row."""
+    between = [(a, b) for a, b in arrows if a is not None and a != b]
+    directed = np.array(between, dtype=np.int64).reshape(-1, 2)
+    pairs = np.unique(np.sort(directed), axis=0)
+    if words.values and (cells := on_a_grid([*words.values.values()], pairs)) is not None:
+        return cells
+    return in_layers(len(words.up), directed, pairs, [b for a, b in arrows if a is None] or [0])
+
+
+def _avoid(curves: list[Points], arrows: list[Ends], states: list[Box]) -> bool:
+    """Tell whether every arrow keeps clear of the states that it does not join."""
+    shapes = Box(*(np.array(field)[:, None] for field in zip(*states, strict=True)))
+    for curve, ends in zip(curves, arrows, strict=True):
+        touched = np.flatnonzero(shapes.distance(curve[::2]).min(axis=1) < CLEARANCE / 2)
+        if not set(touched.tolist()) <= set(ends):
+            return False
+    return True

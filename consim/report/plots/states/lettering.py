@@ -1,0 +1,94 @@
+"""Text in the face of a journal, with its size known before it is drawn.
+
+Only text that consists wholly of known tokens is set as mathematics, and then from those tokens.
+So nothing that a user wrote is ever read as Matplotlib's mathtext.
+"""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from consim.report.notation import GREEK, SUBSCRIPTS, SUPERSCRIPTS
+
+_FONT: dict[str, Any] = {"family": ["STIXGeneral", "DejaVu Sans"], "math_fontfamily": "stix"}
+_SIGNS = {" ": r"\ ", "·": r"{\cdot}", "×": r"{\times}", "−": "{-}", "^": r"{\wedge}"}
+_SIGNS |= {"~": r"{\sim}"} | {sign: f"{{{sign}}}" for sign in "+/,.=()[]"}
+_TOKEN = re.compile(
+    rf"(?:(?P<word>[A-Za-z]{{2}}[A-Za-z0-9_]*)|(?P<sign>[0-9A-Za-z{GREEK}]|\W))"
+    rf"(?:(?P<index>[{SUBSCRIPTS}]+)|_(?P<suffix>[A-Za-z0-9]+))?"
+    rf"(?:(?P<power>[{SUPERSCRIPTS}]+)|\^(?P<exponent>[A-Za-z{GREEK}](?![\w^])))?"
+)
+
+
+class Lettering(NamedTuple):
+    """A piece of text, ready to be drawn."""
+
+    text: str
+    is_math: bool = False
+    points: float = 10.0
+
+    @property
+    def size(self) -> complex:
+        """The width and the height."""
+        return _measured(self)
+
+    def draw(self, ax: Axes, centre: complex, gid: str) -> None:
+        """Put the text on the axes."""
+        text = _ScaledText(centre.real, centre.imag, self.text, gid=gid, **self.style())
+        text.points = self.points
+        ax.add_artist(text)
+
+    def style(self) -> dict[str, Any]:
+        """Return the text's properties for Matplotlib."""
+        placing = {"ha": "center", "va": "center", "clip_on": False, "in_layout": False}
+        return _FONT | placing | {"size": self.points, "parse_math": self.is_math, "color": "black"}
+
+
+class _ScaledText(Text):
+    """Text that grows and shrinks with its axes, so that labels stay clear on axes of any size."""
+
+    points: float
+
+    def draw(self, renderer: RendererBase) -> None:
+        (left, _), (right, _) = self.get_transform().transform([(0, 0), (self.points, 0)])
+        self.get_fontproperties().set_size(abs(right - left) / renderer.points_to_pixels(1.0))
+        super().draw(renderer)
+
+
+def formula(text: str, points: float = 10.0) -> Lettering:
+    """Set a label with italic letters and true subscripts, or as it is if it has other signs."""
+    tokens = list(_TOKEN.finditer(text))
+    signs = {token["sign"] for token in tokens if token["sign"] and not token["sign"].isalnum()}
+    if not text or "".join(token[0] for token in tokens) != text or signs - _SIGNS.keys():
+        return Lettering(text, False, points)
+    return Lettering(f"${''.join(map(_mathtext, tokens))}$", True, points)
+
+
+def _mathtext(token: re.Match[str]) -> str:
+    word = (token["word"] or "").replace("_", r"\_")
+    text = rf"\mathrm{{{word}}}" if word else _SIGNS.get(token["sign"], token["sign"])
+    if index := token["index"] or token["suffix"]:
+        text += rf"_{{\mathrm{{{unicodedata.normalize('NFKC', index)}}}}}"
+    if power := token["power"] or token["exponent"]:
+        text += f"^{{{unicodedata.normalize('NFKC', power).replace('−', '{-}')}}}"
+    return text
+
+
+@lru_cache(maxsize=1)
+def _scratch() -> FigureCanvasAgg:
+    """Return a canvas on which to measure text. It is fine, since glyphs snap to its pixels."""
+    return FigureCanvasAgg(Figure((0.1, 0.1), dpi=720))
+
+
+@lru_cache(maxsize=1024)
+def _measured(lettering: Lettering) -> complex:
+    text = Text(0, 0, lettering.text, figure=_scratch().figure, **lettering.style())
+    extent = text.get_window_extent()
+    return complex(1.02 * extent.width, extent.height) / 10

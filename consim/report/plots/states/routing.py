@@ -1,0 +1,151 @@
+"""The course of each arrow: of some dozens of curves, the one that disturbs the others least."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from consim.report.plots.states.geometry import Box, Points, bezier, bounds, evenly
+
+Ends = tuple[int | None, int]  #: An arrow without a source marks an initial state.
+CLEARANCE = 5.0  #: An arrow keeps so far from the states that it does not join.
+_PIXEL = 1.5
+_MARGIN = 240.0  #: No curve leaves the states' bounds by more than this.
+#: Each point of an arrow's length costs 1, and more within these distances of another arrow.
+_CROWDING = ((3.0, 7.0), (7.0, 1.2), (14.0, 0.35))
+_BENDS = np.array([8, 16, 26, 38, 52, 70, 92, 120, 155, 200])
+_COMPASS = np.exp(1j * np.pi * np.array([4, 2, 6, 0, 3, 5, 1, 7, *np.arange(0.5, 8)]) / 4)
+
+
+class _Raster:
+    """A raster that records where the states are, and how crowded with arrows each pixel is."""
+
+    def __init__(self, states: Sequence[Box]) -> None:
+        area = bounds([corner for state in states for corner in state.corners()])
+        margin = (_MARGIN + 20) * (1 + 1j)
+        self.origin, size = area.centre - area.half - margin, 2 * (area.half + margin) / _PIXEL
+        self.width = int(size.real) + 1
+        self.crowding = np.zeros(self.width * (int(size.imag) + 1), dtype=np.float32)
+        #: This is the number of the state that a pixel is in or close to, or -1.
+        self.owner = np.full(len(self.crowding), -1, dtype=np.int16)
+        self.is_inside = np.zeros(len(self.crowding), dtype=np.bool_)
+        for number, state in enumerate(states):
+            points = state.centre + _square(abs(state.half) + CLEARANCE + 3, _PIXEL / 2)
+            distance = state.distance(points)
+            self.owner[self.pixels(points[distance < CLEARANCE + 2])] = number
+            self.is_inside[self.pixels(points[distance < 0])] = True
+        around = _square(_CROWDING[-1][0], _PIXEL)
+        steps = self.pixels(area.centre + around) - self.pixels(np.array(area.centre))
+        self.discs = [(steps[np.abs(around) <= radius], cost) for radius, cost in _CROWDING]
+
+    def pixels(self, points: Points) -> NDArray[np.int64]:
+        """Return the number of the pixel in which each point lies."""
+        place = (points - self.origin) / _PIXEL + (0.5 + 0.5j)
+        return place.imag.astype(np.int64) * self.width + place.real.astype(np.int64)
+
+    def mark(self, curve: Points, sign: int) -> None:
+        """Add a curve, or with the sign -1 take it away again."""
+        pixels = self.pixels(curve[::2])[:, None]
+        for disc, cost in self.discs:
+            self.crowding[pixels + disc] += sign * cost
+
+
+def _square(reach: float, step: float) -> Points:
+    """Return a square lattice around 0."""
+    side = step * np.arange(-(reach // step), reach // step + 1)
+    return (side[:, None] + 1j * side).ravel()
+
+
+def routes(states: Sequence[Box], arrows: Sequence[Ends]) -> list[Points]:
+    """Return points along each arrow, from outline to outline and at most 1 apart.
+
+    Short arrows choose first. Then each chooses again, now that it knows all the others.
+    """
+    raster, present = _Raster(states), set(arrows)
+
+    def span(index: int) -> float:
+        source, target = arrows[index]
+        if source is None or source == target:  # These can point anywhere, so they come last.
+            return np.inf
+        return float(abs(states[source].centre - states[target].centre))
+
+    curves: dict[int, Points] = {}
+    for index in sorted(range(len(arrows)), key=span) * 3:
+        source, target = arrows[index]
+        if index in curves:
+            raster.mark(curves[index], -1)
+        if source is None or source == target:
+            controls, costs = (_entries if source is None else _loops)(states[target])
+        else:
+            controls, costs = _arcs(states[source], states[target], (target, source) in present)
+        best = controls[(costs + _costs(raster, controls, arrows[index])).argmin()]
+        curves[index] = _trimmed(best, [states[end] for end in arrows[index] if end is not None])
+        raster.mark(curves[index], 1)
+    return [curves[index] for index in range(len(arrows))]
+
+
+def _arcs(source: Box, target: Box, has_twin: bool) -> tuple[Points, NDArray[np.float64]]:
+    """Return the control points of curves between two states, and the cost of their shapes.
+
+    An arrow whose twin leads back keeps to its left, so that the two form a lens.
+    """
+    step = target.centre - source.centre
+    left, usual = 1j * step / abs(step), (3.0, 8.0) if has_twin else (0.0, 0.0)
+    bends = _BENDS[: np.searchsorted(_BENDS, 0.6 * abs(step)) + 1]
+    # A shape has the shift of the ends, the two bends, and how far from the ends those lie.
+    shapes = [(usual[0], usual[1], usual[1], 0.3), *((shift, 0, 0, 0.3) for shift in (-5, 5))]
+    for bend in np.concatenate([bends, -bends]):
+        shift = 3 * np.sign(bend)
+        shapes += [(shift, bend, bend, 0.3), (shift, bend, bend, 0.1)]
+        shapes += [(0, bend, 0, 0.25), (0, 0, bend, 0.25), (0, bend, -bend, 0.25)]
+    shift, first, second, inset = np.array(shapes).T
+    controls = [
+        source.centre + shift * left,
+        source.centre + (shift + first) * left + inset * step,
+        target.centre + (shift + second) * left - inset * step,
+        target.centre + shift * left,
+    ]
+    costs = 0.1 * (np.abs(first - usual[1]) + np.abs(second - usual[1]))
+    costs += 12 * (np.arange(len(shapes)) > 0) + 15 * (first != second) + 4 * (inset < 0.2)
+    return np.transpose(controls), costs + 15 * (first * second < 0)
+
+
+def _loops(state: Box) -> tuple[Points, NDArray[np.float64]]:
+    """Return loops from a state to itself in all directions, and costs that favour the top."""
+    directions = -1j * _COMPASS
+    shape = np.array([-6 + 2j, 26 + 20j, 26 - 20j, -6 - 2j])
+    controls = _outline(state, directions)[:, None] + directions[:, None] * shape
+    return controls, 2.0 * np.arange(len(directions))
+
+
+def _entries(state: Box) -> tuple[Points, NDArray[np.float64]]:
+    """Return short arrows into a state from all directions, and costs that favour the left."""
+    controls = _outline(state, _COMPASS)[:, None] + _COMPASS[:, None] * np.linspace(20, -2, 4)
+    return controls, 2.0 * np.arange(len(_COMPASS))
+
+
+def _outline(state: Box, directions: Points) -> Points:
+    """Return the point of a state's outline in each direction from its centre."""
+    rays = state.centre + directions[:, None] * np.linspace(0, abs(state.half), 100)
+    return np.asarray(rays[np.arange(len(rays)), np.abs(state.distance(rays)).argmin(axis=1)])
+
+
+def _costs(raster: _Raster, controls: Points, ends: Ends) -> NDArray[np.float64]:
+    """Return what each curve costs by its length, and by the states and arrows in its way."""
+    longest = np.abs(np.diff(controls)).sum(axis=1).max()
+    points = bezier(controls, int(longest / 3) + 8)
+    pixels = raster.pixels(points[:, 1:])
+    owner = raster.owner[pixels]
+    at_an_end = (owner == ends[0]) | (owner == ends[1])
+    # Crowding counts more beside the arrow's own states, where it would hide the heads.
+    crowding = raster.crowding[pixels] * np.where(at_an_end, 2.5, 1)
+    per_length = np.where(raster.is_inside[pixels] & at_an_end, 0, crowding) + 1
+    per_length += 1000 * ((owner >= 0) & ~at_an_end)
+    return np.asarray((per_length * np.abs(np.diff(points))).sum(axis=1))
+
+
+def _trimmed(controls: Points, ends: list[Box]) -> Points:
+    """Return the part of a curve that lies outside the states at its ends."""
+    points = bezier(controls, int(4 * np.abs(np.diff(controls)).sum()))
+    outside = np.flatnonzero(np.min([end.distance(points) for end in ends], axis=0) > 0)
+    return evenly(points[outside[0] : outside[-1] + 1], 1.0)
