@@ -412,7 +412,9 @@ class Arrows(Table[Arrow]):
     rows : sequence of Arrow
         The transitions, over which the table also iterates.
     run : dict
-        What reproduces the rows. Its "initial" is the name of the state at time 0.
+        What reproduces the rows. Its "initial" is the name of the state at time 0. If there are
+        several, it is the first, and "initial_chances" and "initial_labels" have the chance of
+        each, as a number and as it is drawn.
     warnings : list of str
         The warnings about the model. `warning_codes` has their codes.
     models : list of Model

@@ -302,11 +302,23 @@ class Arrow:
     from_, to : str
         The names of the two states. The column of `from_` is headed "from".
     rate : float or None
-        The rate, per unit of the model's time. It is None if the transition has a `law`.
+        The rate, per unit of the model's time, with the `chance` included. It is None if the
+        transition has a `law`.
     law : str
         The law of the time until the transition, in words, or "" if it has a `rate`.
     from_up, to_up : bool
         Whether the system works in each of the two states.
+    symbol : str
+        The rate in the scenario's parameters, such as "2λ", or "" if it is only a number. A `law`
+        that is exponential has its rate here too.
+    clock : str
+        The name of the clock that it waits for, if that clock runs on from state to state.
+    chance : float
+        The chance of this target, if the transition branches. Otherwise it is 1.
+    chance_symbol : str
+        The chance in the scenario's parameters, such as "1−c", or "" if it is only a number.
+    count : str
+        The name under which the transition is counted, or "".
 
     Examples
     --------
@@ -323,6 +335,11 @@ class Arrow:
     law: str
     from_up: bool
     to_up: bool
+    symbol: str = ""
+    clock: str = ""
+    chance: float = 1.0
+    chance_symbol: str = ""
+    count: str = ""
 
 
 @dataclass(frozen=True, repr=False)
@@ -382,7 +399,7 @@ class PlainTable(Generic[Row]):
         --------
         >>> import consim
         >>> pump = consim.Group(life=consim.laws.Exponential(rate=0.25))
-        >>> consim.states(consim.Model(groups={"pump": pump})).columns()
+        >>> consim.states(consim.Model(groups={"pump": pump})).columns()[:6]
         ['from', 'to', 'rate', 'law', 'from_up', 'to_up']
         """
         return list(self._fields_by_column())

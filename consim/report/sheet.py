@@ -56,10 +56,7 @@ def sheet(table: PlainTable[Any]) -> Sheet:
             title.strip(), [h.strip() for h in columns], cells, right, notes + study_footer(table)
         )
     if has_rows(table, Arrow):
-        cells = [
-            [a.from_, a.to, a.law or plain(a.rate), "up" if a.to_up else "down"] for a in table
-        ]
-        return Sheet(title.strip(), ["from", "to", "rate or law", "then"], cells, set(), [])
+        return _arrows(table, title.strip())
     if has_rows(table, Formula):
         cells = [[row.measure, row.formula, plain(row.value)] for row in table]
         return Sheet(title.strip(), ["measure", "formula", "value"], cells, {2}, [])
@@ -109,6 +106,27 @@ def _solutions(result: PlainTable[Estimate], title: str, time: str) -> Sheet:
         )
     cells = [[r.measure, plain(r.time), solved(r), r.method, marks[r.note]] for r in result]
     return Sheet(title, ["measure", time, "value", "method", ""], cells, {1, 2}, footer)
+
+
+def _arrows(table: PlainTable[Arrow], title: str) -> Sheet:
+    """Lay out transitions, with the initial states below them if there are several."""
+    header = ["from", "to", "symbol", "rate or law", "clock", "chance", "count", "then"]
+    cells = [
+        [
+            a.from_,
+            a.to,
+            a.symbol,
+            a.law or plain(a.rate),
+            a.clock,
+            a.chance_symbol or ("" if a.chance == 1 else plain(a.chance)),
+            a.count,
+            "up" if a.to_up else "down",
+        ]
+        for a in table
+    ]
+    starts = [f"{state} ({label})" for state, label in table.run.get("initial_labels", {}).items()]
+    footer = [f"It starts in one of these, by chance: {', '.join(starts)}."] if starts else []
+    return Sheet(title, header, cells, set(), footer)
 
 
 def _relative_error(row: Estimate) -> str:

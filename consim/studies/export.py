@@ -20,11 +20,14 @@ from consim.model import Model
 from consim.model.model import require_model
 from consim.report.data import csv_lines
 from consim.report.graphviz import as_dot
-from consim.studies.states import arrows, distinct_names, graph_to_list
+from consim.studies.listing import distinct_names, graph_to_list
+from consim.studies.states import arrows
 
 _CHUNK = 100_000  # A large chain is converted so many entries or lines at a time, to save memory.
 Lines = Iterable[str]
-EXPORT = features.Method("export", features.CORE | features.STATE_DIAGRAM)
+EXPORT = features.Method(
+    "export", features.CORE | features.STATE_DIAGRAM | features.NAMED_CLOCKS | features.COUNTS
+)
 
 
 def export(model: Model, out: str | os.PathLike[str], *, no_repair: bool = False) -> list[Path]:
@@ -66,12 +69,11 @@ def export(model: Model, out: str | os.PathLike[str], *, no_repair: bool = False
         check_writable(path, [require_model(model)])
     EXPORT.require(model)
     warn(lint_warnings(model))
-    model = model.without_repair() if no_repair else model
-    texts = (
-        writers[extension](_markov_graph(model))
-        if extension in writers
-        else [[as_dot(arrows(model))]]
-    )
+    texts: list[Lines]
+    if extension in writers:
+        texts = writers[extension](_markov_graph(model.without_repair() if no_repair else model))
+    else:
+        texts = [[as_dot(arrows(model, no_repair))]]
     write_together({path: _encoded(lines) for path, lines in zip(paths, texts, strict=True)})
     return paths
 

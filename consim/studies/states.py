@@ -1,26 +1,33 @@
 """A small model's states and transitions, to be read or drawn."""
 
-from collections import Counter
+import math
 from dataclasses import replace
+from functools import cache
+from typing import Any
 
+from consim.analysis import features
 from consim.analysis.lint import lint_warnings
 from consim.errors import InputError, warn
-from consim.exact.budget import Budget, OutOfReach
-from consim.exact.statespace.exploration import STATE_SPACE, graph_of
-from consim.exact.statespace.graph import Graph, diagram_graph
 from consim.model import Model
 from consim.model.model import require_model
 from consim.report.description import law_in_words
+from consim.report.notation import numeral, symbols_for, written
 from consim.results import Arrow, Arrows, provenance
+from consim.studies.listing import Listing, Timing, listing
 
-MAX_STATES = 1_000
+LISTING = features.Method(
+    "the list of states",
+    features.CORE | features.STATE_DIAGRAM | features.NAMED_CLOCKS | features.COUNTS,
+)
+_LONGEST_SYMBOL = 200  #: A longer expression says less than its value.
 
 
 def states(model: Model, *, no_repair: bool = False) -> Arrows:
     """List the transitions between the states of a small model.
 
-    States that would have the same name, because they differ only in the phase of a law or the
-    order of a queue, are numbered. Draw the result with its `plot` or `save`.
+    A diagram is listed as it is written, whatever its laws. States of groups that would have the
+    same name, because they differ only in the phase of a law or the order of a queue, are
+    numbered. Draw the result with its `plot` or `save`.
 
     Parameters
     ----------
@@ -32,7 +39,8 @@ def states(model: Model, *, no_repair: bool = False) -> Arrows:
     Returns
     -------
     Arrows
-        A row for each transition. `run["initial"]` names the state at time 0.
+        A row for each transition, or for each of its branches. `run["initial"]` names the state
+        at time 0.
 
     Raises
     ------
@@ -45,54 +53,91 @@ def states(model: Model, *, no_repair: bool = False) -> Arrows:
     >>> pumps = consim.Group(n=2, structure="parallel", life=consim.laws.Exponential(rate=1))
     >>> [(row.rate, row.to_up) for row in consim.states(consim.Model(groups={"pumps": pumps}))]
     [(2.0, True), (1.0, False)]
+
+    A scenario's parameters are shown as symbols:
+
+    >>> pumps = {"n": 2, "structure": "parallel", "life": {"law": "exponential", "rate": "lambda"}}
+    >>> model = consim.load({"parameters": {"lambda": 1e-4}, "groups": {"pumps": pumps}})
+    >>> [row.symbol for row in consim.states(model)]
+    ['2λ', 'λ']
     """
     warnings: list[str] = list(lint_warnings(require_model(model)))
-    table = arrows(model.without_repair() if no_repair else model)
+    table = arrows(model, no_repair)
     warn(warnings)
     return replace(table, run=table.run | {"no_repair": no_repair}, warnings=warnings)
 
 
-def arrows(model: Model) -> Arrows:
+def arrows(model: Model, no_repair: bool) -> Arrows:
     """Make the table of transitions, in which rates between the same two states are added up."""
-    budget = Budget(MAX_STATES, 1e10)
-    graph = diagram_graph(model.diagram) if model.diagram else graph_to_list(model, budget)
-    if graph.size > MAX_STATES:
-        problem = f"has more than {MAX_STATES:,} states to list. Export it as CSV."
-        raise InputError(problem, ("diagram",), code="too-large")
-    names = distinct_names(graph)
-    rates: dict[tuple[int, int, str], float] = {}
-    for index, (source, target, rate) in enumerate(
-        zip(graph.source, graph.target, graph.rate, strict=True)
-    ):
-        jobs = graph.jobs
-        law = law_in_words(jobs.laws[jobs.law[source]][1]) if jobs and jobs.ends[index] else ""
-        key = int(source), int(target), law
-        rates[key] = rates.get(key, 0.0) + float(rate)
-    rates |= {(timed.state, timed.target, law_in_words(timed.law)): 1.0 for timed in graph.timed}
-    rows = [
-        Arrow(names[a], names[b], None if law else rate, law, bool(graph.up[a]), bool(graph.up[b]))
-        for (a, b, law), rate in sorted(rates.items())
-    ]
-    return Arrows(rows, provenance(model, initial=names[0]), [], [model])
+    LISTING.require(model)
+    listed = model.without_repair() if no_repair else model
+    up, start, edges = listing(listed)
+    general, symbols = _in_symbols(model, no_repair), symbols_for(model.parameters)
+
+    @cache
+    def symbol(expression: Any, value: float) -> str:
+        return _symbol(expression, value, model.parameters, symbols)
+
+    rows = []
+    for edge, (rate, law, chance) in edges.items():
+        like = general.edges.get(edge, Timing(None))
+        rate_symbol = "" if rate is None else symbol(like.rate, rate)
+        if law and rate is not None:  # The row's `rate` stays empty, so this has to show it.
+            rate_symbol = rate_symbol or numeral(rate)
+        rows.append(
+            Arrow(
+                edge.source,
+                edge.target,
+                None if law else float(rate),
+                law_in_words(law) if law else "",
+                up[edge.source],
+                up[edge.target],
+                symbol=rate_symbol,
+                clock=edge.clock,
+                chance=float(chance),
+                chance_symbol=symbol(like.chance, chance),
+                count=edge.count,
+            )
+        )
+    order = {state: number for number, state in enumerate(up)}
+    rows.sort(key=lambda row: (order[row.from_], order[row.to], row.law))
+    run = provenance(listed, initial=next(iter(start)))
+    if len(start) > 1:
+        run["initial_chances"] = {state: float(chance) for state, chance in start.items()}
+        run["initial_labels"] = {
+            state: symbol(general.start.get(state), chance) or numeral(chance)
+            for state, chance in start.items()
+        }
+    return Arrows(rows, run, [], [listed])
 
 
-def graph_to_list(model: Model, budget: Budget) -> Graph:
-    """Explore all of a model's states, or raise an error that says why that is not possible."""
-    STATE_SPACE.require(model)
+def _in_symbols(model: Model, no_repair: bool) -> Listing:
+    """List the model with its parameters as symbols. The listing is empty if that fails."""
+    if model.has_source and model.parameters:
+        from consim.files.symbols import symbolic  # SymPy is slow to load.
+
+        try:
+            general = symbolic(model, keep=set(model.parameters))[0]
+            return listing(general.without_repair() if no_repair else general, object)
+        except (InputError, RecursionError):
+            pass
+    return Listing({}, {}, {})
+
+
+def _symbol(
+    expression: Any, value: float, parameters: dict[str, float], symbols: dict[str, str]
+) -> str:
+    """Write an expression, or return "" if it has no symbol, is too long or is not this value.
+
+    With symbols a model can have other states, since no two of its rates are equal and none is 0.
+    Comparing the values keeps the label of one state's transition off another's.
+    """
+    if not (used := getattr(expression, "free_symbols", ())):
+        return ""
     try:
-        return graph_of(model, budget, until_failure=False)
-    except OutOfReach as refusal:
-        problem = f"no list of states: {refusal.problem} Try fewer units or exponential laws."
-        raise InputError(problem, refusal.place, refusal.value, code=refusal.code) from None
-
-
-def distinct_names(graph: Graph) -> list[str]:
-    """Return the states' names, with "(2)", "(3)" and so on after those that repeat."""
-    own = graph.names()
-    taken, seen, names = set(own), Counter[str](), []
-    for name in own:
-        seen[name] += 1
-        while seen[name] > 1 and f"{name} ({seen[name]})" in taken:
-            seen[name] += 1
-        names.append(f"{name} ({seen[name]})" if seen[name] > 1 else name)
-    return names
+        number = complex(expression.subs({each: parameters[each.name] for each in used}))
+        text = written(expression, symbols)
+    except (TypeError, RecursionError):
+        return ""
+    is_right = not number.imag and math.isclose(number.real, value, rel_tol=1e-9)
+    return text if is_right and len(text) <= _LONGEST_SYMBOL else ""

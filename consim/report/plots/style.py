@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from consim.model.fields import Floats
+from consim.model.measures import FREQUENCY
 from consim.report.terminal import printable
 from consim.rows import (
     PlainTable,
@@ -83,7 +84,8 @@ def measure_label(table: PlainTable[Any], measure: str) -> str:
         table.run.get("time_unit"),
     )
     name = {"mttf": "MTTF", "birnbaum": "Birnbaum importance"}.get(measure, name)
-    units = f" ({unit})" if measure in _TIMES else f" (per {unit})" if measure in _RATES else ""
+    is_rate = measure in _RATES or measure.startswith(FREQUENCY)
+    units = f" ({unit})" if measure in _TIMES else f" (per {unit})" if is_rate else ""
     return literal(name + (units if unit else ""))
 
 
