@@ -11,6 +11,7 @@ from consim.rows import Arrow, PlainTable, up_by_state
 
 _LONGEST_LABEL = 20  #: A longer rate is replaced by a letter, which the key explains.
 _SHORT_WORD = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,11}")
+_LETTER = re.compile(r"(?<![A-Za-z_])[A-Za-z](?![A-Za-z])")
 _ASSIGNMENT = re.compile(r"(\w+)=(0|-?[1-9][0-9]*)")
 
 
@@ -68,7 +69,7 @@ def _tuple(entries: tuple[int, ...] | tuple[str, ...]) -> str:
 
 def _links(table: PlainTable[Arrow]) -> tuple[list[Link], list[str]]:
     """Label one arrow for each pair of states, and return the lines that explain the labels."""
-    taken = {letter for arrow in table for letter in arrow.symbol + arrow.chance_symbol}
+    taken = {letter for a in table for letter in _LETTER.findall(f"{a.symbol} {a.chance_symbol}")}
     taken |= {arrow.clock[:1] for arrow in table if len(arrow.clock) < 3}
     times, key = _times(filter(_is_timed, table), _free("TGHX", taken))
     by_pair = defaultdict(list)

@@ -11,9 +11,9 @@ from typing import Any
 from consim.report.digits import plain
 from consim.spelling import spelt_out
 
-SUBSCRIPTS = "₀₁₂₃₄₅₆₇₈₉"
+SUBSCRIPTS = "₀₁₂₃₄₅₆₇₈₉₋"
 SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
-_LOWERED = str.maketrans("0123456789", SUBSCRIPTS)
+_LOWERED = str.maketrans("0123456789-", SUBSCRIPTS)
 _RAISED = str.maketrans("0123456789-", SUPERSCRIPTS)
 GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
 _BY_NAME = {spelt_out(letter): letter for letter in GREEK}
@@ -55,11 +55,11 @@ def written(expression: Any, symbols: Mapping[str, str]) -> str:
         return symbols[expression.name]
     if expression.is_Rational or expression.is_Float:
         return numeral(float(expression))
-    if expression.is_Add:
+    if expression.is_Add and _common_number(expression) == 1:
         return _sum(expression, symbols)
-    if expression.is_Mul or (expression.is_Pow and expression.exp.could_extract_minus_sign()):
-        coefficient, factors = expression.as_coeff_mul(rational=False)
-        return _product(coefficient, factors, symbols)
+    if expression.is_Add or expression.is_Mul or _divides(expression):
+        coefficient, factors = expression.as_coeff_Mul()
+        return _product(coefficient, factors.args if factors.is_Mul else [factors], symbols)
     if expression.is_Pow:
         base, exponent = (_operand(part, symbols) for part in expression.args)
         return base + (exponent.translate(_RAISED) if exponent.isdigit() else f"^{exponent}")
@@ -69,18 +69,24 @@ def written(expression: Any, symbols: Mapping[str, str]) -> str:
     return f"{type(expression).__name__.lower()}({arguments})"
 
 
+def _divides(factor: Any) -> bool:
+    return bool(factor.is_Pow and factor.exp.could_extract_minus_sign())
+
+
 def _operand(expression: Any, symbols: Mapping[str, str]) -> str:
     """Write a base or an exponent, in brackets unless it is one symbol or a plain number."""
     text = written(expression, symbols)
     return text if expression.is_Atom and not {"−", *SUPERSCRIPTS} & set(text) else f"({text})"
 
 
+def _common_number(expression: Any) -> Any:
+    """Return the number by which all terms of a sum are multiplied, or 1 if there is none."""
+    sizes = {abs(term.as_coeff_Mul()[0]) for term in expression.args}
+    return size if len(sizes) == 1 and float(size := sizes.pop()) != 1 else 1
+
+
 def _sum(expression: Any, symbols: Mapping[str, str]) -> str:
     """Write a sum with its negative terms last."""
-    sizes = {abs(term.as_coeff_Mul()[0]) for term in expression.args}
-    if len(sizes) == 1 and (common := sizes.pop()) != 1:
-        # SymPy multiplies 2(1 − c) out, and this puts it together again.
-        return _product(common, [expression / common], symbols)
     terms = sorted(
         (term.could_extract_minus_sign(), term.is_number, written(term, symbols))
         for term in expression.args
@@ -93,10 +99,15 @@ def _product(coefficient: Any, factors: Iterable[Any], symbols: Mapping[str, str
     above: list[str] = []
     below: list[str] = []
     for factor in factors:
-        divides = factor.is_Pow and factor.exp.could_extract_minus_sign()
+        divides = _divides(factor)
         factor = 1 / factor if divides else factor
-        text = written(factor, symbols)
-        (below if divides else above).append(f"({text})" if factor.is_Add else text)
+        if factor.is_Add:  # SymPy multiplies 2(1 − c) out, and this puts it together again.
+            common = _common_number(factor)
+            coefficient = coefficient / common if divides else coefficient * common
+            text = f"({_sum(factor / common, symbols)})"
+        else:
+            text = written(factor, symbols)
+        (below if divides else above).append(text)
     size = abs(coefficient)
     # A third stays a fraction, and a tenth is written as a decimal.
     is_fraction = size.is_Rational and 1000 % size.q and max(size.p, size.q) < 100

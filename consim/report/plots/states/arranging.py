@@ -8,12 +8,12 @@ import numpy as np
 
 from consim.report.captions import Captions
 from consim.report.notation import indexed
-from consim.report.plots.states.geometry import Box, Points, bounds
+from consim.report.plots.states.geometry import Box, Points, bounds, stacked
 from consim.report.plots.states.grid import on_a_grid
-from consim.report.plots.states.labels import label_places
+from consim.report.plots.states.labels import label_places, room_wanted
 from consim.report.plots.states.layers import in_layers
 from consim.report.plots.states.lettering import Lettering, formula
-from consim.report.plots.states.routing import CLEARANCE, Ends, routes
+from consim.report.plots.states.routing import CLEARANCE, Ends, Router
 from consim.spelling import printable_line
 
 _LINE = 12  #: A state holds two lines of so many characters.
@@ -49,16 +49,17 @@ def arranged(words: Captions) -> Arrangement:
     texts = {index: formula(link.label) for index, link in enumerate(words.links) if link.label}
     sizes = {index: text.size for index, text in texts.items() if len(texts) <= _MOST_LABELS}
     cells, half = _cells(words, arrows), _half_size(names)
-    usual_width = np.quantile([size.real for size in sizes.values()] or 0, 0.8)
+    # A state with many arrows is larger, so that their heads have room on its outline.
+    degrees = np.bincount([end for ends in arrows for end in ends if end is not None])
+    halves = half + (1 + 1j) * np.where(degrees > 0.45 * (half.real + half.imag), 7, 0)
+    radii = halves.imag * list(words.up.values())
+    usual_width = np.quantile([size.real for size in sizes.values()] or 0, 0.7)
     for stretch in _STRETCHES if sizes else _STRETCHES[-3:]:
         across = stretch * (2 * half.real + max(usual_width + 18, 36))
-        down = stretch * max(2 * half.imag + 34, 0.6 * across / stretch)
-        states = [
-            Box(complex(cell.real * across, cell.imag * down), half, half.imag if up else 0.0)
-            for cell, up in zip(cells, words.up.values(), strict=True)
-        ]
-        curves = routes(states, arrows)
-        places = label_places(sizes, curves, states)
+        down = stretch * max(2 * half.imag + 34, 0.5 * across / stretch)
+        centres = cells.real * across + 1j * cells.imag * down
+        states = list(map(Box, centres, halves, radii))
+        curves, places = _labelled_arrows(states, arrows, sizes)
         if len(places) == len(sizes) and _avoid(curves, arrows, states):
             break
     short = dict(zip(words.up, (name for name, _ in names), strict=True))
@@ -69,6 +70,21 @@ def arranged(words: Captions) -> Arrangement:
         key += [f"{short.get(a or '', 'start')} → {short[b]}: {text}" for a, b, text, _ in left_over]
     labels = {index: (box, texts[index]) for index, box in places.items()}
     return Arrangement(states, [text for _, text in names], curves, labels, words.key + key)
+
+
+def _labelled_arrows(
+    states: list[Box], arrows: list[Ends], sizes: dict[int, complex]
+) -> tuple[list[Points], dict[int, Box]]:
+    """Route the arrows and place the labels. Arrows give way if only a few labels lack room."""
+    router = Router(states, arrows)
+    places = label_places(sizes, router.curves, states)
+    for _ in range(3):
+        if not 0 < len(lacking := sorted(sizes.keys() - places.keys())) <= 2 + len(sizes) // 15:
+            break
+        curves = router.curves
+        router.make_room({i: room_wanted(sizes[i], curves[i], curves, states) for i in lacking})
+        places = label_places(sizes, router.curves, states)
+    return router.curves, places
 
 
 def _names(words: Captions) -> tuple[list[tuple[str, Lettering]], list[str]]:
@@ -86,7 +102,7 @@ def _names(words: Captions) -> tuple[list[tuple[str, Lettering]], list[str]]:
         return [(symbol, formula(symbol)) for symbol in symbols], key
     letterings = [
         formula(indexed(name[0], name[1:]))
-        if re.fullmatch("[A-Za-z][0-9]*", name)
+        if re.fullmatch("[A-Za-z](-?[0-9]+)?", name)
         else Lettering("\n".join(parts), points=9 if len(name) > 4 else 10)
         for name, parts in zip(names, wrapped, strict=True)
     ]
@@ -114,7 +130,7 @@ def _cells(words: Captions, arrows: list[Ends]) -> Points:
 
 def _avoid(curves: list[Points], arrows: list[Ends], states: list[Box]) -> bool:
     """Tell whether every arrow keeps clear of the states that it does not join."""
-    shapes = Box(*(np.array(field)[:, None] for field in zip(*states, strict=True)))
+    shapes = stacked(states)
     for curve, ends in zip(curves, arrows, strict=True):
         touched = np.flatnonzero(shapes.distance(curve[::2]).min(axis=1) < CLEARANCE / 2)
         if not set(touched.tolist()) <= set(ends):

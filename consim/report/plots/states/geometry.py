@@ -1,5 +1,6 @@
 """Points, boxes and curves in the plane. A point is a complex number, in printer's points."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +35,11 @@ class Box(NamedTuple):
     def corners(self) -> list[complex]:
         """Return the lower left and the upper right corner."""
         return [self.centre - self.half, self.centre + self.half]
+
+
+def stacked(boxes: Sequence[Box]) -> Box:
+    """Return one box that stands for many, with a row for each."""
+    return Box(*(np.array(field)[:, None] for field in zip(*boxes, strict=True)))
 
 
 def bezier(controls: Points, samples: int) -> Points:

@@ -10,6 +10,7 @@ from consim.report.plots.states.clutter import Pairs, clutter
 from consim.report.plots.states.geometry import Points
 
 _MOST_VARIABLES = 4
+_MOST_SHUFFLED = 5
 _TOO_LONG = 1.5  #: This is the cost of each row or column by which a grid outgrows a page.
 _PAGE = 12 + 9j
 
@@ -33,11 +34,16 @@ def _grids(ranks: list[NDArray[np.int64]]) -> Iterator[Points]:
     """Yield each way to share the variables between the columns and the rows."""
     for order in permutations(ranks):
         for split in range(1, len(order)):
-            yield _ranks(order[:split]) - 1j * _ranks(order[split:])
+            columns, rows = _ranks(order[:split]), _ranks(order[split:])
+            yield columns - 1j * rows
+            # A few rows that each stand for several variables have no natural order.
+            if split < len(order) - 1 and rows.max() < _MOST_SHUFFLED:
+                for heights in permutations(range(rows.max() + 1)):
+                    yield columns - 1j * np.array(heights)[rows]
         if len(order) == 3:  # The third variable leads into the depth, as in a drawing of a cube.
             across, down, deep = order
             planes = deep.max() + 1
-            yield planes * (across - 1j * down) * 0.9 + deep * (0.9 - 0.9j)
+            yield 0.625 * (planes * across + deep) - 0.875j * (planes * down + deep)
 
 
 def _ranks(columns: Sequence[NDArray[np.int64]]) -> NDArray[np.int64]:

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from consim.model.fields import Floats
-from consim.report.plots.states.geometry import Box, Points, arrowhead, bounds
+from consim.report.plots.states.geometry import Box, Points, arrowhead, bounds, stacked
 
 _GAP = 1.5  #: A label stands so far from its arrow.
-_CLEAR = 4.0  #: It is at least so far from other arrows, so that it is not taken for theirs.
+_CLEAR = 4.5  #: It is at least so far from other arrows, so that it is not taken for theirs.
 _APART = 2.5  #: It is at least so far from states and other labels.
+_SPACE = 5.0  #: Labels side by side are so much further apart, lest they read as a product.
 
 
 def label_places(
@@ -21,7 +22,7 @@ def label_places(
     """
     inked = [np.concatenate([curve, arrowhead(curve)]) for curve in curves]
     ink, owner = np.concatenate(inked), np.repeat(np.arange(len(inked)), [*map(len, inked)])
-    shapes = Box(*(np.array(field)[:, None] for field in zip(*states, strict=True)))
+    shapes = stacked(states)
     options = {}
     for index, size in sizes.items():
         centres, costs = _beside(curves[index], size / 2)
@@ -36,10 +37,22 @@ def label_places(
     while options:
         index = min(options, key=lambda index: len(options[index]))
         if len(centres := options.pop(index)):
-            placed[index] = box = Box(centres[0], sizes[index] / 2)
+            placed[index] = Box(centres[0], sizes[index] / 2)
+            box = Box(centres[0], sizes[index] / 2 + _SPACE)
             for other, centres in options.items():
                 options[other] = centres[box.gap(Box(centres, sizes[other] / 2)) >= _APART]
     return placed
+
+
+def room_wanted(size: complex, curve: Points, curves: Sequence[Points], states: Sequence[Box]) -> Box:
+    """Return the area that other arrows should leave, for a label that has found no place."""
+    centres, costs = _beside(curve, size / 2)
+    areas = Box(centres, size / 2 + (_CLEAR + 1) * (1 + 1j))
+    ink = np.concatenate(curves)[::3]
+    ink = ink[bounds(centres).distance(ink) < abs(areas.half)]
+    costs += (areas.distance(ink[:, None]) < 0).sum(axis=0)
+    costs += 1000 * (stacked(states).gap(Box(centres, size / 2)).min(axis=0) < _APART)
+    return areas._replace(centre=centres[costs.argmin()])
 
 
 def _beside(curve: Points, half: complex) -> tuple[Points, Floats]:

@@ -10,7 +10,7 @@ from consim.report.plots.states.geometry import Box, Points, bezier, bounds, eve
 Ends = tuple[int | None, int]  #: An arrow without a source marks an initial state.
 CLEARANCE = 5.0  #: An arrow keeps so far from the states that it does not join.
 _PIXEL = 1.5
-_MARGIN = 240.0  #: No curve leaves the states' bounds by more than this.
+_MARGIN = 400.0  #: No curve or label leaves the states' bounds by so much.
 #: Each point of an arrow's length costs 1, and more within these distances of another arrow.
 _CROWDING = ((3.0, 7.0), (7.0, 1.2), (14.0, 0.35))
 _BENDS = np.array([8, 16, 26, 38, 52, 70, 92, 120, 155, 200])
@@ -22,7 +22,7 @@ class _Raster:
 
     def __init__(self, states: Sequence[Box]) -> None:
         area = bounds([corner for state in states for corner in state.corners()])
-        margin = (_MARGIN + 20) * (1 + 1j)
+        margin = _MARGIN * (1 + 1j)
         self.origin, size = area.centre - area.half - margin, 2 * (area.half + margin) / _PIXEL
         self.width = int(size.real) + 1
         self.crowding = np.zeros(self.width * (int(size.imag) + 1), dtype=np.float32)
@@ -43,10 +43,15 @@ class _Raster:
         place = (points - self.origin) / _PIXEL + (0.5 + 0.5j)
         return place.imag.astype(np.int64) * self.width + place.real.astype(np.int64)
 
-    def mark(self, curve: Points, sign: int) -> None:
-        """Add a curve, or with the sign -1 take it away again."""
+    def fill(self, box: Box) -> None:
+        """Make a box as costly as a crowd of arrows."""
+        points = box.centre + _square(abs(box.half), _PIXEL / 2)
+        self.crowding[self.pixels(points[box.distance(points) < 0])] += 25
+
+    def mark(self, curve: Points, sign: int, first: int = 0) -> None:
+        """Add a curve, or with the sign -1 take it away. `first` skips the nearest distances."""
         pixels = self.pixels(curve[::2])[:, None]
-        for disc, cost in self.discs:
+        for disc, cost in self.discs[first:]:
             self.crowding[pixels + disc] += sign * cost
 
 
@@ -56,32 +61,48 @@ def _square(reach: float, step: float) -> Points:
     return (side[:, None] + 1j * side).ravel()
 
 
-def routes(states: Sequence[Box], arrows: Sequence[Ends]) -> list[Points]:
-    """Return points along each arrow, from outline to outline and at most 1 apart.
+class Router:
+    """The arrows between some states, as points from outline to outline and at most 1 apart."""
 
-    Short arrows choose first. Then each chooses again, now that it knows all the others.
-    """
-    raster, present = _Raster(states), set(arrows)
+    def __init__(self, states: Sequence[Box], arrows: Sequence[Ends]) -> None:
+        self._states, self._arrows, self._raster = states, arrows, _Raster(states)
+        self._numbers = {ends: index for index, ends in enumerate(arrows)}
+        self.curves: list[Points] = [np.zeros(0, dtype=np.complex128)] * len(arrows)
+        # Short arrows choose first. Then each chooses again, now that it knows all the others.
+        for index in sorted(range(len(arrows)), key=self._span) * 3:
+            self._choose(index)
 
-    def span(index: int) -> float:
-        source, target = arrows[index]
+    def make_room(self, wanted: dict[int, Box]) -> None:
+        """Bend the arrows away from the boxes in which others want their labels."""
+        for box in (boxes := wanted.values()):
+            self._raster.fill(box)
+        for index, curve in enumerate(self.curves):
+            if index not in wanted and any(box.distance(curve).min() < 0 for box in boxes):
+                self._choose(index)
+
+    def _span(self, index: int) -> float:
+        source, target = self._arrows[index]
         if source is None or source == target:  # These can point anywhere, so they come last.
             return np.inf
-        return float(abs(states[source].centre - states[target].centre))
+        return float(abs(self._states[source].centre - self._states[target].centre))
 
-    curves: dict[int, Points] = {}
-    for index in sorted(range(len(arrows)), key=span) * 3:
-        source, target = arrows[index]
-        if index in curves:
-            raster.mark(curves[index], -1)
+    def _choose(self, index: int) -> None:
+        """Give one arrow the best curve, while the others stay as they are."""
+        (source, target), states, raster = self._arrows[index], self._states, self._raster
+        raster.mark(self.curves[index], -1)
+        twin = np.zeros(0, dtype=np.complex128)
         if source is None or source == target:
             controls, costs = (_entries if source is None else _loops)(states[target])
         else:
-            controls, costs = _arcs(states[source], states[target], (target, source) in present)
-        best = controls[(costs + _costs(raster, controls, arrows[index])).argmin()]
-        curves[index] = _trimmed(best, [states[end] for end in arrows[index] if end is not None])
-        raster.mark(curves[index], 1)
-    return [curves[index] for index in range(len(arrows))]
+            has_twin = (target, source) in self._numbers
+            controls, costs = _arcs(states[source], states[target], has_twin)
+            twin = self.curves[self._numbers[target, source]] if has_twin else twin
+        raster.mark(twin, -1, first=1)  # Twins belong together, so they only keep from touching.
+        best = controls[(costs + _costs(raster, controls, (source, target))).argmin()]
+        raster.mark(twin, 1, first=1)
+        ends = [states[end] for end in (source, target) if end is not None]
+        self.curves[index] = _trimmed(best, ends)
+        raster.mark(self.curves[index], 1)
 
 
 def _arcs(source: Box, target: Box, has_twin: bool) -> tuple[Points, NDArray[np.float64]]:
@@ -105,9 +126,10 @@ def _arcs(source: Box, target: Box, has_twin: bool) -> tuple[Points, NDArray[np.
         target.centre + (shift + second) * left - inset * step,
         target.centre + shift * left,
     ]
-    costs = 0.1 * (np.abs(first - usual[1]) + np.abs(second - usual[1]))
-    costs += 12 * (np.arange(len(shapes)) > 0) + 15 * (first != second) + 4 * (inset < 0.2)
-    return np.transpose(controls), costs + 15 * (first * second < 0)
+    costs = 0.15 * (np.abs(first - usual[1]) + np.abs(second - usual[1]))
+    costs += 25 * (np.arange(len(shapes)) > 0) + 15 * (first != second) + 4 * (inset < 0.2)
+    costs += 15 * (first * second < 0) + 60 * (has_twin & (shift + first + second <= 0))
+    return np.transpose(controls), costs
 
 
 def _loops(state: Box) -> tuple[Points, NDArray[np.float64]]:
