@@ -34,7 +34,7 @@ TASKS = {
 
 def requirements(task: str) -> list[str]:
     if task == "consim":
-        return ["--editable", ".[formula,xlsx]"]
+        return ["--editable", ".[xlsx]"]
     import tomllib
 
     settings = tomllib.loads((ROOT / "pyproject.toml").read_text())

@@ -54,7 +54,7 @@ def formula(
     """Derive the MTTF and the long-run measures as closed forms in the model's parameters.
 
     The model must be a Markov chain of at most 200 states, so every law is exponential, Erlang or
-    a mixture of those. This function needs SymPy.
+    a mixture of those.
 
     Parameters
     ----------
@@ -81,8 +81,8 @@ def formula(
     Raises
     ------
     InputError
-        If SymPy is missing, if a measure needs a time, or if no measure has a formula. The
-        limits are 200 states and 600 terms.
+        If a measure needs a time, or if no measure has a formula. The limits are 200 states and
+        600 terms.
 
     Warns
     -----
@@ -108,14 +108,10 @@ def formula(
     >>> consim.formula(model, symbols="a")["steady_availability"].formula
     '3/(a + 3)'
     """
-    try:
-        import sympy
+    import sympy  # It is slow to load.
 
-        from consim.files.symbols import in_general_position, symbolic
-    except ImportError:
-        raise InputError(
-            "formulas need SymPy. Install it: pip install sympy.", code="missing-package"
-        ) from None
+    from consim.files.symbols import in_general_position, symbolic
+
     FORMULAS.require(require_model(model))
     warnings: list[str] = list(lint_warnings(model))
     symbols = [symbols] if isinstance(symbols, str) else symbols

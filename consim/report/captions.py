@@ -31,7 +31,7 @@ class Captions(NamedTuple):
     names: dict[str, str]  #: This is the text in each state.
     values: dict[str, tuple[int, ...]]  #: These are the variables' values, if there are variables.
     links: list[Link]
-    key: list[str]
+    key: list[list[str]]  #: These are its lines, in blocks of one kind.
 
 
 def captions(table: PlainTable[Arrow]) -> Captions:
@@ -46,7 +46,7 @@ def captions(table: PlainTable[Arrow]) -> Captions:
     links, key = _links(table)
     starts = [Link(None, state, label) for state, label in initial.items() if state in up]
     if variables:
-        key.insert(0, f"State: {_tuple(variables)}")
+        key.insert(0, [f"State: {_tuple(variables)}"])
     return Captions(up, names, values, starts + links, key)
 
 
@@ -67,11 +67,11 @@ def _tuple(entries: tuple[int, ...] | tuple[str, ...]) -> str:
     return f"({text})" if len(entries) > 1 else text
 
 
-def _links(table: PlainTable[Arrow]) -> tuple[list[Link], list[str]]:
+def _links(table: PlainTable[Arrow]) -> tuple[list[Link], list[list[str]]]:
     """Label one arrow for each pair of states, and return the lines that explain the labels."""
     taken = {letter for a in table for letter in _LETTER.findall(f"{a.symbol} {a.chance_symbol}")}
     taken |= {arrow.clock[:1] for arrow in table if len(arrow.clock) < 3}
-    times, key = _times(filter(_is_timed, table), _free("TGHX", taken))
+    times, laws = _times(filter(_is_timed, table), _free("TGHX", taken))
     by_pair = defaultdict(list)
     for arrow in table:
         by_pair[arrow.from_, arrow.to].append(arrow)
@@ -82,9 +82,10 @@ def _links(table: PlainTable[Arrow]) -> tuple[list[Link], list[str]]:
             rate = letters.setdefault(rate, indexed(letter, len(letters) + 1))
         timed = [times[a.clock, a.law] + _chance(a) for a in arrows if _is_timed(a)]
         links.append(Link(source, target, ", ".join(filter(None, [rate, *timed])), not rate))
+    key = [laws, [f"{letter} = {rate}" for rate, letter in letters.items()]]
     if any(_is_timed(arrow) and _chance(arrow) for arrow in table):
-        key.append("[ ] holds the chance of a branch")
-    return links, key + [f"{letter} = {rate}" for rate, letter in letters.items()]
+        key.append(["The chance of a branch is in square brackets."])
+    return links, key
 
 
 def _is_timed(arrow: Arrow) -> bool:

@@ -1,21 +1,25 @@
 """A model in plain words."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from consim.analysis import features
 from consim.errors import dotted
 from consim.model.blocks.network import Network
 from consim.model.crew import Crew
 from consim.model.group import Equipment, Group
-from consim.model.laws import Law, LawList, Scipy
-from consim.model.laws.external.interface import is_variable
 from consim.model.marks import Role
 from consim.model.model import Model
+from consim.report.diagram_description import diagram_assumptions, diagram_description
+from consim.report.law_words import law_in_words, value_in_words
 from consim.report.study_sheet import short
 
 DESCRIPTION = features.Method(
-    "the report", features.CORE | features.STATE_DIAGRAM | features.PROCESSES
+    "the report",
+    features.CORE
+    | features.STATE_DIAGRAM
+    | features.NAMED_CLOCKS
+    | features.COUNTS
+    | features.PROCESSES,
 )
 _ASSUMPTIONS = {
     Role.LIFE: "Everything is new at time 0, and a failure is noticed at once.",
@@ -23,7 +27,6 @@ _ASSUMPTIONS = {
     Role.VACATION: "A repairer does not come back early from a vacation.",
     Role.INTERVAL: "Shocks come whatever the state of the units.",
     Role.RESTORE: "Nothing happens during a restore, and after it everything is as new.",
-    Role.TRANSITION: "Transitions race, and all their clocks start afresh on entering a state.",
 }
 _DISCIPLINES = {
     "fifo": "the earliest failure first",
@@ -33,45 +36,10 @@ _DISCIPLINES = {
 }
 
 
-def law_in_words(law: Law) -> str:
-    """Write a law with its parameters, as in "weibull(shape 2, scale 10)"."""
-    if isinstance(law, LawList):
-        return f"by position: {_value(law.laws)}"
-    if isinstance(law, Scipy) and is_variable(law.name):
-        return str(law.name)
-    if isinstance(law, Scipy):
-        given = [*map(_value, getattr(law.name, "args", ()))]
-        given += [
-            f"{k} {_value(v)}" for k, v in (*law.arguments, *getattr(law.name, "kwds", {}).items())
-        ]
-        return f"{getattr(law.name, 'dist', law.name).name}({', '.join(given)})"
-    return f"{law.keyword}({', '.join(f'{k} {_value(v)}' for k, v in law if v is not None)})"
-
-
-def _value(value: Any) -> str:
-    if isinstance(value, Law):
-        return law_in_words(value)
-    if isinstance(value, tuple):
-        shown = value if len(value) <= 8 else (*value[:3], "...", value[-1])
-        return f"[{', '.join(map(_value, shown))}]"
-    if callable(value):
-        return str(getattr(value, "text", "a function of x"))
-    return short(value) if isinstance(value, float) else str(value)
-
-
 def description(model: Model) -> Iterator[str]:
     """Yield a few sentences on each part of the model."""
-    if diagram := model.diagram:
-        yield (
-            f"A diagram of {len(diagram.states())} states starts in {diagram.initial}, and is up "
-            f"in {_value(tuple(diagram.up))}."
-        )
-        for each in diagram.transitions[:40]:
-            how = f"after {law_in_words(each.time)}" if each.time else f"at rate {each.rate:g}"
-            yield f"{each.from_} leads to {each.to} {how}{', as a repair' if each.repair else ''}."
-        for name, rates in diagram.rewards.items():
-            earned = tuple(f"{state} {rate:g}" for state, rate in rates.items())
-            yield f"Reward {name} has these rates by state: {_value(earned)}."
+    if model.diagram:
+        yield from diagram_description(model, model.diagram)
     for name, group in model.groups.items():
         yield " ".join(_group(name, group))
     yield from (_block(name, block) for name, block in model.blocks.items())
@@ -81,9 +49,11 @@ def description(model: Model) -> Iterator[str]:
         yield f"The groups combine as {model.system.structure or 'a series'}."
     yield from (_crew(name, crew) for name, crew in model.crews.items())
     for name, shock in model.shocks.items():
-        targets = _value(tuple(shock.targets or model.groups))
+        targets = value_in_words(tuple(shock.targets or model.groups))
         effect = f"fails each unit of {targets} with chance {short(shock.probability)}"
-        effect += f", at positions {_value(tuple(shock.positions))}" if shock.positions else ""
+        effect += (
+            f", at positions {value_in_words(tuple(shock.positions))}" if shock.positions else ""
+        )
         if shock.restore:
             effect = f"takes the system down, to be restored in {law_in_words(shock.restore)}"
         yield f"Shock {name} comes after {law_in_words(shock.spacing)}, and {effect}."
@@ -102,10 +72,10 @@ def description(model: Model) -> Iterator[str]:
 
 def assumptions(model: Model) -> list[str]:
     """List what the results take for granted, by the roles of the laws that the model has."""
+    if model.diagram:
+        return diagram_assumptions(model.diagram)
     roles = {clocks.role for clocks in model.clocks()}
     found = [sentence for role, sentence in _ASSUMPTIONS.items() if role in roles]
-    if model.diagram:
-        return found
     found.append(
         "All durations are drawn independently. Units affect each other only as described above."
     )
@@ -137,9 +107,9 @@ def _group(name: str, group: Group) -> Iterator[str]:
         yield f"{group.active} operate. The others stand by, age at speed {group.dormancy:g},"
         yield f"and start with chance {short(group.switch_success)}."
     if group.load:
-        yield f"Ageing speeds by the number out are {_value(tuple(group.load))}."
+        yield f"Ageing speeds by the number out are {value_in_words(tuple(group.load))}."
     if group.neighbour_load:
-        speeds = _value(tuple(group.neighbour_load))
+        speeds = value_in_words(tuple(group.neighbour_load))
         yield f"Ageing speeds by the run out just before a unit are {speeds}."
 
 
@@ -147,7 +117,7 @@ def _equipment(kind: Equipment) -> str:
     if kind.repair is None:
         return f"lives for {law_in_words(kind.life)} and is never repaired"
     who = "without waiting" if kind.crew is None else f"by crew {kind.crew}"
-    who += f" with priority {_value(kind.priority)}" if kind.priority else ""
+    who += f" with priority {value_in_words(kind.priority)}" if kind.priority else ""
     return (
         f"lives for {law_in_words(kind.life)}, and is repaired in {law_in_words(kind.repair)} {who}"
     )

@@ -1,5 +1,7 @@
 """A model's states in Graphviz's DOT language."""
 
+from itertools import chain
+
 from consim.report.captions import captions
 from consim.rows import Arrow, PlainTable
 from consim.spelling import printable_line
@@ -12,7 +14,7 @@ def as_dot(table: PlainTable[Arrow]) -> str:
     """Write a graph with round up states, square down states, and a dot before each start."""
     words = captions(table)
     numbers = {state: number for number, state in enumerate(words.up)}
-    caption = "\n".join(filter(None, [table.run["name"], *words.key]))
+    caption = "\n".join(filter(None, [table.run["name"], *chain(*words.key)]))
     lines = [f"label={_quoted(caption)}", "rankdir=LR", "node [style=filled]"]
     for state, up in words.up.items():
         lines.append(f"{numbers[state]} [label={_quoted(words.names[state])}, {_STYLES[up]}]")

@@ -121,6 +121,10 @@ def _product(coefficient: Any, factors: Iterable[Any], symbols: Mapping[str, str
 
 def _side_by_side(number: float, factors: list[str]) -> str:
     """Join a number and factors, with a dot only where they could be misread without one."""
+    factors = [
+        factor if power == 1 else factor + str(power).translate(_RAISED)
+        for factor, power in Counter(factors).items()
+    ]
     text = last = numeral(number) if number != 1 or not factors else ""
     for factor in sorted(factors, key=lambda each: (not set(GREEK).isdisjoint(each), each)):
         needs_dot = (
@@ -136,4 +140,6 @@ def _side_by_side(number: float, factors: list[str]) -> str:
 
 def _is_word(factor: str) -> bool:
     """Tell whether a factor starts with a name of several letters."""
-    return len(factor) > 1 and factor[0].isalpha() and (factor[1].isalpha() or factor[1].isdecimal())
+    return (
+        len(factor) > 1 and factor[0].isalpha() and (factor[1].isalpha() or factor[1].isdecimal())
+    )

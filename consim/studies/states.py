@@ -10,7 +10,7 @@ from consim.analysis.lint import lint_warnings
 from consim.errors import InputError, warn
 from consim.model import Model
 from consim.model.model import require_model
-from consim.report.description import law_in_words
+from consim.report.law_words import law_in_words
 from consim.report.notation import numeral, symbols_for, written
 from consim.results import Arrow, Arrows, provenance
 from consim.studies.listing import Listing, Timing, listing

@@ -1,12 +1,14 @@
 """The timeline of one history, with a lane for the system, each component and each repairer."""
 
 from collections import defaultdict
+from heapq import nlargest
 from itertools import count
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from consim.model import Diagram
 from consim.model.numbering import components
 from consim.report.plots.style import (
     BLUE,
@@ -47,7 +49,8 @@ Lanes = dict[str, list[tuple[float, str]]]
 
 def draw(trace: PlainTable[Event], ax: Axes) -> None:
     """Draw each lane as bars coloured by state, and the shocks as lines across all lanes."""
-    lanes, end = _lanes(trace), trace.run["until"] or 1
+    diagram, end = trace.models[0].diagram, trace.run["until"] or 1
+    lanes = _state_lanes(trace, diagram, end) if diagram else _lanes(trace)
     if len(lanes) > _MOST_LANES:  # Units to which nothing happens are the first to go.
         lanes = dict(
             [(n, c) for n, c in lanes.items() if len(c) > 1 or n == "system"][:_MOST_LANES]
@@ -81,12 +84,37 @@ def draw(trace: PlainTable[Event], ax: Axes) -> None:
             ax.vlines(shocks, -0.5, len(lanes) - 0.5, PURPLE, "dashed", label="shock", linewidth=1)
         )
     ax.set_yticks(range(len(lanes)), [literal(name, 60) for name in lanes])
+    if len(lanes) > 25:
+        ax.tick_params(axis="y", labelsize=6)
     ax.set(xlim=(0, end), ylim=(len(lanes) - 0.5, -0.5), xlabel=time_label(trace))
     ax.legend(handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=len(handles) or 1)
 
 
+def _state_lanes(trace: PlainTable[Event], diagram: Diagram, end: float) -> Lanes:
+    """Give each state of a diagram a lane. Of too many, those with the least time share one."""
+    numbers = diagram.states()
+    # If the start is a matter of chance, the first event is a transition at time 0 to it.
+    stays = [(0.0, 0)]
+    stays += [(e.time, numbers[e.name or ""]) for e in trace if e.event == "transition"]
+    spent: dict[int, float] = defaultdict(float)
+    for (start, state), (stop, _) in zip(stays, [*stays[1:], (end, 0)], strict=True):
+        spent[state] += stop - start
+    shown = list(numbers.values())
+    if len(shown) >= _MOST_LANES:
+        shown = sorted(nlargest(_MOST_LANES - 2, spent, key=spent.__getitem__))
+    names = {state: f"state {diagram.table.states[state]}" for state in shown}
+    lanes: Lanes = {name: [(0.0, "")] for name in ("system", *names.values())}
+    left = "system"
+    for time, state in stays:
+        lanes[left].append((time, ""))
+        left = names.get(state, "other states")
+        for lane in ("system", left):
+            lanes.setdefault(lane, []).append((time, "up" if diagram.is_up[state] else "down"))
+    return lanes
+
+
 def _lanes(trace: PlainTable[Event]) -> Lanes:
-    """Replay the events, and list for each lane the times at which it enters each state.
+    """Replay the events of groups, and list for each lane the times at which it enters each state.
 
     The state "" leaves the lane blank.
     """
@@ -98,8 +126,6 @@ def _lanes(trace: PlainTable[Event]) -> Lanes:
             lane = _lane_name(component.group, position, component.equipment is group.support)
             start[lane] = "standby" if position > (group.active or group.n) else "up"
             repaired[lane] = "standby" if group.active else "up"
-    if diagram := model.diagram:
-        start = {f"state {s}": "up" if s == diagram.initial else "" for s in diagram.states()}
     lanes: Lanes = {"system": [(0.0, "up")]} | {
         lane: [(0.0, state)] for lane, state in start.items()
     }
@@ -115,10 +141,6 @@ def _lanes(trace: PlainTable[Event]) -> Lanes:
             doing.clear()
         elif event.event == "restore_end":
             changes = dict(start)
-        elif event.event == "transition":
-            changes = dict.fromkeys(start, "") | {
-                f"state {event.name}": "up" if event.system_up else "down"
-            }
         elif unit in start:
             changes[unit] = _STATE_AFTER.get(event.event, repaired[unit])
             if event.event in ("standby", "activation") and f"{unit} support" in start:

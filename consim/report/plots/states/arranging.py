@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from consim.report.captions import Captions
+from consim.report.captions import Captions, Link
 from consim.report.notation import indexed
 from consim.report.plots.states.geometry import Box, Points, bounds, stacked
 from consim.report.plots.states.grid import on_a_grid
@@ -16,11 +16,13 @@ from consim.report.plots.states.lettering import Lettering, formula
 from consim.report.plots.states.routing import CLEARANCE, Ends, Router
 from consim.spelling import printable_line
 
-_LINE = 12  #: A state holds two lines of so many characters.
+_LINE = 15  #: A state holds two lines of so many characters.
 _MOST_IN_WORDS = 16  #: More states than this would take too much room with two lines in each.
 #: The states move apart by these factors, until every arrow and every label has room.
 _STRETCHES = (1, 1.12, 1.25, 1.4, 1.6, 1.85, 2.2, 2.7, 3.4)
-_MOST_LABELS = 300
+_MOST_LABELS = 300  #: A diagram with more is drawn without any.
+_SMALL = 480.0  #: A diagram with a shorter diagonal fits on half a page.
+_MOST_IN_THE_KEY = 60
 
 
 class Arrangement(NamedTuple):
@@ -30,7 +32,7 @@ class Arrangement(NamedTuple):
     names: list[Lettering]
     curves: list[Points]
     labels: dict[int, tuple[Box, Lettering]]
-    key: list[str]
+    key: list[list[str]]
 
     def bounds(self) -> Box:
         """Return the box that holds it all."""
@@ -45,13 +47,13 @@ def arranged(words: Captions) -> Arrangement:
         (None if link.source is None else numbers[link.source], numbers[link.target])
         for link in words.links
     ]
-    names, key = _names(words)
+    names, numbering = _names(words)
     texts = {index: formula(link.label) for index, link in enumerate(words.links) if link.label}
     sizes = {index: text.size for index, text in texts.items() if len(texts) <= _MOST_LABELS}
     cells, half = _cells(words, arrows), _half_size(names)
     # A state with many arrows is larger, so that their heads have room on its outline.
     degrees = np.bincount([end for ends in arrows for end in ends if end is not None])
-    halves = half + (1 + 1j) * np.where(degrees > 0.45 * (half.real + half.imag), 7, 0)
+    halves = half + (1 + 1j) * np.where(degrees > 0.45 * (half.real + half.imag), 5, 0)
     radii = halves.imag * list(words.up.values())
     usual_width = np.quantile([size.real for size in sizes.values()] or 0, 0.7)
     for stretch in _STRETCHES if sizes else _STRETCHES[-3:]:
@@ -62,24 +64,35 @@ def arranged(words: Captions) -> Arrangement:
         curves, places = _labelled_arrows(states, arrows, sizes)
         if len(places) == len(sizes) and _avoid(curves, arrows, states):
             break
-    short = dict(zip(words.up, (name for name, _ in names), strict=True))
-    left_over = [words.links[index] for index in texts if index not in places]
-    if len(left_over) > 30:
-        key.append(f"{len(left_over):,} arrows have no room for a label. The table has them all.")
-    else:
-        key += [f"{short.get(a or '', 'start')} → {short[b]}: {text}" for a, b, text, _ in left_over]
     labels = {index: (box, texts[index]) for index, box in places.items()}
-    return Arrangement(states, [text for _, text in names], curves, labels, words.key + key)
+    left_over = [words.links[index] for index in texts if index not in places]
+    short = dict(zip(words.up, (name for name, _ in names), strict=True))
+    key = [numbering, *words.key, _in_the_key(left_over, short)]
+    return Arrangement(states, [text for _, text in names], curves, labels, key)
+
+
+def _in_the_key(links: list[Link], names: dict[str, str]) -> list[str]:
+    """Write the labels that found no room as lines of the key, unless they are too many."""
+    if len(links) > _MOST_IN_THE_KEY:
+        return [f"{len(links):,} arrows have no room for a label. The table has them all."]
+    return [
+        f"{'start' if source is None else names[source]} → {names[target]}: {label}"
+        for source, target, label, _ in links
+    ]
 
 
 def _labelled_arrows(
     states: list[Box], arrows: list[Ends], sizes: dict[int, complex]
 ) -> tuple[list[Points], dict[int, Box]]:
-    """Route the arrows and place the labels. Arrows give way if only a few labels lack room."""
+    """Route the arrows and place the labels.
+
+    If a few labels lack room, arrows give way to them. A small diagram had better grow instead.
+    """
     router = Router(states, arrows)
     places = label_places(sizes, router.curves, states)
-    for _ in range(3):
-        if not 0 < len(lacking := sorted(sizes.keys() - places.keys())) <= 2 + len(sizes) // 15:
+    is_small = abs(bounds([state.centre for state in states]).half) < _SMALL / 2
+    for _ in range(0 if is_small else 4):
+        if not 0 < len(lacking := sorted(sizes.keys() - places.keys())) <= 2 + len(sizes) // 8:
             break
         curves = router.curves
         router.make_room({i: room_wanted(sizes[i], curves[i], curves, states) for i in lacking})

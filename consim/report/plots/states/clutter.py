@@ -21,7 +21,8 @@ def clutter(cells: Points, pairs: Pairs) -> float:
     start, end = cells[pairs.T]
     crossings = _crossings(start[:, None], end[:, None], start, end).sum() / 2
     blocked = _blocks(start[:, None], end[:, None], cells).sum()
-    return float(_lengths(end - start).sum() + crossings + _THROUGH_A_STATE * blocked)
+    fans = _fans(np.append(start, end), np.append(end, start))
+    return float(_lengths(end - start).sum() + crossings + fans + _THROUGH_A_STATE * blocked)
 
 
 def clutter_at(options: Points, state: int, cells: Points, pairs: Pairs) -> Floats:
@@ -33,7 +34,23 @@ def clutter_at(options: Points, state: int, cells: Points, pairs: Pairs) -> Floa
     blocked += _blocks(start, end, options[:, None]).sum(axis=1)
     crossings = _crossings(here, there, start, end).sum(axis=(1, 2))
     lengths = _lengths(there - here).sum(axis=(1, 2))
-    return np.asarray(lengths + crossings + _THROUGH_A_STATE * blocked)
+    steps = there - here
+    fans = np.triu(_narrow(steps, steps.swapaxes(1, 2)), 1).sum(axis=(1, 2))
+    for near, far in ((start, end), (end, start)):
+        neighbour, line = np.nonzero(there == near)
+        fans += _narrow(-steps[:, neighbour, 0], (far - near)[line]).sum(axis=1)
+    return np.asarray(lengths + crossings + fans + _THROUGH_A_STATE * blocked)
+
+
+def _fans(start: Points, end: Points) -> float:
+    """Return the cost of the narrow angles between lines that start in the same cell."""
+    one, other = np.nonzero(np.triu(start[:, None] == start, 1))
+    return float(_narrow((end - start)[one], (end - start)[other]).sum())
+
+
+def _narrow(one: Any, other: Any) -> Any:
+    """Return the cost of the angle between two lines, if it leaves little room for a label."""
+    return np.maximum(1.5 - 3 * np.abs(np.angle(one / other)), 0)
 
 
 def _lengths(steps: Points) -> Floats:

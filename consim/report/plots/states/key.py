@@ -28,8 +28,8 @@ class Key(NamedTuple):
     texts: list[tuple[Box, Lettering]]
 
 
-def key_below(area: Box, words: Captions, lines: list[str]) -> Key:
-    """Place the key under the area that the diagram takes."""
+def key_below(area: Box, words: Captions, blocks: list[list[str]]) -> Key:
+    """Place the key under the area that the diagram takes. Each block gets its own columns."""
     key = Key([], [], [])
     corner = area.centre - area.half - 18j
     kinds = ["up", "down", "initial"]
@@ -45,12 +45,14 @@ def key_below(area: Box, words: Captions, lines: list[str]) -> Key:
             place += 26
         place = _write(key, place, [Lettering(kind, points=_POINTS)]) + _GUTTER
     width = max(2 * area.half.real, _NARROWEST)
-    rows = [row for line in lines for row in _rows(line, int(width / 4.4))]
-    pitch = _GUTTER + max((sum(part.size.real for part in row) for row in rows), default=0)
-    length = math.ceil(len(rows) / max((width + _GUTTER) // pitch, 1))
-    for number, row in enumerate(rows):
-        column, line = divmod(number, length)
-        _write(key, corner + column * pitch - 1j * (_LINE * (line + 1) + 4), row)
+    for block in filter(None, blocks):
+        rows = [row for line in block for row in _rows(line, int(width / 4.4))]
+        pitch = _GUTTER + max(sum(part.size.real for part in row) for row in rows)
+        length = math.ceil(len(rows) / max((width + _GUTTER) // pitch, 1))
+        for number, row in enumerate(rows):
+            column, line = divmod(number, length)
+            _write(key, corner + column * pitch - 1j * (_LINE * (line + 1) + 3), row)
+        corner -= 1j * (_LINE * length + 3)
     return key
 
 

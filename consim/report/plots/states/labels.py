@@ -44,7 +44,9 @@ def label_places(
     return placed
 
 
-def room_wanted(size: complex, curve: Points, curves: Sequence[Points], states: Sequence[Box]) -> Box:
+def room_wanted(
+    size: complex, curve: Points, curves: Sequence[Points], states: Sequence[Box]
+) -> Box:
     """Return the area that other arrows should leave, for a label that has found no place."""
     centres, costs = _beside(curve, size / 2)
     areas = Box(centres, size / 2 + (_CLEAR + 1) * (1 + 1j))
@@ -57,7 +59,7 @@ def room_wanted(size: complex, curve: Points, curves: Sequence[Points], states: 
 
 def _beside(curve: Points, half: complex) -> tuple[Points, Floats]:
     """Return centres on both sides of a curve, and costs that favour its middle and outer side."""
-    shares = np.linspace(0.1, 0.9, 17 if len(curve) < 120 else 33)
+    shares = np.linspace(0.1, 0.9, min(max(len(curve) // 4, 17), 80) | 1)
     at = np.clip((shares * (len(curve) - 1)).round().astype(int), 1, len(curve) - 2)
     left = 1j * (curve[at + 1] - curve[at - 1])
     normals = np.concatenate([left, -left]) / np.tile(np.abs(left), 2)

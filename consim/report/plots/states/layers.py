@@ -12,7 +12,7 @@ from consim.report.plots.states.geometry import Points
 
 MOST_COLUMNS = 9  #: More layers than this wind back and forth, so that they fit on a page.
 _MOST_ROWS = 9
-_OUT_OF_LAYER = 0.35  #: This is the cost of each column between a state and its layer.
+_OUT_OF_LAYER = 0.5  #: This is the cost of each column between a state and its layer.
 _OPTIONS = 40  #: A state chooses among so many cells at a time.
 
 
@@ -20,7 +20,9 @@ def in_layers(size: int, arrows: Pairs, pairs: Pairs, initial: Sequence[int]) ->
     """Return a cell for each state. `arrows` have a direction, and `pairs` join two states once."""
     wanted = _wound(_depths(size, arrows, initial))
     rows = max(min(np.ptp(wanted.imag) + 3, _MOST_ROWS), np.ptp(wanted.imag.round()) / 2)
-    columns = max(wanted.real.max() + 1, math.ceil(1.6 * size / rows))
+    columns = max(wanted.real.max() + 1, math.ceil(2.2 * size / rows))
+    # Crowded layers get several columns each.
+    wanted = wanted.real * max((columns - 1) // max(wanted.real.max(), 1), 1) + 1j * wanted.imag
     middle = round(wanted.imag.max() + wanted.imag.min()) / 2
     # Half rows let a state stand midway between two of its neighbours.
     heights = middle + np.arange(1 - int(rows), int(rows)) / 2
@@ -82,8 +84,8 @@ def _annealed(first: Points, wanted: Points, board: Points, pairs: Pairs) -> Poi
                 cells[state] = options[(costs - noise).argmin()]
         return cells
 
-    sweeps = min(3 * size, 50, 600_000 // (1 + len(pairs)) ** 2)
-    schedule = [*np.geomspace(1, 0.03, sweeps), 0, 0]
+    sweeps = min(3 * size, 80, 600_000 // (1 + len(pairs)) ** 2)
+    schedule = [*np.geomspace(1.5, 0.05, sweeps), 0, 0]
     tries = [first, cooled([0, 0]), *(cooled(schedule) for _ in range(3 if size <= 20 else 1))]
     return min(tries, key=lambda cells: round(cost(cells), 6))
 

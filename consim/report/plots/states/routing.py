@@ -46,7 +46,7 @@ class _Raster:
     def fill(self, box: Box) -> None:
         """Make a box as costly as a crowd of arrows."""
         points = box.centre + _square(abs(box.half), _PIXEL / 2)
-        self.crowding[self.pixels(points[box.distance(points) < 0])] += 25
+        self.crowding[self.pixels(points[box.distance(points) < 0])] += 40
 
     def mark(self, curve: Points, sign: int, first: int = 0) -> None:
         """Add a curve, or with the sign -1 take it away. `first` skips the nearest distances."""
@@ -74,10 +74,16 @@ class Router:
 
     def make_room(self, wanted: dict[int, Box]) -> None:
         """Bend the arrows away from the boxes in which others want their labels."""
-        for box in (boxes := wanted.values()):
+        for box in wanted.values():
             self._raster.fill(box)
+        # No arrow gives way to its twin, since it could only do so by changing sides.
         for index, curve in enumerate(self.curves):
-            if index not in wanted and any(box.distance(curve).min() < 0 for box in boxes):
+            in_the_way = (
+                box.distance(curve).min() < 0
+                for owner, box in wanted.items()
+                if set(self._arrows[owner]) != set(self._arrows[index])
+            )
+            if any(in_the_way):
                 self._choose(index)
 
     def _span(self, index: int) -> float:
@@ -86,6 +92,13 @@ class Router:
             return np.inf
         return float(abs(self._states[source].centre - self._states[target].centre))
 
+    def _faces_a_neighbour(self, state: int, points: Points) -> NDArray[np.bool_]:
+        """Tell which points lie towards a neighbour of the state, perhaps between two twins."""
+        centre = self._states[state].centre
+        pairs = [(a, b) for a, b in self._arrows if a is not None and a != b and state in (a, b)]
+        steps = np.array([self._states[a + b - state].centre - centre for a, b in pairs])
+        return np.asarray((np.abs(np.angle(steps / (points[:, None] - centre))) < 0.3).any(axis=1))
+
     def _choose(self, index: int) -> None:
         """Give one arrow the best curve, while the others stay as they are."""
         (source, target), states, raster = self._arrows[index], self._states, self._raster
@@ -93,6 +106,7 @@ class Router:
         twin = np.zeros(0, dtype=np.complex128)
         if source is None or source == target:
             controls, costs = (_entries if source is None else _loops)(states[target])
+            costs += 60 * self._faces_a_neighbour(target, controls.mean(axis=1))
         else:
             has_twin = (target, source) in self._numbers
             controls, costs = _arcs(states[source], states[target], has_twin)
@@ -127,7 +141,7 @@ def _arcs(source: Box, target: Box, has_twin: bool) -> tuple[Points, NDArray[np.
         target.centre + shift * left,
     ]
     costs = 0.15 * (np.abs(first - usual[1]) + np.abs(second - usual[1]))
-    costs += 25 * (np.arange(len(shapes)) > 0) + 15 * (first != second) + 4 * (inset < 0.2)
+    costs += 40 * (np.arange(len(shapes)) > 0) + 15 * (first != second) + 4 * (inset < 0.2)
     costs += 15 * (first * second < 0) + 60 * (has_twin & (shift + first + second <= 0))
     return np.transpose(controls), costs
 
