@@ -37,20 +37,24 @@ class Captions(NamedTuple):
 def captions(table: PlainTable[Arrow]) -> Captions:
     """Choose the words for a table of transitions."""
     initial = table.run.get("initial_labels") or {table.run["initial"]: ""}
-    up = up_by_state(table)
-    if table.models and (diagram := table.models[0].diagram):  # No arrow may touch a start.
+    up, clocks = up_by_state(table), {}
+    if table.models and (diagram := table.models[0].diagram):
+        clocks = diagram.clocks
+        # An initial state is drawn even if no transition touches it.
         up = {state: state in diagram.up for state in initial} | up
     up = {state: up[state] for state in chain(initial, up) if state in up}
-    variables, values = _variables(up)
-    names = {state: _tuple(values[state]) if values else state for state in up}
+    variables, values = variables_of(up)
+    names = {state: as_tuple(values[state]) if values else state for state in up}
     links, key = _links(table)
+    if resuming := [name for name, clock in clocks.items() if clock.resume]:
+        key.append([f"After a pause, {name} goes on where it stopped." for name in resuming])
     starts = [Link(None, state, label) for state, label in initial.items() if state in up]
     if variables:
-        key.insert(0, [f"State: {_tuple(variables)}"])
+        key.insert(0, [f"State: {as_tuple(variables)}"])
     return Captions(up, names, values, starts + links, key)
 
 
-def _variables(states: Collection[str]) -> tuple[tuple[str, ...], dict[str, tuple[int, ...]]]:
+def variables_of(states: Collection[str]) -> tuple[tuple[str, ...], dict[str, tuple[int, ...]]]:
     """Read the variables and their values, if all states have names like "failed=1,called=0"."""
     variables, values = set(), {}
     for state in states:
@@ -62,7 +66,8 @@ def _variables(states: Collection[str]) -> tuple[tuple[str, ...], dict[str, tupl
     return (variables.pop(), values) if len(variables) == 1 else ((), {})
 
 
-def _tuple(entries: tuple[int, ...] | tuple[str, ...]) -> str:
+def as_tuple(entries: tuple[int, ...] | tuple[str, ...]) -> str:
+    """Write variables or their values as papers name a state, such as "(1, 0)"."""
     text = ", ".join(map(str, entries)).replace("-", "−")
     return f"({text})" if len(entries) > 1 else text
 

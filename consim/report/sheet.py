@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from typing import Any, NamedTuple
 
+from consim.report.captions import as_tuple, variables_of
 from consim.report.digits import exact_beside, plain, rounded, solved
 from consim.report.study_sheet import study_columns, study_footer
 from consim.rows import (
@@ -16,6 +17,7 @@ from consim.rows import (
     Verdict,
     by_claim,
     has_rows,
+    up_by_state,
 )
 
 
@@ -109,12 +111,14 @@ def _solutions(result: PlainTable[Estimate], title: str, time: str) -> Sheet:
 
 
 def _arrows(table: PlainTable[Arrow], title: str) -> Sheet:
-    """Lay out transitions, with the initial states below them if there are several."""
+    """Lay out transitions, with short names for states that have several variables."""
+    variables, values = variables_of(up_by_state(table))
+    names = {state: as_tuple(each) for state, each in values.items() if len(variables) > 1}
     header = ["from", "to", "symbol", "rate or law", "clock", "chance", "count", "then"]
     cells = [
         [
-            a.from_,
-            a.to,
+            names.get(a.from_, a.from_),
+            names.get(a.to, a.to),
             a.symbol,
             a.law or plain(a.rate),
             a.clock,
@@ -126,6 +130,9 @@ def _arrows(table: PlainTable[Arrow], title: str) -> Sheet:
     ]
     starts = [f"{state} ({label})" for state, label in table.run.get("initial_labels", {}).items()]
     footer = [f"It starts in one of these, by chance: {', '.join(starts)}."] if starts else []
+    if names:
+        state = next(iter(names))
+        footer.append(f"A state is {as_tuple(variables)}, so {names[state]} stands for {state}.")
     return Sheet(title, header, cells, set(), footer)
 
 

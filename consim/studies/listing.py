@@ -4,8 +4,6 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from consim.errors import InputError, KeyPath, dotted
 from consim.exact.budget import Budget, OutOfReach
 from consim.exact.statespace import phases
@@ -46,33 +44,35 @@ class Listing(NamedTuple):
 def listing(model: Model, number: type = float) -> Listing:
     """List a diagram as it is written, and groups by their states. `number` is as in `graph_of`."""
     if diagram := model.diagram:
-        names, up, start = diagram.table.states, diagram.is_up, diagram.start
-        found = _of_diagram(diagram)
+        names, up, initial = diagram.table.states, diagram.is_up, diagram.initial
+        start, found = {initial: 1} if isinstance(initial, str) else initial, _of_diagram(diagram)
     else:
         graph = graph_to_list(model, Budget(MAX_STATES, 1e10), number)
-        names, up, start = distinct_names(graph), graph.up, graph.start
-        found = _of_graph(graph, names)
+        names, up = distinct_names(graph), graph.up
+        start, found = {names[0]: 1}, _of_graph(graph, names)
     if len(names) > MAX_STATES:
         problem = f"has more than {MAX_STATES:,} states to list. Export it as CSV."
         raise InputError(problem, ("diagram",), code="too-large")
-    chances = {names[state]: start[state] for state in np.flatnonzero(start)}
+    chances = {state: chance for state, chance in start.items() if chance}
     return Listing(dict(zip(names, up.tolist(), strict=True)), chances, _added_up(found))
 
 
 def _of_diagram(diagram: Diagram) -> Iterator[tuple[Edge, Timing]]:
     """Yield each branch that has a rate or a law, and a chance."""
     table = diagram.table
-    branches, firsts = np.bincount(table.origin), dict[tuple[str, KeyPath], int]()
+    firsts: dict[tuple[str, KeyPath], int] = {}
     for index, target, chance in zip(
         table.origin.tolist(), table.target, table.chance.tolist(), strict=True
     ):
         kind, place, clock = table.triggers[table.trigger[index]]
         ends = table.states[table.source[index]], table.states[target]
         count = table.counters[table.counter[index]] if table.counter[index] >= 0 else ""
+        # Rules have no such list, and their events are told apart by their counts.
+        to = "" if table is diagram.transitions else diagram.transitions[index].to
+        if not isinstance(to, str):  # The table has scaled the chances, from p to p/(p + q).
+            chance = to[ends[1]]
         if kind == "rate":
-            # The events of rules are told apart by their counts.
-            stands_alone = branches[index] > 1 and table is not diagram.transitions
-            place = ("diagram", "transitions", index, "to") if stands_alone else ()
+            place = () if isinstance(to, str) else ("diagram", "transitions", index, "to")
             if rate := table.rate[index] * chance:
                 yield Edge(*ends, place, "", count), Timing(rate, None, chance)
         # Only a state's first transition on a clock is ever taken.

@@ -56,7 +56,9 @@ def arranged(words: Captions) -> Arrangement:
     halves = half + (1 + 1j) * np.where(degrees > 0.45 * (half.real + half.imag), 5, 0)
     radii = halves.imag * list(words.up.values())
     usual_width = np.quantile([size.real for size in sizes.values()] or 0, 0.7)
-    for stretch in _STRETCHES if sizes else _STRETCHES[-3:]:
+    stretches = list(_STRETCHES if len(texts) <= _MOST_LABELS else _STRETCHES[-1:])
+    while stretches:
+        stretch = stretches.pop(0)
         across = stretch * (2 * half.real + max(usual_width + 18, 36))
         down = stretch * max(2 * half.imag + 34, 0.5 * across / stretch)
         centres = cells.real * across + 1j * cells.imag * down
@@ -64,6 +66,8 @@ def arranged(words: Captions) -> Arrangement:
         curves, places = _labelled_arrows(states, arrows, sizes)
         if len(places) == len(sizes) and _avoid(curves, arrows, states):
             break
+        # The more labels lack room, the less use it is to try the next few factors.
+        del stretches[: min(8 * (len(sizes) - len(places)) // (len(sizes) + 8), len(stretches) - 1)]
     labels = {index: (box, texts[index]) for index, box in places.items()}
     left_over = [words.links[index] for index in texts if index not in places]
     short = dict(zip(words.up, (name for name, _ in names), strict=True))

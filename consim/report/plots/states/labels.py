@@ -1,14 +1,18 @@
 """A place for each label: beside its own arrow, and clear of everything else."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from consim.model.fields import Floats
 from consim.report.plots.states.geometry import Box, Points, arrowhead, bounds, stacked
 
 _GAP = 1.5  #: A label stands so far from its arrow.
 _CLEAR = 4.5  #: It is at least so far from other arrows, so that it is not taken for theirs.
+_FAR = 14.0  #: Beyond this, it does not matter how far away they are.
 _APART = 2.5  #: It is at least so far from states and other labels.
 _SPACE = 5.0  #: Labels side by side are so much further apart, lest they read as a product.
 
@@ -20,28 +24,45 @@ def label_places(
 
     The label with the fewest places left takes its best one, until all have had their turn.
     """
-    inked = [np.concatenate([curve, arrowhead(curve)]) for curve in curves]
-    ink, owner = np.concatenate(inked), np.repeat(np.arange(len(inked)), [*map(len, inked)])
-    shapes = stacked(states)
-    options = {}
+    if not sizes:
+        return {}
+    inked = [np.concatenate([curve[::2], arrowhead(curve)]) for curve in curves]
+    ink, drawn_by = np.concatenate(inked), np.repeat(np.arange(len(inked)), [*map(len, inked)])
+    tree, shapes, options = KDTree(_as_pairs(ink)), stacked(states), []
     for index, size in sizes.items():
         centres, costs = _beside(curves[index], size / 2)
-        boxes, area = Box(centres, size / 2), bounds(centres)
-        near = (Box(area.centre, area.half + size / 2).distance(ink) < 20) & (owner != index)
-        to_others = boxes.distance(ink[near][::2, None]).min(axis=0, initial=20)
-        fits = (to_others >= _CLEAR) & (shapes.gap(boxes).min(axis=0) >= _APART)
-        fits &= boxes.distance(inked[index][:, None]).min(axis=0) >= _GAP / 2
-        costs += 4 * np.exp(-to_others / 5)
-        options[index] = centres[fits][np.argsort(costs[fits], kind="stable")]
+        boxes = Box(centres, size / 2)
+        found = tree.query_ball_point(_as_pairs(centres), abs(size) / 2 + _FAR)
+        box = np.repeat(np.arange(len(found)), [*map(len, found)])
+        point = np.fromiter(chain.from_iterable(found), np.int64)
+        # The first row has each box's distance from other arrows, and the second from its own.
+        nearest = np.full((2, len(centres)), _FAR)
+        distances = Box(centres[box], size / 2).distance(ink[point])
+        np.minimum.at(nearest, ((drawn_by[point] == index).astype(int), box), distances)
+        fits = (nearest[0] >= _CLEAR) & (nearest[1] >= _GAP / 2)
+        fits &= shapes.gap(boxes).min(axis=0) >= _APART
+        costs += 4 * np.exp(-nearest[0] / 5)
+        options.append(centres[fits][np.argsort(costs[fits], kind="stable")])
+    owners = np.repeat(list(sizes), [*map(len, options)])
+    halves = np.repeat(list(sizes.values()), [*map(len, options)]) / 2
+    return _chosen(np.concatenate(options), halves, owners)
+
+
+def _chosen(centres: Points, halves: Points, owners: NDArray[np.int64]) -> dict[int, Box]:
+    """Choose among the boxes that the labels could take, each label's best being listed first."""
     placed = {}
-    while options:
-        index = min(options, key=lambda index: len(options[index]))
-        if len(centres := options.pop(index)):
-            placed[index] = Box(centres[0], sizes[index] / 2)
-            box = Box(centres[0], sizes[index] / 2 + _SPACE)
-            for other, centres in options.items():
-                options[other] = centres[box.gap(Box(centres, sizes[other] / 2)) >= _APART]
+    while len(owners):
+        labels, firsts, counts = np.unique(owners, return_index=True, return_counts=True)
+        label, best = int(labels[counts.argmin()]), firsts[counts.argmin()]
+        placed[label] = Box(centres[best], halves[best])
+        gaps = Box(centres[best], halves[best] + _SPACE).gap(Box(centres, halves))
+        left = (gaps >= _APART) & (owners != label)
+        centres, halves, owners = centres[left], halves[left], owners[left]
     return placed
+
+
+def _as_pairs(points: Points) -> Floats:
+    return np.column_stack([points.real, points.imag])
 
 
 def room_wanted(

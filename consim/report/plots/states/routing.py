@@ -142,7 +142,7 @@ def _arcs(source: Box, target: Box, has_twin: bool) -> tuple[Points, NDArray[np.
     ]
     costs = 0.15 * (np.abs(first - usual[1]) + np.abs(second - usual[1]))
     costs += 40 * (np.arange(len(shapes)) > 0) + 15 * (first != second) + 4 * (inset < 0.2)
-    costs += 15 * (first * second < 0) + 60 * (has_twin & (shift + first + second <= 0))
+    costs += 15 * (first * second < 0) + 120 * (has_twin & (shift + first + second <= 0))
     return np.transpose(controls), costs
 
 
