@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from consim.errors import InputError, KeyPath, dotted
@@ -44,44 +45,53 @@ class Listing(NamedTuple):
 def listing(model: Model, number: type = float) -> Listing:
     """List a diagram as it is written, and groups by their states. `number` is as in `graph_of`."""
     if diagram := model.diagram:
-        names, up, initial = diagram.table.states, diagram.is_up, diagram.initial
-        start, found = {initial: 1} if isinstance(initial, str) else initial, _of_diagram(diagram)
+        names, up = diagram.table.states, diagram.is_up
+        start, found = _unscaled(diagram.start.tolist()), _of_diagram(diagram)
     else:
         graph = graph_to_list(model, Budget(MAX_STATES, 1e10), number)
         names, up = distinct_names(graph), graph.up
-        start, found = {names[0]: 1}, _of_graph(graph, names)
+        start, found = graph.start.tolist(), _of_graph(graph, names)
     if len(names) > MAX_STATES:
         problem = f"has more than {MAX_STATES:,} states to list. Export it as CSV."
         raise InputError(problem, ("diagram",), code="too-large")
-    chances = {state: chance for state, chance in start.items() if chance}
+    chances = {state: chance for state, chance in zip(names, start, strict=True) if chance}
     return Listing(dict(zip(names, up.tolist(), strict=True)), chances, _added_up(found))
 
 
 def _of_diagram(diagram: Diagram) -> Iterator[tuple[Edge, Timing]]:
     """Yield each branch that has a rate or a law, and a chance."""
-    table = diagram.table
-    firsts: dict[tuple[str, KeyPath], int] = {}
-    for index, target, chance in zip(
-        table.origin.tolist(), table.target, table.chance.tolist(), strict=True
-    ):
+    table, clocks_seen = diagram.table, set()
+    for index, (first, end) in enumerate(pairwise(table.first_branch.tolist())):
         kind, place, clock = table.triggers[table.trigger[index]]
-        ends = table.states[table.source[index]], table.states[target]
-        count = table.counters[table.counter[index]] if table.counter[index] >= 0 else ""
-        # Rules have no such list, and their events are told apart by their counts.
-        to = "" if table is diagram.transitions else diagram.transitions[index].to
-        if not isinstance(to, str):  # The table has scaled the chances, from p to p/(p + q).
-            chance = to[ends[1]]
+        source, counter = table.states[table.source[index]], table.counter[index]
+        count = table.counters[counter] if counter >= 0 else ""
         if kind == "rate":
-            place = () if isinstance(to, str) else ("diagram", "transitions", index, "to")
-            if rate := table.rate[index] * chance:
-                yield Edge(*ends, place, "", count), Timing(rate, None, chance)
-        # Only a state's first transition on a clock is ever taken.
-        elif firsts.setdefault((ends[0], place), index) == index and chance:
+            law, rate = None, table.rate[index]
+            # The events of rules are told apart by their counts.
+            stands_alone = end - first > 1 and table is not diagram.transitions
+            place = ("diagram", "transitions", index, "to") if stands_alone else ()
+        elif (source, place) in clocks_seen:  # Only a state's first transition on it is taken.
+            continue
+        else:
+            clocks_seen.add((source, place))
             law = diagram.law_of(index)
             # A clock keeps the rate of the state in which it was drawn, which may be another.
             rate = None if diagram.laws[table.trigger[index]].size else _constant_rate(law)
-            timing = Timing(None if rate is None else rate * chance, law, chance)
-            yield Edge(*ends, place, clock, count), timing
+        chances = _unscaled(table.chance[first:end].tolist())
+        for target, chance in zip(table.target[first:end], chances, strict=True):
+            if chance and (law or rate):
+                timing = Timing(None if rate is None else rate * chance, law, chance)
+                yield Edge(source, table.states[target], place, clock, count), timing
+
+
+def _unscaled(chances: list[Any]) -> list[Any]:
+    """Return symbolic chances as written: p and q, where a diagram has p/(p + q) and q/(p + q)."""
+    for factor in getattr(next(filter(None, chances)), "args", ()):
+        if factor.is_Pow and factor.exp == -1:
+            written = [chance / factor for chance in chances]
+            if sum(written) == factor.base:
+                return written
+    return chances
 
 
 def _constant_rate(law: Law) -> Any:

@@ -56,7 +56,7 @@ def rules(repair=WEIBULL, n=2, **more):
         ("4e-5 * lambda^2", "4×10⁻⁵λ²"),
         ("theta - 2 * (c - p)", "2p+θ−2c"),
         ("theta^(1 + c)", "θ^(c+1)"),
-        ("(2 * theta)^c", "2^c·θ^c"),
+        ("(2 * theta)^c", "(2θ)^c"),
         ("1 + 3", ""),
         (" + ".join(f"exp({n} * p)" for n in range(40)), ""),
     ],

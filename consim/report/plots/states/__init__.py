@@ -14,7 +14,14 @@ from matplotlib.patches import Circle, Polygon
 from consim.errors import InputError
 from consim.report.captions import captions
 from consim.report.plots.states.arranging import arranged
-from consim.report.plots.states.geometry import HEAD_LENGTH, Box, Points, arrowhead, bounds
+from consim.report.plots.states.geometry import (
+    DOT_RADIUS,
+    HEAD_LENGTH,
+    Box,
+    Points,
+    arrowhead,
+    bounds,
+)
 from consim.report.plots.states.key import key_below
 from consim.rows import Arrow, PlainTable
 
@@ -54,7 +61,7 @@ def draw(table: PlainTable[Arrow], ax: Axes) -> tuple[float, float]:
     for curve, kind in key.arrows:
         _arrow(ax, curve, kind, "key")
     for box, text in key.texts:
-        text.draw(ax, box.centre, "key")
+        text.draw(ax, box.centre - box.half.real, "key", "left")
     whole = bounds([area.corners(), *(box.corners() for box, _ in key.texts)])
     low, high = Box(whole.centre, whole.half + _MARGIN).corners()
     ax.set(xlim=(low.real, high.real), ylim=(low.imag, high.imag), aspect="equal")
@@ -78,7 +85,9 @@ def _arrow(ax: Axes, curve: Points, kind: str, gid: str) -> None:
     ax.plot(shaft.real, shaft.imag, color="black", linewidth=0.7, linestyle=dashes, gid=gid)
     ax.add_artist(_polygon(arrowhead(curve), color="black", linewidth=0))
     if kind == "initial":
-        ax.add_artist(Circle((curve[0].real, curve[0].imag), 2, color="black", linewidth=0))
+        ax.add_artist(
+            Circle((curve[0].real, curve[0].imag), DOT_RADIUS, color="black", linewidth=0)
+        )
 
 
 def _polygon(corners: Points, **style: Any) -> Polygon:

@@ -22,6 +22,7 @@ _MOST_IN_WORDS = 16  #: More states than this would take too much room with two 
 _STRETCHES = (1, 1.12, 1.25, 1.4, 1.6, 1.85, 2.2, 2.7, 3.4)
 _MOST_LABELS = 300  #: A diagram with more is drawn without any.
 _SMALL = 480.0  #: A diagram with a shorter diagonal fits on half a page.
+_DENSE = 4  #: With more pairs of neighbours per state than this, no layout avoids a tangle.
 _MOST_IN_THE_KEY = 60
 
 
@@ -56,14 +57,14 @@ def arranged(words: Captions) -> Arrangement:
     halves = half + (1 + 1j) * np.where(degrees > 0.45 * (half.real + half.imag), 5, 0)
     radii = halves.imag * list(words.up.values())
     usual_width = np.quantile([size.real for size in sizes.values()] or 0, 0.7)
-    stretches = list(_STRETCHES if len(texts) <= _MOST_LABELS else _STRETCHES[-1:])
+    stretches = list(_STRETCHES if len(texts) <= _MOST_LABELS else _STRETCHES[2::3])
     while stretches:
         stretch = stretches.pop(0)
         across = stretch * (2 * half.real + max(usual_width + 18, 36))
         down = stretch * max(2 * half.imag + 34, 0.5 * across / stretch)
         centres = cells.real * across + 1j * cells.imag * down
         states = list(map(Box, centres, halves, radii))
-        curves, places = _labelled_arrows(states, arrows, sizes)
+        curves, places = _labelled_arrows(states, arrows, sizes, stretch)
         if len(places) == len(sizes) and _avoid(curves, arrows, states):
             break
         # The more labels lack room, the less use it is to try the next few factors.
@@ -86,13 +87,13 @@ def _in_the_key(links: list[Link], names: dict[str, str]) -> list[str]:
 
 
 def _labelled_arrows(
-    states: list[Box], arrows: list[Ends], sizes: dict[int, complex]
+    states: list[Box], arrows: list[Ends], sizes: dict[int, complex], stretch: float
 ) -> tuple[list[Points], dict[int, Box]]:
     """Route the arrows and place the labels.
 
     If a few labels lack room, arrows give way to them. A small diagram had better grow instead.
     """
-    router = Router(states, arrows)
+    router = Router(states, arrows, stretch)
     places = label_places(sizes, router.curves, states)
     is_small = abs(bounds([state.centre for state in states]).half) < _SMALL / 2
     for _ in range(0 if is_small else 4):
@@ -140,6 +141,9 @@ def _cells(words: Captions, arrows: list[Ends]) -> Points:
     between = [(a, b) for a, b in arrows if a is not None and a != b]
     directed = np.array(between, dtype=np.int64).reshape(-1, 2)
     pairs = np.unique(np.sort(directed), axis=0)
+    if len(pairs) > _DENSE * len(words.up):  # Only on a circle is no state between two others.
+        turns = np.arange(len(words.up)) / len(words.up)
+        return -len(turns) / 5 * np.exp(-2j * np.pi * turns)
     if words.values and (cells := on_a_grid([*words.values.values()], pairs)) is not None:
         return cells
     return in_layers(len(words.up), directed, pairs, [b for a, b in arrows if a is None] or [0])

@@ -10,6 +10,7 @@ from consim.model.fields import Floats
 
 Points = NDArray[np.complex128]
 HEAD_LENGTH, HEAD_WIDTH = 6.0, 4.0
+DOT_RADIUS = 2.0
 
 
 class Box(NamedTuple):

@@ -8,7 +8,15 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from consim.model.fields import Floats
-from consim.report.plots.states.geometry import Box, Points, arrowhead, bounds, stacked
+from consim.report.plots.states.geometry import (
+    DOT_RADIUS,
+    Box,
+    Points,
+    arrowhead,
+    bounds,
+    evenly,
+    stacked,
+)
 
 _GAP = 1.5  #: A label stands so far from its arrow.
 _CLEAR = 4.5  #: It is at least so far from other arrows, so that it is not taken for theirs.
@@ -26,7 +34,7 @@ def label_places(
     """
     if not sizes:
         return {}
-    inked = [np.concatenate([curve[::2], arrowhead(curve)]) for curve in curves]
+    inked = [*map(_ink, curves)]
     ink, drawn_by = np.concatenate(inked), np.repeat(np.arange(len(inked)), [*map(len, inked)])
     tree, shapes, options = KDTree(_as_pairs(ink)), stacked(states), []
     for index, size in sizes.items():
@@ -46,6 +54,12 @@ def label_places(
     owners = np.repeat(list(sizes), [*map(len, options)])
     halves = np.repeat(list(sizes.values()), [*map(len, options)]) / 2
     return _chosen(np.concatenate(options), halves, owners)
+
+
+def _ink(curve: Points) -> Points:
+    """Return points on an arrow, on the edges of its head, and around the dot it may start at."""
+    dot = curve[0] + DOT_RADIUS * np.exp(0.25j * np.pi * np.arange(8))
+    return np.concatenate([curve[::2], evenly(arrowhead(curve)[[0, 1, 2, 0]], 1.0), dot])
 
 
 def _chosen(centres: Points, halves: Points, owners: NDArray[np.int64]) -> dict[int, Box]:
@@ -90,4 +104,8 @@ def _beside(curve: Points, half: complex) -> tuple[Points, Floats]:
     outwards = bulge if abs(bulge) > 1 else 0.1 + 1j
     is_inner = (normals * np.conj(outwards)).real < 0
     costs = np.tile(2 * np.abs(shares - 0.5), 2) + 0.3 * is_inner
-    return np.tile(curve[at], 2) + reach * normals, costs
+    # An arrow that starts at a dot also has room behind it.
+    back = (curve[0] - curve[1]) / abs(curve[0] - curve[1])
+    behind = DOT_RADIUS + _GAP + abs(back.real) * half.real + abs(back.imag) * half.imag
+    centres = np.append(np.tile(curve[at], 2) + reach * normals, curve[0] + behind * back)
+    return centres, np.append(costs, 0.5)

@@ -9,6 +9,7 @@ import unicodedata
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -39,15 +40,15 @@ class Lettering(NamedTuple):
         """The width and the height."""
         return _measured(self)
 
-    def draw(self, ax: Axes, centre: complex, gid: str) -> None:
-        """Put the text on the axes."""
-        text = _ScaledText(centre.real, centre.imag, self.text, gid=gid, **self.style())
+    def draw(self, ax: Axes, place: complex, gid: str, align: str = "center") -> None:
+        """Put the text on the axes, with its centre or the middle of its left side at the place."""
+        text = _ScaledText(place.real, place.imag, self.text, gid=gid, ha=align, **self.style())
         text.points = self.points
         ax.add_artist(text)
 
     def style(self) -> dict[str, Any]:
         """Return the text's properties for Matplotlib."""
-        placing = {"ha": "center", "va": "center", "clip_on": False, "in_layout": False}
+        placing = {"va": "center", "clip_on": False, "in_layout": False}
         return _FONT | placing | {"size": self.points, "parse_math": self.is_math, "color": "black"}
 
 
@@ -59,7 +60,9 @@ class _ScaledText(Text):
     def draw(self, renderer: RendererBase) -> None:
         (left, _), (right, _) = self.get_transform().transform([(0, 0), (self.points, 0)])
         self.get_fontproperties().set_size(abs(right - left) / renderer.points_to_pixels(1.0))
-        super().draw(renderer)
+        # Hinting would snap small letters to whole pixels, and so change the width of the text.
+        with rc_context({"text.hinting": "no_hinting"}):
+            super().draw(renderer)
 
 
 def formula(text: str, points: float = 10.0) -> Lettering:

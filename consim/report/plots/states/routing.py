@@ -64,7 +64,9 @@ def _square(reach: float, step: float) -> Points:
 class Router:
     """The arrows between some states, as points from outline to outline and at most 1 apart."""
 
-    def __init__(self, states: Sequence[Box], arrows: Sequence[Ends]) -> None:
+    def __init__(self, states: Sequence[Box], arrows: Sequence[Ends], scale: float) -> None:
+        """Route all arrows. Loops and the arrows into initial states are enlarged by `scale`."""
+        self._scale = scale
         self._states, self._arrows, self._raster = states, arrows, _Raster(states)
         self._numbers = {ends: index for index, ends in enumerate(arrows)}
         self.curves: list[Points] = [np.zeros(0, dtype=np.complex128)] * len(arrows)
@@ -105,7 +107,7 @@ class Router:
         raster.mark(self.curves[index], -1)
         twin = np.zeros(0, dtype=np.complex128)
         if source is None or source == target:
-            controls, costs = (_entries if source is None else _loops)(states[target])
+            controls, costs = (_entries if source is None else _loops)(states[target], self._scale)
             costs += 60 * self._faces_a_neighbour(target, controls.mean(axis=1))
         else:
             has_twin = (target, source) in self._numbers
@@ -146,17 +148,18 @@ def _arcs(source: Box, target: Box, has_twin: bool) -> tuple[Points, NDArray[np.
     return np.transpose(controls), costs
 
 
-def _loops(state: Box) -> tuple[Points, NDArray[np.float64]]:
+def _loops(state: Box, scale: float) -> tuple[Points, NDArray[np.float64]]:
     """Return loops from a state to itself in all directions, and costs that favour the top."""
     directions = -1j * _COMPASS
-    shape = np.array([-6 + 2j, 26 + 20j, 26 - 20j, -6 - 2j])
+    shape = np.array([-6 + 2j, scale * (26 + 20j), scale * (26 - 20j), -6 - 2j])
     controls = _outline(state, directions)[:, None] + directions[:, None] * shape
     return controls, 2.0 * np.arange(len(directions))
 
 
-def _entries(state: Box) -> tuple[Points, NDArray[np.float64]]:
+def _entries(state: Box, scale: float) -> tuple[Points, NDArray[np.float64]]:
     """Return short arrows into a state from all directions, and costs that favour the left."""
-    controls = _outline(state, _COMPASS)[:, None] + _COMPASS[:, None] * np.linspace(20, -2, 4)
+    shape = np.linspace(20 * scale, -2, 4)
+    controls = _outline(state, _COMPASS)[:, None] + _COMPASS[:, None] * shape
     return controls, 2.0 * np.arange(len(_COMPASS))
 
 
