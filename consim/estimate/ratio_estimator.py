@@ -11,8 +11,15 @@ from consim.estimate.intervals import Interval
 from consim.estimate.starts import differ
 from consim.model import Model
 from consim.model.fields import Floats, floats
-from consim.model.measures import FREQUENCY, total_of
-from consim.model.readings import DOWN_TIME, FAILURES, UP_TIME, column_of_total, profit_weights
+from consim.model.measures import COUNT, FREQUENCY, total_of
+from consim.model.readings import (
+    DOWN_TIME,
+    FAILURES,
+    TOTALS,
+    UP_TIME,
+    column_of_total,
+    profit_weights,
+)
 
 #: The test for drift has this rate of false alarms in each column.
 _DRIFT_FALSE_ALARM = 1e-4
@@ -92,6 +99,8 @@ class RatioEstimator:
         changes = np.diff(self.halves, axis=1)[:, 0, FAILURES:]
         error = changes.std(axis=0, ddof=1) / np.sqrt(len(changes))
         rounding = 1e-9 * abs(self._sums[FAILURES:]).mean(axis=1)
+        # With fixed cycles, the same half of every history can hold one event more.
+        rounding[TOTALS - FAILURES :] += [total.startswith(COUNT) for total in self.model.totals()]
         limit = intervals.student(len(changes) - 1, _DRIFT_FALSE_ALARM) * error + rounding
         return bool(np.any(abs(changes.mean(axis=0)) > limit))
 
