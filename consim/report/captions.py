@@ -115,7 +115,7 @@ def _times(arrows: Iterable[Arrow], letter: str) -> tuple[dict[tuple[str, str], 
     names, key = {}, []
     for stem, (clock, law) in sorted(zip(stems, pairs, strict=True), key=lambda each: each[0]):
         names[clock, law] = indexed(stem, next(numbers[stem])) if uses[stem] > 1 else stem
-        whose = f", on the clock {clock}" if clock not in ("", stem) else ""
+        whose = f", clock “{clock}”" if clock not in ("", stem) else ""
         key.append(f"{names[clock, law]} ~ {law}{whose}")
     return names, key
 

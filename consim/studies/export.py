@@ -1,7 +1,6 @@
 """Writing a model's chain to files that other tools read."""
 
 import os
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import chain, groupby, islice
 from operator import itemgetter
@@ -11,19 +10,17 @@ import numpy as np
 
 from consim.analysis import features
 from consim.analysis.lint import lint_warnings
-from consim.errors import InputError, KeyPath, warn
-from consim.exact.budget import Budget
+from consim.errors import warn
 from consim.exact.markov.chain import Matrix, matrix
 from consim.exact.statespace.graph import Graph
-from consim.exact.statespace.phases import phases
 from consim.files import prism
 from consim.files.writing import check_extension, check_writable, write_together
-from consim.model import Clock, Diagram, Model
-from consim.model.laws import Law
+from consim.model import Model
 from consim.model.model import require_model
 from consim.report.data import csv_lines
 from consim.report.graphviz import as_dot
-from consim.studies.listing import distinct_names, graph_to_list
+from consim.studies.listing import distinct_names
+from consim.studies.markov_graph import markov_graph
 from consim.studies.states import arrows
 
 _CHUNK = 100_000  # A large chain is converted so many entries or lines at a time, to save memory.
@@ -76,79 +73,11 @@ def export(model: Model, out: str | os.PathLike[str], *, no_repair: bool = False
     warn(lint_warnings(model))
     texts: list[Lines]
     if extension in writers:
-        texts = writers[extension](_markov_graph(model.without_repair() if no_repair else model))
+        texts = writers[extension](markov_graph(model.without_repair() if no_repair else model))
     else:
         texts = [[as_dot(arrows(model, no_repair))]]
     write_together({path: _encoded(lines) for path, lines in zip(paths, texts, strict=True)})
     return paths
-
-
-def _markov_graph(model: Model) -> Graph:
-    """List the model's states, and refuse a model that is not a Markov chain with one start."""
-    if diagram := model.diagram:
-        if np.count_nonzero(diagram.start) > 1:
-            problem = "has several states with chances, which this format cannot hold."
-            raise InputError(
-                f"{problem} Name one state and export once for each, or export to .dot.",
-                ("diagram", "initial"),
-                code="unsupported-feature",
-            )
-        model = model.patched(diagram=_with_named_clocks(diagram))
-    try:
-        graph = graph_to_list(model, Budget.full())
-    except InputError as error:
-        # The solver also refuses general clocks that overlap or resume, for a reason of its own.
-        if diagram and error.place in _general_places(diagram):
-            raise _no_chain(error.place) from None
-        raise
-    if places := graph.general_places():
-        raise _no_chain(places[0])
-    return graph
-
-
-def _general_places(diagram: Diagram) -> set[KeyPath]:
-    """Return the places of the diagram's laws that have no exponential phases."""
-    return {
-        trigger.place
-        for trigger, law in zip(diagram.table.triggers, diagram.laws, strict=True)
-        if trigger.kind != "rate" and not all(phases(law.at(i)) for i in range(law.size or 1))
-    }
-
-
-def _no_chain(place: KeyPath) -> InputError:
-    problem = "has no rate, so the model is no Markov chain."
-    remedy = "Use an exponential or Erlang law, or export to .dot."
-    return InputError(f"{problem} {remedy}", place, code="unsupported-feature")
-
-
-def _with_named_clocks(diagram: Diagram) -> Diagram:
-    """Return the same diagram, with a clock for each time in a race between laws with phases.
-
-    The solver integrates over such a race, and expands only named clocks into a chain.
-    """
-    table = diagram.table
-    timed = np.flatnonzero(table.is_on("time"))
-    staged = np.array([index for index in timed if _has_stages(diagram.law_of(index))], dtype=int)
-    racing = staged[np.bincount(table.source[staged])[table.source[staged]] > 1].tolist()
-    if not racing:
-        return diagram
-    names = {index: f"\0{index}" for index in racing}  # No scenario has such a name.
-    by_state = defaultdict(list)
-    for index, name in names.items():
-        by_state[diagram.transitions[index].from_].append(name)
-    transitions = [
-        each.patched(
-            restart=(*(each.restart or ()), *by_state[each.from_]),
-            **({"time": None, "clock": names[index]} if index in names else {}),
-        )
-        for index, each in enumerate(diagram.transitions)
-    ]
-    clocks = {name: Clock(time=diagram.law_of(index)) for index, name in names.items()}
-    return diagram.patched(transitions=tuple(transitions), clocks=diagram.clocks | clocks)
-
-
-def _has_stages(law: Law) -> bool:
-    return len(phases(law) or ()) > 1
 
 
 def _rates(graph: Graph) -> Matrix:

@@ -23,7 +23,7 @@ class Edge(NamedTuple):
     target: str
     place: KeyPath = ()  #: This is the place of its law, or of its branches if it has a rate.
     clock: str = ""
-    count: str = ""
+    counter: str = ""
 
 
 class Timing(NamedTuple):

@@ -96,7 +96,7 @@ def arrows(model: Model, no_repair: bool) -> Arrows:
                 clock=edge.clock,
                 chance=float(chance),
                 chance_symbol=symbol(like.chance, chance),
-                count=edge.count,
+                count=edge.counter,
             )
         )
     order = {state: number for number, state in enumerate(up)}

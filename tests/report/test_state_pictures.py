@@ -197,6 +197,8 @@ def test_users_text_is_never_mathtext(name):
         ("2λ₁₂", r"$2λ_{\mathrm{12}}$"),
         ("0.5λ_cc²", r"$0.5λ_{\mathrm{cc}}^{2}$"),
         ("in_a_row/μ", r"$\mathrm{in\_a\_row}{/}μ$"),
+        ("θ^(c+1)·p^0.5", r"$θ^{c{+}1}{\cdot}p^{0.5}$"),
+        ("θ^ü", None),
         ("_x", None),
         ("größe", None),
         ("a$b", None),

@@ -118,10 +118,11 @@ def _names(words: Captions) -> tuple[list[tuple[str, Lettering]], list[str]]:
         symbols = [indexed("S", number) for number in range(len(names))]
         key = [f"{symbol}: {name}" for symbol, name in zip(symbols, names, strict=True)]
         return [(symbol, formula(symbol)) for symbol in symbols], key
+    points = 9 if max(map(len, names)) > 4 else 10
     letterings = [
         formula(indexed(name[0], name[1:]))
         if re.fullmatch("[A-Za-z](-?[0-9]+)?", name)
-        else Lettering("\n".join(parts), points=9 if len(name) > 4 else 10)
+        else Lettering("\n".join(parts), points=points)
         for name, parts in zip(names, wrapped, strict=True)
     ]
     return list(zip(names, letterings, strict=True)), []
@@ -143,7 +144,7 @@ def _cells(words: Captions, arrows: list[Ends]) -> Points:
     pairs = np.unique(np.sort(directed), axis=0)
     if len(pairs) > _DENSE * len(words.up):  # Only on a circle is no state between two others.
         turns = np.arange(len(words.up)) / len(words.up)
-        return -len(turns) / 5 * np.exp(-2j * np.pi * turns)
+        return np.asarray(-len(turns) / 5 * np.exp(-2j * np.pi * turns))
     if words.values and (cells := on_a_grid([*words.values.values()], pairs)) is not None:
         return cells
     return in_layers(len(words.up), directed, pairs, [b for a, b in arrows if a is None] or [0])

@@ -19,12 +19,14 @@ from matplotlib.text import Text
 from consim.report.notation import GREEK, SUBSCRIPTS, SUPERSCRIPTS
 
 _FONT: dict[str, Any] = {"family": ["STIXGeneral", "DejaVu Sans"], "math_fontfamily": "stix"}
-_SIGNS = {" ": r"\;", "·": r"{\cdot}", "×": r"{\times}", "−": "{-}", "^": r"{\wedge}"}
-_SIGNS |= {",": "{,}"} | {sign: f"{{{sign}}}" for sign in "+/=()[]"}
+_SIGNS = {" ": r"\;", "·": r"{\cdot}", "×": r"{\times}", "−": "{-}"}
+_SIGNS |= {sign: f"{{{sign}}}" for sign in "+/,=()[]"}
+_NUMBER_OR_LETTER = rf"[0-9]+(?:\.[0-9]+)?|[A-Za-z{GREEK}]"
 _TOKEN = re.compile(
-    rf"(?:(?P<word>[A-Za-z]{{2}}[A-Za-z0-9_]*)|(?P<sign>[0-9]+\.[0-9]+|[0-9A-Za-z{GREEK}]|\W))"
+    rf"(?:(?P<word>[A-Za-z]{{2}}[A-Za-z0-9_]*)"
+    rf"|(?P<sign>{_NUMBER_OR_LETTER}|[{re.escape(''.join(_SIGNS))}]))"
     rf"(?:(?P<index>[{SUBSCRIPTS}]+)|_(?P<suffix>[A-Za-z0-9]+))?"
-    rf"(?:(?P<power>[{SUPERSCRIPTS}]+)|\^(?P<exponent>[A-Za-z{GREEK}](?![\w^])))?"
+    rf"(?:(?P<power>[{SUPERSCRIPTS}]+)|\^(?P<exponent>\([^()]+\)|[\w.]+))?"
 )
 
 
@@ -67,21 +69,27 @@ class _ScaledText(Text):
 
 def formula(text: str, points: float = 10.0) -> Lettering:
     """Set a label with italic letters and true subscripts, or as it is if it has other signs."""
-    tokens = list(_TOKEN.finditer(text))
-    signs = {token["sign"] for token in tokens if token["sign"] and not token[0][0].isalnum()}
-    if not text or "".join(token[0] for token in tokens) != text or signs - _SIGNS.keys():
-        return Lettering(text, False, points)
-    return Lettering(f"${''.join(map(_mathtext, tokens))}$", True, points)
+    mathtext = _mathtext(text)
+    return Lettering(f"${mathtext}$" if mathtext else text, bool(mathtext), points)
 
 
-def _mathtext(token: re.Match[str]) -> str:
-    word = (token["word"] or "").replace("_", r"\_")
-    text = rf"\mathrm{{{word}}}" if word else _SIGNS.get(token["sign"], token["sign"])
-    if index := token["index"] or token["suffix"]:
-        text += rf"_{{\mathrm{{{_on_the_line(index)}}}}}"
-    if power := token["power"] or token["exponent"]:
-        text += f"^{{{_on_the_line(power)}}}"
-    return text
+def _mathtext(text: str) -> str:
+    """Translate a label token by token, or return "" if some part of it is no token."""
+    if _TOKEN.sub("", text):
+        return ""
+    pieces = []
+    for token in _TOKEN.finditer(text):
+        word = (token["word"] or "").replace("_", r"\_")
+        pieces.append(rf"\mathrm{{{word}}}" if word else _SIGNS.get(token["sign"], token["sign"]))
+        if index := token["index"] or token["suffix"]:
+            pieces.append(rf"_{{\mathrm{{{_on_the_line(index)}}}}}")
+        if token["power"]:
+            pieces.append(f"^{{{_on_the_line(token['power'])}}}")
+        elif token["exponent"]:
+            if not (exponent := _mathtext(token["exponent"].strip("()"))):
+                return ""
+            pieces.append(f"^{{{exponent}}}")
+    return "".join(pieces)
 
 
 def _on_the_line(script: str) -> str:
