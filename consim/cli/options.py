@@ -21,7 +21,10 @@ File = Annotated[Path, Argument(metavar="FILE", help="A scenario in TOML.", read
 Set = Annotated[
     list[str] | None, _text("NAME=VALUE", "Change a parameter. May be repeated.", "--set")
 ]
-Measures = Annotated[list[str] | None, _text("A,B", "Which measures. Default: all that apply.")]
+Measures = Annotated[
+    list[str] | None,
+    _text("A,B", "Which measures, such as mttf or count:NAME. Default: all that apply."),
+]
 Times = Annotated[
     list[str] | None, _text("T,U", "When to report curves: a list, or low:high:count.")
 ]

@@ -112,7 +112,7 @@ class Histories(NamedTuple):
     """
 
     readings: Floats  #: The axes are the replication, the time and the column.
-    #: This counts failures, shocks, and the ends of repairs, restores and vacations.
+    #: This counts failures, shocks, transitions, and the ends of repairs, restores and vacations.
     events: NDArray[np.int64]
     #: This is what `max_events` limits: events, components renewed, and units exposed to shocks.
     work: NDArray[np.int64]

@@ -68,6 +68,7 @@ def trace(
         A table with a row for each event, in order. A row has the `time`, the kind of `event`,
         the `part` that it befalls with its `name` and `position`, the `crew` of a repair, and
         `system_up`, which changes at the rows "system_down" and "system_up", or at a transition.
+        If chance decides a diagram's initial state, the first row is a transition into it.
 
     Raises
     ------

@@ -65,6 +65,14 @@ WEIGHTED = {"u.structure": "weighted:F", "u.weight": [1, 1, 2, 2]}
 LATTICE = {"u.structure": "lattice:F", "u.rows": 2, "u.r": 2, "u.k": 1}
 REWARDED = {"diagram.rewards.r.b": 1, "costs.reward.r": 1}
 FIRST = "diagram.transitions.0"
+COUNTED = {f"{FIRST}.count": "n", "costs.count.n": 1}
+#: A repair takes b and c to a, and runs on from b into c.
+CLOCKED = {"diagram.clocks.x.time": ERLANG} | {
+    f"diagram.transitions.{number}.{key}": value
+    for number in (2, 3)
+    for key, value in {"rate": None, "clock": "x"}.items()
+}
+PAUSED = CLOCKED | {"diagram.transitions.2.clock": None, "diagram.transitions.2.rate": 3}
 
 #: For each feature, a context and the change to it that brings the feature in or alters it.
 CASES = {
@@ -155,6 +163,16 @@ DIAGRAM_CASES = {
     "diagram.transitions.rate": ({}, {f"{FIRST}.rate": 5}),
     "diagram.transitions.time": ({}, {f"{FIRST}.rate": None, f"{FIRST}.time": ERLANG}),
     "diagram.transitions.repair": ({}, {"diagram.transitions.3.repair": True}),
+    "diagram.transitions.clock": (
+        PAUSED,
+        {"diagram.transitions.2.rate": None, "diagram.transitions.2.clock": "x"},
+    ),
+    "diagram.transitions.restart": (CLOCKED, {"diagram.transitions.1.restart": ["x"]}),
+    "diagram.transitions.count": (COUNTED, {"diagram.transitions.1.count": "n"}),
+    "diagram.clocks": ({}, CLOCKED),
+    "diagram.clocks.time": (CLOCKED, {"diagram.clocks.x.time.mean": 2}),
+    "diagram.clocks.resume": (PAUSED, {"diagram.clocks.x.resume": True}),
+    "costs.count": (COUNTED, {"costs.count.n": 2}),
     "diagram.rewards": (REWARDED, {"diagram.rewards.r.b": 2}),
     "costs.reward": (REWARDED, {"costs.reward.r": 2}),
 }

@@ -15,7 +15,7 @@ from consim.engines.contract import Batch
 from consim.engines.fast import FastEngine
 from consim.engines.processes import SimpyEngine
 from tests.cases import ROOT, exponential, fixed, reference
-from tests.strategies import any_laws, diagrams, scenarios, tying_laws
+from tests.strategies import any_laws, diagrams, rules, scenarios, tying_laws, varying_ties
 
 GO_ON = np.zeros(1, dtype=bool)
 
@@ -29,9 +29,16 @@ def assert_same_trace(one, other):
     assert our_end == their_end
 
 
-@settings(max_examples=100 if os.environ.get("NUMBA_BOUNDSCHECK") else 300)
+@settings(max_examples=100 if os.environ.get("NUMBA_BOUNDSCHECK") else 450)
 @given(
-    st.one_of(scenarios(any_laws), scenarios(tying_laws), diagrams(), diagrams(tying_laws)),
+    st.one_of(
+        scenarios(any_laws),
+        scenarios(tying_laws),
+        diagrams(),
+        diagrams(tying_laws),
+        rules(),
+        rules(tying_laws | varying_ties),
+    ),
     st.integers(0, 2**40),
     st.booleans(),
 )

@@ -1,15 +1,18 @@
 """Random scenarios agree between the solver and the simulation.
 
-Each comparison has a false-alarm rate of 1e-7, so the 3,000 or so together have one of 3e-4.
+Each comparison has a false-alarm rate of 1e-7, so the 5,000 or so together have one of 5e-4.
 """
 
 import math
 
+import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import consim
-from tests.strategies import any_laws, diagrams, ends, phase_laws, scenarios
+from tests.strategies import any_laws, diagrams, ends, phase_laws, rules, scenarios
+
+ENGINES = ("fast", "simpy")
 
 
 def agree(scenario):
@@ -27,6 +30,7 @@ def agree(scenario):
         assert (
             row.low - slack <= row.exact <= (math.inf if row.high is None else row.high) + slack
         ), row
+    return rows
 
 
 @settings(max_examples=50)
@@ -55,3 +59,21 @@ def test_scenarios_with_one_general_law(scenario, law, role):
 @given(diagrams())
 def test_diagrams(scenario):
     agree(scenario)
+
+
+def test_rules():
+    solved = []
+
+    @settings(max_examples=30)
+    @given(st.one_of(rules(most_clocks=1), rules(phase_laws, most_clocks=3)))
+    def solver_and_engines_agree(scenario):
+        model = consim.load(scenario)
+        options = {"times": 2, "measures": ["failures", "profit"], "replications": 16, "seed": 1}
+        fast, slow = (consim.simulate(model, engine=e, exact=False, **options) for e in ENGINES)
+        assert [row.value for row in fast] == pytest.approx([row.value for row in slow])
+        solved.append(False)
+        measures = {row.measure for row in agree(scenario)}
+        solved[-1] = {"frequency:a", "count:a"} <= measures
+
+    solver_and_engines_agree()
+    assert sum(solved) >= len(solved) / 2

@@ -1,0 +1,103 @@
+"""Histories of diagrams with fixed times, which can be worked out by hand."""
+
+import pytest
+
+import consim
+from tests.arrows import COUNTED, diagram
+from tests.cases import exponential, fixed
+
+RESTART = {"restart": ["x"]}
+TO_AND_FRO = ("a", "b", fixed(2)), ("b", "a", fixed(5))
+HISTORIES = {
+    "a clock runs on into the next state": (
+        diagram("a", ("a", "b", fixed(1)), ("a", "d", "x"), ("b", "c", "x"), x=fixed(3)),
+        [(1, "b"), (3, "c")],
+    ),
+    "it survives another transition's loop": (
+        diagram("a", ("a", "a", fixed(2)), ("a", "b", "x"), x=fixed(3)),
+        [(2, "a"), (3, "b")],
+    ),
+    "it is drawn again after its own loop": (
+        diagram("a", ("a", "a", "x"), x=fixed(6)),
+        [(6, "a"), (12, "a")],
+    ),
+    "it is dropped in a state without it": (
+        diagram("a", *TO_AND_FRO, ("a", "c", "x"), x=fixed(3)),
+        [(2, "b"), (7, "a"), (9, "b")],
+    ),
+    "it resumes with the time that is left": (
+        diagram("a", *TO_AND_FRO, ("a", "c", "x"), x=fixed(3), resume="x"),
+        [(2, "b"), (7, "a"), (8, "c")],
+    ),
+    "restart drops it while it is paused": (
+        diagram(
+            "a", TO_AND_FRO[0], (*TO_AND_FRO[1], RESTART), ("a", "c", "x"), x=fixed(3), resume="x"
+        ),
+        [(2, "b"), (7, "a"), (9, "b")],
+    ),
+    "restart drops it while it runs": (
+        diagram("a", ("a", "b", fixed(1), RESTART), ("a", "d", "x"), ("b", "c", "x"), x=fixed(3)),
+        [(1, "b"), (4, "c")],
+    ),
+    "it resumes with nothing left after a tie": (
+        diagram("a", *TO_AND_FRO, ("a", "c", "x"), x=fixed(2), resume="x"),
+        [(2, "b"), (7, "a"), (7, "c")],
+    ),
+    "0.1 and 0.2 tie with 0.3, and the first listed fires first": (
+        diagram(
+            "a",
+            ("a", "b", fixed(0.1)),
+            ("a", "e", "x"),
+            ("b", "c", fixed(0.2)),
+            ("b", "e", "x"),
+            ("c", "d", "x"),
+            x=fixed(0.3),
+        ),
+        [(0.1, "b"), (0.3, "c"), (0.3, "d")],
+    ),
+}
+
+
+@pytest.fixture(params=["fast", "simpy"])
+def engine(request):
+    return request.param
+
+
+def moves(model, **options):
+    rows = consim.trace(model, seed=1, **options)
+    return [(round(row.time, 9), row.name) for row in rows if row.event == "transition"]
+
+
+@pytest.mark.filterwarnings("ignore::consim.ConsimWarning")
+@pytest.mark.parametrize(("model", "expected"), HISTORIES.values(), ids=HISTORIES)
+def test_histories(model, expected, engine):
+    assert moves(model, until=13, engine=engine) == expected
+
+
+def test_rounding_does_not_part_clocks_that_tie_again_and_again():
+    # The clock y is listed first, so it finds the state a at each of its ties with x.
+    ring = [("a", "b", "x"), ("b", "c", "x"), ("c", "a", "x")]
+    others = [("a", "z", "y"), ("b", "z", "y")]
+    model = diagram("abc", ("c", "c", "y", COUNTED), *ring, *others, x=fixed(0.1), y=fixed(0.3))
+    result = consim.simulate(model, measures="count:n", times=30_000, replications=2, exact=False)
+    assert result[0].value == 100_000
+
+
+def test_a_law_is_read_when_it_is_drawn(engine):
+    # The second variant would never end, but the clock was drawn before the switch.
+    events = {
+        "switch": {"when": "not late", "time": fixed(1e-9), "set": {"late": 1}},
+        "end": {"when": "not over", "time": exponential("1 - late"), "set": {"over": 1}},
+    }
+    rules = {"variables": {"late": 0, "over": 0}, "up": "not over", "events": events}
+    found = moves(consim.load({"diagram": rules}), until=1e3, engine=engine)
+    assert [name for _, name in found] == ["late=1,over=0", "late=1,over=1"]
+
+
+def test_a_trace_shows_where_chance_lets_it_start(engine):
+    model = diagram("a", ("a", "a", 1e-9), ("b", "b", 1e-9), initial={"a": 0.5, "b": 0.5})
+    traces = [
+        consim.trace(model, until=1, seed=1, replication=n, engine=engine) for n in range(1, 31)
+    ]
+    found = {tuple((row.time, row.event, row.name) for row in each) for each in traces}
+    assert found == {((0, "transition", "a"),), ((0, "transition", "b"), (0, "system_down", None))}
