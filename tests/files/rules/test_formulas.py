@@ -67,6 +67,25 @@ def test_values_that_are_equal_by_chance_keep_their_own_symbols():
     assert_formula(formulas["reward:r"], d * b / (a + b + 1 / c))
 
 
+@pytest.mark.parametrize("resume", [True, False])
+def test_an_interrupted_erlang_repair(resume):
+    events = {
+        "fail": {"when": "not down", "rate": "a", "set": {"down": 1}},
+        "repair": {
+            "when": "down and not away",
+            "time": {"law": "erlang", "shape": 2, "rate": "b"},
+            "resume": resume,
+            "set": {"down": 0},
+        },
+        "leave": {"when": "down and not away", "rate": "c", "set": {"away": 1}},
+        "return": {"when": "away", "rate": "d", "set": {"away": 0}},
+    }
+    model = loaded({"down": 0, "away": 0}, events, "not down", dict.fromkeys("abcd", 1))
+    work = 2 / b if resume else (((b + c) / b) ** 2 - 1) / c
+    row = consim.formula(model, measures="mean_down_time")["mean_down_time"]
+    assert_formula(row, work * (1 + c / d))
+
+
 def coverage(chances, repair="1 + (state == 2)", **parameters):
     """A failure leads to the state 1 or 2, by these chances."""
     outcomes = [{"probability": p, "set": {"state": n}} for n, p in enumerate(chances, 1)]
@@ -79,7 +98,12 @@ def coverage(chances, repair="1 + (state == 2)", **parameters):
 
 @pytest.mark.parametrize("value", [0, 0.5, 1])
 def test_a_chance_of_0_or_1_stays_a_symbol(value):
-    row = consim.formula(coverage(["c", "1 - c"], c=value))["steady_availability"]
+    written = coverage(["c", "1 - c"], c=value).source.document
+    written["diagram"]["rewards"] = {"second": "state == 2"}
+    formulas = consim.formula(consim.load(written))
+    row = formulas["steady_availability"]
+    assert formulas["reward:second"].value == pytest.approx((1 - value) / (3 + value))
+    assert not formulas.warnings
     assert_formula(row, 1 / (1 + a * (c + (1 - c) / 2)))
     assert row.value == pytest.approx(2 / (3 + value))
 
