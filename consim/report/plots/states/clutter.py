@@ -56,7 +56,7 @@ def _narrow(one: Any, other: Any) -> Any:
 def _lengths(steps: Points) -> Floats:
     """Return the cost of lines by themselves. Short ones along a row or a column are the best."""
     is_slanted = steps.real * steps.imag != 0
-    return 0.35 * np.abs(steps) ** 1.3 + 0.12 * is_slanted
+    return np.asarray(0.35 * np.abs(steps) ** 1.3 + 0.12 * is_slanted)
 
 
 def _crossings(a: Any, b: Any, c: Any, d: Any) -> Any:

@@ -46,7 +46,8 @@ def stacked(boxes: Sequence[Box]) -> Box:
 def bezier(controls: Points, samples: int) -> Points:
     """Return points on cubic Bézier curves. The last axis has each curve's four control points."""
     t = np.linspace(0, 1, samples)
-    return controls @ np.array([(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3])
+    weights = np.array([(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3])
+    return np.asarray(controls @ weights)
 
 
 def evenly(curve: Points, step: float) -> Points:

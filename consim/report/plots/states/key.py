@@ -74,5 +74,5 @@ def _write(key: Key, start: complex, pieces: list[Lettering]) -> complex:
     """Add pieces of text from left to right, and return where they end."""
     for piece in pieces:
         key.texts.append((Box(start + piece.size.real / 2, piece.size / 2), piece))
-        start += piece.size.real
+        start += piece.size.real + 1  # An italic letter leans over its width.
     return start

@@ -41,7 +41,7 @@ def _depths(size: int, arrows: Pairs, initial: Sequence[int]) -> NDArray[np.int6
     steps[arrows[:, 1], arrows[:, 0]] = against
     steps[arrows[:, 0], arrows[:, 1]] = 1
     distances = dijkstra(steps, indices=initial, min_only=True)
-    return (np.nan_to_num(distances, posinf=0) % (against - 1)).astype(np.int64)
+    return np.asarray(np.nan_to_num(distances, posinf=0) % (against - 1), dtype=np.int64)
 
 
 def _wound(depths: NDArray[np.int64]) -> Points:

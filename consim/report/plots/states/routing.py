@@ -14,7 +14,9 @@ _MARGIN = 400.0  #: No curve or label leaves the states' bounds by so much.
 #: Each point of an arrow's length costs 1, and more within these distances of another arrow.
 _CROWDING = ((3.0, 7.0), (7.0, 1.2), (14.0, 0.35))
 _BENDS = np.array([8, 16, 26, 38, 52, 70, 92, 120, 155, 200])
+#: These are the directions around a state, with the left first and the other axes next.
 _COMPASS = np.exp(1j * np.pi * np.array([4, 2, 6, 0, 3, 5, 1, 7, *np.arange(0.5, 8)]) / 4)
+_TURNING = np.linspace(0, 30, len(_COMPASS))  #: This is the cost of each of those directions.
 
 
 class _Raster:
@@ -41,7 +43,7 @@ class _Raster:
     def pixels(self, points: Points) -> NDArray[np.int64]:
         """Return the number of the pixel in which each point lies."""
         place = (points - self.origin) / _PIXEL + (0.5 + 0.5j)
-        return place.imag.astype(np.int64) * self.width + place.real.astype(np.int64)
+        return np.asarray(place.imag.astype(np.int64) * self.width + place.real.astype(np.int64))
 
     def fill(self, box: Box) -> None:
         """Make a box as costly as a crowd of arrows."""
@@ -108,7 +110,7 @@ class Router:
         twin = np.zeros(0, dtype=np.complex128)
         if source is None or source == target:
             controls, costs = (_entries if source is None else _loops)(states[target], self._scale)
-            costs += 60 * self._faces_a_neighbour(target, controls.mean(axis=1))
+            costs = costs + 60 * self._faces_a_neighbour(target, controls.mean(axis=1))
         else:
             has_twin = (target, source) in self._numbers
             controls, costs = _arcs(states[source], states[target], has_twin)
@@ -153,14 +155,14 @@ def _loops(state: Box, scale: float) -> tuple[Points, NDArray[np.float64]]:
     directions = -1j * _COMPASS
     shape = np.array([-6 + 2j, scale * (26 + 20j), scale * (26 - 20j), -6 - 2j])
     controls = _outline(state, directions)[:, None] + directions[:, None] * shape
-    return controls, 2.0 * np.arange(len(directions))
+    return controls, _TURNING
 
 
 def _entries(state: Box, scale: float) -> tuple[Points, NDArray[np.float64]]:
     """Return short arrows into a state from all directions, and costs that favour the left."""
     shape = np.linspace(20 * scale, -2, 4)
     controls = _outline(state, _COMPASS)[:, None] + _COMPASS[:, None] * shape
-    return controls, 2.0 * np.arange(len(_COMPASS))
+    return controls, _TURNING
 
 
 def _outline(state: Box, directions: Points) -> Points:
