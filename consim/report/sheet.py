@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from typing import Any, NamedTuple
 
+from consim.report.captions import as_tuple, variables_of
 from consim.report.digits import exact_beside, plain, rounded, solved
 from consim.report.study_sheet import study_columns, study_footer
 from consim.rows import (
@@ -16,6 +17,7 @@ from consim.rows import (
     Verdict,
     by_claim,
     has_rows,
+    up_by_state,
 )
 
 
@@ -56,10 +58,7 @@ def sheet(table: PlainTable[Any]) -> Sheet:
             title.strip(), [h.strip() for h in columns], cells, right, notes + study_footer(table)
         )
     if has_rows(table, Arrow):
-        cells = [
-            [a.from_, a.to, a.law or plain(a.rate), "up" if a.to_up else "down"] for a in table
-        ]
-        return Sheet(title.strip(), ["from", "to", "rate or law", "then"], cells, set(), [])
+        return _arrows(table, title.strip())
     if has_rows(table, Formula):
         cells = [[row.measure, row.formula, plain(row.value)] for row in table]
         return Sheet(title.strip(), ["measure", "formula", "value"], cells, {2}, [])
@@ -109,6 +108,32 @@ def _solutions(result: PlainTable[Estimate], title: str, time: str) -> Sheet:
         )
     cells = [[r.measure, plain(r.time), solved(r), r.method, marks[r.note]] for r in result]
     return Sheet(title, ["measure", time, "value", "method", ""], cells, {1, 2}, footer)
+
+
+def _arrows(table: PlainTable[Arrow], title: str) -> Sheet:
+    """Lay out transitions, with short names for states that have several variables."""
+    variables, values = variables_of(up_by_state(table))
+    names = {state: as_tuple(each) for state, each in values.items() if len(variables) > 1}
+    header = ["from", "to", "symbol", "rate or law", "clock", "chance", "count", "then"]
+    cells = [
+        [
+            names.get(a.from_, a.from_),
+            names.get(a.to, a.to),
+            a.symbol,
+            a.law or plain(a.rate),
+            a.clock,
+            a.chance_symbol or ("" if a.chance == 1 else plain(a.chance)),
+            a.count,
+            "up" if a.to_up else "down",
+        ]
+        for a in table
+    ]
+    starts = [f"{state} ({label})" for state, label in table.run.get("initial_labels", {}).items()]
+    footer = [f"It starts in one of these, by chance: {', '.join(starts)}."] if starts else []
+    if names:
+        state = next(iter(names))
+        footer.append(f"A state is {as_tuple(variables)}, so {names[state]} stands for {state}.")
+    return Sheet(title, header, cells, set(), footer)
 
 
 def _relative_error(row: Estimate) -> str:
