@@ -19,7 +19,7 @@ from consim.exact.regenerative.jumps import SAME_INSTANT, jumps_until
 from consim.exact.regenerative.periods import Period, periods
 from consim.exact.regenerative.projection import MAX_UNPROJECTED, Solver
 from consim.exact.regenerative.smoothness import Smoothness
-from consim.exact.statespace.graph import Graph
+from consim.exact.statespace.graph import Array, Graph
 from consim.model.fields import Floats, floats
 from consim.model.readings import FAILURES, TOTALS
 
@@ -127,7 +127,7 @@ class _Series:
             size = self._usual_size()
             if terms < _QUICK_TERMS:
                 size = np.minimum(size, self._own_size() + 2 * self._floor() / ERROR)
-            unfinished = (self._errors > ERROR * size).any(axis=(0, 2))
+            unfinished = np.asarray((self._errors > ERROR * size).any(axis=(0, 2)))
             if terms > _QUICK_TERMS:  # Early times need fewer terms in a series of their own.
                 unfinished &= self._times >= last / 2
             if not unfinished.any():
@@ -145,7 +145,7 @@ class _Series:
         errors = np.where(self._errors <= ERROR * self._usual_size(), self._errors, math.inf)
         return values, errors
 
-    def _improve(self, transforms: Complexes, frequencies: Frequencies, rows: Floats) -> None:
+    def _improve(self, transforms: Complexes, frequencies: Frequencies, rows: Array) -> None:
         """Sum the series at the marked times, and keep each value that has the smaller error."""
         highest, smoothness = frequencies.angular[-1], self._smoothness
         earliest = max(
@@ -192,12 +192,12 @@ class _Series:
         """Return the sizes to which ERROR refers, by time and column."""
         totals = np.where(self._is_count, 1, self._times[:, None] * self._largest_rate)
         sizes = np.stack([np.broadcast_to(self._largest_rate, totals.shape), totals])
-        return np.maximum(sizes, abs(self._exact + self._values))
+        return floats(np.maximum(sizes, abs(self._exact + self._values)))
 
     def _own_size(self) -> Floats:
         """Return the size of each value, or that of its whole curve if that is larger."""
         sizes = self._mean_rate * np.stack([np.ones_like(self._times), self._times])[..., None]
-        return np.maximum(sizes, abs(self._exact + self._values)) * self._is_wanted[:, None]
+        return floats(np.maximum(sizes, abs(self._exact + self._values)) * self._is_wanted[:, None])
 
     def _floor(self) -> Floats:
         """Return the part of the error that more terms cannot remove."""

@@ -89,7 +89,8 @@ def _embedded(graph: Graph, chain: Chain, outcomes: list[Outcome], scatter: bool
     embedded = (put @ sparse.vstack(weights)).tocsr()
     embedded.resize((size, size))
     if links:
-        embedded += matrix(*map(np.concatenate, zip(*links, strict=True)), (size, size))  # type: ignore[call-arg]
+        values, sources, targets = map(np.concatenate, zip(*links, strict=True))
+        embedded += matrix(values, sources, targets, (size, size))
     embedded -= sparse.diags_array(embedded.diagonal())
     return Chain(embedded.tocsr(), (put @ sparse.vstack(rewards)).tocsr())
 

@@ -16,6 +16,7 @@ from consim.exact.markov.chain import Matrix, matrix
 from consim.exact.regenerative.equations import MAX_FLOATS, TASK, Equations
 from consim.exact.regenerative.fourier import Complexes, Frequencies
 from consim.exact.spans import span
+from consim.exact.statespace.graph import Array
 from consim.model.fields import Floats, floats
 from consim.model.races import TIE
 
@@ -117,7 +118,7 @@ def _atomic(equations: Equations, end: float, budget: Budget) -> _Atomic | None:
         [*map(np.concatenate, zip(*parts, strict=True))] for parts in (moves, steps)
     )
     edges = matrix(chance, source, target, (len(states),) * 2)
-    kept = np.unique(np.hstack([reachable(edges, s) for s in np.flatnonzero(equations.start)]))
+    kept = np.unique(np.hstack([reachable(edges, int(s)) for s in np.flatnonzero(equations.start)]))
     shape, number = (len(states), len(atoms) * len(kept)), np.searchsorted(kept, target)
     inside = np.isin(source, kept)
     return _Atomic(
@@ -152,7 +153,7 @@ def _on_lattice(atomic: _Atomic, step: float, cells: int, budget: Budget) -> Jum
     steps = fft.irfft(steps, length, axis=0)[:cells] / damping[:, None]
     # What is left in the other cells is rounding.
     kept = np.flatnonzero(abs(steps).max(axis=1) > 1e-12 * min(abs(steps).max(), 1))
-    return Jumps(step * kept, steps[kept])
+    return Jumps(floats(step * kept), steps[kept])
 
 
 def _dying_out(early: Jumps) -> Jumps:
