@@ -115,7 +115,7 @@ class _Series:
         damping = -math.log(inversion.ALIASING) / self._period
         transforms = np.zeros((0, len(self._is_count)), dtype=np.complex128)
         terms, unfinished = _FEWEST_TERMS, np.ones(len(self._times), dtype=np.bool_)
-        while inversion.reach(2 * np.pi * terms / self._period) > self._times[0]:
+        while inversion.MIDDLE.reach(2 * np.pi * terms / self._period) > self._times[0]:
             terms += _FEWEST_TERMS
         while terms <= _MOST_TERMS and 6 * terms * len(self._is_count) < 2 * MAX_FLOATS:
             further = Frequencies(damping, self._period, range(len(transforms), terms))
@@ -134,7 +134,7 @@ class _Series:
                 return
             if np.any(self._floor() > ERROR * self._usual_size()):
                 raise OutOfReach(f"by time {last:g}, rounding has spoilt the curves.")
-            terms *= 2
+            terms += terms if terms < _QUICK_TERMS else terms // 2
         problem = f"the curves did not converge to {ERROR:g} by time {last:.10g}"
         raise OutOfReach(f"{problem}, since some changes are too quick for that span.")
 
@@ -152,14 +152,11 @@ class _Series:
             smoothness.earliest_trusted(highest), smoothness.earliest_off_lattice(highest)
         )
         rows = rows & (self._times >= earliest)
-        sides = smoothness.free_side(
-            self._times, inversion.reach(highest), inversion.side_reach(highest)
-        )
         totals = transforms[:, self._is_wanted[1]] / frequencies.s[:, None]
         wanted = np.hstack([transforms[:, self._is_wanted[0]], totals])
-        for side in (inversion.MIDDLE, inversion.LEFT, inversion.RIGHT):
-            if len(own := np.flatnonzero(rows & ((sides == side) | (side == inversion.MIDDLE)))):
-                values, errors = self._inverted(wanted, frequencies, self._times[own], side)
+        for stencil, suited in smoothness.stencils(self._times, highest):
+            if len(own := np.flatnonzero(rows & suited)):
+                values, errors = self._inverted(wanted, frequencies, self._times[own], stencil)
                 errors = (
                     _SAFETY * errors + self._floor()[:, own] + ERROR / 10 * self._own_size()[:, own]
                 )
@@ -168,14 +165,14 @@ class _Series:
                 self._errors[:, own] = np.where(better, errors, self._errors[:, own])
 
     def _inverted(
-        self, wanted: Complexes, frequencies: Frequencies, times: Floats, side: int
+        self, wanted: Complexes, frequencies: Frequencies, times: Floats, stencil: inversion.Stencil
     ) -> tuple[Floats, Floats]:
         """Return the rates and totals without their jumps, and estimates of their errors."""
 
         def at(times: Floats) -> Floats:
             self._budget.spend(len(wanted) * (600 + len(times) * (70 + wanted.shape[1])), TASK)
             found = np.zeros((2, len(times), *self._is_wanted.shape))
-            found[:, :, self._is_wanted] = inversion.invert(wanted, frequencies, times, side)
+            found[:, :, self._is_wanted] = inversion.invert(wanted, frequencies, times, stencil)
             return found.transpose(0, 2, 1, 3)
 
         values, errors = at(times)

@@ -3,9 +3,11 @@
 The series is that of the damped function (Abate and Whitt, "The Fourier-series method for inverting
 transforms of probability distributions"). A smooth filter turns its sum into a weighted mean over a
 short reach around the time, whose error falls exponentially where the function is smooth (Gottlieb
-and Shu, "On the Gibbs phenomenon and its resolution"). At or beside a kink, such means are taken on
-the side that is free of kinks, and extrapolated.
+and Shu, "On the Gibbs phenomenon and its resolution"). Near a kink, several such means are
+extrapolated.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -17,41 +19,64 @@ from consim.model.fields import Floats, floats
 PERIOD = 6
 #: The damping over one period. It is the share of a later value that is added to each value.
 ALIASING = 1e-14
-#: A value's error is judged by filters that are cut off at these shares of the highest frequency.
-_CUT_OFFS = (1, 0.75, 0.5)
 #: The filter's mean reaches this many radians of its cut-off frequency to either side.
 _REACH = 92
-_DISTANCES = 2.5 - 1.5 * np.cos(np.linspace(0, np.pi, 8))  # These are multiples of the reach.
-_EXTRAPOLATION = np.linalg.solve(np.vander(_DISTANCES, increasing=True).T, np.eye(8)[0])
-LEFT, MIDDLE, RIGHT = -1, 0, 1
 
 
-def reach(highest: float) -> float:
-    """Return how far from its time a value in the middle depends on the function."""
-    return _REACH / (_CUT_OFFS[-1] * highest)
+class Stencil(NamedTuple):
+    """A combination of filtered means that gives the value at a time."""
+
+    weights: Floats
+    cut_offs: Floats  #: These are shares of the highest frequency.
+    shifts: Floats  #: These say where the means are taken, in multiples of their reach.
+    #: The error is judged by repeating it with these shares of the frequencies.
+    repeats: tuple[float, ...] = (0.75, 0.5)
+
+    def reach(self, highest: float) -> float:
+        """Return how far from its time a value depends on the function."""
+        farthest = np.max((1 + abs(self.shifts)) / self.cut_offs)
+        return float(farthest * _REACH / (self.repeats[-1] * highest))
+
+    def filter(self, frequencies: Frequencies, share: float) -> Complexes:
+        """Return the weight of each term of the series."""
+        angular, s = frequencies.angular, frequencies.s
+        weights = np.zeros_like(s)
+        for cut_off in np.unique(self.cut_offs):
+            own, highest = self.cut_offs == cut_off, share * cut_off * angular[-1]
+            shifted = np.exp(np.outer(s, self.shifts[own] * _REACH / highest)) @ self.weights[own]
+            weights += special.gammaincc(8, 50 * (angular / highest) ** 2) * shifted
+        weights[1:] *= 2
+        return weights / frequencies.period
 
 
-def side_reach(highest: float) -> float:
-    """Return how far from its time a value from one side depends on the function."""
-    return float(_DISTANCES[-1] + 1) * reach(highest)
+def _extrapolation(points: Floats, powers: Floats) -> Floats:
+    """Return the weights that give the value at 0 of a sum of these powers, from these points."""
+    return floats(np.linalg.solve(points ** powers[:, None], powers == 0))
+
+
+_DISTANCES = floats(2.5 - 1.5 * np.cos(np.linspace(0, np.pi, 8)))
+_WIDTHS = floats([1, 1.15, 1.4, 1.6])
+MIDDLE = Stencil(np.ones(1), np.ones(1), np.zeros(1))
+#: These use only one side of the time, which must be free of kinks.
+RIGHT = Stencil(_extrapolation(_DISTANCES, np.arange(8.0)), np.ones(8), _DISTANCES)
+LEFT = RIGHT._replace(shifts=-_DISTANCES)
+#: At a lone kink, the error is a series in the odd powers of the reach (Richardson's method).
+AT_KINK = Stencil(
+    _extrapolation(_WIDTHS, floats([0, 1, 3, 5])), 1 / _WIDTHS, 0 * _WIDTHS, (0.85, 0.7)
+)
 
 
 def invert(
-    transforms: Complexes, frequencies: Frequencies, times: Floats, side: int
+    transforms: Complexes, frequencies: Frequencies, times: Floats, stencil: Stencil
 ) -> tuple[Floats, Floats]:
     """Return the functions by time and column, and estimates of their errors.
 
     `transforms` are those at the frequencies, which start from number 0.
     """
-    angular, s = frequencies.angular, frequencies.s
-    filters = []
-    for cut_off in angular[-1] * floats(_CUT_OFFS):
-        weights = special.gammaincc(8, 50 * (angular / cut_off) ** 2).astype(np.complex128)
-        if side:
-            shifts = side * _REACH / cut_off * _DISTANCES
-            weights *= sum(c * np.exp(s * d) for c, d in zip(_EXTRAPOLATION, shifts, strict=True))
-        weights[1:] *= 2
-        filters.append(weights / frequencies.period)
+    s, filters = (
+        frequencies.s,
+        [stencil.filter(frequencies, each) for each in (1, *stencil.repeats)],
+    )
     values = np.empty((len(filters), len(times), transforms.shape[1]))
     chunk = max(2_000_000 // len(s), 1)
     for first in range(0, len(times), chunk):

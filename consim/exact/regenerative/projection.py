@@ -84,7 +84,8 @@ class Solver:
         self._room = [np.zeros((terms, self._most, width)) for terms, width in shapes]
         self._moving = np.concatenate([np.full(n, len(own) > 0) for n, own in equations.sets])
         self._matrices = np.zeros((self._moving.sum(), 0, 0))
-        sketch = np.random.default_rng(0).standard_normal((self._size, _SKETCH)) / _SKETCH**0.5
+        self._random = np.random.default_rng(0)
+        sketch = self._random.standard_normal((self._size, _SKETCH)) / _SKETCH**0.5
         self._sketch = sketch - sketch.mean(axis=0)
         self.is_projected = self._size > MAX_UNPROJECTED
         # The first row of the basis is constant, so the first equation is the sum of them all.
@@ -114,7 +115,8 @@ class Solver:
             samples = open_rows[_worst(misses, _SAMPLES)]
             self._grow(factors[samples], s[samples])
             projected = self._sketched()
-            tried = np.union1d(samples, open_rows[_worst(misses, _SNAPSHOTS)])
+            # The worst ones are often alike, and evenly spaced ones may keep step with a rhythm.
+            tried = np.union1d(samples, self._random.permutation(open_rows)[:_SNAPSHOTS])
             solutions, rewards[tried], misses = self._checked(projected, factors[tried], s[tried])
             missed = tried[(misses > 10) & ~np.isin(tried, samples)]
             snapshots = np.pad(snapshots, [(0, 0), (0, len(self._basis) - snapshots.shape[1])])

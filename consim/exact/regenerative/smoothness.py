@@ -4,10 +4,12 @@ A Fourier series that is cut off too early misses both, and then only seems to c
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from consim.exact.regenerative.equations import Equations
+from consim.exact.regenerative.inversion import AT_KINK, LEFT, MIDDLE, RIGHT, Stencil
 from consim.exact.regenerative.jumps import SAME_INSTANT
 from consim.exact.regenerative.surrogate import Surrogate
 from consim.exact.spans import span
@@ -49,16 +51,21 @@ class Smoothness:
         )
         self._beat = math.inf if self.is_flat else _beat(np.unique(np.concatenate(atoms)))
 
-    def free_side(self, times: Floats, reach: float, side_reach: float) -> Array:
-        """Return -1 or 1 for the times that are within `reach` of a kink, but have a free side."""
-        if self._kinks is None:
-            return np.zeros(len(times), dtype=np.int64)
-        # A kink at the very time is on neither side.
-        before = times - self._kinks[np.searchsorted(self._kinks, times * (1 - SAME_INSTANT)) - 1]
-        after = self._kinks[np.searchsorted(self._kinks, times * (1 - SAME_INSTANT))] - times
-        left = (after < reach) & (before > side_reach) & (reach < self._before)
-        right = (before < reach) & (after > side_reach) & (reach < self._after)
-        return np.asarray(right.astype(np.int64) - left)
+    def stencils(self, times: Floats, highest: float) -> Iterator[tuple[Stencil, Array]]:
+        """Yield each stencil with the times that it suits, for a series up to this frequency."""
+        yield MIDDLE, np.ones(len(times), dtype=np.bool_)
+        if (kinks := self._kinks) is None:
+            return
+        first = np.searchsorted(kinks, times * (1 - SAME_INSTANT))
+        beyond = np.searchsorted(kinks, times * (1 + SAME_INSTANT))
+        # A kink at the very time is neither before nor after it.
+        at_kink, before, after = beyond > first, times - kinks[first - 1], kinks[beyond] - times
+        near, far = MIDDLE.reach(highest), LEFT.reach(highest)
+        if near < self._before:
+            yield AT_KINK, at_kink & (np.minimum(before, after) > AT_KINK.reach(highest))
+            yield LEFT, (at_kink | (after < near)) & (before > far)
+        if near < self._after:
+            yield RIGHT, ~at_kink & (before < near) & (after > far)
 
     def earliest_trusted(self, highest: float) -> float:
         """Return the time by which all oscillations that are too fast for the series have died out.
