@@ -111,18 +111,17 @@ def heavy_tail_warnings(model: Model) -> Iterator[Message]:
 
 
 def _longest_scale(diagram: Diagram) -> float:
-    """Return the longer of a long tour of the states, and a long life of a clock that runs on."""
+    """Return the time of a long tour of the states, plus a long life of a clock that runs on."""
     sources = diagram.table.source[diagram.can_win]
     in_order = sources[np.sort(np.unique(sources, return_index=True)[1])]
     sojourns = _long_sojourns(diagram)[in_order].tolist()
     spans = [tour := min(sum(sojourns), 20 * max(sojourns, default=0))]
     for course, life in _long_lives(diagram):
-        spans.append(life)
+        spans.append(cycle := tour + life)
         # A draw that never ends takes many cycles to turn up, and lasts until it is dropped.
         chances = course.law.never()
         if (rarest := float(np.min(chances, where=chances > 0, initial=1))) < 1:
-            endless = _long_life(diagram, course, 0.0)
-            spans.append(min(endless, (life + tour) / rarest))
+            spans.append(min(_long_life(diagram, course, 0.0), cycle / rarest))
     return float(max(spans))
 
 

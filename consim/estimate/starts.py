@@ -26,6 +26,8 @@ _FALSE_ALARM = 1e-4
 #: A law is examined at the quantiles of these probabilities, and of these far in its tails.
 _PROBABILITIES = np.linspace(0.001, 0.999, 41)[:, None]
 _TAILS = 10.0 ** -np.arange(4.0, 13)[:, None]
+#: The multiples of the golden ratio spread evenly over the unit interval.
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class StartKind(StrEnum):
@@ -45,6 +47,8 @@ class Starts:
 
     def __init__(self, model: Model, seed: int) -> None:
         self._seed, self._state = seed, farthest_state(model.diagram) if model.diagram else None
+        diagram = model.diagram
+        self._draws_lags = bool(diagram and (diagram.clocks or diagram.table.counters))
         self._dispersal = dispersal = _dispersal(model)
         #: The histories behind the estimates start so. Ages out of step are nearest the long run.
         self.usual = StartKind.AGED if dispersal.cycles.any() else StartKind.NEW
@@ -66,6 +70,19 @@ class Starts:
             case StartKind.FAR:
                 return Start(state=self._state)
         return Start()
+
+    def lags(self, replications: range) -> Floats:
+        """Return the share by which each history's warm-up is lengthened.
+
+        The shares differ, so that fixed times do not put every history in the same phase. A clock
+        that keeps running, or a count, can keep its phase amid random events. Shares that are the
+        same for all seeds would then give all the blocks of a study one bias, so they are drawn.
+        """
+        if not self._draws_lags:
+            return floats((np.array(replications) * _GOLDEN) % 1 / 2)
+        # A sum of uniform shares spreads a phase evenly, whatever its period.
+        generators = (np.random.default_rng([self._seed, number]) for number in replications)
+        return floats([each.random(3).sum() / 4 for each in generators])
 
     def _delays(self, replication: int) -> Floats:
         """Draw what is added to the first life of each component and interval of each shock."""

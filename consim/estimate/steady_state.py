@@ -36,8 +36,6 @@ _PILOT = 2**62
 _OUTAGES = 5_000
 #: A float still resolves the shortest duration at a time that is this many times as long.
 _RESOLUTION = 2.0**38
-#: The multiples of the golden ratio spread evenly over the unit interval.
-_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 def half_increments(histories: Histories) -> Floats:
@@ -246,8 +244,7 @@ class LongRun(Experiment):
         """Yield batches of `size` for these histories, each of which is observed for `length`."""
         for offset in range(0, len(numbers), size):
             own = numbers[offset : offset + size]
-            # The warm-ups differ, so that fixed times do not put every history in the same phase.
-            starts = self._warm_up * (1 + (np.array(own) * _GOLDEN) % 1 / 2)
+            starts = self._warm_up * (1 + self._starts.lags(own))
             times = starts[:, None] + length * np.array([0, 0.5, 1])
             start = self._starts.start(kind, own)
             yield Batch(own.start, len(own), times, self.setting.history_budget, start=start)

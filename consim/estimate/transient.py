@@ -167,6 +167,10 @@ class Transient(Experiment):
                 return unreliability
             case "reliability":
                 return unreliability.complement()
+            case "failures" if self._counts:  # It gets the interval that counting them would give.
+                total, squares = float(tally.total[FAILURES]), float(tally.squares[FAILURES])
+                interval = intervals.mean_count(total, squares, failed, count, alpha)
+                return interval._replace(seen=unreliability.seen)
             case "failures" if tally.total[FAILURES] == failed:
                 return unreliability._replace(scale=None)
             case "failures":

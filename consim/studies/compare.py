@@ -13,7 +13,7 @@ from consim.exact.solving import exact_row
 from consim.model import Model
 from consim.model.keys import with_laws
 from consim.model.laws import Exponential, Law
-from consim.model.measures import MeasureRequest
+from consim.model.measures import MeasureRequest, total_of
 from consim.model.model import require_model
 from consim.model.time_units import known_time_unit
 from consim.progress import Progress
@@ -153,7 +153,7 @@ def _has_measure(model: Model, measure: str) -> bool:
     return (
         model.costs is not None
         if measure.startswith("profit")
-        else ":" not in measure or measure in model.totals()
+        else ":" not in measure or total_of(measure) in model.totals()
     )
 
 

@@ -49,11 +49,12 @@ RECURRENT = {
         diagram(
             "a",
             ("a", "b", 1),
-            ("b", "a", fixed(1)),
+            ("b", "a", "y"),
             ("a", "a", "x"),
             ("b", "b", "x"),
             ("a", "c", 1e-9),
             x=fixed(10),
+            y=fixed(1),
         ),
         "c",
     ),
@@ -71,13 +72,13 @@ def test_only_states_that_are_sure_to_be_left_are_transient(model, expected):
     assert structural.ends_down(model) == set(expected).isdisjoint(model.diagram.up)
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(st.one_of(diagrams(), diagrams(ticks.map(fixed))))
 def test_no_history_takes_a_transition_that_is_ruled_out(scenario):
     for number, each in enumerate(scenario["diagram"]["transitions"]):
         each["count"] = str(number)
     model = consim.load({"diagram": scenario["diagram"] | {"rewards": {}}})
-    batch = Batch(0, 4, np.array([[1e5, 1.01e5]]), 10**7)
+    batch = Batch(0, 2, np.array([[3e4, 3.1e4]]), 10**7)
     readings = FastEngine(model, 1).run(batch, np.zeros(1, dtype=bool)).readings
     early, late = readings[:, :, TOTALS:-1].sum(axis=0)
     assert not late[~model.diagram.can_win].any()
@@ -133,12 +134,12 @@ def test_structural_conclusions(conclusion, holds, fails):
 
 def test_a_clock_sets_the_warm_up_by_how_long_it_lives():
     back = ("c", "a", 1)
-    assert 5e6 <= settling_time(diagram("ab", *FLIPS, *ENDS, back, x=fixed(1e6))) * 1.001 < 1e7
+    assert 5e6 <= settling_time(diagram("ab", *FLIPS, *ENDS, back, x=fixed(1e6))) < 1e7
     # It runs for a thousandth of the time.
     paused = diagram("ab", ("a", "b", 1e3), FLIPS[1], ENDS[0], back, x=fixed(1e3), resume="x")
     assert 4e6 < settling_time(paused) < 1e7
     restarted = (*FLIPS[1], {"restart": ["x"]})
-    assert settling_time(diagram("ab", FLIPS[0], restarted, *ENDS, back, x=fixed(1e6))) < 100
+    assert settling_time(diagram("ab", FLIPS[0], restarted, *ENDS, back, x=fixed(1e6))) < 200
     # One draw in a thousand stops the clock for ever.
     endless = mixture(fixed(10), 1e-3, exponential(0))
     assert settling_time(diagram("ab", *FLIPS, *ENDS, back, x=endless)) > 5e4

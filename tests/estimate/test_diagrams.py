@@ -19,6 +19,7 @@ from tests.files.rules.cases import loaded, step
 pytestmark = pytest.mark.filterwarnings("ignore::consim.ConsimWarning")
 U = "steady_unavailability"
 ENDS = ("a", "c", "x", COUNTED), ("b", "c", "x", COUNTED)
+TICKS = ("a", "a", "x", COUNTED), ("b", "b", "x", COUNTED)
 CASES = [
     "running-clock",
     "branches",
@@ -112,8 +113,16 @@ def test_designs_are_compared_by_their_counts():
     options = {"method": "simulation", "seed": 1, "confidence": SURE, "replications": 2_000}
     measures = ["frequency:failure", "count:weekly"]
     rows = consim.compare(designs, measures=measures, times=50, workers=1, **options)
-    for row, truth in zip(rows[-2:], [1 / 9 - 1 / 11, 0], strict=True):
-        assert row.difference_low <= truth <= row.difference_high < truth + 0.3, row
+    others = [row.extras for row in rows if row.labels["design"] == "other"]
+    for row, truth, most in zip(others, [1 / 9 - 1 / 11, 0], [0.03, 0.3], strict=True):
+        assert row["difference_low"] <= truth <= row["difference_high"] < most, row
+
+
+def test_a_fixed_period_does_not_bias_a_paired_difference():
+    one, other = (diagram("a", *FLIPS, *TICKS, x=fixed(period)) for period in (7, 8))
+    options = {"method": "simulation", "seed": 1, "confidence": SURE, "replications": 2_000}
+    row = consim.compare({"7": one, "8": other}, measures="frequency:n", workers=1, **options)[1]
+    assert row.extras["difference_low"] < 1 / 8 - 1 / 7 < row.extras["difference_high"] < 0
 
 
 def test_a_run_with_counts_goes_on_from_its_checkpoint(scratch, monkeypatch):
@@ -166,7 +175,7 @@ UNSEEN = {
         diagram("c", *FLIPS, *ENDS, ("c", "a", 1), x=mixture(fixed(0.1), 1e-8, fixed(1e7))),
         1 - 1 / 1.2,
     ),
-    # The clock is due before it is restarted once in exp(15) draws.
+    # The clock is due before it is restarted once in exp(20) draws.
     'the transition from "a" to "d"': (
         diagram(
             "a",
@@ -175,10 +184,10 @@ UNSEEN = {
             ("a", "d", "x"),
             ("d", "a", fixed(1e4)),
             ("a", "b", 0.01),
-            ("b", "a", 1),
-            x=fixed(15 / 1.01),
+            ("b", "a", 1e3),
+            x=fixed(20 / 1.01),
         ),
-        1 - 1 / (1.01 + 1.01e4 * math.exp(-15)),
+        1 - 1 / (1 + 1e-5 + 1.01e4 * math.exp(-20)),
     ),
 }
 

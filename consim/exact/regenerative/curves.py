@@ -148,7 +148,9 @@ class _Series:
         for side in (inversion.MIDDLE, inversion.LEFT, inversion.RIGHT):
             if len(own := np.flatnonzero(rows & ((sides == side) | (side == inversion.MIDDLE)))):
                 values, errors = self._inverted(wanted, frequencies, self._times[own], side)
-                errors = _SAFETY * errors + self._floor()[:, own] + ERROR / 10 * self._own_size()[:, own]
+                errors = (
+                    _SAFETY * errors + self._floor()[:, own] + ERROR / 10 * self._own_size()[:, own]
+                )
                 better = errors < self._errors[:, own]
                 self._values[:, own] = np.where(better, values, self._values[:, own])
                 self._errors[:, own] = np.where(better, errors, self._errors[:, own])
