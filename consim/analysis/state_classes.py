@@ -126,7 +126,7 @@ class _Classifier:
             if not races.never[1][course.transitions].any():
                 respite = inside & ~(course.keeps & course.runs[sources])
                 candidates &= np.bincount(component[sources], respite, count)[component[source]] > 0
-        return candidates
+        return np.asarray(candidates)
 
     def branches(self, transitions: Mask) -> Mask:
         """Tell for each branch whether it has a chance, and belongs to one of the transitions."""

@@ -153,9 +153,9 @@ class RatioEstimator:
             # With fixed cycles, all histories can be off by one event in the same direction.
             note = "All histories agree, so the interval allows for one more or less in each."
             return Interval(value, value - 1 / length, value + 1 / length, None, note, seen)
-        squares = float(np.sum((counts - counts.mean()) ** 2))
-        each = intervals.mean_count(seen, squares, np.count_nonzero(counts), histories, self.alpha)
-        value, low, high, error = (x and x / length for x in each[:4])
+        squares, nonzero = float(counts.var() * histories), int(np.count_nonzero(counts))
+        each = intervals.mean_count(seen, squares, nonzero, histories, self.alpha)
+        low, high, error = (x and x / length for x in each[1:4])
         return Interval(value, low, high, error, each.note, seen)
 
     def _unavailability(self) -> Interval:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from consim.model.fields import Floats
+from consim.model.fields import Floats, floats
 from consim.model.laws import Law
 from consim.model.transition import Clock
 from consim.model.transition_table import Indices, TransitionTable
@@ -51,7 +51,7 @@ class Races:
         with np.errstate(all="ignore"):
             values = [quantity(law) + np.zeros(law.size or 1) for law in self._laws]
         first = np.cumsum([0, *map(len, values)])
-        return np.concatenate([[], *values])[first[self.table.trigger] + self.table.variant]
+        return floats(np.concatenate([[], *values])[first[self.table.trigger] + self.table.variant])
 
     def extremes(self, quantity: Callable[[Law], Any]) -> tuple[Floats, Floats]:
         """Return the least and the most of a quantity, over the laws that may have been drawn.

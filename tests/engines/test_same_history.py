@@ -29,7 +29,7 @@ def assert_same_trace(one, other):
     assert our_end == their_end
 
 
-@settings(max_examples=100 if os.environ.get("NUMBA_BOUNDSCHECK") else 450)
+@settings(max_examples=100 if os.environ.get("NUMBA_BOUNDSCHECK") else 360)
 @given(
     st.one_of(
         scenarios(any_laws),

@@ -175,19 +175,19 @@ UNSEEN = {
         diagram("c", *FLIPS, *ENDS, ("c", "a", 1), x=mixture(fixed(0.1), 1e-8, fixed(1e7))),
         1 - 1 / 1.2,
     ),
-    # The clock is due before it is restarted once in exp(20) draws.
+    # The clock is due before it is restarted once in exp(18) draws.
     'the transition from "a" to "d"': (
         diagram(
             "a",
             ("a", "a", 1, {"restart": ["x"]}),
             ("a", "a", 5),
             ("a", "d", "x"),
-            ("d", "a", fixed(1e4)),
+            ("d", "a", fixed(1e3)),
             ("a", "b", 0.01),
             ("b", "a", 1e3),
-            x=fixed(20 / 1.01),
+            x=fixed(18 / 1.01),
         ),
-        1 - 1 / (1 + 1e-5 + 1.01e4 * math.exp(-20)),
+        1 - 1 / (1 + 1e-5 + 1.01e3 * math.exp(-18)),
     ),
 }
 

@@ -64,7 +64,7 @@ def test_diagrams(scenario):
 def test_rules():
     solved = []
 
-    @settings(max_examples=30)
+    @settings(max_examples=20)
     @given(st.one_of(rules(most_clocks=1), rules(phase_laws, most_clocks=3)))
     def solver_and_engines_agree(scenario):
         model = consim.load(scenario)

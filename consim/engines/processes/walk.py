@@ -20,7 +20,7 @@ class Exit(NamedTuple):
     clock: str | None  #: This is the named clock that it waits for.
     targets: list[tuple[int, float]]  #: These are states with their chances.
     restart: tuple[str, ...]
-    count: str | None
+    counter: str | None  #: It is counted under this name.
 
 
 class Walk:
@@ -70,8 +70,8 @@ class Walk:
                 left[name] = 0.0 if start + left[name] <= latest else left[name] - stay
             for name in left.keys() & {taken.clock, *taken.restart}:
                 del left[name]
-            if taken.count is not None:
-                world.totals[f"count:{taken.count}"].add(1)
+            if taken.counter is not None:
+                world.totals[f"count:{taken.counter}"].add(1)
             state = _choose(world, "to", taken.targets)
             world.record(EventKind.TRANSITION, state)
 
@@ -88,7 +88,7 @@ class Walk:
                     clock=trigger.clock if trigger.kind == "clock" else None,
                     targets=[(target, chance) for target, chance in targets if chance > 0],
                     restart=table.restart_lists[table.restart[number]],
-                    count=table.counters[counter] if counter >= 0 else None,
+                    counter=table.counters[counter] if counter >= 0 else None,
                 )
             )
         return exits
