@@ -10,8 +10,7 @@ import numpy as np
 
 from consim.analysis import features
 from consim.analysis.lint import lint_warnings
-from consim.errors import InputError, warn
-from consim.exact.budget import Budget
+from consim.errors import warn
 from consim.exact.markov.chain import Matrix, matrix
 from consim.exact.statespace.graph import Graph
 from consim.files import prism
@@ -20,11 +19,15 @@ from consim.model import Model
 from consim.model.model import require_model
 from consim.report.data import csv_lines
 from consim.report.graphviz import as_dot
-from consim.studies.states import arrows, distinct_names, graph_to_list
+from consim.studies.listing import distinct_names
+from consim.studies.markov_graph import markov_graph
+from consim.studies.states import arrows
 
 _CHUNK = 100_000  # A large chain is converted so many entries or lines at a time, to save memory.
 Lines = Iterable[str]
-EXPORT = features.Method("export", features.CORE | features.STATE_DIAGRAM)
+EXPORT = features.Method(
+    "export", features.CORE | features.STATE_DIAGRAM | features.NAMED_CLOCKS | features.COUNTS
+)
 
 
 def export(model: Model, out: str | os.PathLike[str], *, no_repair: bool = False) -> list[Path]:
@@ -33,7 +36,8 @@ def export(model: Model, out: str | os.PathLike[str], *, no_repair: bool = False
     Parameters
     ----------
     model : Model
-        The model. For all formats but Graphviz's, its states must form a Markov chain.
+        The model. For all formats but Graphviz's, its states must form a Markov chain with
+        one initial state.
     out : str or path
         The file, whose extension names the format. ".tra" is PRISM's explicit format, which gets
         a ".lab" file beside it. ".drn" is Storm's format, and ".csv" is a list of transitions.
@@ -49,7 +53,8 @@ def export(model: Model, out: str | os.PathLike[str], *, no_repair: bool = False
     Raises
     ------
     InputError
-        If a file cannot be written, the model has too many states, or a law has no rate.
+        If a file cannot be written, the model has too many states or several initial ones, or a
+        law has no rate.
 
     Examples
     --------
@@ -66,27 +71,13 @@ def export(model: Model, out: str | os.PathLike[str], *, no_repair: bool = False
         check_writable(path, [require_model(model)])
     EXPORT.require(model)
     warn(lint_warnings(model))
-    model = model.without_repair() if no_repair else model
-    texts = (
-        writers[extension](_markov_graph(model))
-        if extension in writers
-        else [[as_dot(arrows(model))]]
-    )
+    texts: list[Lines]
+    if extension in writers:
+        texts = writers[extension](markov_graph(model.without_repair() if no_repair else model))
+    else:
+        texts = [[as_dot(arrows(model, no_repair))]]
     write_together({path: _encoded(lines) for path, lines in zip(paths, texts, strict=True)})
     return paths
-
-
-def _markov_graph(model: Model) -> Graph:
-    """List the model's states, and refuse a model that is not a Markov chain."""
-    graph = graph_to_list(model, Budget.full())
-    if places := graph.general_places():
-        problem = "has no rate, so the model is no Markov chain."
-        raise InputError(
-            f"{problem} Use an exponential or Erlang law, or export to .dot.",
-            places[0],
-            code="unsupported-feature",
-        )
-    return graph
 
 
 def _rates(graph: Graph) -> Matrix:
