@@ -11,13 +11,13 @@ from consim.estimate.intervals import Interval
 from consim.estimate.starts import differ
 from consim.model import Model
 from consim.model.fields import Floats, floats
-from consim.model.measures import COUNT, FREQUENCY, total_of
+from consim.model.measures import FREQUENCY, total_of
 from consim.model.readings import (
     DOWN_TIME,
     FAILURES,
-    TOTALS,
     UP_TIME,
     column_of_total,
+    count_columns,
     profit_weights,
 )
 
@@ -100,7 +100,7 @@ class RatioEstimator:
         error = changes.std(axis=0, ddof=1) / np.sqrt(len(changes))
         rounding = 1e-9 * abs(self._sums[FAILURES:]).mean(axis=1)
         # With fixed cycles, the same half of every history can hold one event more.
-        rounding[TOTALS - FAILURES :] += [total.startswith(COUNT) for total in self.model.totals()]
+        rounding[[column - FAILURES for column in count_columns(self.model).values()]] += 1
         limit = intervals.student(len(changes) - 1, _DRIFT_FALSE_ALARM) * error + rounding
         return bool(np.any(abs(changes.mean(axis=0)) > limit))
 

@@ -17,15 +17,15 @@ from consim.estimate.intervals import Interval
 from consim.estimate.tally import Tally
 from consim.execution.workers import Outcome
 from consim.model.fields import Floats
-from consim.model.measures import COUNT, MeasureRequest
+from consim.model.measures import MeasureRequest
 from consim.model.readings import (
     DOWN_TIME,
     FAILURES,
     IS_DOWN,
     TOTALS,
     UP_TIME,
+    count_columns,
     profit_weights,
-    total_columns,
 )
 
 #: A tally has the columns of a reading up to the totals, and then these. From _COUNTS on, it has a
@@ -79,8 +79,7 @@ class Transient(Experiment):
         self._analysis_times = _analysis_times(times)
         self._until_failure = all(request.measure.endswith("reliability") for request in requests)
         self._weights = profit_weights(setting.model)
-        totals = total_columns(setting.model)
-        self._counts = {name: totals[name] for name in totals if name.startswith(COUNT)}
+        self._counts = count_columns(setting.model)
         self._deterministic = is_deterministic(setting.model)
         self._tally: Tally | None = None
         self._why_no_estimate = "The run was stopped before a history was complete."

@@ -7,6 +7,7 @@ from typing import Any
 
 from consim.model.costs import Costs
 from consim.model.fields import Floats, floats
+from consim.model.measures import COUNT
 from consim.model.model import Model
 
 # The columns that `Model.totals` names start at TOTALS.
@@ -16,6 +17,11 @@ IS_DOWN, FAILURES, UP_TIME, DOWN_TIME, TOTALS = range(5)
 def total_columns(model: Model) -> dict[str, int]:
     """Return the column of each total, by its name."""
     return {total: column for column, total in enumerate(model.totals(), TOTALS)}
+
+
+def count_columns(model: Model) -> dict[str, int]:
+    """Return the column of each of a diagram's counts, by a name such as "count:repairs"."""
+    return {name: at for name, at in total_columns(model).items() if name.startswith(COUNT)}
 
 
 def column_of_total(model: Model, total: str) -> int:

@@ -19,9 +19,8 @@ from consim.estimate.failure_modes.grid import histogram
 from consim.estimate.failure_modes.unseen import Exposure, FailureMode
 from consim.model import Model
 from consim.model.fields import Floats, floats
-from consim.model.measures import COUNT
 from consim.model.races import Course
-from consim.model.readings import DOWN_TIME, FAILURES, UP_TIME, total_columns
+from consim.model.readings import DOWN_TIME, FAILURES, UP_TIME, count_columns, total_columns
 
 MAX_STATES = 3_000
 _DRAW_CLASSES = slice(None, None, 8)  # The draws of a clock are classed by every eighth grid time.
@@ -32,7 +31,7 @@ class DiagramModes:
 
     def __init__(self, model: Model, chain: EmbeddedChain, exposure: Exposure) -> None:
         self._chain, self._exposure, self._diagram = chain, exposure, chain.diagram
-        self._columns = total_columns(model)
+        self._columns, self._counts = total_columns(model), list(count_columns(model).values())
         self._values = self._solve()
         # In the long run, a state that is left for good decides a whole history, and each history
         # passes it once. Its effects are shrunk from the chain's span to the history's length.
@@ -59,9 +58,9 @@ class DiagramModes:
         growth = {DOWN_TIME: (1 - is_up, no_impulses), FAILURES: (0 * is_up, fails)}
         for name, rates in diagram.reward_rates.items():
             growth[self._columns[f"reward:{name}"]] = rates, no_impulses
-        for number, name in enumerate(diagram.table.counters):
+        for number, column in enumerate(self._counts):
             counted = floats(diagram.table.counter[chain.transitions] == number)
-            growth[self._columns[COUNT + name]] = 0 * is_up, counted
+            growth[column] = 0 * is_up, counted
         factor = 1.0
         if chain.is_long_run and exposure.rates[FAILURES] * exposure.observed >= ENOUGH:
             # A run that misses much of the time sees more of the rest, and is off by that factor.
@@ -93,9 +92,10 @@ class DiagramModes:
         races, exposure = self._diagram.races, self._exposure
         if exposure.until_failure:
             return rates
-        counts = [column for name, column in self._columns.items() if name.startswith(COUNT)]
         totals = exposure.rates * exposure.observed
-        unseen = np.any([effects[c] > 2 * totals[c] + 1e-3 for c in (FAILURES, *counts)], axis=0)
+        unseen = np.any(
+            [effects[c] > 2 * totals[c] + 1e-3 for c in (FAILURES, *self._counts)], axis=0
+        )
         unseen |= effects[DOWN_TIME] > 2 * totals[DOWN_TIME] + 1e-9 * exposure.length
         rough = races.marks(races.table.source[races.carried])[self._chain.sources]
         return np.where(unseen & rough, np.minimum(rates, 2 / exposure.observed), rates)
