@@ -98,7 +98,7 @@ def test_no_summary_in_the_help_is_cut_off():
 @pytest.mark.parametrize("law", [{"name": "zipf", "a": 2.2}, {"name": "pareto", "b": 1}])
 def test_simulation_is_not_advised_for_a_law_that_defeats_it_too(law):
     group = {"n": 2, "life": exponential(1), "repair": {"law": "scipy"} | law, "crew": "shop"}
-    model = consim.load({"groups": {"g": group}, "crews": {"shop": {}}})
+    model = consim.load({"groups": {"g": group | {"structure": "parallel"}}, "crews": {"shop": {}}})
     with pytest.raises(consim.InputError, match=r"groups\.g\.repair") as refused:
         consim.solve(model, measures="steady_unavailability")
     assert "consim run" not in str(refused.value)

@@ -10,7 +10,7 @@ import numpy as np
 
 from consim.exact.budget import Budget, OutOfReach
 from consim.exact.markov.chain import Chain
-from consim.exact.markov.transient import Curves
+from consim.exact.markov.transient import Curves, curves_with_errors
 from consim.exact.regenerative import inversion
 from consim.exact.regenerative.durations import TAIL
 from consim.exact.regenerative.equations import MAX_FLOATS, TASK, Equations
@@ -41,7 +41,8 @@ def regenerative_curves(
     `chain` holds the graph's exponential transitions and its rewards per unit of time. An error is
     infinite at a time that is out of reach. If all are, this raises the reason instead.
     """
-    found = periods(graph, chain.rewards.shape[1])
+    if not (found := periods(graph, chain.rewards.shape[1])):  # No clock is ever reached.
+        return curves_with_errors(chain, times, budget, graph.start)
     values = np.zeros((2, len(times), chain.rewards.shape[1]))
     errors = np.full_like(values, math.inf)
     pending, refusals, solver = np.ones(len(times), dtype=np.bool_), [], None
@@ -75,7 +76,7 @@ def _solver(graph: Graph, chain: Chain, found: list[Period], last: float, budget
 
 def _serves(solver: Solver, last: float) -> bool:
     """Tell whether it pays to keep a solver with its subspace for times up to an earlier one."""
-    longest = max((timed.durations.end for timed in solver.equations.timed), default=0)
+    longest = max(timed.durations.end for timed in solver.equations.timed)
     return solver.is_projected and longest < 2 * _RANGE * last
 
 
@@ -176,6 +177,10 @@ class _Series:
             return found.transpose(0, 2, 1, 3)
 
         values, errors = at(times)
+        if self._jumps.left_out:
+            # The jumps that were left out act as noise, which one time alone may understate.
+            nearby = np.linspace(-1, 1, 8) * stencil.reach(frequencies.angular[-1]) / 4
+            errors = np.max([errors, *(at(times + shift)[1] / 2 for shift in nearby)], axis=0)
         if self._jumps.left_out and (span := self._jumps.span):
             # The jumps that were left out form steps, whose height a smooth curve has halfway.
             halfway = at((np.floor(times * (1 + SAME_INSTANT) / span) + 0.5) * span)[0]
@@ -199,7 +204,7 @@ class _Series:
     def _floor(self) -> Floats:
         """Return the part of the error that more terms cannot remove."""
         solver = self._solver
-        absolute = 10 * inversion.ALIASING + TAIL * solver.regenerations + self._jumps.left_out
+        absolute = 10 * inversion.ALIASING + TAIL * solver.regenerations + self._jumps.left_out / 2
         if solver.is_projected:
             absolute += ERROR / 10
         return floats(

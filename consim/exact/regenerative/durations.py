@@ -23,11 +23,11 @@ class Durations:
     kinks, on panels that shrink towards a point at which its density is infinite.
     """
 
-    def __init__(self, race: Race, horizon: float) -> None:
-        self.race = race
+    def __init__(self, race: Race, horizon: float, tail: float = TAIL) -> None:
+        self.race, self._tail = race, tail
         with np.errstate(all="ignore"):
             marks = [[law.quantile(_CHANCES), law.upper_quantile(_CHANCES)] for law in race.laws]
-            self.end = min(horizon, *(float(law.upper_quantile(TAIL)) for law in race.laws))
+            self.end = min(horizon, *(float(law.upper_quantile(tail)) for law in race.laws))
         edges = np.concatenate([np.ravel(marks), race.breaks()])
         self._scale = float(np.min([m[0][-1] or self.end for m in marks], initial=self.end))
         edges = np.union1d(edges[edges < self.end], [0, self.end])
@@ -54,7 +54,7 @@ class Durations:
         def size(times: Floats, values: Floats) -> Floats:
             # A narrow panel may fit badly, since its mass is right and has nowhere to go.
             narrow = 1e-3 * self._scale / np.ptp(times, axis=1, keepdims=True)
-            return floats(np.maximum(abs(values).max(axis=1), TAIL) * np.maximum(narrow, 1))
+            return floats(np.maximum(abs(values).max(axis=1), self._tail) * np.maximum(narrow, 1))
 
         with np.errstate(divide="ignore"):
             return Piecewise.through(*fitted(smaller_tail, edges, size)).derivative()

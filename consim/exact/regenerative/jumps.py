@@ -5,6 +5,7 @@ that follows it. The jumps are found exactly: on the atoms' own lattice if it is
 otherwise by listing their sums.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from consim.model.races import TIE
 SAME_INSTANT = 1e-12  # Times this close, relatively, are one instant, as they are in the engines.
 _MAX_CELLS, _MAX_SUMS, _MAX_TRANSITIONS = 2**19, 4_000_000, 30_000
 #: Jumps may be left out where they are so many that each is smaller than this.
-NEGLIGIBLE = 3e-7
+_NEGLIGIBLE = 1e-6
 
 
 class Jumps(NamedTuple):
@@ -79,13 +80,17 @@ def jumps_until(equations: Equations, earliest: float, end: float, budget: Budge
     step = span(atomic.atoms)
     size = len(atomic.start)
     cells = min(_MAX_CELLS, MAX_FLOATS // (8 * size * max(size, atomic.columns)))
-    if end < cells * step:
-        found = _on_lattice(atomic, step, int(end * (1 + SAME_INSTANT) / step) + 1, budget)
-    elif not (found := _by_listing(atomic, end * (1 + SAME_INSTANT), budget)).left_out < NEGLIGIBLE:
-        if atomic.atoms[-1] < cells * step / 8 and earliest > cells * step:
-            found = _dying_out(_on_lattice(atomic, step, cells, budget))
-        if not found.left_out < NEGLIGIBLE:
-            raise OutOfReach(f"fixed times make the curves jump too often by time {end:g}.")
+
+    def attempts() -> Iterator[Jumps]:
+        if end < cells * step:
+            yield _on_lattice(atomic, step, int(end * (1 + SAME_INSTANT) / step) + 1, budget)
+        for early in (cells // 64, cells):
+            if 8 * atomic.atoms[-1] < early * step < earliest:
+                yield _dying_out(_on_lattice(atomic, step, early, budget))
+        yield _by_listing(atomic, end * (1 + SAME_INSTANT), budget)
+
+    if (found := next((each for each in attempts() if each.left_out < _NEGLIGIBLE), None)) is None:
+        raise OutOfReach("fixed times make the curves jump too often.")
     return Jumps(np.append(0, found.times), np.vstack([first, found.steps]), found.left_out, step)
 
 
@@ -179,7 +184,7 @@ def _by_listing(atomic: _Atomic, end: float, budget: Budget) -> Jumps:
             or (listed + min(work, len(times) * count)) * atomic.columns > 10 * _MAX_SUMS
         ):
             chances = entries.data * atomic.moves.max(axis=1).toarray().ravel()[entries.indices]
-            left_out = float(chances.max()) if entries.max() < 300 * NEGLIGIBLE else 1.0
+            left_out = float(chances.max()) if entries.max() < 300 * _NEGLIGIBLE else 1.0
             break
         budget.spend(8e5 + 100 * work, TASK)
         sums, steps = _after_atoms(times, atomic.atoms, entries @ atomic.steps, end)

@@ -1,7 +1,8 @@
 """Where a period ends, and how long it stays in each state.
 
 Uniformised, the subordinated chain takes a Poisson number of steps until a clock fires. So the
-outcome of a period is a sum of powers of one matrix, with positive weights.
+outcome of a period is a sum of powers of one matrix, with positive weights. A small chain that
+would need very many steps is integrated over the laws instead.
 """
 
 import math
@@ -11,8 +12,15 @@ from scipy import sparse, special
 
 from consim.exact.budget import Budget, OutOfReach, blaming
 from consim.exact.markov.chain import Matrix, matrix
+from consim.exact.regenerative.durations import Durations
 from consim.exact.regenerative.periods import Period
-from consim.exact.regenerative.uniformisation import TASK, poisson, power_sums
+from consim.exact.regenerative.uniformisation import (
+    MAX_SQUARED,
+    TASK,
+    exponentials,
+    poisson,
+    power_sums,
+)
 from consim.model.fields import Floats, floats
 from consim.model.laws.discretization import mean_time
 
@@ -20,7 +28,8 @@ _TOLERANCE = 1e-13
 #: Mean numbers of steps, so close that each Poisson chance is smooth from one to the next.
 _MEAN_STEPS = np.concatenate([16.0 ** np.arange(-12, 0), (3.0 * np.arange(1, 84)) ** 2, [1]])
 _SMALL, _MAX_DENSE = 50_000, 5_000_000  # These count the pairs of a start and a state.
-_FIRST_STEPS, _CHUNK = 8, 256
+_FIRST_STEPS, _MANY_STEPS, _CHUNK = 8, 500, 256
+_FAR_TAIL = 1e-40  # The quadrature leaves out durations that are rarer than this.
 _SLOW = 5e8  # This much work makes it worthwhile to ask whether the rest matters.
 
 
@@ -41,6 +50,11 @@ class Outcome:
 
     def follow(self, budget: Budget) -> None:
         """Follow the chain for half as many steps again."""
+        size = len(self._moves)
+        is_stiff = self._weights.taken > _MANY_STEPS + size**2 / 4
+        if is_stiff and size <= MAX_SQUARED and not self.period.race.never():
+            self._by_quadrature(budget)
+            return
         work, filled = budget.work, self._filled()
         entries = math.prod(self._now.shape)
         if sparse.issparse(self._now) and entries <= min(_SMALL + 50 * filled, _MAX_DENSE):
@@ -52,6 +66,21 @@ class Outcome:
         negligible = bool(np.all(self._rest() <= _TOLERANCE * rarest))
         self.is_complete = not self._rest().any() or (negligible and self._filled() == filled)
         self.is_slow = self.is_slow or work - budget.work > _SLOW / 3
+
+    def _by_quadrature(self, budget: Budget) -> None:
+        """Start again, and integrate the whole matrix exp(Qx) over the laws."""
+        with blaming(self.period.race.place):
+            durations = Durations(self.period.race, 1e200, _FAR_TAIL)
+        halves = np.arange(2 * math.log2(2 + self._weights.rate * durations.end))
+        times, weights = durations.masses(durations.end * 0.5 ** (halves / 2), 1e-300)
+        # What is cut off of a heavy tail's mean is spent after all has stopped moving.
+        weights[-1, 0] += max(self._weights.mean * (1 - 1e-12) - weights[:, 0].sum(), 0)
+        sums = np.zeros((weights.shape[1], *self._now.shape))
+        for part in np.array_split(np.arange(len(times)), len(times) // _CHUNK + 1):
+            matrices = exponentials(self.period, times[part], budget)[:, self.period.starts]
+            sums += np.tensordot(np.maximum(weights[part], 0), matrices, (0, 0))
+        self._sums, self.is_complete = list(np.roll(sums, -1, axis=0)), True
+        self._now = 0 * self._sums[0]
 
     def result(self) -> list[Matrix]:
         """Return each clock's chance to fire, and then the mean time, by start and state.
@@ -87,7 +116,7 @@ class _Weights:
     """The weights of the steps: each clock's chance to fire after it, and then its mean time."""
 
     def __init__(self, period: Period, rate: float, budget: Budget) -> None:
-        race, self._rate, self.taken = period.race, rate, 0
+        race, self.rate, self.taken = period.race, rate, 0
         clocks = range(len(race.laws))
         lone = len(clocks) == 1 and not race.never()
         # Where exits are sure to cut the race short, its own mean may be infinite.
@@ -108,12 +137,13 @@ class _Weights:
             self._missed = mean - chances @ times if chances @ times < (1 - 1e-11) * mean else 0.0
             #: These are the sums of the weights of all further steps.
             self.rest = floats([*(chances.sum() for _, chances in self._firings), mean])
-        if not math.isfinite(self.rest[-1]):
+        self.mean = float(self.rest[-1])
+        if not math.isfinite(self.mean):
             raise OutOfReach("this time has an infinite mean.")
 
     def take(self, count: int, budget: Budget) -> Floats:
         """Return the weights of so many further steps, with a column for each."""
-        counts, rate = range(self.taken, self.taken + count), self._rate
+        counts, rate = range(self.taken, self.taken + count), self.rate
         k = self.taken = counts.stop
         times, chances = self._stay
         budget.spend(2e6 + 30 * count * len(times) * (len(self._firings) + 1), TASK)

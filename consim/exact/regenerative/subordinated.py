@@ -5,6 +5,7 @@ that the samples have in common. An integral over a law is then needed for those
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -12,11 +13,16 @@ from consim.exact.budget import Budget
 from consim.exact.regenerative.durations import TAIL
 from consim.exact.regenerative.periods import Period
 from consim.exact.regenerative.piecewise import POINTS, RULE, Piecewise, fitted
-from consim.exact.regenerative.uniformisation import TASK, poisson, power_sums
+from consim.exact.regenerative.uniformisation import (
+    MAX_SQUARED,
+    TASK,
+    exponentials,
+    poisson,
+    power_sums,
+)
 from consim.model.fields import Floats, floats
 
-_ALWAYS_DENSE, _MAX_DENSE = 48, 200  # These count states.
-_TERMS = 24  # The series of exp(Qx) needs this many terms if x is at most one mean step.
+_ALWAYS_DENSE = 48  # Up to this many states, whole matrices are sampled.
 _PROBES = 3
 
 
@@ -26,15 +32,14 @@ class Subordinated:
     def __init__(self, period: Period, end: float, budget: Budget) -> None:
         self._budget, self._size = budget, len(period.states)
         self._rate, self._step = period.uniformised()
-        self._exits = period.exits.sum(axis=1) / self._rate
         self._is_still = not (end and period.leaving.any())
         if self._is_still:
             self.functions = Piecewise(floats([0, 1]), np.ones((1, 1, 1)))
             return
         steps = self._rate * end
-        self._count = math.ceil(steps + 9 * math.sqrt(steps) + _TERMS)
-        is_dense = self._size <= _ALWAYS_DENSE or self._size <= min(_MAX_DENSE, steps / 20)
-        sample = self._by_squaring if is_dense else self._by_probing
+        self._count = math.ceil(steps + 9 * math.sqrt(steps) + 24)
+        is_dense = self._size <= _ALWAYS_DENSE or self._size <= min(MAX_SQUARED, steps / 20)
+        sample = partial(exponentials, period, budget=budget) if is_dense else self._by_probing
         largest = np.zeros(1)
 
         def weighted(times: Floats) -> Floats:
@@ -100,22 +105,3 @@ class Subordinated:
 
     def _by_steps(self, rows: Floats, weights: Floats) -> Floats:
         return floats(power_sums(rows, self._step, weights, self._budget, least=1e-100)[0])
-
-    def _by_squaring(self, times: Floats) -> Floats:
-        """Return exp(Qx) at each time, by scaling and squaring, whose terms are all positive."""
-        squarings = np.maximum(np.frexp(self._rate * times)[1], 0)
-        work = (self._size + 1) ** 2 * (0.1 * self._size + 4)
-        self._budget.spend(3e5 + work * (squarings.sum() + len(times)), TASK)
-        # With a last state for the exits, each row must add up to 1.
-        step = np.eye(self._size + 1)
-        step[:-1, :-1] = self._step.toarray()
-        step[:-1, -1] = self._exits
-        powers = [np.eye(len(step))]
-        for _ in range(_TERMS - 1):
-            powers.append(powers[-1] @ step)
-        found = np.tensordot(self._poisson(times * 0.5**squarings, _TERMS), powers, 1)
-        for done in range(squarings.max()):
-            squares = np.linalg.matrix_power(found[squarings > done], 2)
-            squares[squares < 1e-100] = 0
-            found[squarings > done] = squares / squares.sum(axis=2, keepdims=True)
-        return floats(found[:, :-1, :-1])

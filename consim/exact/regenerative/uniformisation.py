@@ -5,9 +5,12 @@ from scipy import sparse, special
 
 from consim.exact.budget import Budget
 from consim.exact.markov.chain import Matrix
+from consim.exact.regenerative.periods import Period
 from consim.model.fields import Floats, floats
 
 TASK = "following the system until a clock fires"
+MAX_SQUARED = 200  #: A chain with more states is too large for `exponentials`.
+_TERMS = 24  # The series of exp(Qx) needs this many terms if x is at most one mean step.
 _STEPS, _ENTRIES = 16, 16_000  # So many steps of so many entries fit the processor's cache.
 
 
@@ -51,3 +54,25 @@ def power_sums(
         totals[:, first : first + width] = flat.reshape(-1, *now.shape).transpose(0, 2, 1)
         after[first : first + width] = now.T
     return totals, after
+
+
+def exponentials(period: Period, times: Floats, budget: Budget) -> Floats:
+    """Return exp(Qx) at each time by scaling and squaring, whose cost hardly grows with the time.
+
+    All terms are positive, so small entries keep their digits.
+    """
+    (rate, inner), size = period.uniformised(), len(period.states) + 1
+    squarings = np.maximum(np.frexp(rate * times)[1], 0)
+    budget.spend(1e6 + size**2 * (0.1 * size + 4) * (squarings.sum() + len(times)), TASK)
+    # With a last state for the exits, each row must add up to 1.
+    step = np.eye(size)
+    step[:-1] = np.column_stack([inner.toarray(), period.exits.sum(axis=1) / rate])
+    powers = [np.eye(size)]
+    for _ in range(_TERMS - 1):
+        powers.append(powers[-1] @ step)
+    found = np.tensordot(poisson(rate * times * 0.5**squarings, range(_TERMS)), powers, 1)
+    for done in range(squarings.max()):
+        squares = np.linalg.matrix_power(found[squarings > done], 2)
+        squares[squares < 1e-100] = 0
+        found[squarings > done] = squares / squares.sum(axis=2, keepdims=True)
+    return floats(found[:, :-1, :-1])

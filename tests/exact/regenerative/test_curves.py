@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from numpy.polynomial import Chebyshev, legendre
-from scipy import linalg, special, stats
+from scipy import linalg, signal, special, stats
 
 import consim
 from consim.exact.regenerative.fourier import Frequencies
@@ -53,7 +53,12 @@ def alternating(shape, scale, delay, time):
     [
         (1, 2, 1, [0.01, 0.9999, 1, 1 + 1e-6, 1.0001, 1.01, 2, 2.5, 3, 10, 1000]),
         (1, 2, math.pi / 3, np.linspace(0.2, 10, 50).tolist()),
-        (0.5, 2, 1, [1e-9, 0.5, 1, 1.2, 2]),  # The curve rises like a square root after each repair.
+        (
+            0.5,
+            2,
+            1,
+            [1e-9, 0.5, 1, 1.2, 2],
+        ),  # The curve rises like a square root after each repair.
         (1, 1000, 0.01, [0.01, 0.02, 1, 1e4, 1e6]),
         (2.5, 1, 100, [99, 100, 102.5, 205, 1000]),
         (10000.5, 0.01, 0.5, [100, 1000, 1e4]),  # It still oscillates after a hundred cycles.
@@ -134,7 +139,7 @@ def test_a_fixed_repair_that_runs_on(rates, down_from, times):
 
 
 def general_and_markov(build, **options):
-    """Solve with an Erlang law, and with a gamma law so close to it that only the method differs."""
+    """Solve with an Erlang law, and with a gamma law so close that only the method differs."""
     general, markov = (
         consim.solve(build(gamma(shape, 1 / 3)), **options) for shape in (3 + 1e-13, 3)
     )
@@ -216,15 +221,15 @@ def test_many_discrete_values_against_their_convolutions(digits, time):
     laws = [{"law": "empirical", "values": values.tolist()} for values in (ups, downs)]
     cells = round(time / step) + 1
     stays = [np.bincount(np.rint(values / step).astype(int)) / 300 for values in (ups, downs)]
-    entries, truth = np.eye(1, cells)[0], 1.0
+    entries, truth = np.ones(1), 1.0
     for count in range(40):
-        spectra = (np.fft.rfft(each, 2 * cells) for each in (entries, stays[count % 2]))
-        entries = np.fft.irfft(math.prod(spectra))[:cells]
+        entries = signal.fftconvolve(entries, stays[count % 2])[:cells]
         truth -= (-1) ** count * entries.sum()
     model = diagram("a", ("ab", laws[0]), ("ba", laws[1]))
     holds(consim.solve(model, times=time, measures="availability")[0], truth)
 
 
+@long
 def test_a_time_that_cannot_be_resolved_gets_no_number():
     model = diagram("a", ("ab", fixed(1e6)), ("ba", exponential(1e3)))
     with pytest.warns(consim.ConsimWarning, match="No exact value for availability"):
