@@ -26,7 +26,7 @@ class Smoothness:
     def __init__(self, equations: Equations, surrogate: Surrogate, end: float) -> None:
         graph, self._surrogate = equations.graph, surrogate
         races = [timed.period.race for timed in equations.timed]
-        breaks = np.unique(np.hstack([race.breaks() for race in races]))
+        breaks = np.unique(np.hstack([[], *(race.breaks() for race in races)]))
         self._kinks = _sums(breaks[(breaks > 0) & (breaks < end)], end)
         #: This is the rate at which each state is left for a new period, other than by a clock.
         self._renewal = np.bincount(graph.source, graph.rate * ~graph.runs_on, graph.size)
