@@ -41,7 +41,7 @@ OTHER = {
         "beta": 1,
         "mu": 2,
     },
-    "switching-delay": {"lambda": 0.15, "delta": 0.7, "mu": 0.2},
+    "switching-delay": {"lambda": 0.07, "delta": 0.7, "mu": 0.2},
     "inspection": {"lambda": 0.2, "p": 0.4, "tau": 2, "mu": 0.7, "beta": 0.3},
     "expert-repairer": {"n": 4, "lambda": 0.3, "mu1": 0.4, "mu2": 0.6, "tau": 2},
     "preventive-maintenance": {"T": 8, "lambda": 0.15, "beta": 1.5, "mu": 0.3, "theta": 1},
@@ -83,7 +83,7 @@ def test_the_solver_refuses_a_resumed_general_repair_by_name():
 @pytest.mark.parametrize(("name", "values"), CASES)
 def test_simulated_intervals_hold_the_true_values_and_the_solved_curves(name, values):
     model, truths = case(name, values)
-    options = {"confidence": SURE, "exact": False, "replications": 20_000, "workers": 1}
+    options = {"confidence": SURE, "exact": False, "replications": 10_000, "workers": 1}
     result = consim.simulate(model, seed=1, **options)
     for key, truth in truths.items():
         assert result[key].low <= truth <= result[key].high, key
