@@ -188,7 +188,7 @@ def inspection(p):
 
 
 def expert_repairer(p):
-    ordinary, tau = _gamma(2, 1 / p["mu1"]), p["tau"]
+    ordinary, tau = _weibull(1 / p["mu1"]), p["tau"]
 
     def stays(generator):
         handed_over = ordinary.sf(tau) * expm(generator * tau)
