@@ -9,7 +9,7 @@ import platform
 import sys
 from importlib.metadata import version
 
-from benchmarks import commands, rare, release, simulators, structures
+from benchmarks import commands, diagrams, rare, release, simulators, structures
 
 BENCHMARKS = {
     "cimba": simulators.against_cimba,
@@ -21,6 +21,8 @@ BENCHMARKS = {
     "pipelines": rare.pipelines,
     "release": release.against_release,
     "structures": structures.large,
+    "rules": diagrams.loading,
+    "curves": diagrams.curves,
     "storm": commands.against_storm,
     "memory": commands.memory,
     "start": commands.start,

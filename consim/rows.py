@@ -449,3 +449,8 @@ def by_claim(verdicts: Iterable[Verdict]) -> list[list[Verdict]]:
 def up_by_state(arrows: Iterable[Arrow]) -> dict[str, bool]:
     """Tell for each state that the transitions touch whether the system works in it."""
     return {state: up for a in arrows for state, up in ((a.from_, a.from_up), (a.to, a.to_up))}
+
+
+def is_inverted(method: str, time: float | None) -> bool:
+    """Tell whether a solved value comes from inverting a transform, and so has fewer digits."""
+    return time is not None and method in ("semi-markov", "embedded")

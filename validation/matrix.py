@@ -213,7 +213,43 @@ def _diagrams() -> dict[str, Table]:
         {"from": "down", "to": "new", "time": LAWS["lognormal"]},
     ]
     diagram = {"initial": "new", "up": ["new", "worn"], "transitions": transitions}
-    return {"diagram": {"diagram": diagram | {"rewards": {"worn": {"worn": 1}}}}}
+    return {"diagram": {"diagram": diagram | {"rewards": {"worn": {"worn": 1}}}}} | _clocks()
+
+
+def _clocks() -> dict[str, Table]:
+    standby = {
+        "initial": {"S0": 0.8, "S1": 0.2},
+        "up": ["S0", "S1"],
+        "clocks": {"repair": {"time": fixed(1)}},
+        "transitions": [
+            {"from": "S0", "to": {"S1": 0.9, "S2": 0.1}, "rate": "lambda"},
+            {"from": "S1", "to": "S2", "rate": "lambda"},
+            {"from": "S1", "to": "S0", "clock": "repair", "count": "repairs"},
+            {"from": "S2", "to": "S1", "clock": "repair", "count": "repairs"},
+        ],
+    }
+
+    def rules(repair: Table, upset: Table) -> Table:
+        events = {
+            "failure": {"when": "j < 3", "rate": "(3 - j) * lambda", "set": {"j": "j + 1"}},
+            "repair": {"when": "j and not away", "set": {"j": "j - 1"}} | repair,
+            "upset": {"when": "j and not away", "rate": 0.5} | upset,
+            "return": {"when": "away", "rate": 2, "set": {"away": 0}},
+        }
+        return {"diagram": {"variables": {"j": 0, "away": 0}, "up": "j < 2", "events": events}}
+
+    leaves = {"set": {"away": 1}}
+    return {
+        "running clock, with chances and counts": {
+            "diagram": standby,
+            "costs": {"revenue": 3, "count": {"repairs": 1}},
+        },
+        "rules with a law by state": rules({"time": LAWS["weibull"] | {"mean": "1 / j"}}, leaves),
+        "rules with a clock that restarts": rules(
+            {"time": LAWS["uniform"]}, {"restart": ["repair"], "set": {"j": "min(j + 1, 3)"}}
+        ),
+        "rules with a clock that resumes": rules({"time": LAWS["erlang"], "resume": True}, leaves),
+    }
 
 
 def models() -> dict[str, Model]:

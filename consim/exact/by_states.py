@@ -11,8 +11,9 @@ from consim.exact.budget import Budget, OutOfReach, TooSlow
 from consim.exact.markov.chain import Chain, rate_chain
 from consim.exact.markov.steady_state import SteadyState, steady_state
 from consim.exact.markov.transient import Curves, curves_with_errors
-from consim.exact.regenerative.curves import ERROR, regenerative_curves
+from consim.exact.regenerative.curves import regenerative_curves
 from consim.exact.regenerative.embedded import long_run
+from consim.exact.regenerative.series import ERROR
 from consim.exact.statespace.graph import Graph
 from consim.model import Model
 from consim.model.fields import Floats, floats
@@ -116,7 +117,8 @@ class ByStates:
     def _rates_at(self, final: bool, time: float) -> Floats:
         """Return the rates at a time, or refuse if any of them is too inaccurate."""
         (rates, _), (errors, _) = self._reading(final, time)
-        if np.any(errors > _ROUGHEST * abs(rates)):
+        is_markov = _method(self._once(self._graph, final)) == "markov"
+        if is_markov and np.any(errors > _ROUGHEST * abs(rates)):
             raise self._with_size(final, _TOO_ROUGH)
         return floats(rates)
 

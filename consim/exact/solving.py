@@ -40,7 +40,7 @@ def solve(
 
     Each measure is found by the first method that covers the model. If the positions are
     independent, their own probabilities are combined by the structure function. Otherwise the
-    states are listed and solved as a Markov, semi-Markov or embedded chain.
+    states are listed and solved as a Markov chain or a Markov regenerative process.
 
     `measures`, `times` and `horizon` default to those in `model.run`, which is the scenario's
     `[run]` table.

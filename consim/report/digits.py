@@ -65,7 +65,9 @@ def solved(row: Estimate) -> str:
     """Write a solved value to ten digits, or to as many as the solver's error leaves."""
     if row.value is None or row.low is None or row.high is None or not row.low < row.high:
         return plain(row.value) or "-"
-    error = (row.high - row.low) / 2
+    error = max(row.high - row.value, row.value - row.low)
+    if row.low == 0:  # The value cannot be told from 0.
+        return f"< {_limit(row.high, ROUND_CEILING)}"
     if error < 1e-9 * abs(row.value):
         return plain(row.value)
     return _to_place(row.value, math.ceil(math.log10(error) - 0.01), 0, ROUND_HALF_EVEN)

@@ -8,6 +8,7 @@ from consim.rows import (
     Estimate,
     Finding,
     PlainTable,
+    is_inverted,
 )
 
 _NOT_FROM_SOLVER = ("simulation", "structure", "none")
@@ -113,12 +114,11 @@ def _percent(share: float | None) -> str:
 def _near_one(row: Finding) -> tuple[str, str] | None:
     """Write a solved probability that is close to 1 with extra digits, or return None.
 
-    The solver's probabilities are as precise near 1 as a float allows, except those that the
-    semi-Markov method computes on a grid of times.
+    The solver's probabilities are as precise near 1 as a float allows, except those that come
+    from inverting a transform.
     """
     digits = significant(row.value, 10)
-    on_time_grid = row.method == "semi-markov" and row.time is not None
-    if digits == 10 or on_time_grid or row.method in _NOT_FROM_SOLVER:
+    if digits == 10 or is_inverted(row.method, row.time) or row.method in _NOT_FROM_SOLVER:
         return None
     return (plain(row.value, digits), "") if row.measure.endswith("ability") else None
 

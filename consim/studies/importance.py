@@ -11,7 +11,7 @@ from consim.estimate.intervals import Interval
 from consim.exact.answers import ACCURACY
 from consim.exact.budget import OutOfReach
 from consim.exact.importance import ExactImportance
-from consim.exact.regenerative.curves import ERROR
+from consim.exact.regenerative.series import ERROR
 from consim.execution.cores import usable_cores
 from consim.execution.workers import MAX_WORKERS
 from consim.model import Model, Run
@@ -21,6 +21,7 @@ from consim.model.numbering import group_numbers
 from consim.progress import Progress
 from consim.report.remedies import with_rare_as_command
 from consim.results import Study
+from consim.rows import is_inverted
 from consim.studies.evaluating import Evaluator, Options, finding, refuse_options
 
 IMPORTANCE = features.Method("importance", features.CORE | features.PROCESSES)
@@ -148,7 +149,7 @@ def _exact(
         except OutOfReach as refusal:
             evaluator.fall_back(refusal)
             continue
-        error = ERROR if method == "semi-markov" and request.time is not None else 0.0
+        error = ERROR if is_inverted(method, request.time) else 0.0
         found[request] = [
             Interval(x, x * (1 - ACCURACY) - error, x * (1 + ACCURACY) + error, method=method)
             for x in values

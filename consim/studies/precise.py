@@ -21,6 +21,7 @@ from consim.exact.statespace.exploration import graph_of
 from consim.model import Costs, Model
 from consim.model.measures import STATE, MeasureRequest
 from consim.model.readings import DOWN_TIME
+from consim.rows import is_inverted
 
 COMPLEMENTS = {"reliability": "unreliability", "steady_availability": "steady_unavailability"}
 _OPPOSITES = COMPLEMENTS | {other: measure for measure, other in COMPLEMENTS.items()}
@@ -110,13 +111,13 @@ def precise_answers(
     found = {r: Precise.of(a) for r, a in answers.items() if isinstance(a, Answer)}
     finite = {r: each for r, each in found.items() if math.isfinite(each.value)}
     found |= _from_complements(finite)
-    # The semi-Markov method's time grid leaves an absolute error, which a complement shares.
-    fine = {r: p for r, p in finite.items() if r.time is None or p.answer.method != "semi-markov"}
+    # An inverted transform has an error of its own, which the refinements would not pass on.
+    fine = {r: p for r, p in finite.items() if not is_inverted(p.answer.method, r.time)}
     for refine in (_from_down_time, _from_losses, _from_unavailability):
         with suppress(OutOfReach):
             found |= refine(model, fine, budget, lumped)
     for request in (request for request in finite if request.time == 0):
-        found[request] = found[request]._replace(error=0.0)  # Time 0 needs no grid.
+        found[request] = found[request]._replace(error=0.0)  # Time 0 needs no inversion.
     return {r: a if isinstance(a, OutOfReach) else found[r] for r, a in answers.items()}
 
 

@@ -1,8 +1,4 @@
-"""The curves of a Markov regenerative process, by inverting their Laplace transforms.
-
-The jumps are taken out first and added back exactly. The rest is continuous, and its series gets
-twice as many terms until it has converged.
-"""
+"""The curves of a Markov regenerative process, by inverting their Laplace transforms."""
 
 import math
 
@@ -12,25 +8,14 @@ from consim.exact.budget import Budget, OutOfReach
 from consim.exact.markov.chain import Chain
 from consim.exact.markov.transient import Curves, curves_with_errors
 from consim.exact.regenerative import inversion
-from consim.exact.regenerative.durations import TAIL
-from consim.exact.regenerative.equations import MAX_FLOATS, TASK, Equations
-from consim.exact.regenerative.fourier import Complexes, Frequencies
-from consim.exact.regenerative.jumps import SAME_INSTANT, jumps_until
+from consim.exact.regenerative.equations import Equations
 from consim.exact.regenerative.periods import Period, periods
 from consim.exact.regenerative.projection import MAX_UNPROJECTED, Solver
-from consim.exact.regenerative.smoothness import Smoothness
-from consim.exact.statespace.graph import Array, Graph
-from consim.model.fields import Floats, floats
-from consim.model.readings import FAILURES, TOTALS
+from consim.exact.regenerative.series import BEYOND, Series
+from consim.exact.statespace.graph import Graph
+from consim.model.fields import Floats
 
-#: A value with a larger error is not given. It is absolute for a probability and a count below 1.
-#: For a total it is relative to the larger of the total and the time times the largest rate.
-ERROR = 1e-6
-_SAFETY = 10  # The error that is stated is this many times the estimate.
-_FEWEST_TERMS, _MOST_TERMS = 256, 2**22
-_QUICK_TERMS = 2**13  # Up to here, a small value is pursued to ERROR of its own size.
 _RANGE = 8  # One series serves the times from its last one down to this many times less.
-_BEYOND = 1.25  # The function must be right up to this many times the last time.
 
 
 def regenerative_curves(
@@ -54,7 +39,7 @@ def regenerative_curves(
             try:
                 if not (solver and _serves(solver, last)):
                     solver = _solver(graph, chain, found, last, budget)
-                series = _Series(solver, times[own], budget)
+                series = Series(solver, times[own], budget)
                 series.converge()
             except OutOfReach as refusal:
                 refusals.append(refusal)
@@ -70,7 +55,7 @@ def _solver(graph: Graph, chain: Chain, found: list[Period], last: float, budget
     """Set up the equations for times up to `last`."""
     # A law is cut off at the horizon. That is cheaper early, but blurs very small values.
     is_small = sum(len(period.states) for period in found) <= MAX_UNPROJECTED
-    horizon = last * (inversion.PERIOD / 2 if is_small else _BEYOND) or 1e-100
+    horizon = last * (inversion.PERIOD / 2 if is_small else BEYOND) or 1e-100
     return Solver(Equations(graph, chain, found, horizon, budget), budget)
 
 
@@ -78,136 +63,3 @@ def _serves(solver: Solver, last: float) -> bool:
     """Tell whether it pays to keep a solver with its subspace for times up to an earlier one."""
     longest = max(timed.durations.end for timed in solver.equations.timed)
     return solver.is_projected and longest < 2 * _RANGE * last
-
-
-class _Series:
-    """The Fourier series for one range of times."""
-
-    def __init__(self, solver: Solver, times: Floats, budget: Budget) -> None:
-        self._solver, self._times, self._budget, last = solver, times, budget, float(times[-1])
-        self._period, equations = inversion.PERIOD * last, solver.equations
-        graph, chain = equations.graph, equations.chain
-        self._jumps = jumps_until(equations, times[0], _BEYOND * last, budget)
-        self._exact = self._jumps.at(times)
-        self._values, self._errors = np.zeros_like(self._exact), np.full_like(self._exact, math.inf)
-
-        # The rate of a count has impulses, and no measure needs the total time in a state.
-        columns = np.arange(chain.rewards.shape[1])
-        counted = [
-            impulses.indices for timed in equations.timed for impulses in timed.period.impulses
-        ]
-        self._is_count = np.isin(columns, np.concatenate([[FAILURES], *counted]))
-        self._is_wanted = np.stack([~self._is_count, columns < TOTALS + graph.totals.shape[1]])
-        self._is_signed = chain.rewards.min(axis=0).toarray().ravel() < 0
-        self._largest_rate = floats(abs(chain.rewards).max(axis=0).toarray()).ravel()
-
-    def converge(self) -> None:
-        """Add terms until all values are good enough, or raise the reason why they are not."""
-        last, budget = float(self._times[-1]), self._budget
-        if not last:
-            self._errors[:] = 1e-13 * self._usual_size() * (len(self._jumps.times) > 1)
-            return
-        self._smoothness = Smoothness(
-            self._solver.equations, self._solver.surrogate, _BEYOND * last
-        )
-        if self._smoothness.is_flat and not self._jumps.left_out:
-            self._errors[:] = 1e-9 * self._usual_size()
-            return
-        damping = -math.log(inversion.ALIASING) / self._period
-        transforms = np.zeros((0, len(self._is_count)), dtype=np.complex128)
-        terms, unfinished = _FEWEST_TERMS, np.ones(len(self._times), dtype=np.bool_)
-        while inversion.MIDDLE.reach(2 * np.pi * terms / self._period) > self._times[0]:
-            terms += _FEWEST_TERMS
-        while terms <= _MOST_TERMS and 6 * terms * len(self._is_count) < 2 * MAX_FLOATS:
-            further = Frequencies(damping, self._period, range(len(transforms), terms))
-            rewards = self._solver.rewards(further)
-            if not len(transforms):
-                self._mean_rate = damping * abs(rewards[0])
-            transforms = np.vstack([transforms, rewards - self._jumps.transform(further, budget)])
-            self._improve(transforms, further._replace(numbers=range(terms)), unfinished)
-            size = self._usual_size()
-            if terms < _QUICK_TERMS:
-                size = np.minimum(size, self._own_size() + 2 * self._floor() / ERROR)
-            unfinished = np.asarray((self._errors > ERROR * size).any(axis=(0, 2)))
-            if terms > _QUICK_TERMS:  # Early times need fewer terms in a series of their own.
-                unfinished &= self._times >= last / 2
-            if not unfinished.any():
-                return
-            if np.any(self._floor() > ERROR * self._usual_size()):
-                raise OutOfReach(f"by time {last:g}, rounding has spoilt the curves.")
-            terms += terms if terms < _QUICK_TERMS else terms // 2
-        problem = f"the curves did not converge to {ERROR:g} by time {last:.10g}"
-        raise OutOfReach(f"{problem}, since some changes are too quick for that span.")
-
-    def result(self) -> tuple[Floats, Floats]:
-        """Return the values and their errors, which are infinite where they are too large."""
-        values = (self._exact + self._values) * self._is_wanted[:, None]
-        values = np.where(self._is_signed, values, np.maximum(values, 0))
-        errors = np.where(self._errors <= ERROR * self._usual_size(), self._errors, math.inf)
-        return values, errors
-
-    def _improve(self, transforms: Complexes, frequencies: Frequencies, rows: Array) -> None:
-        """Sum the series at the marked times, and keep each value that has the smaller error."""
-        highest, smoothness = frequencies.angular[-1], self._smoothness
-        earliest = max(
-            smoothness.earliest_trusted(highest), smoothness.earliest_off_lattice(highest)
-        )
-        rows = rows & (self._times >= earliest)
-        totals = transforms[:, self._is_wanted[1]] / frequencies.s[:, None]
-        wanted = np.hstack([transforms[:, self._is_wanted[0]], totals])
-        for stencil, suited in smoothness.stencils(self._times, highest):
-            if len(own := np.flatnonzero(rows & suited)):
-                values, errors = self._inverted(wanted, frequencies, self._times[own], stencil)
-                errors = (
-                    _SAFETY * errors + self._floor()[:, own] + ERROR / 10 * self._own_size()[:, own]
-                )
-                better = errors < self._errors[:, own]
-                self._values[:, own] = np.where(better, values, self._values[:, own])
-                self._errors[:, own] = np.where(better, errors, self._errors[:, own])
-
-    def _inverted(
-        self, wanted: Complexes, frequencies: Frequencies, times: Floats, stencil: inversion.Stencil
-    ) -> tuple[Floats, Floats]:
-        """Return the rates and totals without their jumps, and estimates of their errors."""
-
-        def at(times: Floats) -> Floats:
-            self._budget.spend(len(wanted) * (600 + len(times) * (70 + wanted.shape[1])), TASK)
-            found = np.zeros((2, len(times), *self._is_wanted.shape))
-            found[:, :, self._is_wanted] = inversion.invert(wanted, frequencies, times, stencil)
-            return found.transpose(0, 2, 1, 3)
-
-        values, errors = at(times)
-        if self._jumps.left_out:
-            # The jumps that were left out act as noise, which one time alone may understate.
-            nearby = np.linspace(-1, 1, 8) * stencil.reach(frequencies.angular[-1]) / 4
-            errors = np.max([errors, *(at(times + shift)[1] / 2 for shift in nearby)], axis=0)
-        if self._jumps.left_out and (span := self._jumps.span):
-            # The jumps that were left out form steps, whose height a smooth curve has halfway.
-            halfway = at((np.floor(times * (1 + SAME_INSTANT) / span) + 0.5) * span)[0]
-            halfway[1] = np.where(self._is_count, halfway[1], values[1])
-            if self._smoothness.is_flat:
-                return halfway, errors
-            errors += abs(halfway - values) / _SAFETY
-        return values, errors
-
-    def _usual_size(self) -> Floats:
-        """Return the sizes to which ERROR refers, by time and column."""
-        totals = np.where(self._is_count, 1, self._times[:, None] * self._largest_rate)
-        sizes = np.stack([np.broadcast_to(self._largest_rate, totals.shape), totals])
-        return floats(np.maximum(sizes, abs(self._exact + self._values)))
-
-    def _own_size(self) -> Floats:
-        """Return the size of each value, or that of its whole curve if that is larger."""
-        sizes = self._mean_rate * np.stack([np.ones_like(self._times), self._times])[..., None]
-        return floats(np.maximum(sizes, abs(self._exact + self._values)) * self._is_wanted[:, None])
-
-    def _floor(self) -> Floats:
-        """Return the part of the error that more terms cannot remove."""
-        solver = self._solver
-        absolute = 10 * inversion.ALIASING + TAIL * solver.regenerations + self._jumps.left_out / 2
-        if solver.is_projected:
-            absolute += ERROR / 10
-        return floats(
-            absolute * self._usual_size() * self._is_wanted[:, None]
-            + solver.leak * self._own_size()
-        )

@@ -195,7 +195,9 @@ class _Expansion:
             if entry[0] not in running:
                 raise _NotRegenerative(f"{_GENERAL_LAW} is paused and resumed.", place)
             if not carried == _general(memory) == _general(after):
-                raise _NotRegenerative(f"{_GENERAL_LAW} overlaps with another such.", place)
+                raise _NotRegenerative(
+                    f"{_GENERAL_LAW} overlaps with that of another such law.", place
+                )
         return self._node(state, after), bool(carried)
 
     def _has_exit(self, state: int) -> bool:
