@@ -94,6 +94,9 @@ class Event:
         The crew that does the repair or takes the vacation.
     system_up : bool
         Whether the system works after the event.
+    cause : str or None
+        What made a transition happen: the name of the event of rules. For a written transition it
+        is the name of its `count`, or else that of its `clock`.
 
     Examples
     --------
@@ -111,6 +114,7 @@ class Event:
     position: int | None
     crew: str | None
     system_up: bool
+    cause: str | None = None
 
 
 @dataclass(frozen=True)

@@ -58,8 +58,9 @@ class EventKind(IntEnum):
 
 
 #: One entry of an event log. Sorting a log puts it in the order of the history. `step` counts the
-#: instants. `subject` is the number of a state, shock or crew, or that of a component in
-#: `model/numbering.py`.
+#: instants. `subject` is the number of a shock or crew, or that of a component in
+#: `model/numbering.py`. For a transition it is the number of the branch in the diagram's table. A
+#: start by chance counts as a further branch after those, with one for each state.
 ENTRY = np.dtype([("step", "i8"), ("kind", "i8"), ("subject", "i8"), ("time", "f8")])
 Log = NDArray[Any]
 

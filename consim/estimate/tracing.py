@@ -10,7 +10,7 @@ from consim.engines.contract import Ending, EventKind, Log
 from consim.errors import InputError, Message, checked, warn
 from consim.estimate.simulation import chosen_seed
 from consim.execution.engines import engine_kind
-from consim.model import Model
+from consim.model import Diagram, Model
 from consim.model.fields import NON_NEGATIVE, whole
 from consim.model.group import Equipment
 from consim.model.model import require_model
@@ -68,7 +68,8 @@ def trace(
         A table with a row for each event, in order. A row has the `time`, the kind of `event`,
         the `part` that it befalls with its `name` and `position`, the `crew` of a repair, and
         `system_up`, which changes at the rows "system_down" and "system_up", or at a transition.
-        If chance decides a diagram's initial state, the first row is a transition into it.
+        A transition's `cause` is the event of rules, or the `count` or else the `clock` of a
+        written one. If chance decides the initial state, the first row is a transition into it.
 
     Raises
     ------
@@ -131,8 +132,6 @@ def trace(
 def _events(model: Model, log: Log) -> list[Event]:
     """Translate an engine's sorted log into events with names in place of numbers."""
     groups, shocks = group_numbers(model), list(model.shocks)
-    states = list(model.diagram.states()) if model.diagram else []
-    up_states = set(model.diagram.up if model.diagram else ())
     events, up = [], True
     for _, code, subject, time in log.tolist():
         kind = EventKind(code)
@@ -144,8 +143,9 @@ def _events(model: Model, log: Log) -> list[Event]:
             crew_name = list(model.crews)[subject]
             events.append(Event(time, word, "crew", crew_name, None, crew_name, up))
         elif kind == EventKind.TRANSITION:
-            up = states[subject] in up_states
-            events.append(Event(time, word, "state", states[subject], None, None, up))
+            assert model.diagram is not None
+            events.append(_transition(model.diagram, subject, time))
+            up = events[-1].system_up
         elif kind in (EventKind.SHOCK, EventKind.RESTORE_START):
             events.append(Event(time, word, "shock", shocks[subject], None, None, up))
         else:
@@ -155,6 +155,19 @@ def _events(model: Model, log: Log) -> list[Event]:
             part = "unit" if equipment is numbers.group else "support"
             events.append(Event(time, word, part, numbers.name, position + 1, crew, up))
     return events
+
+
+def _transition(diagram: Diagram, branch: int, time: float) -> Event:
+    """Return the event in which a branch is taken, or in which chance decides the start."""
+    table = diagram.table
+    if branch >= len(table.target):
+        state, cause = branch - len(table.target), None
+    else:
+        state, number = table.target[branch], table.origin[branch]
+        counter, clock = table.counter[number], table.triggers[table.trigger[number]].clock
+        cause = table.counters[counter] if counter >= 0 else clock or None
+    up = bool(diagram.is_up[state])
+    return Event(time, "transition", "state", table.states[state], None, None, up, cause)
 
 
 def _locate(group: GroupNumbers, component: int) -> tuple[Equipment, int]:

@@ -64,7 +64,8 @@ def sheet(table: PlainTable[Any]) -> Sheet:
         return Sheet(title.strip(), ["measure", "formula", "value"], cells, {2}, [])
     cells = [_event(event) for event in table]
     footer = [f"Replication {table.run['replication']}, {_origin(table)}."]
-    return Sheet(title.strip(), [time, "event", "of", "crew", "system"], cells, {0}, footer)
+    header = [time, "event", "cause", "of", "crew", "system"]
+    return Sheet(title.strip(), header, cells, {0}, footer)
 
 
 def _estimates(result: PlainTable[Estimate], title: str, time: str) -> Sheet:
@@ -224,7 +225,8 @@ def _event(event: Event) -> list[str]:
     if event.position is not None:
         whose += f" {event.position}" + (" support" if event.part == "support" else "")
     state = "up" if event.system_up else "down"
-    return [plain(event.time, 8), event.event.replace("_", " "), whose, event.crew or "", state]
+    kind = event.event.replace("_", " ")
+    return [plain(event.time, 8), kind, event.cause or "", whose, event.crew or "", state]
 
 
 def _origin(table: PlainTable[Any]) -> str:

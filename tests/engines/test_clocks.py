@@ -1,8 +1,13 @@
 """Histories of diagrams with fixed times, which can be worked out by hand."""
 
+import csv
+import json
+import pickle
+
 import pytest
 
 import consim
+from consim.report.data import as_csv
 from tests.arrows import COUNTED, diagram
 from tests.cases import exponential, fixed
 
@@ -101,3 +106,29 @@ def test_a_trace_shows_where_chance_lets_it_start(engine):
     ]
     found = {tuple((row.time, row.event, row.name) for row in each) for each in traces}
     assert found == {((0, "transition", "a"),), ((0, "transition", "b"), (0, "system_down", None))}
+
+
+def test_a_trace_names_the_count_or_else_the_clock(engine):
+    arrows = [
+        ("d", "a", "x"),
+        ("a", {"d": 0, "b": 1}, "x", COUNTED),
+        ("b", "c", "x"),
+        ("c", "e", fixed(1)),
+    ]
+    trace = consim.trace(diagram("abcde", *arrows, x=fixed(1)), until=9, engine=engine)
+    assert [(row.name, row.cause) for row in trace] == [("b", "n"), ("c", "x"), ("e", None)]
+
+
+def test_every_form_of_a_trace_tells_apart_events_with_the_same_effect(engine):
+    events = {"tick": {"time": fixed(2)}, "tock": {"time": fixed(3)}}
+    model = consim.load({"diagram": {"variables": {"a": 0}, "up": "a == 0", "events": events}})
+    trace, causes = consim.trace(model, until=5, engine=engine), ["tick", "tock", "tick"]
+    assert [word for word in str(trace).split() if word in events] == causes
+    assert [row["cause"] for row in json.loads(trace.to_json())["events"]] == causes
+    assert [row["cause"] for row in csv.DictReader(as_csv(trace).splitlines())] == causes
+
+
+def test_an_event_that_was_stored_without_a_cause_opens():
+    event = consim.Event(1.0, "transition", "state", "b", None, None, True)
+    del vars(event)["cause"]
+    assert pickle.loads(pickle.dumps(event)).cause is None

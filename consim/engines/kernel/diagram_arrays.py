@@ -23,7 +23,8 @@ EXIT = record(
 )
 #: A choice among states, which is made with this random stream if it has several branches.
 CHOICE = record(stream="i4", branches="i4", branches_end="i4")
-BRANCH = record(target="i8", chance="f8")
+#: A branch, with the number under which it is logged.
+BRANCH = record(target="i4", number="i4", chance="f8")
 #: A named clock.
 CLOCK = record(
     resumes="?",
@@ -106,7 +107,8 @@ def _choices(diagram: Diagram, catalog: Catalog) -> tuple[Array, Array]:
     """Return the choices of the transitions and of the initial state, and all their branches."""
     table, states = diagram.table, np.arange(len(diagram.start))
     chances = np.append(table.chance, diagram.start)
-    branches = records(BRANCH, target=np.append(table.target, states), chance=chances)
+    targets = np.append(table.target, states)
+    branches = records(BRANCH, target=targets, number=np.arange(len(targets)), chance=chances)
     owners = np.append(table.origin, np.full(len(states), len(table)))
     first = np.searchsorted(owners[chances > 0], np.arange(len(table) + 2))
     choices = records(

@@ -69,9 +69,10 @@ def _begin(walk: Any, replication: int, state: int) -> int:
         walk.clocks[clock].left = _DROPPED
     if state == NONE:
         choice = walk.choices[len(walk.choices) - 1]
-        state = _choose(walk, replication, choice)
+        branch = _choose(walk, replication, choice)
         if choice.branches_end - choice.branches > 1:
-            _record(walk, state)
+            _record(walk, branch)
+        state = int(walk.branches[branch].target)
     return state
 
 
@@ -123,21 +124,21 @@ def _leave(walk: Any, replication: int, state: int, stay: float) -> int:
     _add_rewards(walk, state, due, walk.totals, 0)
     system.now = due
     system.step += 1
-    state = _choose(walk, replication, walk.choices[taken.choice])
-    _record(walk, state)
-    return state
+    branch = _choose(walk, replication, walk.choices[taken.choice])
+    _record(walk, branch)
+    return int(walk.branches[branch].target)
 
 
 @inlined
 def _choose(walk: Any, replication: int, choice: Record) -> int:
-    """Return the target of one of the choice's branches, by their chances."""
+    """Choose one of the choice's branches by their chances, and return its index."""
     branch, last = int(choice.branches), choice.branches_end - 1
     if branch < last:
         rest = _draw(walk, replication, choice.stream) - walk.branches[branch].chance
         while rest >= 0 and branch < last:
             branch += 1
             rest -= walk.branches[branch].chance
-    return int(walk.branches[branch].target)
+    return branch
 
 
 @inlined
@@ -150,10 +151,10 @@ def _draw(walk: Any, replication: int, stream: int) -> float:
 
 
 @inlined
-def _record(walk: Any, state: int) -> None:
-    """Count the move into this state as an event, and log it."""
+def _record(walk: Any, branch: int) -> None:
+    """Count the move along this branch as an event, and log it."""
     walk.system[0].events += 1
-    log_event(walk, EventKind.TRANSITION, state)
+    log_event(walk, EventKind.TRANSITION, walk.branches[branch].number)
 
 
 @inlined

@@ -13,12 +13,20 @@ from consim.errors import KeyPath
 from consim.model import Diagram
 
 
+class Branch(NamedTuple):
+    """One target of a transition, or one of the initial states."""
+
+    number: int  #: It is logged under this number.
+    target: int
+    chance: float
+
+
 class Exit(NamedTuple):
     """A transition, as it is seen from the state that it leaves."""
 
     stream: tuple[KeyPath, int]  #: Its time is drawn from the law at this place, in this variant.
     clock: str | None  #: This is the named clock that it waits for.
-    targets: list[tuple[int, float]]  #: These are states with their chances.
+    branches: list[Branch]
     restart: tuple[str, ...]
     counter: str | None  #: It is counted under this name.
 
@@ -28,7 +36,10 @@ class Walk:
 
     def __init__(self, diagram: Diagram) -> None:
         self.diagram = diagram
-        self.initial = [(int(s), float(diagram.start[s])) for s in np.flatnonzero(diagram.start)]
+        self.initial = [
+            Branch(len(diagram.table.target) + state, state, float(diagram.start[state]))
+            for state in np.flatnonzero(diagram.start).tolist()
+        ]
         self.resuming = {name for name, clock in diagram.clocks.items() if clock.resume}
         #: For each total, the rate at which it grows in each state.
         self.rates = {f"reward:{name}": rates for name, rates in diagram.reward_rates.items()}
@@ -40,9 +51,9 @@ class Walk:
         """Go from this state, or as `initial` says, to the next, and so on. This is the process."""
         timeline, timer = world.timeline, world.timer(("diagram",))
         if state is None:
-            state = _choose(world, "initial", self.initial)
+            number, state, _ = _choose(world, "initial", self.initial)
             if len(self.initial) > 1:
-                world.record(EventKind.TRANSITION, state)
+                world.record(EventKind.TRANSITION, number)
         left: dict[str, float] = {}  # This is the time left on each clock that runs or is paused.
         while True:
             world.set_up(bool(self.diagram.is_up[state]))
@@ -72,21 +83,21 @@ class Walk:
                 del left[name]
             if taken.counter is not None:
                 world.totals[f"count:{taken.counter}"].add(1)
-            state = _choose(world, "to", taken.targets)
-            world.record(EventKind.TRANSITION, state)
+            number, state, _ = _choose(world, "to", taken.branches)
+            world.record(EventKind.TRANSITION, number)
 
     def _exits(self, state: int) -> list[Exit]:
         """List the transitions that leave the state, in the order of the file."""
         table, exits = self.diagram.table, []
         for number in np.flatnonzero(table.source == state):
             trigger, counter = table.triggers[table.trigger[number]], table.counter[number]
-            branches = range(*np.searchsorted(table.origin, [number, number + 1]))
-            targets = [(int(table.target[b]), float(table.chance[b])) for b in branches]
+            own = range(*np.searchsorted(table.origin, [number, number + 1]))
+            branches = [Branch(b, int(table.target[b]), float(table.chance[b])) for b in own]
             exits.append(
                 Exit(
                     stream=(trigger.place, int(table.variant[number])),
                     clock=trigger.clock if trigger.kind == "clock" else None,
-                    targets=[(target, chance) for target, chance in targets if chance > 0],
+                    branches=[branch for branch in branches if branch.chance > 0],
                     restart=table.restart_lists[table.restart[number]],
                     counter=table.counters[counter] if counter >= 0 else None,
                 )
@@ -94,12 +105,12 @@ class Walk:
         return exits
 
 
-def _choose(world: World, key: str, states: list[tuple[int, float]]) -> int:
-    """Choose one of the states by its chance, with the random stream of `initial` or `to`."""
-    if len(states) > 1:
+def _choose(world: World, key: str, branches: list[Branch]) -> Branch:
+    """Choose one of the branches by its chance, with the random stream of `initial` or `to`."""
+    if len(branches) > 1:
         rest = world.draw(("diagram", key))
-        for state, chance in states:
-            rest -= chance
+        for branch in branches:
+            rest -= branch.chance
             if rest < 0:
-                return state
-    return states[-1][0]
+                return branch
+    return branches[-1]
