@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from consim.analysis.running_clocks import ageing_clocks, prospects
+from consim.analysis.running_clocks import ageing_clocks, mean_lives
 from consim.analysis.state_classes import classify_states
 from consim.errors import Message, dotted
 from consim.model import Diagram, Model
@@ -143,7 +143,7 @@ def _long_lives(diagram: Diagram) -> list[tuple[Course, float]]:
 
 def _long_life(diagram: Diagram, course: Course, rate: float) -> float:
     """Return a long time from drawing a clock that fires at this rate, until it is dropped."""
-    lives = prospects(diagram, course, rate).life[course.runs & classify_states(diagram).reached]
+    lives = mean_lives(diagram, course, rate)[course.runs & classify_states(diagram).reached]
     return float(np.log(100) * lives.max(initial=0))
 
 

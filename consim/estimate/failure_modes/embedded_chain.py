@@ -3,8 +3,8 @@
 The relative value of a state is how much more than usual a history goes on to add up from there.
 These values solve the Poisson equation of the embedded chain.
 
-A clock that is carried into a state has no place in such a process. There it gets the constant rate
-with which it would fire, before it is dropped, as often as it does by its own law.
+A clock that is carried into a state has no place in such a process. There it gets a constant rate,
+which is its mean hazard in that state.
 """
 
 import math
@@ -15,13 +15,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from consim.analysis.running_clocks import ageing_clocks, prospects
+from consim.analysis.running_clocks import ageing_clocks
 from consim.analysis.state_classes import classify_states
-from consim.estimate.failure_modes.grid import Grid, histogram
+from consim.estimate.failure_modes.grid import Grid
+from consim.estimate.failure_modes.mean_hazards import mean_hazards
 from consim.model import Diagram
 from consim.model.fields import Floats, floats
 from consim.model.laws import Law
-from consim.model.races import Course, Mask
+from consim.model.races import Mask
 
 _TAILS = floats(0.5 ** np.arange(1, 50))
 _LOOK_AHEAD = 1e12  # In the long run, values are discounted over this many of the shortest stays.
@@ -78,10 +79,13 @@ class EmbeddedChain:
     def _races(self, taken: Mask) -> tuple[Floats, Floats]:
         """Return each transition's chance to win, and the survival function of each stay."""
         diagram, table = self.diagram, self.diagram.table
-        rates, has_law = table.rate.copy(), ~table.is_on("rate")
+        carried = np.zeros(len(table), dtype=np.bool_)
         for course in ageing_clocks(diagram):
-            carried = course.transitions & diagram.races.carried
-            rates[carried], has_law[carried] = self._equivalent_rates(course, carried), False
+            carried |= course.transitions & diagram.races.carried
+        rates = table.rate
+        if carried.any():
+            rates = np.where(carried, mean_hazards(diagram, self.grid, taken), rates)
+        has_law = ~table.is_on("rate") & ~carried
         order = np.flatnonzero(taken)[np.argsort(table.source[taken], kind="stable")]
         ends = np.searchsorted(table.source[order], np.arange(1, len(diagram.start)))
         law_of = cache(lambda trigger, variant: _variant(diagram.laws[trigger], variant))
@@ -93,22 +97,6 @@ class EmbeddedChain:
             wins[own], survival = outcome(laws, tuple(rates[own]))
             survivals.append(survival)
         return wins, np.hstack(survivals)
-
-    def _equivalent_rates(self, course: Course, carried: Mask) -> Floats:
-        """Return the constant rates that stand in for a clock on the transitions in `carried`."""
-        diagram, grid, table = self.diagram, self.grid, self.diagram.table
-        survival = grid.survival(course.law)
-        if grid.horizon == math.inf:  # A draw that never ends is a failure mode of its own.
-            survival = np.maximum(survival - course.law.never(), 0)
-        times, chances = histogram(grid.times, survival)
-        running = np.diff(grid.times, axis=0) * (survival[1:] + survival[:-1]) / 2
-        chances[0] += course.law.cdf(0.0)
-        typical = chances.sum() / max(running.sum(), float(times[0, 0]))
-        stops = ~diagram.is_up if self.until_failure else None
-        drop_rates = prospects(diagram, course, typical, stops).drop_rate[table.source[carried]]
-        kept, variants = np.exp(-times * drop_rates), table.variant[carried]
-        fired, ran = ((kept * each[:, variants]).sum(axis=0) for each in (chances, running))
-        return floats(fired / np.maximum(ran, times[0]))
 
 
 class Values(NamedTuple):

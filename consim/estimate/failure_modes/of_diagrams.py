@@ -86,8 +86,8 @@ class DiagramModes:
     def _as_rare_as_seen(self, rates: Floats, effects: dict[int, Floats]) -> Floats:
         """Lower the rates of the branches that race a carried clock, and that the run has not seen.
 
-        Their rates can be far too high, since a constant rate stands in for that clock. A branch
-        was not seen if it would add more than the run has in all. It is then expected twice.
+        Their rates can be far too high, since constant rates stand in for that clock's rivals. A
+        branch was not seen if it would add more than the run has in all. It is then expected twice.
         """
         races, exposure = self._diagram.races, self._exposure
         if exposure.until_failure:
