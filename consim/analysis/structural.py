@@ -35,6 +35,19 @@ def cannot_fail(model: Model) -> bool:
 
 
 @_abstaining
+def cannot_fail_twice(model: Model) -> bool:
+    """Tell whether the system is sure to fail once at most."""
+    if diagram := model.diagram:
+        table, races, is_up = diagram.table, diagram.races, diagram.is_up
+        possible = diagram.can_win[table.origin] & (table.chance > 0)
+        edges = races.branch_source[possible], table.target[possible]
+        recovered = races.spread(classify_states(diagram).reached & ~is_up, *edges) & is_up
+        return bool(is_up[races.spread(recovered, *edges)].all())
+    remedies = [each.law for each in model.clocks() if each.role in (Role.REPAIR, Role.RESTORE)]
+    return all(np.all(law.never() == 1) for law in remedies)
+
+
+@_abstaining
 def may_never_fail(model: Model) -> bool:
     """Tell whether a system of groups has a chance to stay up for ever, on its first lives."""
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from consim.analysis.structural import is_deterministic
 from consim.analysis.time_scales import ENOUGH, heavy_tail_warnings
 from consim.errors import Message
-from consim.estimate.experiment import Experiment, relative_width
+from consim.estimate.experiment import Experiment, is_empty_count, relative_width
 from consim.estimate.failure_modes import Unseen
 from consim.estimate.intervals import Interval, student
 from consim.estimate.rare import would_help
@@ -77,12 +77,19 @@ class Diagnostics:
 
     def _few_events(self) -> Iterator[Message]:
         """Warn of the counts that were asked for by name, and were seldom or never seen."""
+        if self._run.measures is None:
+            return
         seen = {r: answer.seen for r, answer in self._answers.items() if is_counted(r.measure)}
-        few = [request for request, count in seen.items() if count is not None and count < ENOUGH]
-        if few and self._run.measures is not None:
+        if none := [request for request, count in seen.items() if count == 0]:
             yield Message(
                 "few-events",
-                f"Few events or none were seen for {listed(few)}, so the estimate is rough. "
+                f"No event was seen for {listed(none)}, so the value may be exactly 0. "
+                "If you know that it is not, raise replications.",
+            )
+        if few := [request for request, count in seen.items() if count and count < ENOUGH]:
+            yield Message(
+                "few-events",
+                f"Few events were seen for {listed(few)}, so the estimate is rough. "
                 "Raise replications.",
             )
 
@@ -147,6 +154,7 @@ class Diagnostics:
     def _precision_not_reached(self, precision: float) -> Iterator[Message]:
         # An experiment that gave up has already said why, and what to do.
         tried = [request for request, each in self._experiment_of.items() if not each.gave_up]
+        tried = [r for r in tried if not is_empty_count(r, self._answers[r])]
         if wide := [r for r in tried if relative_width(self._answers[r]) > precision]:
             limit = "replications or max_events" if self._run.replications else "max_events"
             # Splitting is suggested only where failures are scarce.

@@ -286,7 +286,8 @@ class Experiment(ABC):
             default = self.replications
         if run.precision is None:
             return run.replications or max(default, self._needed_for_unseen_modes(default))
-        needs = [self.needed_for(request, run.precision) for request in self.requests]
+        sought = [r for r in self.requests if run.measures or not is_empty_count(r, self.answer(r))]
+        needs = [self.needed_for(request, run.precision) for request in sought]
         # A measure that is far out of reach gets the default effort, not the whole budget.
         needs = [need if need < 4 * self._affordable() else default for need in needs]
         least = min(default, self.least_before_stopping())
@@ -352,6 +353,14 @@ class Experiment(ABC):
                 self.setting.on_batch()
                 if self.finished:
                     break
+
+
+def is_empty_count(request: MeasureRequest, interval: Interval) -> bool:
+    """Tell whether this is a count of which no event was seen.
+
+    It may be exactly 0, as before a fixed time has passed. No run then gives a relative precision.
+    """
+    return is_counted(request.measure) and interval.seen == 0
 
 
 def relative_width(interval: Interval) -> float:

@@ -9,6 +9,9 @@ from typing import NamedTuple
 
 from scipy import special
 
+_FEW_DEVIATIONS = 30
+_ONLY_A_BOUND = "All histories agree, so the interval is only a bound."
+
 
 class Interval(NamedTuple):
     """An estimate and its confidence limits. What is not known is None, and `note` says why."""
@@ -47,7 +50,7 @@ def proportion(hits: int, count: int, alpha: float) -> Interval:
     low = special.betaincinv(hits, count - hits + 1, alpha / 2) if hits else 0.0
     high = special.betainccinv(hits + 1, count - hits, alpha / 2) if hits < count else 1.0
     error = math.sqrt(hits * (count - hits) / count) / count if rarer else None
-    note = "" if rarer else "All histories agree, so the interval is only a bound."
+    note = "" if rarer else _ONLY_A_BOUND
     seen = hits if hits == rarer else None
     return Interval(hits / count, float(low), float(high), error, note, seen, rarer / count)
 
@@ -87,19 +90,20 @@ def mean_count(
     """Return the interval of a mean count, which is honest where few histories differ.
 
     `squares` is the sum of the squared deviations, and `nonzero` histories have a count above 0.
-    The t interval is widened to the Poisson limit for as many deviations of 1 as would give that
-    sum. So it keeps a width if the count is the same in all histories.
+    If that sum is small, the spread is no guide to the error. The interval then allows for the
+    limit of as many deviations of 1 as would give that sum, so it keeps a width if there are none.
     """
     value, error = total / histories, math.sqrt(squares / histories / max(histories - 1, 1))
-    margin = (float(special.gammainccinv(squares + 1, alpha / 2)) - squares) / histories
-    low, high = value - margin, value + margin
+    any_event = interval = proportion(nonzero, histories, alpha)
     if total > nonzero:  # Events may come in bursts, so the histories that have any are the sample.
-        spread = positive_mean(value, error, min(histories - 1, nonzero), alpha)
-        low, high = min(low, spread.low or low), max(high, spread.high or high)
-    # The mean is at least the chance of a count above 0.
-    low = max(low, proportion(nonzero, histories, alpha).low or 0.0)
-    note = "" if squares else "All histories agree, so the interval is only a bound."
-    return Interval(value, low, high, error or None, note, seen=nonzero)
+        interval = positive_mean(value, error, min(histories - 1, nonzero), alpha)
+    low, high = (value if limit is None else limit for limit in (interval.low, interval.high))
+    if (deviations := round(squares)) < min(_FEW_DEVIATIONS, histories):
+        margin = (proportion(deviations, histories, alpha).high or 1) - deviations / histories
+        # The mean is at least the chance of a count above 0.
+        low, high = min(low, max(value - margin, any_event.low or 0.0)), max(high, value + margin)
+    note = "" if squares else _ONLY_A_BOUND
+    return Interval(value, low, high, interval.std_error, note, seen=nonzero)
 
 
 def share(part: float, rest: float, error: float, freedom: float, alpha: float) -> Interval:

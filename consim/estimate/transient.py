@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from consim.analysis.structural import is_deterministic
+from consim.analysis.structural import cannot_fail_twice, is_deterministic
 from consim.analysis.time_scales import ENOUGH
 from consim.engines.contract import Histories
 from consim.errors import Message
@@ -81,6 +81,7 @@ class Transient(Experiment):
         self._weights = profit_weights(setting.model)
         self._counts = count_columns(setting.model)
         self._deterministic = is_deterministic(setting.model)
+        self._fails_once_at_most = cannot_fail_twice(setting.model)
         self._tally: Tally | None = None
         self._why_no_estimate = "The run was stopped before a history was complete."
 
@@ -150,6 +151,13 @@ class Transient(Experiment):
         rates[:TOTALS], rates[list(self._counts.values())] = tallied[:TOTALS], tallied[_COUNTS::2]
         return Exposure(self._tally.count, time, rates)
 
+    def final_answer(self, request: MeasureRequest) -> Interval:
+        """Return the widened interval, which for a system that fails once at most ends at 1."""
+        interval = super().final_answer(request)
+        if request.measure == "failures" and self._fails_once_at_most and interval.high:
+            return interval._replace(high=min(interval.high, 1.0))
+        return interval
+
     def unseen(self, request: MeasureRequest) -> tuple[Unseen, Unseen]:
         """Return the unseen modes at the latest time, up to this one, that is analysed."""
         return super().unseen(request._replace(time=self._analysis_times[request.time or 0.0]))
@@ -166,17 +174,11 @@ class Transient(Experiment):
                 return unreliability
             case "reliability":
                 return unreliability.complement()
-            case "failures" if self._counts:  # It gets the interval that counting them would give.
-                total, squares = float(tally.total[FAILURES]), float(tally.squares[FAILURES])
-                interval = intervals.mean_count(total, squares, failed, count, alpha)
-                return interval._replace(seen=unreliability.seen)
-            case "failures" if tally.total[FAILURES] == failed:
+            case "failures" if self._fails_once_at_most:
                 return unreliability._replace(scale=None)
             case "failures":
-                failures = tally[FAILURES]
-                interval = intervals.positive_mean(
-                    failures.mean, failures.std_error, freedom, alpha
-                )
+                total, squares = float(tally.total[FAILURES]), float(tally.squares[FAILURES])
+                interval = intervals.mean_count(total, squares, failed, count, alpha)
                 return interval._replace(seen=unreliability.seen)
             case "profit":
                 plain = intervals.mean(

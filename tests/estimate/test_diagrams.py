@@ -81,6 +81,40 @@ def test_counts_that_are_certain_or_seldom_seen_get_intervals_and_no_warnings():
     assert "few-events" in codes(simulate(ODD_EVENTS, measures="frequency:seldom"))
 
 
+def test_no_longer_run_is_advised_for_a_count_that_may_be_exactly_0():
+    # A repair takes the time 1, so none has ended by then.
+    model = diagram("a", ("a", "b", 1), ("b", "a", "x", COUNTED), x=fixed(1))
+    options = {"times": 1, "precision": 0.1, "confidence": 0.95, "replications": None}
+    result = simulate(model, **options)
+    assert not result.warnings
+    assert result["count:n", 1].histories < 10_000
+    (warning,) = simulate(model, measures="count:n", max_events=10**5, **options).warnings
+    assert warning.code == "few-events" and "may be exactly 0" in warning
+
+
+@pytest.mark.parametrize("as_group", [False, True])
+def test_failures_can_exceed_1_although_every_history_has_one(as_group):
+    """A second failure needs two lives whose excesses over 1 add up to less than 1e-5."""
+    life = {"law": "uniform", "low": 1, "high": 1.001}
+    unit = consim.load({"groups": {"unit": {"life": life, "repair": fixed(1)}}})
+    model = unit if as_group else diagram("a", ("a", "b", life), ("b", "a", fixed(1)))
+    row = simulate(model, measures="failures", times=3 + 1e-5, confidence=0.95)[0]
+    assert row.value == 1
+    assert row.low <= 1 + 0.01**2 / 2 <= row.high < 1.01
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        consim.load({"groups": {"unit": {"life": exponential(1)}}}),
+        diagram("ac", ("a", "b", 1), ("b", "c", 1), ("c", "a", 0)),
+    ],
+)
+def test_failures_stop_at_1_if_the_system_cannot_fail_twice(model):
+    row = simulate(model, measures="failures", times=50)[0]
+    assert row.low < row.value == row.high == 1
+
+
 def test_a_precision_is_reached_for_a_count_that_is_the_same_in_all_histories():
     options = {"times": 10, "precision": 1e-3, "confidence": 0.95, "replications": None}
     row = simulate(ODD_EVENTS, measures="count:once", **options)[0]
@@ -95,6 +129,7 @@ def test_a_precision_is_reached_for_a_count_that_is_the_same_in_all_histories():
         stats.poisson(3),
         stats.bernoulli(0.99),
         stats.bernoulli(0.01, loc=7),
+        stats.bernoulli(0.005, loc=1),
         stats.nbinom(0.05, 0.1),
     ],
 )
