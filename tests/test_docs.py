@@ -26,6 +26,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
     names = {}
     for file, language, code in BLOCK.findall(page.read_text("utf-8")):
         if language == "toml":
+            shipped = ROOT / "scenarios" / file
+            assert not shipped.is_file() or shipped.read_text("utf-8") == code, file
             (tmp_path / (file or "example.toml")).write_text(code, "utf-8")
             consim.load(file or "example.toml")
         elif language == "csv":

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from consim.errors import InputError, suggestion
-from consim.files.logic import COMPARISONS, LOGIC
+from consim.files.logic import COMPARISONS, LOGIC, difference
 from consim.spelling import known_as, scientific, typed
 
 MAX_LENGTH = 10_000
@@ -34,6 +34,12 @@ NUMERIC: Mapping[str, Callable[..., Any]] = {
     "min": lambda *values: reduce(np.minimum, values),
     "max": lambda *values: reduce(np.maximum, values),
     **LOGIC,
+}
+#: Terms that cancel give exactly 0 here. A chance of 1 - 0.7 - 0.3 must not lead to a state.
+CANCELLING: Mapping[str, Callable[..., Any]] = {
+    **NUMERIC,
+    "-": difference,
+    "+": lambda a, b: difference(a, -b),
 }
 
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")

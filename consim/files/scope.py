@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from consim.errors import InputError, suggestion
-from consim.files.expression import CONSTANTS, Expression, parse
+from consim.files.expression import CANCELLING, CONSTANTS, NUMERIC, Expression, parse
 from consim.model.fields import ANY, Deferred, Each, Floats
 from consim.model.laws.base import check_distinct
 from consim.model.source import Attachment
@@ -66,10 +66,12 @@ class ScopedText(Deferred):
 
     scope: Scope
 
-    def evaluate(self) -> float | Floats:
+    def evaluate(self, cancelling: bool = False) -> float | Floats:
         """Return the expression's value, which is an array if it uses a name that varies."""
         expression = parse(str(self))
-        value = expression.evaluate(self.scope.values(expression))
+        value = expression.evaluate(
+            self.scope.values(expression), CANCELLING if cancelling else NUMERIC
+        )
         return value if np.ndim(value) else float(value)
 
     def function(self) -> Any:

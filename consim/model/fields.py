@@ -37,8 +37,11 @@ class Deferred(str, ABC):
     """Text from a scenario. Only the field that receives it knows if it is an expression."""
 
     @abstractmethod
-    def evaluate(self) -> float | Floats:
-        """Return one number, or one for each position."""
+    def evaluate(self, cancelling: bool = False) -> float | Floats:
+        """Return one number, or one for each position.
+
+        With `cancelling`, terms that cancel but for rounding give exactly 0.
+        """
 
     @abstractmethod
     def function(self) -> Any:

@@ -4,10 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import BeforeValidator, PlainValidator, StrictBool
 
 from consim.errors import InputError, checked
-from consim.model.fields import LISTED, PROBABILITY, NonNegative, Text
+from consim.model.fields import LISTED, PROBABILITY, Deferred, Floats, NonNegative, Text
 from consim.model.laws import AnyLaw, Exponential, Law
 from consim.model.marks import Role
 from consim.model.part import Part
@@ -21,13 +22,27 @@ def state_name(value: Any) -> Any:
     return str(value) if isinstance(value, int | str) and not isinstance(value, bool) else value
 
 
+def without_overshoot(chances: float | Floats) -> Floats:
+    """Return the chances, with 0 or 1 for those that only rounding has put beyond that bound."""
+    inside = np.clip(chances, 0, 1)
+    return np.where(abs(chances - inside) < 1e-15, inside, chances)
+
+
+def _chance(value: Any) -> float:
+    """Validate the chance of one state. Rounding must neither open a branch nor be refused."""
+    number = value.evaluate(cancelling=True) if isinstance(value, Deferred) else value
+    if isinstance(number, float) and PROBABILITY.holds(chance := float(without_overshoot(number))):
+        return PROBABILITY.one(chance)
+    return PROBABILITY.one(value)
+
+
 def _state_or_chances(value: Any) -> str | dict[str, float]:
     """Validate the name of one state, or a table of states with chances that add up to 1."""
     if isinstance(name := state_name(value), str):
         return name
     if not isinstance(value, Mapping):
         raise InputError("must be text in quotes, or a table of states and their chances.")
-    chances = {str(state): checked(PROBABILITY.one, value[state], str(state)) for state in value}
+    chances = {str(state): checked(_chance, value[state], str(state)) for state in value}
     if abs((total := math.fsum(chances.values())) - 1) > CHANCE_TOLERANCE:
         raise InputError(f"the chances add up to {total:.12g}. Make them add up to 1.")
     return chances

@@ -127,3 +127,40 @@ def test_a_key_without_effect_is_pointed_out():
 def test_an_unused_parameter_is_pointed_out():
     model = consim.load(scenario(parameters={"n": 3}), {"n": 10})
     assert "parameters.n has no effect" in consim.solve(model).warnings[0]
+
+
+def three_ways(key, p, q, rest="1 - p - q"):
+    """Return a scenario in which `initial` or `to` leads to c with the chance that is left."""
+    chances = {"a": "p", "b": "q", "c": rest}
+    transitions = [
+        {"from": "a", "to": "b", "rate": 1},
+        {"from": "b", "to": chances if key == "to" else "a", "rate": 1},
+        {"from": "c", "to": "c", "rate": 1},
+    ]
+    keys = {"initial": chances if key == "initial" else "a", "up": ["a", "b"]}
+    return {"parameters": {"p": p, "q": q}, "diagram": keys | {"transitions": transitions}}
+
+
+@pytest.mark.filterwarnings("ignore::consim.ConsimWarning")
+@pytest.mark.parametrize("key", ["initial", "to"])
+@pytest.mark.parametrize(
+    ("p", "q", "rest", "unavailability"),
+    [
+        (0.7, 0.3, "1 - p - q", 0),  # Rounding leaves 6e-17.
+        (0.9, 0.1, "1 - p - q", 0),  # Rounding leaves -3e-17.
+        (0.9, 0.1, 1 - 0.9 - 0.1, 0),
+        (0.7, 0.3, "1e-18 * p / p", 1e-18),
+    ],
+)
+def test_a_chance_is_0_if_only_rounding_says_otherwise(key, p, q, rest, unavailability):
+    model = consim.load(three_ways(key, p, q, rest))
+    # However seldom a transition leads to c, it does so in the end.
+    truth = unavailability if key == "initial" else float(unavailability > 0)
+    found = consim.solve(model, measures="steady_unavailability")[0].value
+    assert found == pytest.approx(truth, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("key", ["initial", "to"])
+def test_a_chance_that_is_truly_negative_is_refused(key):
+    with pytest.raises(consim.InputError, match="from 0 to 1"):
+        consim.load(three_ways(key, 0.7, 0.3 + 1e-12))

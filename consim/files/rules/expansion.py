@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from consim.errors import InputError, KeyPath, checked
-from consim.files.expression import CONSTANTS
+from consim.files.expression import CANCELLING, CONSTANTS
 from consim.files.rules.bounds import finished_search
 from consim.files.rules.clocks import law_in, unused_law
-from consim.files.rules.states import LARGEST_VALUE, OPERATIONS, WHOLE_TOLERANCE, States, distinct
+from consim.files.rules.states import LARGEST_VALUE, WHOLE_TOLERANCE, States, distinct
 from consim.files.rules.written import Event, Rules
 from consim.model.diagram import Diagram
 from consim.model.fields import ANY, NON_NEGATIVE, PROBABILITY, Floats
-from consim.model.transition import CHANCE_TOLERANCE, Clock
+from consim.model.transition import CHANCE_TOLERANCE, Clock, without_overshoot
 from consim.model.transition_table import TransitionTable, Trigger
 from consim.spelling import known_as
 
@@ -142,7 +142,7 @@ def initial_state(rules: Rules, parameters: Mapping[str, float]) -> States:
                 f'uses the variable "{used[0]}". Give the value at time 0 by parameters alone.'
             )
             raise InputError(problem, ("variables", name), code="unknown-name")
-        value = expression.evaluate(constants, OPERATIONS)
+        value = expression.evaluate(constants, CANCELLING)
         values.append(checked(_whole, float(value), "variables", name))
     constants = {name: value for name, value in constants.items() if name not in rules.variables}
     return States(list(rules.variables), np.array([values], dtype=np.int64), constants)
@@ -174,9 +174,7 @@ def _chances(event: Event, states: States) -> Floats:
     """Return the chances, with a row for each outcome and a column for each state."""
     chances = []
     for place, outcome in event.endings.items():
-        values = states.evaluate(outcome.probability)
-        inside = np.clip(values, 0, 1)
-        values = np.where(abs(values - inside) < 1e-15, inside, values)  # This much is rounding.
+        values = without_overshoot(states.evaluate(outcome.probability))
         chances.append(states.check(values, PROBABILITY, (*place, "probability")))
     total = np.sum(chances, axis=0)
     where: KeyPath = ("outcomes",)

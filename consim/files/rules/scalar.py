@@ -1,6 +1,6 @@
 """Expressions as Python functions of one state, for which NumPy's cost per call is too high.
 
-Each operation gives what its counterpart in `states.OPERATIONS` gives.
+Each operation gives what its counterpart in `expression.CANCELLING` gives.
 """
 
 import math

@@ -1,6 +1,6 @@
 """Many states of rules at once, and the values that expressions have in them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -8,20 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from consim.errors import InputError, KeyPath
-from consim.files.expression import NUMERIC, Expression
-from consim.files.logic import difference
+from consim.files.expression import CANCELLING, Expression
 from consim.model.fields import Floats, Range, floats, is_sized
 
 #: No variable may be larger, since comparisons must still tell it from its neighbours.
 LARGEST_VALUE = 10**12
 #: A value this close to a whole number counts as whole, which lets "0.3 / 0.1" be 3.
 WHOLE_TOLERANCE = 1e-9
-#: Terms that cancel give exactly 0 here. A chance of 1 - 0.7 - 0.3 must not lead to a state.
-OPERATIONS: Mapping[str, Callable[..., Any]] = {
-    **NUMERIC,
-    "-": difference,
-    "+": lambda a, b: difference(a, -b),
-}
 
 
 @dataclass(frozen=True)
@@ -56,7 +49,7 @@ class States:
             else:
                 names[name] = self.constants[name]
         count = len(self) if isinstance(rows, slice) else len(rows)
-        return np.zeros(count) + floats(expression.evaluate(names, OPERATIONS))
+        return np.zeros(count) + floats(expression.evaluate(names, CANCELLING))
 
     def holds(self, condition: Expression, place: KeyPath) -> NDArray[np.bool_]:
         """Tell in which states the condition is true. It must be true or false in all."""
