@@ -80,6 +80,9 @@ def check_geometry(ax):
             for name, path in arrows.items()
         }
         assert min(gaps, key=gaps.get) == owner
+        middle = box.get_points().mean(axis=0)
+        gaps = {name: np.hypot(*(path.vertices - middle).T).min() for name, path in arrows.items()}
+        assert min(gaps, key=gaps.get) == owner
     texts = [text.get_window_extent() for text in ax.texts]
     assert not any(a.shrunk(0.9, 1).overlaps(b.shrunk(0.9, 1)) for a, b in combinations(texts, 2))
     assert not any(a.intersects_path(b) for a, b in combinations(outlines, 2))
@@ -109,6 +112,10 @@ def check_geometry(ax):
 )
 def test_every_label_is_beside_its_arrow_and_clear_of_all_else(seed, size, arrows):
     assert len(check_geometry(drawn(random_diagram(seed, size, arrows)))) == arrows + 2
+
+
+def test_a_long_label_on_a_slanted_arrow_does_not_lie_along_another():
+    assert len(check_geometry(drawn(consim.load(consim.examples()["inspection"])))) == 12
 
 
 @pytest.mark.parametrize("size", [(4, 3), (12, 5)])

@@ -20,6 +20,7 @@ from consim.report.plots.states.geometry import (
 
 _GAP = 1.5  #: A label stands so far from its arrow.
 _CLEAR = 4.5  #: It is at least so far from other arrows, so that it is not taken for theirs.
+_NEARER = 1.25  #: Other arrows are at least so many times as far from its middle as its own is.
 _FAR = 14.0  #: Beyond this, it does not matter how far away they are.
 _APART = 2.5  #: It is at least so far from states and other labels.
 _SPACE = 5.0  #: Labels side by side are so much further apart, lest they read as a product.
@@ -40,16 +41,19 @@ def label_places(
     for index, size in sizes.items():
         centres, costs = _beside(curves[index], size / 2)
         boxes = Box(centres, size / 2)
-        found = tree.query_ball_point(_as_pairs(centres), abs(size) / 2 + _FAR)
+        found = tree.query_ball_point(_as_pairs(centres), _NEARER * abs(size) / 2 + _FAR)
         box = np.repeat(np.arange(len(found)), [*map(len, found)])
         point = np.fromiter(chain.from_iterable(found), np.int64)
         # The first row has each box's distance from other arrows, and the second from its own.
-        nearest = np.full((2, len(centres)), _FAR)
-        distances = Box(centres[box], size / 2).distance(ink[point])
-        np.minimum.at(nearest, ((drawn_by[point] == index).astype(int), box), distances)
+        nearest, from_middle = np.full((2, 2, len(centres)), np.inf)
+        entries = (drawn_by[point] == index).astype(int), box
+        np.minimum.at(nearest, entries, Box(centres[box], size / 2).distance(ink[point]))
+        np.minimum.at(from_middle, entries, np.abs(centres[box] - ink[point]))
         fits = (nearest[0] >= _CLEAR) & (nearest[1] >= _GAP / 2)
+        # A long label can touch its own arrow with one corner, and yet lie along another.
+        fits &= from_middle[0] >= _NEARER * from_middle[1]
         fits &= shapes.gap(boxes).min(axis=0) >= _APART
-        costs += 4 * np.exp(-nearest[0] / 5)
+        costs += 4 * np.exp(-np.minimum(nearest[0], _FAR) / 5)
         options.append(centres[fits][np.argsort(costs[fits], kind="stable")])
     owners = np.repeat(list(sizes), [*map(len, options)])
     halves = np.repeat(list(sizes.values()), [*map(len, options)]) / 2
