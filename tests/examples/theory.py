@@ -112,7 +112,7 @@ def repairer_breakdown(p):
 
     values, mean = _queue(np.arange(p["n"], p["k"] - 1, -1) * p["lambda"], stays)
     broken = mean(lambda j: j > 0) * p["alpha"] / (p["alpha"] + p["beta"])
-    return values | {"reward:broken": broken, "frequency:breakdown": broken * p["beta"]}
+    return values | {"frequency:breakdown": broken * p["beta"]}
 
 
 def retrials(p):
@@ -154,7 +154,7 @@ def imperfect_coverage(p):
         partial(_stays, _gamma(2.5, 1 / p["mu"])),
         lambda j, rebooting: j <= spare and not rebooting,
     )
-    return values | {"reward:rebooting": mean(lambda _, rebooting: rebooting)}
+    return values | {"frequency:reboot": p["beta"] * mean(lambda _, rebooting: rebooting)}
 
 
 def switching_delay(p):
@@ -197,7 +197,7 @@ def expert_repairer(p):
 
     values, _ = _queue([p["lambda"]] * int(p["n"]), stays)
     visits = values[A] * p["lambda"] * ordinary.sf(tau)
-    return values | {"frequency:patience": visits, "reward:expert": visits / p["mu2"]}
+    return values | {"frequency:patience": visits}
 
 
 def preventive_maintenance(p):
