@@ -32,7 +32,8 @@ class Smoothness:
         self._kinks = _sums(breaks[(breaks > 0) & (breaks < end)], end)
         #: This is the rate at which each state is left for a new period, other than by a clock.
         self._renewal = np.bincount(graph.source, graph.rate * ~graph.runs_on, graph.size)
-        self._is_timed, self._is_reached = graph.race >= 0, graph.reached()
+        self._is_reached = graph.reached()
+        self._is_timed = (graph.race >= 0) & self._is_reached
         self._spread, self._has_atoms = np.zeros(graph.size), np.zeros(graph.size, dtype=np.bool_)
         atoms, widths = [floats([])], [math.inf]
         for period, durations, _ in equations.timed:

@@ -196,7 +196,7 @@ class _Expansion:
                 raise _NotRegenerative(f"{_GENERAL_LAW} is paused and resumed.", place)
             if not carried == _general(memory) == _general(after):
                 raise _NotRegenerative(
-                    f"{_GENERAL_LAW} overlaps with that of another such law.", place
+                    f"{_GENERAL_LAW} overlaps with another of that kind.", place
                 )
         return self._node(state, after), bool(carried)
 
