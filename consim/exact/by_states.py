@@ -25,7 +25,7 @@ MAX_NAMES = 10_000
 _ROUGHEST = 1e-6  # A curve's value with a larger relative error is not given.
 _TOO_ROUGH = "the value at so late a time did not converge to six digits. Ask for earlier times."
 _TOO_LATE = "the curves would take too long. Ask for fewer measures, or fewer or earlier times."
-_NOT_CONVERGED = f"the value did not converge to {ERROR:g} within the limits of work and memory."
+_NOT_CONVERGED = f"the value at such a time did not converge to {ERROR:g}."
 
 
 class ByStates:

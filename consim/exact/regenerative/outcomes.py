@@ -29,7 +29,7 @@ _TOLERANCE = 1e-13
 _MEAN_STEPS = np.concatenate([16.0 ** np.arange(-12, 0), (3.0 * np.arange(1, 84)) ** 2, [1]])
 _SMALL, _MAX_DENSE = 50_000, 5_000_000  # These count the pairs of a start and a state.
 _FIRST_STEPS, _MANY_STEPS, _CHUNK = 8, 500, 256
-_FAR_TAIL = 1e-40  # The quadrature leaves out durations that are rarer than this.
+_FAR_TAIL = 1e-100  # The quadrature leaves out durations that are rarer than this.
 _SLOW = 5e8  # This much work makes it worthwhile to ask whether the rest matters.
 
 

@@ -38,7 +38,11 @@ class Series:
         graph, chain = equations.graph, equations.chain
         self._jumps = jumps_until(equations, times[0], BEYOND * last, budget)
         self._exact = self._jumps.at(times)
-        self._values, self._errors = np.zeros_like(self._exact), np.full_like(self._exact, math.inf)
+        #: These are the values without their jumps, and the errors from cutting the series off.
+        self._values = np.zeros_like(self._exact)
+        self._truncation = np.full_like(self._exact, math.inf)
+        #: The other errors are these shares of the usual size of a value, and of its own size.
+        self._absolute = self._relative = 0.0
 
         # The rate of a count has impulses, and no measure needs the total time in a state.
         columns = np.arange(chain.rewards.shape[1])
@@ -54,36 +58,29 @@ class Series:
 
     def converge(self) -> None:
         """Add terms until all values are good enough, or raise the reason why they are not."""
-        last, budget = float(self._times[-1]), self._budget
+        last, solver = float(self._times[-1]), self._solver
         if not last:
-            self._errors[:] = 1e-13 * self._usual_size() if len(self._jumps.times) > 1 else 0
+            self._truncation[:] = 1e-13 * self._usual_size() if len(self._jumps.times) > 1 else 0
             return
-        self._smoothness = Smoothness(self._solver.equations, self._solver.surrogate, BEYOND * last)
+        self._smoothness = Smoothness(solver.equations, solver.surrogate, BEYOND * last)
         if self._smoothness.is_flat and not self._jumps.left_out:
-            self._errors[:] = 1e-9 * self._usual_size()
+            self._truncation[:] = 1e-9 * self._usual_size()
             return
         damping = -math.log(inversion.ALIASING) / self._period
         transforms = np.zeros((0, len(self._is_count)), dtype=np.complex128)
         terms, unfinished = _FEWEST_TERMS, np.ones(len(self._times), dtype=np.bool_)
         while inversion.MIDDLE.reach(2 * np.pi * terms / self._period) > self._times[0]:
             terms += _FEWEST_TERMS
-        while terms <= _MOST_TERMS and 6 * terms * len(self._is_count) < 2 * MAX_FLOATS:
+        while terms <= _MOST_TERMS and 3 * terms * len(self._is_count) < MAX_FLOATS:
             further = Frequencies(damping, self._period, range(len(transforms), terms))
-            rewards = self._solver.rewards(further)
+            rewards = solver.rewards(further)
             if not len(transforms):
-                self._mean_rate = damping * abs(rewards[0])
-            transforms = np.vstack([transforms, rewards - self._jumps.transform(further, budget)])
+                self._set_floors(damping * abs(rewards[0]))
+            rewards -= self._jumps.transform(further, self._budget)
+            transforms = np.vstack([transforms, rewards])
             self._improve(transforms, further._replace(numbers=range(terms)), unfinished)
-            size = self._usual_size()
-            if terms < _QUICK_TERMS:
-                size = np.minimum(size, self._own_size() + 2 * self._floor() / ERROR)
-            unfinished = np.asarray((self._errors > ERROR * size).any(axis=(0, 2)))
-            if terms > _QUICK_TERMS:  # Early times need fewer terms in a series of their own.
-                unfinished &= self._times >= last / 2
-            if not unfinished.any():
+            if not (unfinished := self._unfinished(terms)).any():
                 return
-            if np.any(self._floor() > ERROR * self._usual_size()):
-                raise OutOfReach(f"by time {last:g}, rounding has spoilt the curves.")
             terms += terms if terms < _QUICK_TERMS else terms // 2
         problem = f"the curves did not converge to {ERROR:g} by time {last:.10g}"
         raise OutOfReach(f"{problem}, since some changes are too quick for that span.")
@@ -91,26 +88,42 @@ class Series:
     def result(self) -> tuple[Floats, Floats]:
         """Return the values and their errors, which are infinite where they are too large."""
         values = (self._exact + self._values) * self._is_wanted[:, None]
-        values = np.where(self._is_signed, values, np.maximum(values, 0))
-        errors = np.where(self._errors <= ERROR * self._usual_size(), self._errors, math.inf)
-        return values, errors
+        values, errors = np.where(self._is_signed, values, np.maximum(values, 0)), self._errors()
+        return values, np.where(errors <= ERROR * self._usual_size(), errors, math.inf)
+
+    def _set_floors(self, mean_rate: Floats) -> None:
+        """Work out the errors that more terms cannot remove, once the first term is known."""
+        solver, self._mean_rate = self._solver, mean_rate
+        self._relative = ERROR / 10 + solver.leak
+        self._absolute = 10 * inversion.ALIASING + TAIL * solver.regenerations
+        self._absolute += self._jumps.left_out / 2 + (ERROR / 10 if solver.is_projected else 0)
+        if self._relative + self._absolute > 0.9 * ERROR:
+            raise OutOfReach(f"by time {self._times[-1]:g}, rounding has spoilt the curves.")
+
+    def _unfinished(self, terms: int) -> Array:
+        """Tell for which times more terms are worthwhile."""
+        allowed = ERROR * self._usual_size()
+        if terms < _QUICK_TERMS:
+            allowed = np.minimum(
+                allowed, ERROR * self._own_size() + 2 * self._absolute / ERROR * allowed
+            )
+        unfinished = np.asarray((self._errors() > allowed).any(axis=(0, 2)))
+        if terms > _QUICK_TERMS:  # Early times need fewer terms in a series of their own.
+            unfinished &= self._times >= self._times[-1] / 2
+        return unfinished
 
     def _improve(self, transforms: Complexes, frequencies: Frequencies, rows: Array) -> None:
         """Sum the series at the marked times, and keep each value that has the smaller error."""
-        highest, smoothness = frequencies.angular[-1], self._smoothness
-        earliest = max(
-            smoothness.earliest_trusted(highest), smoothness.earliest_off_lattice(highest)
-        )
-        rows = rows & (self._times >= earliest)
+        highest = frequencies.angular[-1]
+        rows = rows & (self._times >= self._smoothness.earliest_trusted(highest))
         totals = transforms[:, self._is_wanted[1]] / frequencies.s[:, None]
         wanted = np.hstack([transforms[:, self._is_wanted[0]], totals])
-        for stencil, suited in smoothness.stencils(self._times, highest):
+        for stencil, suited in self._smoothness.stencils(self._times, highest):
             if len(own := np.flatnonzero(rows & suited)):
                 values, errors = self._inverted(wanted, frequencies, self._times[own], stencil)
-                errors = _SAFETY * errors + (self._floor() + ERROR / 10 * self._own_size())[:, own]
-                better = errors < self._errors[:, own]
+                better = _SAFETY * errors < self._truncation[:, own]
                 self._values[:, own] = np.where(better, values, self._values[:, own])
-                self._errors[:, own] = np.where(better, errors, self._errors[:, own])
+                self._truncation[:, own] = np.minimum(_SAFETY * errors, self._truncation[:, own])
 
     def _inverted(
         self, wanted: Complexes, frequencies: Frequencies, times: Floats, stencil: inversion.Stencil
@@ -144,17 +157,10 @@ class Series:
         return floats(np.maximum(sizes, abs(self._exact + self._values)))
 
     def _own_size(self) -> Floats:
-        """Return the size of each value, or that of its whole curve if that is larger."""
+        """Return the size of each value, or that of its curve up to the usual size."""
         sizes = self._mean_rate * np.stack([np.ones_like(self._times), self._times])[..., None]
-        return floats(np.maximum(sizes, abs(self._exact + self._values)) * self._is_wanted[:, None])
+        return np.clip(sizes, abs(self._exact + self._values), self._usual_size())
 
-    def _floor(self) -> Floats:
-        """Return the part of the error that more terms cannot remove."""
-        solver = self._solver
-        absolute = 10 * inversion.ALIASING + TAIL * solver.regenerations + self._jumps.left_out / 2
-        if solver.is_projected:
-            absolute += ERROR / 10
-        return floats(
-            absolute * self._usual_size() * self._is_wanted[:, None]
-            + solver.leak * self._own_size()
-        )
+    def _errors(self) -> Floats:
+        floors = self._absolute * self._usual_size() + self._relative * self._own_size()
+        return floats(self._truncation + floors * self._is_wanted[:, None])

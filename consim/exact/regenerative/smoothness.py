@@ -69,7 +69,11 @@ class Smoothness:
             yield RIGHT, ~at_kink & (before < near) & (after > far)
 
     def earliest_trusted(self, highest: float) -> float:
-        """Return the time by which all oscillations that are too fast for the series have died out.
+        """Return the time by which all oscillations above this frequency have died out."""
+        return max(self._end_of_cycles(highest), self._end_of_lattice(highest))
+
+    def _end_of_cycles(self, highest: float) -> float:
+        """Return the time by which cycles that are too short for the series have lost their phase.
 
         The phase of an oscillation is lost by the spread of each duration. A period that is long
         enough for the series ends the count, since a cycle through it would show.
@@ -82,7 +86,7 @@ class Smoothness:
         hazards = np.where(is_short, self._hazards(frequency, self._spread), 1e3 * highest)
         return _FORGOTTEN * self._surrogate.lifetime(hazards)
 
-    def earliest_off_lattice(self, highest: float) -> float:
+    def _end_of_lattice(self, highest: float) -> float:
         """Return the time by which the curves have lost any too fine a pattern of the atoms."""
         if self._beat * highest >= _RESOLVED:
             return 0.0

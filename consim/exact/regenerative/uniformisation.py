@@ -62,7 +62,8 @@ def exponentials(period: Period, times: Floats, budget: Budget) -> Floats:
     All terms are positive, so small entries keep their digits.
     """
     (rate, inner), size = period.uniformised(), len(period.states) + 1
-    squarings = np.maximum(np.frexp(rate * times)[1], 0)
+    # The shortest time must be split so often that the series reaches the farthest state.
+    squarings = np.maximum(np.frexp(rate * times)[1], (size // 4).bit_length())
     budget.spend(1e6 + size**2 * (0.1 * size + 4) * (squarings.sum() + len(times)), TASK)
     # With a last state for the exits, each row must add up to 1.
     step = np.eye(size)

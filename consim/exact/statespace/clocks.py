@@ -195,9 +195,7 @@ class _Expansion:
             if entry[0] not in running:
                 raise _NotRegenerative(f"{_GENERAL_LAW} is paused and resumed.", place)
             if not carried == _general(memory) == _general(after):
-                raise _NotRegenerative(
-                    f"{_GENERAL_LAW} overlaps with another of that kind.", place
-                )
+                raise _NotRegenerative(f"{_GENERAL_LAW} overlaps with another of that kind.", place)
         return self._node(state, after), bool(carried)
 
     def _has_exit(self, state: int) -> bool:

@@ -243,3 +243,11 @@ def test_the_fast_transform_against_the_plain_sum():
     frequencies = Frequencies(0.3, 7.0, range(100, 400))
     plain = np.exp(-np.outer(frequencies.s, times)) @ masses
     assert abs(frequencies.transform(times, masses) - plain).max() < 1e-13
+
+
+def test_a_large_count_at_a_late_time():
+    def build(law):
+        return one_repairer([40, 30, 20], law, 2)
+
+    for row, truth in general_and_markov(build, times=[3e4, 1e5], measures="count:repairs"):
+        holds(row, truth.value)
