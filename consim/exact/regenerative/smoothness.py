@@ -32,7 +32,8 @@ class Smoothness:
         self._kinks = _sums(breaks[(breaks > 0) & (breaks < end)], end)
         #: This is the rate at which each state is left for a new period, other than by a clock.
         self._renewal = np.bincount(graph.source, graph.rate * ~graph.runs_on, graph.size)
-        self._is_timed, self._is_reached = graph.race >= 0, graph.reached()
+        self._is_reached = graph.reached()
+        self._is_timed = (graph.race >= 0) & self._is_reached
         self._spread, self._has_atoms = np.zeros(graph.size), np.zeros(graph.size, dtype=np.bool_)
         atoms, widths = [floats([])], [math.inf]
         for period, durations, _ in equations.timed:
@@ -68,7 +69,11 @@ class Smoothness:
             yield RIGHT, ~at_kink & (before < near) & (after > far)
 
     def earliest_trusted(self, highest: float) -> float:
-        """Return the time by which all oscillations that are too fast for the series have died out.
+        """Return the time by which all oscillations above this frequency have died out."""
+        return max(self._end_of_cycles(highest), self._end_of_lattice(highest))
+
+    def _end_of_cycles(self, highest: float) -> float:
+        """Return the time by which cycles that are too short for the series have lost their phase.
 
         The phase of an oscillation is lost by the spread of each duration. A period that is long
         enough for the series ends the count, since a cycle through it would show.
@@ -81,7 +86,7 @@ class Smoothness:
         hazards = np.where(is_short, self._hazards(frequency, self._spread), 1e3 * highest)
         return _FORGOTTEN * self._surrogate.lifetime(hazards)
 
-    def earliest_off_lattice(self, highest: float) -> float:
+    def _end_of_lattice(self, highest: float) -> float:
         """Return the time by which the curves have lost any too fine a pattern of the atoms."""
         if self._beat * highest >= _RESOLVED:
             return 0.0
