@@ -159,7 +159,7 @@ class Series:
     def _own_size(self) -> Floats:
         """Return the size of each value, or that of its curve up to the usual size."""
         sizes = self._mean_rate * np.stack([np.ones_like(self._times), self._times])[..., None]
-        return np.clip(sizes, abs(self._exact + self._values), self._usual_size())
+        return floats(np.clip(sizes, abs(self._exact + self._values), self._usual_size()))
 
     def _errors(self) -> Floats:
         floors = self._absolute * self._usual_size() + self._relative * self._own_size()
