@@ -8,9 +8,8 @@ import pytest
 
 import consim
 from consim.files.algebra import exact_value
-from consim.files.expression import parse
+from consim.files.expression import CANCELLING, parse
 from consim.files.rules.scalar import function_of
-from consim.files.rules.states import OPERATIONS
 from consim.studies.claims.formulas import claimed_range
 from tests.cases import exponential
 
@@ -72,7 +71,7 @@ def test_nan_is_neither_true_nor_false(text):
 def test_one_state_gets_what_many_states_get(form):
     numbers = [0, 1, -2, 0.3, 0.1 * 3, -0.3, 1e308, math.inf, -math.inf, math.nan]
     pairs = list(product(numbers, repeat=2))
-    many = parse(form).evaluate(dict(zip("ab", np.array(pairs).T, strict=True)), OPERATIONS)
+    many = parse(form).evaluate(dict(zip("ab", np.array(pairs).T, strict=True)), CANCELLING)
     with np.errstate(all="ignore"):
         one_by_one = list(map(function_of(parse(form), "ab", {}), pairs))
     np.testing.assert_allclose(one_by_one, many, rtol=1e-15)
