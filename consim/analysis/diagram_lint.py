@@ -19,6 +19,7 @@ def diagram_warnings(diagram: Diagram) -> Iterator[Message]:
     """Yield the warnings about a diagram, whether it was written out or made by rules."""
     if _is_from_rules(diagram):
         yield from (Message("never-happens", text) for text in _idle_events(diagram))
+        yield from (Message("rate-not-updated", text) for text in _outdated_rates(diagram))
     else:
         yield from (Message("stray-state", text) for text in _stray_states(diagram))
         yield from (Message("time-restarts", text) for text in _restarted_times(diagram))
@@ -98,6 +99,25 @@ def _idle_events(diagram: Diagram) -> Iterator[str]:
             yield (
                 f"{event} never happens: another event always comes before it, or ties and is "
                 "listed first. Check the times and the order."
+            )
+
+
+def _outdated_rates(diagram: Diagram) -> Iterator[str]:
+    """Yield a warning for each exponential time that runs on into a state with another rate."""
+    table, races = diagram.table, diagram.races
+    for course in races.courses:
+        if not (course.law.size and is_memoryless(course.law)):
+            continue
+        medians = races.each(lambda law: law.quantile(0.5))
+        by_state = races.by_state(np.where(course.transitions, medians, np.inf))
+        before, after = by_state[races.branch_source], by_state[table.target]
+        changes = course.keeps & course.runs[races.branch_source] & course.runs[table.target]
+        changes &= before != after
+        for branch in np.flatnonzero(changes)[:1]:
+            yield (
+                f"{dotted(('diagram', 'events', course.name, 'time'))} is read only when it is "
+                f"drawn, and keeps its old rate on the way {table.route(branch)}. If the rate "
+                "should follow the variables, give the event a rate in place of its time."
             )
 
 

@@ -138,7 +138,7 @@ def formula(
         for name in numbers
     )
     at = {symbol: model.parameters[n] for n, symbol in values.items() if str(symbol) == n}
-    rows = []
+    rows, doubtful = [], []
     refusals: list[tuple[str, OutOfReach]] = []
     derive = _deriver(general, no_repair)
     # Where a branch vanishes, the model's own value need not be the limit of the formula.
@@ -150,11 +150,11 @@ def formula(
                 # The long-run measures share one solution, so one refusal stands for them all.
                 if measure == "mttf" or not (refusals and refusals[-1][0] != "mttf"):
                     form = derive(measure)
-                    number = _number(form.evalf(30, subs=at))
-                    if derive_here:
-                        number = _number(derive_here(measure).evalf(30))
-                        exact = {symbol: sympy.Rational(repr(x)) for symbol, x in at.items()}
-                        warnings += _doubts(measure, _number(form.xreplace(exact)), number)
+                    number = _number(
+                        (derive_here(measure) if derive_here else form).evalf(30, subs=at)
+                    )
+                    if derive_here and not _has_value(form, at, number):
+                        doubtful.append(measure)
                     rows.append(Formula(measure, str(form), sympy.latex(form), number, form))
             except OutOfReach as refusal:
                 refusals.append((measure, refusal))
@@ -162,6 +162,12 @@ def formula(
         _, why = refusals[0]
         problem = f"no formula: {why.problem} {_remedy(why)}"
         raise InputError(problem, why.place, why.value, code="no-exact-answer")
+    if doubtful:
+        text = (
+            "The scenario's own values make a rate or a chance 0, and there the formula does not "
+            f"hold for {', '.join(doubtful)}. Use consim solve for those values."
+        )
+        warnings.append(Message("formula-not-general", text))
     for measure, why in refusals:
         what = measure if measure == "mttf" else "the long run"
         warnings.append(
@@ -192,15 +198,13 @@ def _number(value: Any) -> float | None:
     return float(value) if value.is_extended_real else None
 
 
-def _doubts(measure: str, of_formula: float | None, of_model: float | None) -> list[Message]:
-    """Warn if the formula gives a number at the model's parameters, but not the model's own."""
-    if of_formula is None or (of_model is not None and math.isclose(of_formula, of_model)):
-        return []
-    text = (
-        f"The formula for {measure} does not hold at the scenario's own values, which make a rate "
-        "or a chance 0. Use consim solve there."
-    )
-    return [Message("formula-not-general", text)]
+def _has_value(form: Any, at: dict[Any, float], value: float | None) -> bool:
+    """Tell whether the formula gives this value, where None stands for no number."""
+    from sympy import Rational
+
+    # Exact fractions show a denominator of 0, which rounding would hide.
+    own = _number(form.xreplace({symbol: Rational(repr(x)) for symbol, x in at.items()}))
+    return own is value if own is None or value is None else math.isclose(own, value)
 
 
 def _remedy(refusal: OutOfReach) -> str:

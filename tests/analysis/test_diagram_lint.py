@@ -56,6 +56,11 @@ SLIPS = {
         "never-happens",
         "events.late",
     ),
+    "a rate that is written as a time": (
+        rules(down=DOWN | {"time": exponential("n")}),
+        "rate-not-updated",
+        'from "n=1" to "n=2"',
+    ),
     "an event that restarts itself": (
         rules(down=DOWN | {"restart": ["down"]}),
         "no-effect",
@@ -72,6 +77,10 @@ MEANT = {
     "an event that loses only in some states": rules(
         quick=step("n", -1, "n == 2", time=fixed(0), restart=["down"])
     ),
+    "an exponential time that is drawn again": rules(
+        up=UP | {"restart": ["down"]}, down=DOWN | {"time": exponential("n")}
+    ),
+    "a general time that depends on a variable": rules(down=DOWN | {"time": fixed("n")}),
     "rules that end": loaded({"n": 0}, {"up": UP}, "n < 2"),
 }
 

@@ -1,5 +1,7 @@
 """Formulas of diagrams with rules, branches, counts and named clocks, against renewal arguments."""
 
+import math
+
 import pytest
 import sympy
 
@@ -120,6 +122,15 @@ def test_the_value_is_the_models_own_where_the_formula_jumps():
         row = consim.formula(coverage(["c", "1 - c"], "state == 1", c=1))["steady_availability"]
     assert "formula-not-general" in [each.message.code for each in caught]
     assert (row.expression, row.value) == (0, 0.5)
+
+
+def test_a_formula_that_divides_by_zero_at_the_models_values_gets_a_warning():
+    with pytest.warns(consim.ConsimWarning) as caught:
+        formulas = consim.formula(consim.load(k_out_of_n(b=0)))
+    assert "formula-not-general" in [each.message.code for each in caught]
+    assert_formula(formulas["mean_down_time"], 1 / b)
+    assert formulas["mean_down_time"].value == math.inf
+    assert formulas["mttf"].value == pytest.approx(1 / 1.5 + 1 / 1)
 
 
 def test_a_count_that_bounds_the_states_through_a_rate_stays_a_number():
