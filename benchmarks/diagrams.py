@@ -1,6 +1,8 @@
 """Rules of 100,000 states loaded, and curves of 1,000 states with a general repair solved."""
 
+import math
 import time
+import warnings
 
 from benchmarks.rows import Row
 
@@ -54,7 +56,8 @@ def curves():
         markov = _seconds(build(_ERLANG))
         for name, law in _LAWS.items():
             general = _seconds(build(law))
-            measured = f"{general:.1f} s, and {markov:.1f} s with an Erlang law"
+            shown = f"{general:.1f} s" if general < math.inf else "refused"
+            measured = f"{shown}, and {markov:.1f} s with an Erlang law"
             yield Row(f"{shape}, {name}", measured, general / markov)
 
 
@@ -64,7 +67,8 @@ def _seconds(scenario):
 
     model, started = consim.load(scenario), time.perf_counter()
     try:
-        rows = len(consim.solve(model, measures="availability", times=range(1, 51)))
+        with warnings.catch_warnings(action="ignore", category=consim.ConsimWarning):
+            rows = len(consim.solve(model, measures="availability", times=range(1, 51)))
     except consim.InputError:
         rows = 0
-    return time.perf_counter() - started if rows == 50 else float("inf")
+    return time.perf_counter() - started if rows == 50 else math.inf

@@ -16,4 +16,6 @@ class Row(NamedTuple):
         missed = not self.least <= self.ratio <= self.most
         aim = (least if self.least else most) + ", missed" * missed
         ratio = f"{self.ratio:.2f}" if self.ratio < 10 else f"{self.ratio:,.0f}"
+        if math.isinf(self.ratio):
+            ratio = "none"
         return f"| {self.what} | {self.measured} | {ratio} | {aim} |"
