@@ -15,6 +15,8 @@ from consim.model.races import Course
 
 #: An event has to occur about this many times for its effect to show in an interval.
 ENOUGH = 30
+#: The rounding errors of so many fixed times in a row can add up to the tolerance of a tie.
+_MOST_CYCLES = 10_000
 
 
 def is_memoryless(law: Law) -> bool:
@@ -108,6 +110,31 @@ def heavy_tail_warnings(model: Model) -> Iterator[Message]:
             f"{heavy[0]} has a very heavy tail{others}. Intervals for mttf and the long-run "
             f"measures may be too narrow{infinite}.",
         )
+
+
+def rounding_warnings(model: Model, last_time: float) -> Iterator[Message]:
+    """Warn if groups repeat fixed times so often that their sum may miss a tie.
+
+    A diagram needs no warning, since its engines make up for the rounding.
+    """
+    discrete = [] if model.diagram else [c for c in model.clocks() if c.law.is_discrete()]
+    atoms = {clocks.place: clocks.law.atoms() for clocks in discrete}
+    # Multiples of 1/1024 add up exactly.
+    if not any((times * 1024 % 1).any() for times in atoms.values()):
+        return
+    returns = [c.law for c in discrete if c.role in (Role.REPAIR, Role.RESTORE)]
+    quickest = min((float(law.average().min()) for law in returns), default=np.inf)
+    span = max([last_time, *(atoms[c.place].max(initial=0) for c in discrete if c.role.ages)])
+    for clocks in (c for c in discrete if c.role.ages):
+        cycle = clocks.law.average().min() + (quickest if clocks.role is Role.LIFE else 0)
+        if span > _MOST_CYCLES * cycle:
+            yield Message(
+                "rounding-adds-up",
+                f"{dotted(clocks.place)} can repeat more than {_MOST_CYCLES:,} times in a fixed "
+                "cycle. Rounding may then break a tie, or give the value before a jump. "
+                "Choose a unit of time in which the fixed times are whole numbers.",
+            )
+            return
 
 
 def _longest_scale(diagram: Diagram) -> float:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from consim.analysis.structural import is_deterministic
-from consim.analysis.time_scales import ENOUGH, heavy_tail_warnings
+from consim.analysis.time_scales import ENOUGH, heavy_tail_warnings, rounding_warnings
 from consim.errors import Message
 from consim.estimate.experiment import Experiment, is_empty_count, relative_width
 from consim.estimate.failure_modes import Unseen
@@ -50,6 +50,8 @@ class Diagnostics:
             yield from experiment.diagnose()
         if any(not isinstance(experiment, Transient) for experiment in self._experiments):
             yield from heavy_tail_warnings(self._model)
+        if self._experiments:
+            yield from rounding_warnings(self._model, max(self._run.instants, default=0))
         yield from self._few_failures()
         yield from self._few_events()
         yield from self._unseen_modes()

@@ -132,3 +132,50 @@ def test_an_event_that_was_stored_without_a_cause_opens():
     event = consim.Event(1.0, "transition", "state", "b", None, None, True)
     del vars(event)["cause"]
     assert pickle.loads(pickle.dumps(event)).cause is None
+
+
+def inspected(rate, period, audit):
+    """Each test clears the fault. An audit that ties with a test comes second, and finds none."""
+    events = {
+        "fault": {"when": "faulty == 0", "rate": rate, "set": {"faulty": 1}},
+        "test": {"time": fixed(period), "set": {"faulty": 0}},
+        "audit": {"time": fixed(audit), "set": {"found": "found or faulty"}},
+    }
+    variables = {"faulty": 0, "found": 0}
+    return consim.load({"diagram": {"variables": variables, "up": "not found", "events": events}})
+
+
+@pytest.mark.parametrize(
+    ("engine", "period", "periods"),
+    [
+        ("fast", 0.1, 3_000_000),
+        ("fast", 1 / 3, 1_000_000),
+        ("fast", 7e-5, 1_000_000),
+        pytest.param("simpy", 0.1, 100_000, marks=pytest.mark.long),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::consim.ConsimWarning")
+def test_rounding_does_not_add_up_over_many_periods(engine, period, periods):
+    # Among so many faults, some come within the tolerance of a test and so tie with it.
+    model = inspected(1 / period, period, period * periods / 2)
+    measures = ["reliability", "count:test", "count:audit"]
+    options = {"replications": 4 if engine == "fast" else 2, "seed": 1, "exact": False}
+    for time, counts in [(periods, [periods, 2]), (periods - 0.001, [periods - 1, 1])]:
+        result = consim.simulate(
+            model, times=period * time, measures=measures, engine=engine, **options
+        )
+        assert [row.value for row in result] == [1, *counts]
+
+
+@pytest.mark.parametrize(
+    ("life", "repair", "cycles", "warns"),
+    [(0.1, 0.2, 10_000 - 1, False), (0.1, 0.2, 100_000, True), (1, 2, 100_000, False)],
+)
+@pytest.mark.filterwarnings("ignore::consim.ConsimWarning")
+def test_a_group_keeps_its_ties_or_warns(life, repair, cycles, warns):
+    model = consim.load({"groups": {"unit": {"life": fixed(life), "repair": fixed(repair)}}})
+    times = [cycles * (life + repair), cycles * (life + repair) + life]
+    options = {"measures": "availability", "replications": 2, "seed": 1, "exact": False}
+    result = consim.simulate(model, times=times, **options)
+    assert ("rounding-adds-up" in [each.code for each in result.warnings]) == warns
+    assert warns or [row.value for row in result] == [1, 0]

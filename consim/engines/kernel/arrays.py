@@ -35,6 +35,7 @@ SYSTEM = record(
     tie_relative="f8",  # This field and the next are those of `Ties`.
     tie_most="f8",
     now="f8",
+    residue="f8",  # In a diagram, how far `now` is behind the exact sum of the stays.
     step="i8",  # The number of instants so far.
     down="?",
     restoring="?",

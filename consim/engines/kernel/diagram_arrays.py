@@ -29,7 +29,8 @@ BRANCH = record(target="i4", number="i4", chance="f8")
 CLOCK = record(
     resumes="?",
     left="f8",  # The time that is left on it, which is negative until it is drawn.
-    step="i8",  # The last step in which it ran.
+    residue="f8",  # What rounding or a tie has left out of that time.
+    step="i8",  # The step at whose start that time was left.
 )
 
 

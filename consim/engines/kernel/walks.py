@@ -1,4 +1,8 @@
-"""Running the histories of a state diagram, which are walks from state to state."""
+"""Running the histories of a state diagram, which are walks from state to state.
+
+The time and the named clocks are compensated sums (Kahan's method): each keeps the residue that
+rounding or a tie has left out of it. Without that, a million periods of 0.1 would miss 100,000.
+"""
 
 import math
 from typing import Any
@@ -37,19 +41,19 @@ def run_walks(
     for row in range(len(out.endings)):
         replication, ending = first + row, Ending.DONE
         state = _begin(walk, replication, initial)
-        stay = _enter(walk, replication, state)
+        winner, due = _enter(walk, replication, state)
         for column in range(times.shape[1]):
             time = times[row % len(times), column]
             while ending == Ending.DONE and not (until_failure and system.failures):
-                if system.now + stay == math.inf:
+                if due == math.inf:
                     ending = Ending.AT_REST
-                elif system.now + stay > end_of_instant(walk, time):
+                elif due > end_of_instant(walk, time):
                     break
                 elif system.events > max_events or cancel[0]:
                     ending = Ending.ABANDONED
                 else:
-                    state = _leave(walk, replication, state, stay)
-                    stay = _enter(walk, replication, state)
+                    state = _leave(walk, replication, state, winner, due)
+                    winner, due = _enter(walk, replication, state)
             stopped = ending == Ending.ABANDONED or (until_failure and system.failures > 0)
             time = system.now if stopped else max(time, system.now)
             _read(walk, state, time, out.readings[row, column])
@@ -63,6 +67,7 @@ def run_walks(
 def _begin(walk: Any, replication: int, state: int) -> int:
     """Go back to time 0, and return the first state. It is chosen by chance if `state` is NONE."""
     reset_uptime(walk)
+    walk.system[0].residue = 0.0
     for total in range(len(walk.totals)):
         walk.totals[total] = 0.0
     for clock in range(len(walk.clocks)):
@@ -77,48 +82,60 @@ def _begin(walk: Any, replication: int, state: int) -> int:
 
 
 @inlined
-def _enter(walk: Any, replication: int, state: int) -> float:
-    """Enter a state, find when each of its transitions is due, and return the shortest time."""
+def _enter(walk: Any, replication: int, state: int) -> tuple[int, float]:
+    """Enter a state, and return which of its transitions wins the race, and at what time."""
     system = walk.system[0]
     if walk.up[state] == system.down:
         toggle_system(walk)
-    first, stay = walk.first_exit[state], math.inf
+    first, shortest = walk.first_exit[state], math.inf
     for number in range(walk.first_exit[state + 1] - first):
-        each, duration = walk.exits[first + number], _DROPPED
-        if each.clock != NONE:
+        each = walk.exits[first + number]
+        if each.clock == NONE:
+            duration = _draw(walk, replication, each.stream)
+        else:
             clock = walk.clocks[each.clock]
             # A clock that missed a step has been in a state without it.
-            if clock.resumes or clock.step >= system.step - 1:
-                duration = clock.left
-        if duration < 0:
-            duration = _draw(walk, replication, each.stream)
-        if each.clock != NONE:
-            walk.clocks[each.clock].left, walk.clocks[each.clock].step = duration, system.step
+            if clock.left < 0 or not (clock.resumes or clock.step == system.step):
+                clock.left, clock.residue = _draw(walk, replication, each.stream), 0.0
+            duration, clock.step = clock.left, system.step
         walk.durations[number] = duration
-        stay = min(stay, duration)
-    return stay
+        shortest = min(shortest, duration)
+    if system.now + shortest == math.inf:
+        return 0, math.inf
+    latest, winner = end_of_instant(walk, system.now + shortest), 0
+    while system.now + walk.durations[winner] > latest:
+        winner += 1
+    if not shortest:
+        return winner, system.now
+    return winner, system.now + max(_stay(walk, state, winner) + system.residue, 0.0)
 
 
 @inlined
-def _leave(walk: Any, replication: int, state: int, stay: float) -> int:
-    """End the stay by the first transition that is due then, and return the next state."""
+def _stay(walk: Any, state: int, winner: int) -> float:
+    """Return the time from entering the state until the winner is due, with its residue."""
+    clock = walk.exits[walk.first_exit[state] + winner].clock
+    return float(walk.durations[winner] + (0.0 if clock == NONE else walk.clocks[clock].residue))
+
+
+@inlined
+def _leave(walk: Any, replication: int, state: int, winner: int, due: float) -> int:
+    """End the stay by the transition that has won, and return the next state."""
     system = walk.system[0]
-    first, due = walk.first_exit[state], system.now + stay
-    latest, winner = end_of_instant(walk, due), 0
-    while system.now + walk.durations[winner] > latest:
-        winner += 1
+    first, stay = walk.first_exit[state], _stay(walk, state, winner)
     taken = walk.exits[first + winner]
     if len(walk.clocks):
+        latest = end_of_instant(walk, system.now + walk.durations[winner])
         for number in range(walk.first_exit[state + 1] - first):
-            clock, duration = walk.exits[first + number].clock, walk.durations[number]
-            if clock != NONE:
-                # A clock that tied has no time left, whatever the rounding says.
-                tied = system.now + duration <= latest
-                walk.clocks[clock].left = 0.0 if tied else duration - stay
+            clock = walk.exits[first + number].clock
+            # Several transitions may wait for one clock.
+            if clock != NONE and walk.clocks[clock].step == system.step:
+                _run_down(walk.clocks[clock], stay, system.now + walk.durations[number] <= latest)
         if taken.clock != NONE:
             walk.clocks[taken.clock].left = _DROPPED
         for index in range(taken.restarts, taken.restarts_end):
             walk.clocks[walk.restarts[index]].left = _DROPPED
+    if system.tie_relative:
+        system.residue = (stay + system.residue) - (due - system.now)
     if taken.counter != NONE:
         walk.totals[taken.counter] += 1
     _add_rewards(walk, state, due, walk.totals, 0)
@@ -127,6 +144,16 @@ def _leave(walk: Any, replication: int, state: int, stay: float) -> int:
     branch = _choose(walk, replication, walk.choices[taken.choice])
     _record(walk, branch)
     return int(walk.branches[branch].target)
+
+
+@inlined
+def _run_down(clock: Record, stay: float, has_tied: bool) -> None:
+    """Take a stay off a clock. One that has tied has no time left, whatever the rounding says."""
+    clock.step += 1
+    if clock.left < math.inf:
+        used = stay - clock.residue
+        left = 0.0 if has_tied else max(clock.left - used, 0.0)
+        clock.left, clock.residue = left, (clock.left - left) - used
 
 
 @inlined

@@ -42,7 +42,7 @@ class Timeline:
 
     def __init__(self, ties: Ties) -> None:
         self.env = simpy.Environment()
-        self._ties = ties
+        self.ties = ties
 
         #: The time of the latest instant. Where times tie only to rounding, `env.now` goes on to
         #: the last of them. Durations count from this time, so that the gap cannot add up.
@@ -74,8 +74,8 @@ class Timeline:
 
     def latest_tie(self, time: float) -> float:
         """Return the latest time that still counts as the same instant as this one."""
-        if self._ties.relative and time < math.inf:
-            return time + min(self._ties.relative * time, self._ties.most)
+        if self.ties.relative and time < math.inf:
+            return time + min(self.ties.relative * time, self.ties.most)
         return time
 
     def reactions(self) -> Steps:

@@ -1,5 +1,6 @@
 """The process of a state diagram, which moves from state to state."""
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -31,6 +32,23 @@ class Exit(NamedTuple):
     counter: str | None  #: It is counted under this name.
 
 
+class Remaining(NamedTuple):
+    """The time until a transition is due."""
+
+    time: float
+    #: This is what rounding or a tie has left out of it. It is made up for later (Kahan's
+    #: compensated sum), or a million periods of 0.1 would miss 100,000.
+    residue: float = 0.0
+
+    def after(self, stay: float, has_tied: bool) -> "Remaining":
+        """Return what remains after a stay. After a tie no time does, whatever rounding says."""
+        if self.time == math.inf:
+            return self
+        used = stay - self.residue
+        time = 0.0 if has_tied else max(self.time - used, 0.0)
+        return Remaining(time, (self.time - time) - used)
+
+
 class Walk:
     """A diagram, arranged for walking through it. One serves any number of histories."""
 
@@ -54,7 +72,8 @@ class Walk:
             number, state, _ = _choose(world, "initial", self.initial)
             if len(self.initial) > 1:
                 world.record(EventKind.TRANSITION, number)
-        left: dict[str, float] = {}  # This is the time left on each clock that runs or is paused.
+        left: dict[str, Remaining] = {}  # This has each clock that runs or is paused.
+        residue = 0.0  # The timeline is so far behind the exact sum of the stays.
         while True:
             world.set_up(bool(self.diagram.is_up[state]))
             for total, rates in self.rates.items():
@@ -67,18 +86,27 @@ class Walk:
             left = {name: left[name] for name in left.keys() & (running | self.resuming)}
             for each in exits:
                 if each.clock is not None and each.clock not in left:
-                    left[each.clock] = world.draw(*each.stream)
+                    left[each.clock] = Remaining(world.draw(*each.stream))
 
             # The transitions race. Of those that tie, the first in the file wins.
-            times = [world.draw(*e.stream) if e.clock is None else left[e.clock] for e in exits]
-            start, stay = timeline.now, min(times)
-            latest = timeline.latest_tie(start + stay)
-            taken = next(e for e, time in zip(exits, times, strict=True) if start + time <= latest)
-            yield timer.start(stay)
+            race = [
+                (
+                    Remaining(world.draw(*each.stream)) if each.clock is None else left[each.clock],
+                    each,
+                )
+                for each in exits
+            ]
+            start, shortest = timeline.now, min(remaining.time for remaining, _ in race)
+            latest = timeline.latest_tie(start + shortest)
+            winner, taken = next(pair for pair in race if start + pair[0].time <= latest)
+            stay = winner.time + winner.residue
+            yield timer.start(max(stay + residue, 0.0) if shortest else 0.0)
 
-            # A clock that tied has no time left, whatever the rounding says.
+            if timeline.ties.relative:
+                residue = (stay + residue) - (timeline.now - start)
+            latest = timeline.latest_tie(start + winner.time)
             for name in running:
-                left[name] = 0.0 if start + left[name] <= latest else left[name] - stay
+                left[name] = left[name].after(stay, start + left[name].time <= latest)
             for name in left.keys() & {taken.clock, *taken.restart}:
                 del left[name]
             if taken.counter is not None:
