@@ -218,7 +218,7 @@ class Result(Table[Estimate]):
         for row in rows:
             if time is not None and row.time is not None and math.isclose(row.time, time):
                 return row
-        times = ", ".join(f"{row.time:g}" for row in rows if row.time is not None)
+        times = ", ".join(f"{row.time:.12g}" for row in rows if row.time is not None)
         remedy = f'Index with ["{measure}", t] for t in: {times}.' if times else "It has no time."
         raise KeyError(f"No single {measure} there. {remedy}")
 

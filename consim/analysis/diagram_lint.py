@@ -23,6 +23,7 @@ def diagram_warnings(diagram: Diagram) -> Iterator[Message]:
     else:
         yield from (Message("stray-state", text) for text in _stray_states(diagram))
         yield from (Message("time-restarts", text) for text in _restarted_times(diagram))
+        yield from (Message("time-restarts", text) for text in _restarting_counts(diagram))
         yield from (Message("never-happens", text) for text in _losing_transitions(diagram))
     for place, why in _keys_without_effect(diagram):
         yield Message("no-effect", f"{dotted(('diagram', *place))} has no effect: {why}.")
@@ -71,6 +72,22 @@ def _restarted_times(diagram: Diagram) -> Iterator[str]:
                 f"afresh on the way {table.route(branch)}. If it should run on, as a repair does "
                 "while another unit fails, write clocks.NAME = { time = ... } under [diagram], and "
                 'give those transitions clock = "NAME" in place of their time.'
+            )
+
+
+def _restarting_counts(diagram: Diagram) -> Iterator[str]:
+    """Yield a warning for each loop that may be meant only to count, but restarts a time."""
+    table = diagram.table
+    loops = table.origin[(diagram.races.branch_source == table.target) & (table.chance > 0)]
+    counting = loops[(table.counter[loops] >= 0) & (table.rate[loops] > 0)]
+    timed = np.flatnonzero(table.is_on("time"))
+    for loop in counting[:_MOST].tolist():
+        beside = timed[table.source[timed] == table.source[loop]].tolist()
+        if ageing := [index for index in beside if not is_memoryless(diagram.law_of(index))]:
+            yield (
+                f"diagram.transitions[{loop + 1}] leads back into its own state, so the time of "
+                f"transitions[{ageing[0] + 1}] starts afresh at each count. If it should run on, "
+                "make it a clock under diagram.clocks."
             )
 
 

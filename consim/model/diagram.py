@@ -158,7 +158,7 @@ class Diagram(Part):
     def without_repair(self) -> Self:
         """Return the diagram in which the transitions that are repairs never happen."""
         from_rules = isinstance(self.transitions, TransitionTable)
-        if not self.table.repair.any():
+        if not (self.table.repair.any() or any(each.is_repair for each in self.table.triggers)):
             what = "events" if from_rules else "transitions"
             problem = f"to switch repair off, mark the {what} that are repairs: repair = true"
             problem += "" if from_rules else ", or a column repair in a list of edges"
@@ -211,14 +211,24 @@ class Diagram(Part):
         for number, (trigger, law) in enumerate(zip(table.triggers, self.laws, strict=True)):
             if trigger.kind != "rate" and np.any(zero := np.atleast_1d(law.sf(0.0) == 0)):
                 is_zero[table.trigger == number] = zero[table.variant[table.trigger == number]]
-        at_once: dict[str, list[str]] = {}
-        for index in np.flatnonzero(is_zero).tolist():
-            each = self.transitions[index]
-            sure = [state for state, chance in chances_by_state(each.to).items() if chance == 1]
-            at_once.setdefault(each.from_, sure)
+        if not is_zero.any():
+            return
+        # Of a state's transitions that take no time, the first is taken.
+        zeros = np.flatnonzero(is_zero)
+        taken = zeros[np.unique(table.source[zeros], return_index=True)[1]]
+        branches = np.flatnonzero(np.isin(table.origin, taken) & (table.chance > 0))
+        sources, targets = self.races.branch_source[branches], table.target[branches]
+        is_trap = ~self.races.spread(~self.races.marks(sources), targets, sources)
+        following = dict(zip(sources.tolist(), branches.tolist(), strict=True))
+        at_once = {s: [int(table.target[b])] for s, b in following.items() if is_trap[s]}
         try:
             TopologicalSorter(at_once).prepare()
         except CycleError as error:
-            problem = f"the loop {' -> '.join(error.args[1][::-1])} takes no time."
-            key = "events" if table is self.transitions else "transitions"
-            raise InputError(f"{problem} Raise one of its times.", (key,)) from None
+            loop = error.args[1][::-1]
+            problem = (
+                f"the loop {' -> '.join(table.states[state] for state in loop)} takes no time."
+            )
+            place: KeyPath = ("transitions",)
+            if table is self.transitions:
+                place = table.triggers[table.trigger[table.origin[following[loop[0]]]]].place[1:]
+            raise InputError(f"{problem} Raise one of its times.", place) from None

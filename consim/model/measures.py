@@ -97,7 +97,7 @@ def listed(rows: Iterable[MeasureRequest]) -> str:
     """Name the requests for a message, as in "reliability(1, 2), mttf"."""
     times: dict[str, list[str]] = {}
     for measure, time in rows:
-        times.setdefault(measure, []).extend([] if time is None else [f"{time:g}"])
+        times.setdefault(measure, []).extend([] if time is None else [f"{time:.12g}"])
     spans = {name: at if len(at) < 4 else [at[0], "...", at[-1]] for name, at in times.items()}
     return ", ".join(f"{name}({', '.join(at)})" if at else name for name, at in spans.items())
 

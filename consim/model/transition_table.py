@@ -23,6 +23,8 @@ class Trigger(NamedTuple):
     kind: Literal["rate", "time", "clock"]
     place: KeyPath  #: This is where its law is written, and it keys its random streams.
     clock: str = ""  #: This is the name, if it is a named clock.
+    #: This tells whether it is an event of rules that is marked as a repair. It may never happen.
+    is_repair: bool = False
 
 
 @dataclass(frozen=True, eq=False)

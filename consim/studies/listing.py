@@ -62,7 +62,7 @@ def _of_diagram(diagram: Diagram) -> Iterator[tuple[Edge, Timing]]:
     """Yield each branch that has a rate or a law, and a chance."""
     table, clocks_seen = diagram.table, set()
     for index, (first, end) in enumerate(pairwise(table.first_branch.tolist())):
-        kind, place, clock = table.triggers[table.trigger[index]]
+        kind, place, clock, _ = table.triggers[table.trigger[index]]
         source, counter = table.states[table.source[index]], table.counter[index]
         count = table.counters[counter] if counter >= 0 else ""
         if kind == "rate":

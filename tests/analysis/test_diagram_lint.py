@@ -4,7 +4,7 @@ import pytest
 
 import consim
 from consim.analysis.lint import lint_warnings
-from tests.arrows import FLIPS, diagram
+from tests.arrows import COUNTED, FLIPS, diagram
 from tests.cases import REFERENCE, ROOT, exponential, fixed
 from tests.files.rules.cases import loaded, step
 
@@ -24,6 +24,11 @@ def rules(**events):
 #: For each model, the code and some words of its one warning.
 SLIPS = {
     "a repair that starts again": (standby(fixed(1)), "time-restarts", "[2] and [4]"),
+    "a count that restarts a life": (
+        diagram("a", ("a", "b", fixed(1)), ("a", "a", 1, COUNTED)),
+        "time-restarts",
+        "transitions[1] starts afresh",
+    ),
     "a longer fixed time": (
         diagram("a", ("a", "b", fixed(1)), ("a", "b", fixed(2))),
         "never-happens",
@@ -71,6 +76,7 @@ MEANT = {
     "one clock": standby("x", x=fixed(1)),
     "a repair that is restarted on purpose": standby("x", RESTART, x=fixed(1)),
     "no memory": standby(exponential(2)),
+    "a count beside a clock": diagram("a", ("a", "b", "x"), ("a", "a", 1, COUNTED), x=fixed(1)),
     "two equal stages": diagram("a", ("a", "b", 1), ("b", "c", fixed(1)), ("c", "a", fixed(1))),
     "a rate of 0": diagram("a", ("a", "b", fixed(1)), ("a", "b", 0)),
     "a second start": diagram("a", *FLIPS, ("c", "a", 1), initial={"a": 0.5, "c": 0.5}),

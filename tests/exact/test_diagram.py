@@ -19,7 +19,7 @@ def diagram(up, *edges, initial="a", **rest):
     )
 
 
-@pytest.mark.parametrize("engine", ["fast", "simpy", None])
+@pytest.mark.parametrize("engine", ["fast", pytest.param("simpy", marks=pytest.mark.long), None])
 def test_the_example_against_a_renewal_argument(engine):
     model = consim.load(consim.examples()["diagram"]).replace(
         costs={"revenue": 2, "reward": {"busy": 3}}

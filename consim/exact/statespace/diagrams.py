@@ -41,7 +41,7 @@ def diagram_graph(diagram: Diagram, budget: Budget, until_failure: bool, number:
     first_branch, timed = table.first_branch.tolist(), []
     outcomes: list[Any] = list(zip(table.target.tolist(), table.chance.tolist(), strict=True))
     for index in np.flatnonzero(~table.is_on("rate")).tolist():
-        kind, place, name = table.triggers[table.trigger[index]]
+        kind, place, name, _ = table.triggers[table.trigger[index]]
         timed.append(
             TimedTransition(
                 int(table.source[index]),

@@ -32,10 +32,11 @@ def finished_search(rules: Rules, start: States) -> Search:
     # Each probe takes a search of its own, so only the widest ranges get one.
     widest = np.argsort(-np.ptp(values, axis=0), kind="stable")[:8].tolist()
     if endless := [c for c in widest if growing[c] and _goes_on(rules, states, growing, c)]:
+        event, state = _farthest_step(rules, search, endless[0])
         raise InputError(
             f"nothing seems to bound {' and '.join(spans[column] for column in endless)}. The "
-            f"search stopped at {size}. Add a limit to the when of the events that change "
-            f"{'them' if endless[1:] else 'it'}.",
+            f"search stopped at {size}, after the event {event} had led to the state {state}. Add "
+            f"a limit to the when of the events that change {'them' if endless[1:] else 'it'}.",
             ("variables", states.variables[endless[0]]),
             code="too-large",
         )
@@ -46,6 +47,14 @@ def finished_search(rules: Rules, start: States) -> Search:
         ("variables",),
         code="too-large",
     )
+
+
+def _farthest_step(rules: Rules, search: Search, column: int) -> tuple[str, str]:
+    """Return the event that took a variable farthest from its start, and the state it led to."""
+    states, (_, outcomes, targets) = search.states(), search.branches().T
+    row = int(np.argmax(abs(states.values[:, column] - states.values[0, column])))
+    events = [name for name, event in rules.events.items() for _ in event.endings]
+    return events[outcomes[np.argmax(targets == row)]], states[[row]].names()[0]
 
 
 def _goes_on(rules: Rules, states: States, growing: NDArray[np.bool_], column: int) -> bool:

@@ -157,8 +157,8 @@ def _whole(value: float) -> int:
 
 def _trigger(name: str, event: Event) -> Trigger:
     if event.time is None:
-        return Trigger("rate", ("diagram", "events", name, "rate"))
-    return Trigger("clock", ("diagram", "events", name, "time"), name)
+        return Trigger("rate", ("diagram", "events", name, "rate"), "", event.repair)
+    return Trigger("clock", ("diagram", "events", name, "time"), name, event.repair)
 
 
 def _happening(event: Event, states: States) -> tuple[Indices, Floats]:

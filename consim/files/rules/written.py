@@ -1,5 +1,6 @@
 """The keys of a `[diagram]` that has rules, checked as far as that needs no state."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Annotated, Any
@@ -34,7 +35,18 @@ def _expression(value: Any) -> Expression:
     return parse(repr(ANY.one(value)))
 
 
+def _new_value(value: Any) -> Expression:
+    """Read the value of a `set`, where text such as "+1" is more likely to be meant as a step."""
+    if isinstance(value, str) and (step := re.fullmatch(r"\s*([+-])\s*([0-9]+)\s*", value)):
+        raise InputError(
+            f'is the new value, and not a step. For a step, write "NAME {step[1]} {step[2]}" with '
+            "the variable's name. For the value itself, leave out the quotes."
+        )
+    return _expression(value)
+
+
 Rule = Annotated[Expression, PlainValidator(_expression)]
+NewValue = Annotated[Expression, PlainValidator(_new_value)]
 _ONE = parse("1")
 
 
@@ -42,7 +54,7 @@ class Outcome(Part):
     """One of the ways in which an event can end."""
 
     probability: Rule
-    set: dict[Text, Rule] = {}  # noqa: RUF012
+    set: dict[Text, NewValue] = {}  # noqa: RUF012
 
 
 class Event(Part):
@@ -52,7 +64,7 @@ class Event(Part):
     rate: Rule | None = None
     #: This is a law as it was written, since it may depend on the state.
     time: Annotated[Any, Role.TRANSITION] = None
-    set: dict[Text, Rule] = {}  # noqa: RUF012
+    set: dict[Text, NewValue] = {}  # noqa: RUF012
     outcomes: Annotated[Sequence[Outcome], LISTED] = ()
     resume: StrictBool = False
     restart: Annotated[Sequence[Text], LISTED] = ()

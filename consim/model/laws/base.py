@@ -408,7 +408,9 @@ def as_law(value: Any) -> Law:
                     f"{problem} Give each parameter one value.", (index,), code="conflicting-keys"
                 )
         return LawList(laws=tuple(law.at(index) for index, law in enumerate(laws)))
-    raise InputError('must be a law, such as { law = "exponential", mean = 100 }.')
+    raise InputError(
+        'must be a law, such as { law = "exponential", mean = 10 } or { law = "fixed", value = 8 }.'
+    )
 
 
 AnyLaw = Annotated[Law, PlainValidator(as_law)]

@@ -175,6 +175,7 @@ def timed(**law):
         (timed(law="fixed", value=[1, 2, 3]), ("time",), "conflicting-keys", None),
         (timed(law="fixed", value="a + b"), ("time", "value"), "unknown-name", None),
         (timed(law="fixed", valu=1) | {"when": 0}, ("time", "valu"), "unknown-key", None),
+        ({"set": {"a": "+1"}}, ("set", "a"), "invalid-value", None),
         ({"set": {"b": 1}}, ("set", "b"), "unknown-name", None),
         ({"when": False, "rate": "b"}, ("rate",), "unknown-name", None),
         ({"when": "a = 1"}, ("when",), "syntax", None),
@@ -207,7 +208,7 @@ def test_a_mistake_names_the_event_and_the_state(keys, place, code, state):
         ({"up": ["failed=0"]}, ("up",)),
         ({"up": "0 / failed"}, ("up",)),
         ({"rewards": {"r": "1 / failed"}}, ("rewards", "r")),
-        ({"events": {"e": {"time": FIXED | {"value": 0}}}}, ("events",)),
+        ({"events": {"e": {"time": FIXED | {"value": 0}}}}, ("events", "e", "time")),
     ],
 )
 def test_a_mistake_outside_the_events_names_its_key(keys, place):
@@ -236,6 +237,29 @@ def test_only_variables_without_bounds_are_called_so(events, blamed, monkeypatch
         loaded({"a": 0, "b": 0}, {f"e{number}": each for number, each in enumerate(events)})
     assert (caught.value.code, caught.value.place[2:]) == ("too-large", tuple(blamed[:1]))
     assert not blamed or [x for x in "ab" if f'"{x}"' in caught.value.problem] == list(blamed)
+
+
+def test_a_variable_without_bounds_is_named_with_its_event_and_a_state(monkeypatch):
+    monkeypatch.setattr(bounds, "MAX_STATES", 1000)
+    with pytest.raises(consim.InputError, match=r"event rise had led to the state a=10\d\d\."):
+        loaded({"a": 0}, {"fall": step("a", -1, "a > 0"), "rise": step("a")})
+
+
+def test_a_loop_of_no_time_is_refused_unless_a_branch_leaves_it():
+    def looping(when):
+        branches = [{"probability": 0.5, "set": {"a": value}} for value in (0, 1)]
+        event = {"when": when, "time": FIXED | {"value": 0}, "outcomes": branches}
+        return loaded({"a": 0}, {"e": event})
+
+    assert len(looping("a == 0").diagram.table.states) == 2
+    with pytest.raises(consim.InputError, match="takes no time"):
+        looping(True)
+
+
+@pytest.mark.filterwarnings("ignore::consim.ConsimWarning")
+def test_a_repair_that_never_happens_can_be_switched_off():
+    solved = consim.solve(consim.load(k_out_of_n(b=0)), measures="mttf", no_repair=True)
+    assert solved["mttf"].value == pytest.approx(1 / 1.5 + 1 / 1)
 
 
 def test_a_variable_that_doubles_is_refused():
