@@ -14,6 +14,7 @@ from validation.awkward import INTRICATE
 from validation.search import examine
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("paper", findings.PAPERS)
 def test_papers_get_their_verdicts_and_the_page_is_true(paper):
     found, page = findings.verdicts(paper, replications=20), findings.PAGE.read_text("utf-8")

@@ -86,7 +86,7 @@ def test_the_kernel_stays_inside_its_arrays():
     [
         ("fast", {"replications": 60_000}),
         ("fast", {"precision": 0.01}),
-        ("simpy", {"replications": 200}),
+        pytest.param("simpy", {"replications": 200}, marks=pytest.mark.long),
     ],
 )
 def test_workers_do_not_change_a_digit(engine, options):

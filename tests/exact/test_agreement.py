@@ -33,6 +33,7 @@ def agree(scenario):
     return rows
 
 
+@pytest.mark.long
 @settings(max_examples=50)
 @given(scenarios(phase_laws, most_groups=2, most_units=3))
 def test_markov_scenarios(scenario):
@@ -55,6 +56,7 @@ def test_scenarios_with_one_general_law(scenario, law, role):
     agree(scenario)
 
 
+@pytest.mark.long
 @settings(max_examples=20)
 @given(diagrams())
 def test_diagrams(scenario):

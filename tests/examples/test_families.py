@@ -80,6 +80,7 @@ def test_the_solver_refuses_a_resumed_general_repair_by_name():
         solved(*RESUMED)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "values"), CASES)
 def test_simulated_intervals_hold_the_true_values_and_the_solved_curves(name, values):
     model, truths = case(name, values)

@@ -56,7 +56,7 @@ def after_batches(monkeypatch, batches, act):
     "options",
     [
         {"replications": 100_000},
-        {"precision": 0.01},
+        pytest.param({"precision": 0.01}, marks=pytest.mark.long),
         {"replications": 200, "engine": "simpy", "measures": "failures"},
         {"measures": "mttf", "max_events": 2_000},
         {"measures": ["unreliability", "steady_unavailability"], "precision": 0.1, "rare": True},

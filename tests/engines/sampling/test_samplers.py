@@ -217,6 +217,7 @@ def test_each_position_draws_from_its_own_law():
     assert list(map(Catalog(model, 1).drawer(0), range(3))) == [1, 2, 3]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("axis", [0, 1, 2])
 def test_streams_are_independent_across_seeds_replications_and_clocks(axis):
     model = consim.Model(groups={"g": consim.Group(n=40, life=Uniform(low=0, high=1))})

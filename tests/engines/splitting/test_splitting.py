@@ -45,6 +45,7 @@ def variance_of_mean(values):
     return values.var(axis=0) / len(values)
 
 
+@pytest.mark.long
 @settings(max_examples=80)
 @given(scenarios(most_groups=2, most_units=4), st.integers(1, 5), st.sampled_from([0, 0.7853]))
 def test_trials_add_up_to_the_mean_of_plain_histories(scenario, first, start):
