@@ -134,7 +134,8 @@ def test_a_lasting_oscillation_is_not_taken_for_the_long_run(monkeypatch):
     chain = Chain(weights, sparse.csr_array(rewards[:, None], dtype=float))
     modes = np.exp(400 * rounds * np.expm1(2j * np.pi * phases / 400))
     truth = np.fft.fft(modes).real[320:].sum() / 400 + 4 * 0.3 / 1.3
-    found = transient.curves(chain, np.array([rounds]), Budget.full())
+    start = np.eye(1, weights.shape[0])[0]
+    found, _ = transient.curves_with_errors(chain, np.array([rounds]), Budget.full(), start)
     assert found.rates.item() == pytest.approx(truth, **TEN_DIGITS)
 
 
