@@ -80,7 +80,8 @@ class Races:
         """Tell which states can be reached from those in `first` along these edges."""
         if not first.any():
             return first
-        edges = sparse.csr_array((np.ones(len(sources)), (sources, targets)), (len(first),) * 2)
+        ends = sources.astype(np.int32), targets.astype(np.int32)  # SciPy 1.13 takes no others.
+        edges = sparse.csr_array((np.ones(len(sources)), ends), (len(first),) * 2)
         steps = csgraph.dijkstra(edges, indices=np.flatnonzero(first), min_only=True)
         return np.asarray(steps < np.inf)
 

@@ -58,7 +58,9 @@ def _share_before_many_cycles(chain: Chain) -> float:
 
     A loop of m transitions, such as the phases of an Erlang law, oscillates for about m cycles.
     """
-    steps = csgraph.dijkstra(chain.weights, indices=0, unweighted=True)
+    edges = chain.weights.copy()  # SciPy 1.13 takes only 32-bit indices here.
+    edges.indices, edges.indptr = edges.indices.astype(np.int32), edges.indptr.astype(np.int32)
+    steps = csgraph.dijkstra(edges, indices=0, unweighted=True)
     return _CYCLES / float(steps[np.isfinite(steps)].max(initial=_CYCLES))
 
 

@@ -85,7 +85,8 @@ def jumps_until(equations: Equations, earliest: float, end: float, budget: Budge
         if end < cells * step:
             yield _on_lattice(atomic, step, int(end * (1 + SAME_INSTANT) / step) + 1, budget)
         for early in (cells // 64, cells):
-            if 8 * atomic.atoms[-1] < early * step < earliest:
+            # The early jumps speak for the later ones only if every state has had its turn.
+            if max(8, 2 * size) * atomic.atoms[-1] < early * step < earliest:
                 yield _dying_out(_on_lattice(atomic, step, early, budget))
         yield _by_listing(atomic, end * (1 + SAME_INSTANT), budget)
 
@@ -163,6 +164,8 @@ def _on_lattice(atomic: _Atomic, step: float, cells: int, budget: Budget) -> Jum
 
 def _dying_out(early: Jumps) -> Jumps:
     """Take the swing of the last quarter of some jumps as a bound on those that follow."""
+    if not len(early.times):
+        return early
     late = early.steps[early.times > 0.75 * early.times[-1]]
     rates, counts = np.hsplit(late, 2)
     swings = np.ptp(np.cumsum(np.hstack([rates, counts - counts.mean(axis=0)]), axis=0), axis=0)

@@ -214,6 +214,21 @@ def test_a_periodic_inspection_never_settles():
     holds(result["steady_availability"], -math.expm1(-0.3) / 0.3)
 
 
+def test_a_fixed_time_that_makes_no_jump():
+    """The loop changes nothing, so the curve is that of two exponential times."""
+    model = diagram("a", ("aa", fixed(0.2)), ("ab", exponential(3e-4)), ("ba", exponential(1e-4)))
+    row = consim.solve(model, times=2e4, measures="availability")[0]
+    holds(row, 0.25 + 0.75 * math.exp(-4e-4 * 2e4))
+
+
+def test_a_first_jump_after_many_fixed_times():
+    events = {"tick": {"when": "j < 300", "time": fixed(1), "set": {"j": "j + 1"}}}
+    model = consim.load({"diagram": {"variables": {"j": 0}, "up": "j < 300", "events": events}})
+    result = consim.solve(model, times=[299.999, 300], measures="availability")
+    holds(result["availability", 299.999], 1)
+    holds(result["availability", 300], 0)
+
+
 @pytest.mark.parametrize(("digits", "time"), [(1, 7.3), pytest.param(5, 11.3, marks=long)])
 def test_many_discrete_values_against_their_convolutions(digits, time):
     random, step = np.random.default_rng(1), 10.0**-digits
