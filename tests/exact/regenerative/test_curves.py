@@ -214,11 +214,11 @@ def test_a_periodic_inspection_never_settles():
     holds(result["steady_availability"], -math.expm1(-0.3) / 0.3)
 
 
-def test_a_fixed_time_that_makes_no_jump():
-    """The loop changes nothing, so the curve is that of two exponential times."""
-    model = diagram("a", ("aa", fixed(0.2)), ("ab", exponential(3e-4)), ("ba", exponential(1e-4)))
-    row = consim.solve(model, times=2e4, measures="availability")[0]
-    holds(row, 0.25 + 0.75 * math.exp(-4e-4 * 2e4))
+def test_fixed_times_that_make_no_jump():
+    """The loop changes nothing, and after 260 cycles the curve is the share of the mean times."""
+    stages = [(pair, exponential(1)) for pair in ("ab", "cd", "da")]
+    model = diagram("abc", ("aa", fixed(0.2)), ("bc", fixed(0.857)), *stages)
+    holds(consim.solve(model, times=1000, measures="availability")[0], 2.857 / 3.857)
 
 
 def test_a_first_jump_after_many_fixed_times():
