@@ -90,15 +90,13 @@ class Walk:
 
             # The transitions race. Of those that tie, the first in the file wins.
             race = [
-                (
-                    Remaining(world.draw(*each.stream)) if each.clock is None else left[each.clock],
-                    each,
-                )
+                Remaining(world.draw(*each.stream)) if each.clock is None else left[each.clock]
                 for each in exits
             ]
-            start, shortest = timeline.now, min(remaining.time for remaining, _ in race)
+            start, shortest = timeline.now, min(each.time for each in race)
             latest = timeline.latest_tie(start + shortest)
-            winner, taken = next(pair for pair in race if start + pair[0].time <= latest)
+            first = next(index for index, each in enumerate(race) if start + each.time <= latest)
+            winner, taken = race[first], exits[first]
             stay = winner.time + winner.residue
             yield timer.start(max(stay + residue, 0.0) if shortest else 0.0)
 

@@ -102,11 +102,10 @@ class Series:
 
     def _unfinished(self, terms: int) -> Array:
         """Tell for which times more terms are worthwhile."""
-        allowed = ERROR * self._usual_size()
-        if terms < _QUICK_TERMS:
-            allowed = np.minimum(
-                allowed, ERROR * self._own_size() + 2 * self._absolute / ERROR * allowed
-            )
+        usual = self._usual_size()
+        allowed = ERROR * usual
+        if terms < _QUICK_TERMS:  # While terms are cheap, small values get digits of their own.
+            allowed = np.minimum(allowed, ERROR * self._own_size() + 2 * self._absolute * usual)
         unfinished = np.asarray((self._errors() > allowed).any(axis=(0, 2)))
         if terms > _QUICK_TERMS:  # Early times need fewer terms in a series of their own.
             unfinished &= self._times >= self._times[-1] / 2
