@@ -63,7 +63,7 @@ def _restarted_times(diagram: Diagram) -> Iterator[str]:
             continue
         waits, cuts_short = diagram.races.marks(table.source[own]), diagram.can_win.copy()
         cuts_short[own] = False
-        moves = cuts_short[table.origin] & (table.chance > 0) & (sources != table.target)
+        moves = table.branches_of(cuts_short) & (sources != table.target)
         for branch in np.flatnonzero(moves & waits[sources] & waits[table.target])[:1]:
             ends = (sources[branch], table.target[branch])
             first, second = (own[table.source[own].tolist().index(state)] + 1 for state in ends)
@@ -122,10 +122,11 @@ def _idle_events(diagram: Diagram) -> Iterator[str]:
 def _outdated_rates(diagram: Diagram) -> Iterator[str]:
     """Yield a warning for each exponential time that runs on into a state with another rate."""
     table, races = diagram.table, diagram.races
-    for course in races.courses:
-        if not (course.law.size and is_memoryless(course.law)):
-            continue
-        medians = races.each(lambda law: law.quantile(0.5))
+    varying = [each for each in races.courses if each.law.size and is_memoryless(each.law)]
+    if not varying:
+        return
+    medians = races.each(lambda law: law.quantile(0.5))
+    for course in varying:
         by_state = races.by_state(np.where(course.transitions, medians, np.inf))
         before, after = by_state[races.branch_source], by_state[table.target]
         changes = course.keeps & course.runs[races.branch_source] & course.runs[table.target]

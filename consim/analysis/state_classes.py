@@ -65,7 +65,7 @@ def farthest_state(diagram: Diagram) -> int | None:
         return None
     # The search starts from a further state, which leads to the initial ones.
     size, first = len(table.states), np.flatnonzero(diagram.start)
-    branches = taken[table.origin] & (table.chance > 0)
+    branches = table.branches_of(taken)
     sources = np.append(races.branch_source[branches], np.full(len(first), size))
     edges = adjacency(sources, np.append(table.target[branches], first), size + 1)
     order = reachable(edges, size)
@@ -81,7 +81,7 @@ class _Classifier:
     def __init__(self, diagram: Diagram) -> None:
         self.table, self.races = table, races = diagram.table, diagram.races
         self.sources, self.targets = races.branch_source, table.target
-        possible = self.branches(races.can_win)
+        possible = table.branches_of(races.can_win)
         self.reached = races.spread(
             diagram.start > 0, self.sources[possible], self.targets[possible]
         )
@@ -108,13 +108,13 @@ class _Classifier:
     def narrowed(self, candidates: Mask) -> Mask:
         """Return those of the transitions that may recur, given that no others do."""
         races, source, origin = self.races, self.table.source, self.table.origin
-        sources, targets, inside = self.sources, self.targets, self.branches(candidates)
+        sources, targets, inside = self.sources, self.targets, self.table.branches_of(candidates)
         edges = adjacency(sources[inside], targets[inside], len(self.reached))
         count, component = csgraph.connected_components(edges, connection="strong")
         leaves = component[sources] != component[targets]
 
         # A history that goes on spending time in a leaking state is sure to escape, or to stop.
-        sure = self.branches(self.sure)
+        sure = self.table.branches_of(self.sure)
         leaks = races.marks(sources[sure & leaves]) | (races.by_state(races.never[0]) > 0)
         leaks = races.spread(leaks, targets[sure & self.lingers], sources[sure & self.lingers])
         escapes = inside & (leaves | (leaks[targets] & self.lingers))
@@ -127,10 +127,6 @@ class _Classifier:
                 respite = inside & ~(course.keeps & course.runs[sources])
                 candidates &= np.bincount(component[sources], respite, count)[component[source]] > 0
         return np.asarray(candidates)
-
-    def branches(self, transitions: Mask) -> Mask:
-        """Tell for each branch whether it has a chance, and belongs to one of the transitions."""
-        return np.asarray(transitions[self.table.origin] & (self.table.chance > 0))
 
     @cached_property
     def lingers(self) -> Mask:

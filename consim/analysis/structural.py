@@ -39,7 +39,7 @@ def cannot_fail_twice(model: Model) -> bool:
     """Tell whether the system is sure to fail once at most."""
     if diagram := model.diagram:
         table, races, is_up = diagram.table, diagram.races, diagram.is_up
-        possible = diagram.can_win[table.origin] & (table.chance > 0)
+        possible = table.branches_of(diagram.can_win)
         edges = races.branch_source[possible], table.target[possible]
         recovered = races.spread(classify_states(diagram).reached & ~is_up, *edges) & is_up
         return bool(is_up[races.spread(recovered, *edges)].all())

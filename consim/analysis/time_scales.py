@@ -82,7 +82,7 @@ def slow_transition_warnings(diagram: Diagram, observed: float) -> Iterator[Mess
     table = diagram.table
     medians = diagram.races.each(lambda law: _long_durations(law, 0.5))
     rates = np.where(table.rate > 0, table.rate, 1 / np.maximum(medians, 1e-300))[table.origin]
-    possible = diagram.can_win[table.origin] & (table.chance > 0)
+    possible = table.branches_of(diagram.can_win)
     expected = np.where(possible, observed * rates * table.chance, np.inf)
     if expected.min(initial=np.inf) < ENOUGH:
         yield Message(

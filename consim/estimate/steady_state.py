@@ -50,7 +50,7 @@ def _unreduced(histories: Histories) -> Histories:
 def _timing_warnings(diagram: Diagram) -> Iterator[Message]:
     """Warn of a transition that would change the long run, if the clocks ever let it be taken."""
     table = diagram.table
-    doubtful = classify_states(diagram).doubtful[table.origin] & (table.chance > 0)
+    doubtful = table.branches_of(classify_states(diagram).doubtful)
     for branch in np.flatnonzero(doubtful)[:1]:
         yield Message(
             "timing-decides",

@@ -94,8 +94,7 @@ class Races:
                 continue
             runs = held = self.marks(table.source[own])
             restarts = np.array([trigger.clock in names for names in table.restart_lists])
-            keeps = (self._in_the_race & ~own & ~restarts[table.restart])[table.origin]
-            keeps &= table.chance > 0
+            keeps = table.branches_of(self._in_the_race & ~own & ~restarts[table.restart])
             if self._clocks[trigger.clock].resume:
                 held = self.spread(runs, sources[keeps], table.target[keeps])
             keeps &= held[sources] & held[table.target]

@@ -107,6 +107,10 @@ class TransitionTable(Sequence[Transition]):
         of_kind = np.array([each.kind == kind for each in self.triggers], dtype=np.bool_)
         return of_kind[self.trigger]
 
+    def branches_of(self, transitions: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Tell for each branch whether it has a chance, and belongs to a marked transition."""
+        return np.asarray(transitions[self.origin] & (self.chance > 0))
+
     def route(self, branch: int) -> str:
         """Say for a message which way a branch goes."""
         source, target = self.source[self.origin[branch]], self.target[branch]

@@ -44,7 +44,7 @@ class EmbeddedChain:
             taken &= ~classify_states(diagram).doubtful
         #: `survival` has a column for each state, with the survival function of a stay there.
         wins, self.survival = self._races(taken)
-        branches = np.flatnonzero(taken[table.origin] & (table.chance > 0))
+        branches = np.flatnonzero(table.branches_of(taken))
         #: These are the numbers of the branches that can be taken, state by state.
         self.branches = branches[np.argsort(diagram.races.branch_source[branches], kind="stable")]
         self.transitions, self.targets = table.origin[self.branches], table.target[self.branches]
