@@ -10,11 +10,13 @@ import numpy as np
 
 from consim.errors import InputError
 from consim.model.fields import Each, PerUnit, floats
+from consim.model.structures.automaton import automaton
 from consim.model.structures.base import Flags, Permutation, State, Structure
 from consim.model.structures.counters import Integers, OutWeight
 
 #: A sum of weights that falls short of k by this share reaches it, as 0.7 + 0.1 must reach 0.8.
 _TIE = 1e-13
+_FEW_STATES = 2_000
 _COARSE_LIMIT = 256  # The fatal weight of a coarsened structure is so many of its units.
 
 
@@ -78,6 +80,9 @@ class _Weighted(Structure):
         return OutWeight(weights, self._fatal(int(weights.sum()), whole_k - slack), slack // 4)
 
     def coarsened(self) -> Structure:
+        # Rounding up would make a loss fatal that just leaves enough, so it is a last resort.
+        if automaton(self, _FEW_STATES) is not None:
+            return self
         weights, limit, _ = self.counter
         rounded = np.ceil(weights / limit * _COARSE_LIMIT)
         return _Coarse(n=self.n, k=_COARSE_LIMIT, weight=Each(rounded.tolist()))
