@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         Clock,
         Costs,
         Crew,
+        Dependence,
         Diagram,
         Group,
         Model,
@@ -50,6 +51,7 @@ if TYPE_CHECKING:
     from consim.studies.importance import importance
     from consim.studies.optimize import optimize
     from consim.studies.sensitivity import sensitivity
+    from consim.studies.signature import signature
     from consim.studies.states import states
     from consim.studies.sweep import sweep
 
@@ -61,6 +63,7 @@ __all__ = [
     "ConsimWarning",
     "Costs",
     "Crew",
+    "Dependence",
     "Diagram",
     "Estimate",
     "Event",
@@ -95,6 +98,7 @@ __all__ = [
     "optimize",
     "schema",
     "sensitivity",
+    "signature",
     "simulate",
     "solve",
     "states",
@@ -114,6 +118,7 @@ _FUNCTIONS = {
     "importance": "studies.importance",
     "optimize": "studies.optimize",
     "sensitivity": "studies.sensitivity",
+    "signature": "studies.signature",
     "states": "studies.states",
     "sweep": "studies.sweep",
 }

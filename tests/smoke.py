@@ -51,6 +51,8 @@ OTHERS = [
     "solve scenarios/network.toml",
     "solve scenarios/ozbey-gokdere.toml",
     "formula scenarios/chopra-ram.toml --no-repair --measures mttf --latex",
+    "signature scenarios/kumar.toml --out signature.png",
+    "solve scenarios/dependent-lives.toml",
     "check validation/papers/kumar/claims.toml --out verdicts.md",
     "sweep scenarios/kumar.toml --vary alpha1=0.1:0.5:3 --measures mttf --out sweep.png",
     "sensitivity scenarios/kumar.toml --times 5",

@@ -86,6 +86,13 @@ def structures(draw, most):
 
 
 @st.composite
+def dependences(draw, n):
+    copula = draw(st.sampled_from(["gumbel-hougaard", "clayton", "frank"]))
+    theta = draw(st.sampled_from([2, 1, 60, *([-3] if copula == "frank" and n < 3 else [])]))
+    return {"copula": copula, "theta": theta, "joins": draw(st.sampled_from(["survival", "cdf"]))}
+
+
+@st.composite
 def groups(draw, laws, crews, most):
     group = draw(structures(most))
     n, structure, k = group["n"], group["structure"], group.get("k", 1)
@@ -95,6 +102,8 @@ def groups(draw, laws, crews, most):
             group[key] = draw(st.lists(rates, min_size=2, max_size=3))
     if draw(st.integers(0, 3)) == 0:
         group["support"] = draw(equipment(n, laws, crews))
+    if laws is not phase_laws and draw(st.integers(0, 3)) == 0:
+        group["dependence"] = draw(dependences(n))
     if "weight" not in group and draw(st.booleans()):
         group["switch_success"] = draw(st.sampled_from([1, 0.6, 1, 0]))
         fewest = {"series": n, "k-out-of-n:G": k, "k-out-of-n:F": n - k + 1}.get(structure, 1)

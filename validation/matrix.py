@@ -7,6 +7,7 @@ from typing import Any
 
 import consim
 from consim import Model
+from consim.model.measures import ON_REQUEST
 
 Table = dict[str, Any]
 
@@ -201,6 +202,31 @@ def _laws() -> dict[str, Table]:
     return cases
 
 
+def _dependent_lives() -> dict[str, Table]:
+    def line(life: Table, **dependence: Any) -> Table:
+        units = {"n": 5, "structure": "consecutive:F", "k": 2, "life": life}
+        measures = ["reliability", "interval_availability", "mttf", *ON_REQUEST]
+        return {
+            "groups": {"units": units | {"dependence": dependence}},
+            "run": {"measures": measures},
+        }
+
+    unlike = {"law": "weibull", "shape": 1.5, "scale": "(0.5 + i/4) / lambda"}
+    return {
+        "Gumbel-Hougaard lives": line(unlike, copula="gumbel-hougaard", theta=2),
+        "Clayton lives": line(exponential("lambda"), copula="clayton", theta=1.5, joins="cdf"),
+        "Frank lives": line(unlike, copula="frank", theta=5),
+    }
+
+
+def _time_to_failure() -> dict[str, Table]:
+    run = {"measures": ["mttf", *ON_REQUEST]}
+    return {
+        f"time to failure, {name} repair": _model({"repair": LAWS[name]}, run=run)
+        for name in ("exponential", "fixed", "lognormal")
+    }
+
+
 def _diagrams() -> dict[str, Table]:
     transitions = [
         {"from": "new", "to": "worn", "rate": "2 * lambda"},
@@ -254,5 +280,7 @@ def _clocks() -> dict[str, Table]:
 
 def models() -> dict[str, Model]:
     cases = _structures() | _crews() | _standby() | _shocks() | _laws() | _diagrams()
-    shared = {"parameters": {"lambda": 0.4}, "run": {"times": [0.75, 3]}}
-    return {name: consim.load(case | shared) for name, case in cases.items()}
+    cases |= _dependent_lives() | _time_to_failure()
+    for case in cases.values():
+        case |= {"parameters": {"lambda": 0.4}, "run": {"times": [0.75, 3], **case.get("run", {})}}
+    return {name: consim.load(case) for name, case in cases.items()}

@@ -56,6 +56,11 @@ COUNTS = frozenset({"diagram.transitions.count", "costs.count"})
 #: A state diagram with clocks that keep running and with counts, which is what rules make.
 ANY_DIAGRAM = STATE_DIAGRAM | NAMED_CLOCKS | COUNTS
 PROCESSES = frozenset({"processes"})
+DEPENDENT_LIVES = (
+    keys("groups.dependence", "copula=gumbel-hougaard copula=clayton copula=frank")
+    | keys("groups.dependence", "theta joins=survival joins=cdf")
+    | {"groups.dependence"}
+)
 
 #: The systems of groups that every general method covers.
 CORE = (

@@ -98,6 +98,8 @@ def _keys_without_effect(model: Model) -> Iterator[tuple[KeyPath, str]]:
             yield ("groups", name, "circular"), "nothing in the group depends on neighbours"
         for key, why in group.structure_function.keys_without_effect().items():
             yield ("groups", name, key), why
+        if group.dependence and group.n == 1:
+            yield ("groups", name, "dependence"), "it joins the units of one group, and n is 1"
         if group.dormancy and group.active is None:
             yield ("groups", name, "dormancy"), "without active, no unit stands by"
     for name in blocks_left_out(model.system.structure, model.blocks):

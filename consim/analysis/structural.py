@@ -15,9 +15,10 @@ from consim.model.laws import Law
 from consim.model.marks import Mark, Role
 from consim.model.model import Model
 
-#: Each function here answers False, for "not known to be so", about any other model.
+#: Each function here answers False, for "not known to be so", about any other model. A copula
+#: changes none of the conclusions, since it makes no combination of lives impossible.
 STRUCTURAL_ANALYSIS = features.Method(
-    "the structural analysis", features.CORE | features.ANY_DIAGRAM
+    "the structural analysis", features.CORE | features.ANY_DIAGRAM | features.DEPENDENT_LIVES
 )
 
 

@@ -13,7 +13,7 @@ from consim.cli.designing import compare, importance, optimize, sensitivity, swe
 from consim.cli.examples import example
 from consim.cli.exporting import export
 from consim.cli.simulating import run, trace
-from consim.cli.solving import formula, solve, states
+from consim.cli.solving import formula, signature, solve, states
 from consim.version import VERSION
 
 app = typer.Typer(
@@ -34,6 +34,7 @@ _SUMMARIES: dict[Callable[..., None], str] = {
     compare: "Compare designs, with an interval on each difference.",
     optimize: "Find the best parameters, or the best order of units.",
     formula: "Give closed forms for a small Markov model.",
+    signature: "Give the signature of a group's structure.",
     states: "List or draw a small model's states and transitions.",
     trace: "Show one history, event by event.",
     export: "Write a model's chain for other tools, or the JSON Schema.",

@@ -59,6 +59,21 @@ def formula(
         deliver(compute, json, out, equations if latex else str)
 
 
+def signature(
+    file: options.File,
+    set: options.Set = None,
+    group: Annotated[
+        str | None, Option(metavar="NAME", help="Which group. Default: all of two or more units.")
+    ] = None,
+    json: options.Json = False,
+    out: options.Out = None,
+) -> None:
+    """Give a group's signature: the chance that its first, second, ... failure stops it."""
+    with refusals(file, json=json, set=set, group=group):
+        model = consim.load(file, settings(set))
+        deliver(partial(consim.signature, model, group=group), json, out)
+
+
 def states(
     file: options.File,
     set: options.Set = None,

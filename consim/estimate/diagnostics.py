@@ -8,6 +8,7 @@ from consim.analysis.time_scales import ENOUGH, heavy_tail_warnings, rounding_wa
 from consim.errors import Message
 from consim.estimate.experiment import Experiment, is_empty_count, relative_width
 from consim.estimate.failure_modes import Unseen
+from consim.estimate.hazard_rate import HazardRate
 from consim.estimate.intervals import Interval, student
 from consim.estimate.rare import would_help
 from consim.estimate.transient import Transient
@@ -48,7 +49,9 @@ class Diagnostics:
         for experiment in self._experiments:
             yield from experiment.warnings
             yield from experiment.diagnose()
-        if any(not isinstance(experiment, Transient) for experiment in self._experiments):
+        if any(
+            not isinstance(experiment, Transient | HazardRate) for experiment in self._experiments
+        ):
             yield from heavy_tail_warnings(self._model)
         if self._experiments:
             yield from rounding_warnings(self._model, max(self._run.instants, default=0))

@@ -324,6 +324,13 @@ class Experiment(ABC):
         shortfall = z * interval.std_error / _scale(interval) / precision
         return 1.1 * self.replications * max(shortfall**2, 1)
 
+    def too_long(self, time: float) -> str:
+        """Say that a history used up its budget before it reached this time."""
+        return (
+            f"A history took more than {self.setting.history_budget:.3g} events to reach "
+            f"time {time:g}. Ask for earlier times, or raise max_events."
+        )
+
     def plain_round(self, replications: int, times: Floats) -> Round:
         """Plan a round in which each replication is one history that is read at `times`."""
         room = _BATCH_FLOATS // (times.size * columns(self.setting.model))

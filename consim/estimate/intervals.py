@@ -84,6 +84,22 @@ def positive_mean(value: float, error: float, freedom: float, alpha: float) -> I
     return plain._replace(low=value / factor, high=value * factor)
 
 
+def standard_deviation(
+    squares: float, fourths: float, count: int, mean: float, alpha: float
+) -> Interval:
+    """Return the interval of a standard deviation, from the deviations' powers 2 and 4, summed.
+
+    It is Student's t on the logarithmic scale, with an error that follows from the kurtosis. That
+    error rests on the few largest deviations, which limits its degrees of freedom.
+    """
+    value = math.sqrt(squares / (count - 1))
+    if value <= 1e-13 * mean:
+        return positive_mean(0.0, 0.0, count - 1, alpha)
+    kurtosis = count * (fourths / squares) / squares
+    error = value / 2 * math.sqrt((kurtosis - (count - 3) / (count - 1)) / count)
+    return positive_mean(value, error, count / kurtosis**2, alpha)
+
+
 def mean_count(
     total: float, squares: float, nonzero: int, histories: int, alpha: float
 ) -> Interval:

@@ -20,7 +20,7 @@ from consim.execution.workers import Outcome
 from consim.model.measures import MeasureRequest
 from consim.model.readings import UP_TIME, columns
 
-_FOR_EVER = np.array([[math.inf]])
+FOR_EVER = np.array([[math.inf]])
 
 
 def _summarise(histories: Histories) -> Tally | None:
@@ -57,11 +57,11 @@ class FirstFailure(Experiment):
 
     def plan(self, replications: int) -> Round:
         """Plan one history for each replication."""
-        return self.plain_round(replications, _FOR_EVER)
+        return self.plain_round(replications, FOR_EVER)
 
     def extend(self, round: Round) -> None:
         """Run the rest of the round, unless a history turns out not to fail."""
-        batches = self.batches(round, _FOR_EVER, until_failure=True)
+        batches = self.batches(round, FOR_EVER, until_failure=True)
         self.gather(batches, _summarise, self._absorb)
 
     def _absorb(self, outcome: Outcome) -> None:

@@ -16,7 +16,8 @@ from consim.model.measures import SHARES, MeasureRequest
 from consim.results import Estimate
 
 BLOCKS = 20
-_RATIOS = ("mean_up_time", "mean_down_time")
+#: A small block gives a biased estimate of these.
+_BIASED = ("mean_up_time", "mean_down_time", "mean_residual_life", "mttf_sd")
 Rows = Mapping[MeasureRequest, Estimate]
 
 
@@ -63,10 +64,12 @@ class Blocks:
             bound = intervals.unseen_count(self._alpha) / histories * float(abs(factors).sum()) / 2
             return Interval(0.0, -bound, bound, note="No history showed any difference.")
         # The t interval fails if differences are rare, which shows as ties among the sums, or if a
-        # ratio is biased because each block has few failures.
+        # ratio is biased because each block has few failures. The blur of a hazard rate's window
+        # does not average out over the blocks either.
         most_tied = np.unique(sums, return_counts=True)[1].max()
-        rough = request.measure in _RATIOS and any(
-            not row.std_error or row.std_error > 0.15 * (row.value or 0) for row in flat
+        rough = request.measure == "hazard_rate" or (
+            request.measure in _BIASED
+            and any(not row.std_error or row.std_error > 0.15 * (row.value or 0) for row in flat)
         )
         if not rough and most_tied <= self.count / 3:
             error = float(sums.std(ddof=1)) / math.sqrt(self.count)

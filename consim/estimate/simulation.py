@@ -11,6 +11,7 @@ from consim.analysis.lint import lint_warnings
 from consim.errors import warn
 from consim.estimate.diagnostics import Diagnostics
 from consim.estimate.experiment import Experiment, Setting
+from consim.estimate.hazard_rate import HazardRate
 from consim.estimate.intervals import Interval
 from consim.estimate.mttf import FirstFailure
 from consim.estimate.rare import (
@@ -21,6 +22,7 @@ from consim.estimate.rare import (
     split_by_time,
     with_instant_renewal,
 )
+from consim.estimate.residual_life import ResidualLife
 from consim.estimate.steady_state import LongRun
 from consim.estimate.structural_results import structural_results
 from consim.estimate.transient import Transient
@@ -31,7 +33,7 @@ from consim.execution.cluster import connected
 from consim.execution.engines import engine_kind
 from consim.execution.workers import RemoteWorkers, Workers
 from consim.model import Model, Run
-from consim.model.measures import MeasureRequest, measure_requests
+from consim.model.measures import ON_REQUEST, MeasureRequest, measure_requests
 from consim.model.model import require_model
 from consim.progress import Progress
 from consim.results import Estimate, Interrupted, Result, provenance
@@ -72,6 +74,8 @@ def simulate(
         - At each time: "reliability", "unreliability", "availability", "interval_availability",
           "failures", "profit" and "count:NAME".
         - The mean time to the first failure: "mttf".
+        - Of that time too, but only if they are named: "mttf_sd", and at each time "hazard_rate"
+          and "mean_residual_life".
         - In the long run: "steady_availability", "steady_unavailability", "failure_frequency",
           "mean_up_time", "mean_down_time", "profit_rate", "busy:CREW", "reward:NAME" and
           "frequency:NAME".
@@ -304,17 +308,22 @@ def _experiments(
 ) -> list[Experiment]:
     """Set up the experiments that the requests need, and resume them from any checkpoint."""
     setting, experiments = setting_for(model), list[Experiment]()
-    if timed := [r for r in requests if r.time is not None]:
+    usual = [r for r in requests if r.measure not in ON_REQUEST]
+    if timed := [r for r in usual if r.time is not None]:
         parts = split_by_time(timed) if rare else [timed]
         experiments += [(RareTransient if rare else Transient)(setting, each) for each in parts]
-    if first := [r for r in requests if r.measure == "mttf"]:
+    if first := [r for r in usual if r.measure == "mttf"]:
         experiments.append(
             RareMttf(setting_for(with_instant_renewal(model)), first)
             if rare
             else FirstFailure(setting, first)
         )
-    if steady := [r for r in requests if r.time is None and r.measure != "mttf"]:
+    if steady := [r for r in usual if r.time is None and r.measure != "mttf"]:
         experiments.append((RareLongRun if rare else LongRun)(setting, steady))
+    if hazards := [r for r in requests if r.measure == "hazard_rate"]:
+        experiments.append(HazardRate(setting, hazards))
+    if lives := [r for r in requests if r.measure in ("mttf_sd", "mean_residual_life")]:
+        experiments.append(ResidualLife(setting, lives))
     if setting.checkpoint:
         for experiment in experiments:
             experiment.resume(setting.checkpoint)

@@ -14,10 +14,12 @@ from consim.analysis.structural import (
 from consim.estimate.intervals import Interval, certain
 from consim.model import Diagram, Model
 from consim.model.marks import Role
-from consim.model.measures import COUNT, FREQUENCY, MeasureRequest
+from consim.model.measures import COUNT, FREQUENCY, ON_REQUEST, MeasureRequest
 from consim.model.readings import DOWN_TIME, TOTALS, profit_weights
 
-STRUCTURAL_RESULTS = features.Method("structural results", features.CORE | features.ANY_DIAGRAM)
+STRUCTURAL_RESULTS = features.Method(
+    "structural results", features.CORE | features.ANY_DIAGRAM | features.DEPENDENT_LIVES
+)
 _ALWAYS_UP = {
     "reliability": 1.0,
     "unreliability": 0.0,
@@ -25,6 +27,7 @@ _ALWAYS_UP = {
     "interval_availability": 1.0,
     "failures": 0.0,
     "mttf": math.inf,
+    "hazard_rate": 0.0,
     "steady_availability": 1.0,
     "steady_unavailability": 0.0,
     "failure_frequency": 0.0,
@@ -57,7 +60,8 @@ def structural_results(
         if not any(part.crew == crew and part.repair for _, _, part in model.equipment()):
             known[f"busy:{crew}"] = certain(0.0, "This crew has nothing to repair.")
     if may_never_fail(model):
-        known["mttf"] = certain(math.inf, "The system can stay up for ever.")
+        endless = certain(math.inf, "The system can stay up for ever.")
+        known |= dict.fromkeys(("mttf", "mttf_sd", "mean_residual_life"), endless)
     if cannot_fail(model):
         known |= _as_intervals(_ALWAYS_UP, "The system cannot fail.")
     elif ends_down(model):
@@ -71,6 +75,9 @@ def structural_results(
         known |= _counts_that_stop(model.diagram)
     nothing_yet = dict.fromkeys(("profit", *model.totals()), 0.0)
     at_start = _as_intervals(_ALWAYS_UP | nothing_yet, "") if starts_up(model) else {}
+    # A system that starts up need not start with a hazard rate of 0.
+    at_start = {name: value for name, value in at_start.items() if name not in ON_REQUEST}
+    at_start |= {name: known[name] for name in ON_REQUEST if name in known}
     answers = {r: (at_start if r.time == 0 else known).get(r.measure) for r in requests}
     return {request: answer for request, answer in answers.items() if answer}
 

@@ -127,10 +127,7 @@ class Transient(Experiment):
     def _abandon(self) -> None:
         """Discard the sample, since the histories that did finish are biased towards few events."""
         self._tally, self.finished = None, True
-        self._why_no_estimate = (
-            f"A history took more than {self.setting.history_budget:.3g} events to reach "
-            f"time {self._times.max():g}. Ask for earlier times, or raise max_events."
-        )
+        self._why_no_estimate = self.too_long(self._times.max())
         self.warnings.append(Message("history-too-long", self._why_no_estimate))
 
     def answer(self, request: MeasureRequest) -> Interval:

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from consim.exact.budget import OutOfReach
 from consim.model import Model
 from consim.model.fields import Floats
 from consim.model.measures import COUNT, total_of
@@ -17,6 +18,8 @@ from consim.model.readings import (
 
 #: The relative error that the methods keep to, where they state no other.
 ACCURACY = 1e-10
+AT_A_JUMP = "The system can fail at exactly this time, so it has no hazard rate then."
+FOR_EVER = "Infinite: the system can stay up for ever."
 _COLUMNS = {
     "steady_availability": UP_TIME,
     "steady_unavailability": DOWN_TIME,
@@ -31,6 +34,14 @@ class Answer(NamedTuple):
     method: str
     error: float = 0.0  #: An absolute error, which comes on top of the relative ACCURACY.
     note: str = ""
+
+
+class Transforms(NamedTuple):
+    """The Laplace transforms, at one s, of the rates at which the columns of a reading grow."""
+
+    rates: Floats
+    method: str
+    relative_error: float = 0.0  #: This comes on top of ACCURACY.
 
 
 def in_the_long_run(model: Model, measure: str, rates: Floats, method: str) -> Answer:
@@ -48,6 +59,12 @@ def in_the_long_run(model: Model, measure: str, rates: Floats, method: str) -> A
         profit = float(profit_weights(model) @ rates[: columns(model)])
         return Answer(profit, method, profit_error(model, rates))
     return Answer(float(rates[column_of(model, measure)]), method)
+
+
+def require_survivors(reliability: float) -> None:
+    """Refuse a measure of the systems that have not failed yet, if there are as good as none."""
+    if reliability < 1e-230:
+        raise OutOfReach("the chance of lasting until then is 0, or too small to compute with.")
 
 
 def profit_error(model: Model, amounts: Floats) -> float:

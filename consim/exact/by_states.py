@@ -6,18 +6,30 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from consim.exact.answers import ACCURACY, Answer, at_time, column_of, in_the_long_run, profit_error
+from consim.exact.answers import (
+    ACCURACY,
+    AT_A_JUMP,
+    FOR_EVER,
+    Answer,
+    Transforms,
+    at_time,
+    column_of,
+    in_the_long_run,
+    profit_error,
+)
 from consim.exact.budget import Budget, OutOfReach, TooSlow
 from consim.exact.markov.chain import Chain, rate_chain
 from consim.exact.markov.steady_state import SteadyState, steady_state
-from consim.exact.markov.transient import Curves, curves_with_errors
+from consim.exact.markov.transient import Curves
 from consim.exact.regenerative.curves import regenerative_curves
 from consim.exact.regenerative.embedded import long_run
 from consim.exact.regenerative.series import ERROR
 from consim.exact.statespace.graph import Graph
+from consim.exact.statespace.marking import until_mark
+from consim.exact.time_to_failure import TimeToFailure
 from consim.model import Model
 from consim.model.fields import Floats, floats
-from consim.model.measures import FIRST_FAILURE, STATE, MeasureRequest
+from consim.model.measures import FIRST_FAILURE, ON_REQUEST, STATE, MeasureRequest
 from consim.model.readings import DOWN_TIME, FAILURES, UP_TIME, columns, profit_weights
 
 T = TypeVar("T")
@@ -60,6 +72,8 @@ class ByStates:
         final = measure in FIRST_FAILURE
         graph = self._once(self._graph, final)
         method = _method(graph)
+        if measure in ON_REQUEST:
+            return self._of_time_to_failure(request, method)
         if time is not None:
             return self._at_time(graph, measure, time, method)
         steady = self._once(self._steady_state, final)
@@ -69,7 +83,7 @@ class ByStates:
         if not final:
             return self._in_the_long_run(measure, steady, method)
         if steady.rates[UP_TIME]:
-            return Answer(math.inf, method, note="Infinite: the system can stay up for ever.")
+            return Answer(math.inf, method, note=FOR_EVER)
         mttf = float(steady.transient_totals[UP_TIME])
         return Answer(mttf, method, steady.relative_error * mttf)
 
@@ -85,9 +99,42 @@ class ByStates:
         rates, transient_totals, *_ = self._once(self._steady_state, final)
         return transient_totals if final else rates, method
 
+    def transforms(self, measure: str, s: float) -> Transforms:
+        """Return the transforms from which that of a measure follows, or raise `OutOfReach`."""
+        final = measure in FIRST_FAILURE
+        graph = self._once(self._graph, final)
+        stopping = until_mark(graph, s)
+        chain = rate_chain(stopping, list(self._once(self._names, final)))
+        found = long_run(stopping, chain, self.budget)
+        rates = found.transient_totals
+        rates[FAILURES] += graph.start @ ~graph.up  # A system that starts down has failed.
+        return Transforms(rates, _method(graph), found.relative_error)
+
     def state_names(self) -> list[str]:
         """Return the names of the states, in the order of their columns in the rewards."""
         return list(self._once(self._names, False))
+
+    def _of_time_to_failure(self, request: MeasureRequest, method: str) -> Answer:
+        life, time = self._once(self._time_to_failure, True), request.time or 0.0
+        if request.measure == "hazard_rate":
+            graph = self._once(self._graph, True)
+            if not time and graph.start[~graph.up].any():
+                return Answer(None, method, note=AT_A_JUMP)
+            value, error = life.hazard_rate(time)
+            return Answer(value, method, error)
+        mttf = self.answer(MeasureRequest("mttf"))
+        if mttf.value == math.inf or (mttf.value == 0 and request.time is None):
+            return mttf
+        mean = mttf.value or 0.0, mttf.error
+        if request.time is None:
+            value, error = life.standard_deviation(mean)
+        else:
+            value, error = life.mean_residual_life(time, mean)
+        return Answer(value, method, error)
+
+    def _time_to_failure(self, final: bool) -> TimeToFailure:
+        graph, chain = self._once(self._graph, final), self._once(self._chain, final)
+        return TimeToFailure(graph, chain, self._times, self.budget)
 
     def _in_the_long_run(self, measure: str, steady: SteadyState, method: str) -> Answer:
         rates, _, errors, relative_error = steady
@@ -205,10 +252,7 @@ class ByStates:
     def _curves(self, final: bool) -> tuple[Curves, Curves]:
         """Return the values at all times, and their errors where the method estimates those."""
         graph, times = self._once(self._graph, final), np.array(self._times)
-        chain = self._once(self._chain, final)
-        if graph.running_races():
-            return regenerative_curves(graph, chain, times, self.budget)
-        return curves_with_errors(chain, times, self.budget, graph.start)
+        return regenerative_curves(graph, self._once(self._chain, final), times, self.budget)
 
     def _with_size(self, final: bool, problem: str) -> OutOfReach:
         """Return a refusal that also says how many states there are."""

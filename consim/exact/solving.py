@@ -55,6 +55,8 @@ def solve(
         - At each time: "reliability", "unreliability", "availability", "interval_availability",
           "failures" and "profit".
         - The mean time to the first failure: "mttf".
+        - Of that time too, but only if they are named: "mttf_sd", and at each time "hazard_rate"
+          and "mean_residual_life".
         - In the long run: "steady_availability", "steady_unavailability", "failure_frequency",
           "mean_up_time", "mean_down_time", "profit_rate", "busy:CREW" and "reward:NAME".
     times : float, str or sequence of these, optional

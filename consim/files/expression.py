@@ -18,7 +18,18 @@ MAX_DEPTH = 100
 CONSTANTS = {"e": np.e, "pi": np.pi}
 FUNCTIONS = ("exp", "log", "sqrt", "min", "max", "if")
 #: These keys of a law or a unit hold words, and never expressions.
-WORD_KEYS = ("law", "name", "finish", "joins", "crew", "file", "column", "sheet", "decimal")
+WORD_KEYS = (
+    "law",
+    "name",
+    "finish",
+    "joins",
+    "copula",
+    "crew",
+    "file",
+    "column",
+    "sheet",
+    "decimal",
+)
 
 NUMERIC: Mapping[str, Callable[..., Any]] = {
     "number": np.float64,

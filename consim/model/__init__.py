@@ -4,6 +4,7 @@ from consim.model.blocks.network import Network
 from consim.model.claim import Claim
 from consim.model.costs import Costs
 from consim.model.crew import Crew
+from consim.model.dependence import Dependence
 from consim.model.diagram import Diagram
 from consim.model.group import Group, Support
 from consim.model.model import Model
@@ -17,6 +18,7 @@ __all__ = [
     "Clock",
     "Costs",
     "Crew",
+    "Dependence",
     "Diagram",
     "Group",
     "Model",

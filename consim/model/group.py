@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pydantic import PlainValidator, StrictBool
 
 from consim.errors import InputError, KeyPath
+from consim.model.dependence import Dependence
 from consim.model.fields import (
     LISTED,
     POSITIVE,
@@ -142,6 +143,8 @@ class Group(Equipment):
         entry holds for any larger number.
     neighbour_load : list of float, optional
         The same, by how many positions in a row are out just before this one.
+    dependence : Dependence, optional
+        A copula between the lives of the units. By default they are independent.
 
     Examples
     --------
@@ -174,6 +177,7 @@ class Group(Equipment):
     switch_success: Annotated[Probability, Mark.CHANCE] = 1.0
     load: Annotated[Sequence[Positive], LISTED] | None = None
     neighbour_load: Annotated[Sequence[Positive], LISTED] | None = None
+    dependence: Dependence | None = None
 
     def _check(self) -> None:
         for place, equipment in self.equipment():
@@ -184,6 +188,8 @@ class Group(Equipment):
                     raise _conflict(f"{problem} {remedy}", (*place, *inner))
         self._check_structure()
         self._check_active()
+        if self.dependence:
+            self.dependence.check_units(self.n)
 
     def _check_structure(self) -> None:
         kind = STRUCTURES[self.structure]

@@ -29,8 +29,10 @@ LONG_RUN = (
 )
 #: The measures that lie between 0 and 1.
 SHARES = (*TIMED[:4], *LONG_RUN[:2])
+#: The measures of the time to the first failure that are reported only if they are asked for.
+ON_REQUEST = ("hazard_rate", "mean_residual_life", "mttf_sd")
 #: The measures that depend only on the time to the first system failure.
-FIRST_FAILURE = ("reliability", "unreliability", "mttf")
+FIRST_FAILURE = ("reliability", "unreliability", "mttf", *ON_REQUEST)
 #: The probability of a state is a measure whose name is this prefix and then the state's name.
 STATE = "state:"
 #: With a counter's name, these are the expected number by a time and the number per unit of time.
@@ -39,7 +41,13 @@ COUNT, FREQUENCY = "count:", "frequency:"
 
 def needs_time(measure: str) -> bool:
     """Tell whether the measure is reported at given times."""
-    return measure in TIMED or measure.startswith(COUNT)
+    return measure in (*TIMED, "hazard_rate", "mean_residual_life") or measure.startswith(COUNT)
+
+
+def has_transform(measure: str) -> bool:
+    """Tell whether the measure is a chance or an expected total, and so has a known transform."""
+    is_curve = measure in TIMED or measure.startswith((COUNT, STATE))
+    return is_curve and measure != "interval_availability"
 
 
 def is_counted(measure: str) -> bool:
@@ -64,12 +72,12 @@ def measure_requests(model: Model, run: Run) -> list[MeasureRequest]:
     means = (total for total in model.totals() if total.startswith(("busy:", "reward:")))
     counts = [total for total in model.totals() if total.startswith(COUNT)]
     frequencies = (FREQUENCY + count.removeprefix(COUNT) for count in counts)
-    known = [*TIMED, *counts, "mttf", *LONG_RUN, *means, *frequencies]
+    known = [*TIMED, *counts, "mttf", *ON_REQUEST, *LONG_RUN, *means, *frequencies]
     if run.measures is None:
         # Most of the user's own processes report no reward, so theirs must be asked for by name.
-        reported = [f"reward:{name}" for name in model.processes]
+        by_name = [*ON_REQUEST, *(f"reward:{name}" for name in model.processes)]
         measures = [
-            name for name in known if not (_missing_input(name, model, run) or name in reported)
+            name for name in known if not (_missing_input(name, model, run) or name in by_name)
         ]
     else:
         measures = []

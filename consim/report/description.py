@@ -19,7 +19,8 @@ DESCRIPTION = features.Method(
     | features.STATE_DIAGRAM
     | features.NAMED_CLOCKS
     | features.COUNTS
-    | features.PROCESSES,
+    | features.PROCESSES
+    | features.DEPENDENT_LIVES,
 )
 _ASSUMPTIONS = {
     Role.LIFE: "Everything is new at time 0, and a failure is noticed at once.",
@@ -76,8 +77,11 @@ def assumptions(model: Model) -> list[str]:
         return diagram_assumptions(model.diagram)
     roles = {clocks.role for clocks in model.clocks()}
     found = [sentence for role, sentence in _ASSUMPTIONS.items() if role in roles]
+    joined = any(group.dependence for group in model.groups.values())
+    others = "Apart from the lives that a copula joins, all" if joined else "All"
     found.append(
-        "All durations are drawn independently. Units affect each other only as described above."
+        f"{others} durations are drawn independently. Units affect each other only as described "
+        "above."
     )
     if any(group.active for group in model.groups.values()):
         found.append("Switching takes no time.")
@@ -101,6 +105,10 @@ def _group(name: str, group: Group) -> Iterator[str]:
     else:
         yield f"Group {name} has {group.structure_function.describe()}."
     yield f"A unit {_equipment(group)}."
+    if joint := group.dependence:
+        tails = "survival" if joint.joins == "survival" else "distribution"
+        yield f"While all are new together, the {joint.copula} copula with theta ="
+        yield f"{short(joint.theta)} joins the {tails} functions of their lives."
     if group.support:
         yield f"Each needs its own support device, which {_equipment(group.support)}."
     if group.active:

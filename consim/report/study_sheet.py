@@ -47,6 +47,8 @@ def study_columns(study: PlainTable[Finding], time: str) -> tuple[dict[str, list
     `time` is the heading for the column of times.
     """
     kind, rows = study.run["study"], list(study)
+    if kind == "signature":
+        return _signature_columns(rows)
     interval = f"{plain(100 * study.run.get('confidence', 0.95))}% interval"
     columns = {"rank": [str(row["rank"]) for row in rows]} if "rank" in rows[0].extras else {}
     if kind == "importance":
@@ -83,8 +85,22 @@ def study_columns(study: PlainTable[Finding], time: str) -> tuple[dict[str, list
     return columns, {"rank", time, heading, "difference", "relative", "elasticity"}
 
 
+def _signature_columns(rows: list[Finding]) -> tuple[dict[str, list[str]], set[str]]:
+    columns = {name: [str(row[name]) for row in rows] for name in ("group", "failures")}
+    columns["signature"] = [plain(row.value) for row in rows]
+    # Long fractions would crowd out the numbers.
+    columns["fraction"] = [row["fraction"] if len(row["fraction"]) < 24 else "" for row in rows]
+    columns["survival"] = [plain(row["survival"]) for row in rows]
+    return columns, set(columns) - {"group"}
+
+
 def study_footer(study: PlainTable[Finding]) -> list[str]:
     """Say which methods gave the values, and how to read this kind of study."""
+    if study.run["study"] == "signature":
+        return [
+            "The signature is the chance that this failure stops the group, if units fail in a "
+            "random order. Survival is the chance that the group still works after it."
+        ]
     methods = dict.fromkeys(row.method for row in study if row.method != "none")
     exact = [method for method in methods if method != "simulation"]
     lines = [f"Exact: {', '.join(exact)}."] if exact else []

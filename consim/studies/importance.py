@@ -24,7 +24,9 @@ from consim.results import Study
 from consim.rows import is_inverted
 from consim.studies.evaluating import Evaluator, Options, finding, refuse_options
 
-IMPORTANCE = features.Method("importance", features.CORE | features.PROCESSES)
+IMPORTANCE = features.Method(
+    "importance", features.CORE | features.PROCESSES | features.DEPENDENT_LIVES
+)
 _SHARE = MeasureRequest("failure_share")
 _USUAL_WORKERS = 4  # The default is no higher, since each holds the log of a long history.
 _EVENTS_IN_A_RUN = 50  # A replication of a plain long run has about this many events.

@@ -17,8 +17,12 @@ from consim.model.structures.base import Permutation
 
 Order = tuple[int, ...]  #: for each position, the unit that stands there, from 0
 MAX_UNITS = 60
-REORDERING = features.Method("the search for an order", features.CORE | features.PROCESSES)
-_SYMMETRY = features.Method("the use of symmetry", features.CORE - features.SHOCKS)
+REORDERING = features.Method(
+    "the search for an order", features.CORE | features.PROCESSES | features.DEPENDENT_LIVES
+)
+_SYMMETRY = features.Method(
+    "the use of symmetry", (features.CORE - features.SHOCKS) | features.DEPENDENT_LIVES
+)
 
 
 class Arrangements:

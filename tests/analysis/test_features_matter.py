@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import consim
-from consim.analysis.features import PROCESSES, features
+from consim.analysis.features import DEPENDENT_LIVES, PROCESSES, features
 from consim.engines.contract import GRADES, Batch, Thresholds
 from consim.engines.fast import FastEngine
 from consim.engines.processes import SimpyEngine
@@ -57,6 +57,7 @@ DEVICES = MENDED | {"u.n": 2, "u.support": UNIT}
 SHARED = DEVICES | {"u.crew": "c", "u.support.crew": "c", "crews.c.discipline": "priority"}
 SPARES = MENDED | {"u.active": 2}
 SHOCKED = MENDED | {"shocks.s.rate": 1}
+JOINED = {"u.dependence": {"copula": "clayton", "theta": 2}}
 PAIR = MENDED | {"groups.v": UNIT}
 TRIO = PAIR | {"groups.w": UNIT, "system.structure": "net"}
 CHAIN = TRIO | {"blocks.net.links": [["in", "u"], ["u", "v"], ["v", "w"], ["w", "out"]]}
@@ -110,6 +111,16 @@ CASES = {
     "groups.switch_success": (SPARES, {"u.switch_success": 0.5}),
     "groups.load": ({}, {"u.load": [1, 3]}),
     "groups.neighbour_load": ({}, {"u.neighbour_load": [1, 3]}),
+    "groups.dependence": ({}, JOINED),
+    "groups.dependence.theta": (JOINED, {"u.dependence.theta": 3}),
+    "groups.dependence.copula=clayton": (JOINED | {"u.dependence.copula": "frank"}, JOINED),
+    "groups.dependence.copula=frank": (JOINED, {"u.dependence.copula": "frank"}),
+    "groups.dependence.copula=gumbel-hougaard": (
+        JOINED,
+        {"u.dependence.copula": "gumbel-hougaard"},
+    ),
+    "groups.dependence.joins=cdf": (JOINED, {"u.dependence.joins": "cdf"}),
+    "groups.dependence.joins=survival": (JOINED | {"u.dependence.joins": "cdf"}, JOINED),
     "blocks": (PAIR, {"blocks.either": "parallel(u, v)"}),
     "blocks.links": (CHAIN, {"blocks.net.links": [["in", "u"], ["u", "v"], ["v", "out"]]}),
     "blocks.two_way": (CHAIN, {"blocks.net.two_way": [["w", "u"]]}),
@@ -228,11 +239,15 @@ def test_a_supported_feature_changes_the_answer(feature):
         without, with_it = without.without_repair(), with_it.without_repair()
 
     engines = [partial(simulated, FastEngine, 100), partial(simulated, SimpyEngine, 10)]
-    if not (without.diagram or feature.startswith("costs")):
+    if not (without.diagram or feature.startswith("costs") or feature in DEPENDENT_LIVES):
         engines.append(partial(simulated, FastEngine, 10, thresholds=Thresholds([0] * GRADES, 1)))
     for engine in engines:
         assert engine(without) != engine(with_it)
 
+    if feature in DEPENDENT_LIVES:  # Only one exact method has them.
+        one, other = (consim.solve(model, measures="reliability", times=1) for model in models)
+        assert one[0].value != pytest.approx(other[0].value, rel=1e-6)
+        return
     truth, other = (solved(partial(by_graph, graph_of), model) for model in (with_it, without))
     assert truth != pytest.approx(other, rel=1e-6)
     # The other methods cover less. They abstain, or else have to follow the change.

@@ -91,7 +91,7 @@ def test_formula_advises_only_what_helps():
 
 def test_no_summary_in_the_help_is_cut_off():
     summaries = invoke("--help").stdout.partition("Commands:\n")[2].splitlines()
-    assert len(summaries) == 13
+    assert len(summaries) == 14
     assert all(re.search(r"\w\.$", line) and len(line) <= 80 for line in summaries)
 
 

@@ -107,3 +107,31 @@ def test_coverage_when_stopping_on_precision():
     truths = {(m, t): v for m, t, v, _ in expected("lognormal-repair") if m[0] == "m"}
     for key, count in covered(reference("lognormal-repair"), truths, precision=0.04).items():
         assert FEWEST <= count <= MOST, key
+
+
+def lifetime_truths(law, time):
+    """The spread, the hazard rate and the mean residual life of one of SciPy's laws."""
+    left = law.expect(lambda x: x - time, lb=time, conditional=True)
+    return {
+        ("mttf_sd", None): law.std(),
+        ("hazard_rate", time): law.pdf(time) / law.sf(time),
+        ("mean_residual_life", time): left,
+    }
+
+
+@pytest.mark.parametrize("replications", [200, 20_000])
+@pytest.mark.parametrize(
+    ("life", "law", "time"),
+    [
+        (Weibull(shape=1, scale=1), stats.expon(), 1),
+        (Weibull(shape=0.5, scale=1), stats.weibull_min(0.5), 0.1),
+        (Weibull(shape=6, scale=1), stats.weibull_min(6), 0.6),
+        (Lognormal(mu=0, sigma=1), stats.lognorm(1), 3),
+        ({"law": "normal", "mean": 1, "sd": 0.02}, stats.norm(1, 0.02), 0.97),
+        ({"law": "uniform", "low": 1, "high": 3}, stats.uniform(1, 2), 1),
+    ],
+)
+def test_coverage_of_the_measures_of_the_time_to_failure(life, law, time, replications):
+    truths = lifetime_truths(law, time)
+    counts = covered(one_unit(life), truths, times=time, replications=replications)
+    assert min(counts.values()) >= FEWEST, counts

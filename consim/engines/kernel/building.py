@@ -82,6 +82,9 @@ def _groups(model: Model, catalog: Catalog) -> Array:
             catalog.first.get(("groups", name, "switch_success"), NONE) for name in model.groups
         ],
         switch_success=[group.switch_success for group in groups],
+        dependence=[
+            catalog.first.get(("groups", name, "dependence"), NONE) for name in model.groups
+        ],
         loaded=[bool(group.load or group.neighbour_load) for group in groups],
         loads=starts(levels.sum(axis=1)),
         load_levels=levels[:, 0],
@@ -113,6 +116,7 @@ def _components(model: Model, catalog: Catalog, positions: Array) -> Array:
         for place, equipment, numbers in group.of_each_kind():
             these, each = slice(numbers.start, numbers.stop, numbers.step), np.arange(len(numbers))
             components["life"][these] = catalog.first[*place, "life"] + each
+            components["joined"][these] = (*place, "dependence") in catalog.first
             if equipment.repair is not None:
                 components["repair"][these] = catalog.first[*place, "repair"] + each
                 components["crew"][these] = crews[equipment.crew]

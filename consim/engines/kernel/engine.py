@@ -16,7 +16,9 @@ from consim.engines.sampling import Catalog
 from consim.model import Model
 from consim.model.readings import columns
 
-KERNEL = features.Method("the fast engine", features.CORE | features.ANY_DIAGRAM)
+KERNEL = features.Method(
+    "the fast engine", features.CORE | features.ANY_DIAGRAM | features.DEPENDENT_LIVES
+)
 _READ_ONLY = (*FIXED, *diagram_arrays.FIXED)
 
 

@@ -12,7 +12,7 @@ from consim.engines.kernel.standby import renew_standby
 from consim.engines.kernel.structure import renew_structure, system_works
 from consim.engines.kernel.switching import switch_standby
 from consim.engines.kernel.timers import clear_timers, next_ageing_event, set_timer
-from consim.engines.kernel.units import apply_shocks, end_repair, fail, schedule_shock
+from consim.engines.kernel.units import apply_shocks, end_repair, fail, join_lives, schedule_shock
 from consim.engines.kernel.uptime import end_of_instant, toggle_system
 from consim.engines.sampling.samplers import draw
 
@@ -123,7 +123,11 @@ def renew(plant: Plant) -> None:
     for index in range(len(plant.components)):
         component = plant.components[index]
         component.state, component.speed = UnitState.WORKING.value, 0.0
-        component.remaining = draw(plant.streams, plant.laws, component.life)
+        if not component.joined:
+            component.remaining = draw(plant.streams, plant.laws, component.life)
+    for number in range(len(plant.groups)):
+        if plant.groups[number].dependence != NONE:
+            join_lives(plant, plant.groups[number])
     update_speeds(plant)
     for shock in range(len(plant.shocks)):
         schedule_shock(plant, shock)

@@ -5,12 +5,13 @@ import math
 from consim.engines.contract import EventKind, UnitState
 from consim.engines.jit import inlined, subroutine
 from consim.engines.kernel.ageing import invalidate_speed, shift_load
-from consim.engines.kernel.arrays import NONE, Plant
+from consim.engines.kernel.arrays import NONE, Plant, Record
 from consim.engines.kernel.crews import finish_job, request_repair
 from consim.engines.kernel.log import log_event
 from consim.engines.kernel.standby import update_spares
 from consim.engines.kernel.structure import count_change
 from consim.engines.kernel.timers import ageing_time, set_timer
+from consim.engines.sampling.copulas import draw_frailty, draw_joined_life
 from consim.engines.sampling.samplers import draw
 
 
@@ -42,6 +43,17 @@ def end_repair(plant: Plant, index: int) -> None:
     plant.groups[plant.positions[component.position].group].repairs += 1
     _update_position(plant, component.position, -1)
     log_event(plant, EventKind.REPAIR_END, index)
+
+
+@subroutine
+def join_lives(plant: Plant, group: Record) -> None:
+    """Give the new units of a group the lives that its copula joins."""
+    frailty = draw_frailty(plant.streams, plant.laws, group.dependence)
+    for index in range(group.n):
+        unit = plant.components[plant.positions[group.first + index].unit]
+        unit.remaining = draw_joined_life(
+            plant.streams, plant.laws, group.dependence, index, frailty
+        )
 
 
 @inlined

@@ -15,7 +15,8 @@ from consim.model import Model
 from consim.model.readings import columns
 
 SIMPY = features.Method(
-    "the SimPy engine", features.CORE | features.ANY_DIAGRAM | features.PROCESSES
+    "the SimPy engine",
+    features.CORE | features.ANY_DIAGRAM | features.PROCESSES | features.DEPENDENT_LIVES,
 )
 
 

@@ -1,6 +1,6 @@
 """A group's positions: which are good, which stand by, and how fast their units age."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from consim.engines.contract import EventKind, UnitState
 from consim.engines.processes.crew import Crew
@@ -37,9 +37,13 @@ class Group:
         self.units: list[list[Unit]] = [[] for _ in range(n)]
         for place, equipment, component_numbers in numbers.of_each_kind():
             crew = None if equipment.repair is None else crews[equipment.crew]
+            first_lives: Sequence[float | None] = [None] * n
+            if equipment is self.rules and self.rules.dependence:
+                first_lives = world.draw_joined_lives(self.name, n)
             for position, number in enumerate(component_numbers):
                 component = Component(number, self.name, position, place, equipment)
-                unit = Unit(world, component, crew, self.update, delays.get(number, 0.0))
+                delay = delays.get(number, 0.0)
+                unit = Unit(world, component, crew, self.update, delay, first_lives[position])
                 self.units[position].append(unit)
 
     def update(self, position: int) -> None:

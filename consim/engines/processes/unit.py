@@ -15,7 +15,7 @@ class Unit:
     """A unit, or a support device, which behaves in the same way.
 
     It calls `tell_group` with its position whenever it fails or returns. Without a `crew` it is
-    never repaired. `delay` is added to its first life.
+    never repaired. `delay` is added to its first life, which it draws unless it is given one.
     """
 
     def __init__(
@@ -25,15 +25,17 @@ class Unit:
         crew: Crew | None,
         tell_group: Callable[[int], None],
         delay: float,
+        first_life: float | None = None,
     ) -> None:
         self.world, self.component, self.crew, self.tell_group = world, component, crew, tell_group
         self.state = UnitState.WORKING
         self.life = world.timer((*component.place, "life"), component.position, ages=True)
-        self.process = world.env.process(self.live(delay))
+        self.process = world.env.process(self.live(delay, first_life))
 
-    def live(self, delay: float) -> Steps:
+    def live(self, delay: float, first_life: float | None) -> Steps:
         """Fail and be repaired, again and again. This is the unit's process."""
-        lifetime = max(self.draw("life") + delay, 0.0)
+        lifetime = self.draw("life") if first_life is None else first_life
+        lifetime = max(lifetime + delay, 0.0)
         while True:
             try:
                 # The group sets the speed of ageing, each time that the system settles.

@@ -5,7 +5,7 @@ from collections.abc import Hashable
 from consim.engines.contract import EventKind, Ties
 from consim.engines.processes.timeline import Timeline
 from consim.engines.processes.timer import Timer
-from consim.engines.sampling import Catalog
+from consim.engines.sampling import Catalog, Draws
 from consim.errors import KeyPath
 from consim.model import Model
 from consim.model.readings import DOWN_TIME, FAILURES, IS_DOWN, TOTALS, UP_TIME
@@ -52,7 +52,7 @@ class World:
         self.timeline = Timeline(ties)
         self.env = self.timeline.env
         self.timers: dict[Hashable, Timer] = {}
-        self._first_clock, self._draw = catalog.first, catalog.drawer(replication)
+        self._first_clock, self._draws = catalog.first, Draws(catalog, replication)
 
         self.up = True
         self.failures = 0
@@ -66,7 +66,11 @@ class World:
 
     def draw(self, place: KeyPath, index: int = 0) -> float:
         """Draw from the law at this place in the model. Each position has its own stream."""
-        return self._draw(self._first_clock[place] + index)
+        return self._draws.duration(self._first_clock[place] + index)
+
+    def draw_joined_lives(self, group: str, n: int) -> list[float]:
+        """Draw a life for each unit of a group, from the copula of its `dependence`."""
+        return self._draws.joined_lives(self._first_clock["groups", group, "dependence"], n)
 
     def timer(self, place: KeyPath, index: int = 0, ages: bool = False) -> Timer:
         """Return the timer for the law at this place in the model, and for this position.

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from consim.engines.sampling import samplers
+from consim.engines.sampling import copulas, samplers
 from consim.engines.sampling.tables import tabulate
 from consim.model import laws
+from consim.model.dependence import Dependence
 from consim.model.fields import Floats, floats
 from consim.model.laws import Law
 from consim.model.laws.base import by_position, check_distinct
@@ -115,6 +116,17 @@ class Packer:
         if combined and takes_isolated_values(law):
             return self._atoms(law)
         return self._rows(samplers.TABLE, 1, self._table(law))
+
+    def joined_lives(self, life: Law, dependence: Dependence, n: int) -> Offsets:
+        """Add the rows that `copulas.py` reads: one for the frailty, and one for each unit."""
+        theta, family = abs(dependence.theta), copulas.FAMILIES[dependence.copula]
+        if dependence.is_independent:
+            family = copulas.INDEPENDENT
+        gamma: Offsets | int = 0
+        if family == copulas.CLAYTON:
+            gamma = self.pack(laws.Gamma(shape=1 + 1 / theta, scale=1))
+        units = self._rows(self.invertible(life), dependence.joins_survival(n))
+        return np.append(self._rows(family, theta, gamma), units)
 
     def _rows(self, *columns: Any) -> Offsets:
         """Append a row for each position, or one for all, and return where each starts."""

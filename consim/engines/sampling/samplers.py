@@ -169,13 +169,13 @@ def efforts(streams: Streams, laws: Floats, clock: int, law: int) -> tuple[float
         total += extra
     survival = laws[law + 5] != 0
     return (
-        _effort(laws, int(laws[law + 2]), total * share**power, survival),
-        _effort(laws, int(laws[law + 3]), total * (1 - share) ** power, survival),
+        time_at_tail(laws, int(laws[law + 2]), total * share**power, survival),
+        time_at_tail(laws, int(laws[law + 3]), total * (1 - share) ** power, survival),
     )
 
 
 @inlined
-def _effort(laws: Floats, law: int, minus_log: float, survival: bool) -> float:
+def time_at_tail(laws: Floats, law: int, minus_log: float, survival: bool) -> float:
     """Return the time at which the tail that the copula joins equals exp(-`minus_log`)."""
     minus_log = min(max(minus_log, SMALLEST), -math.log(SMALLEST))
     u, rest = math.exp(-minus_log), -math.expm1(-minus_log)

@@ -31,7 +31,7 @@ from consim.model.readings import (
 #: A feature that brings a new way of failing needs a mode here before it can be simulated.
 FAILURE_MODES = features.Method(
     "the check for unseen ways of failing",
-    features.CORE | features.ANY_DIAGRAM | features.PROCESSES,
+    features.CORE | features.ANY_DIAGRAM | features.PROCESSES | features.DEPENDENT_LIVES,
 )
 
 
@@ -71,6 +71,8 @@ class FailureModeAnalysis:
         with np.errstate(all="ignore"):
             occurrences = self._occurrences_for(exposure)
             effects = occurrences.effects(gradient)
+            if exposure.influence:
+                effects = side * exposure.influence(side * effects)
             if _is_count(measure) and side < 0:  # A history cannot lose more than it has.
                 rate = exposure.rates[gradient != 0].sum()
                 effects = np.minimum(effects, rate * exposure.length**2)
@@ -146,7 +148,7 @@ def _gradient(model: Model, measure: str, exposure: Exposure) -> Floats:
     gradient = np.zeros(columns(model))
     up, down, failures = exposure.rates[[UP_TIME, DOWN_TIME, FAILURES]]
     match measure:
-        case "mttf":
+        case "mttf" | "mttf_sd" | "mean_residual_life":
             gradient[UP_TIME] = 1
         case "steady_unavailability":
             gradient[DOWN_TIME] = 1

@@ -83,4 +83,4 @@ def _group_unreliability(positions: PositionClasses, times: Floats, history: flo
             failed = failed**lives
         failed = failed - (1 - failed) * np.expm1(-kind.shock_rate * times)
         out = out + (1 - out) * failed
-    return floats(positions.out(out).real)
+    return positions.out_together(out)

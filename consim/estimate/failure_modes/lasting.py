@@ -65,4 +65,7 @@ def _system(groups: GroupModes, lost: dict[str, Floats], chances: dict[str, Floa
         outs[each.name] = each.out(
             (chances[each.name] + (1 - chances[each.name]) * otherwise)[None]
         )
+        if each.group.dependence:
+            own = chances[each.name][None]
+            outs[each.name] = outs[each.name] + each.out_together(own) - each.out(own).real
     return complex(system_out(groups.modules, outs)[0])

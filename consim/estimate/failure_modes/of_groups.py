@@ -106,8 +106,28 @@ class GroupModes:
             yield self._outage_mode(
                 f"a long outage of groups.{name}", self._curves[name], importance
             )
+        if group.dependence and group.smallest_cut > 1 and self.grid.horizon < np.inf:
+            yield self._failing_together(positions, abs(group.dependence.theta), importance)
         if regime := self._overloads[name]:
             yield self._overload(positions, regime, importance)
+
+    def _failing_together(
+        self, positions: PositionClasses, theta: float, importance: complex
+    ) -> FailureMode:
+        """Return the mode in which joined lives end within one repair, once in a history.
+
+        They do so during the first repair's length, or later if the copula keeps them close.
+        """
+        units, horizon = positions.kinds[0], self.grid.horizon
+        repair = float(units.repair_excess[0].max())
+        early, ever = positions.out_together(
+            units.life.cdf(positions.speed * floats([[repair], [horizon]]))
+        )
+        close = min(max(theta, 1) * repair / horizon, 1) ** (positions.group.smallest_cut - 1)
+        durations, chances = histogram(self.grid.times[:, 0], units.repair_survival.mean(axis=1))
+        rates = max(early, ever * close) / horizon * chances
+        cause = f"units of groups.{positions.name} that fail together"
+        return FailureMode(cause, rates, self._effects(durations, importance, 0), durations)
 
     def _overload(
         self, positions: PositionClasses, regime: Overload, importance: complex

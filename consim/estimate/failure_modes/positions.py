@@ -10,6 +10,8 @@ from scipy import special
 from consim.errors import KeyPath
 from consim.estimate.failure_modes.cut_sets import MAX_SEPARATE, Chances, Indices, group_out
 from consim.estimate.failure_modes.grid import COARSE, Grid, histogram
+from consim.exact.budget import Budget, OutOfReach
+from consim.exact.copulas import JoinedGroup
 from consim.model import Group, Model
 from consim.model.fields import Floats, floats
 from consim.model.group import Equipment
@@ -78,6 +80,19 @@ class PositionClasses:
             np.column_stack([chances, np.ones(len(chances))]),
             classes,
         )
+
+    def out_together(self, chances: Floats) -> Floats:
+        """Return what `out` does for first lives, allowing for any copula between them."""
+        dependence = self.group.dependence
+        if not dependence or dependence.is_independent or self.group.n == 1:
+            return floats(self.out(chances).real)
+        distinct, rows = np.unique(np.clip(chances, 0, 1), axis=0, return_inverse=True)
+        out = distinct if len(self.counts) == 1 else distinct[:, self.classes]
+        try:
+            joined = JoinedGroup(self.group.structure_function, dependence, Budget(50_000, 2e9))
+            return floats(joined.chances((1 - out, out))[1, rows.ravel()])
+        except OutOfReach:  # At the worst, the units all fail as one.
+            return floats(chances @ self.counts / self.group.n)
 
     def failure_rate(self, kind: ComponentClasses, speed: float) -> Floats:
         """Return the rate at which a working component fails, by age or by shock."""

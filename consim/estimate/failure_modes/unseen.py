@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from consim.model.fields import Floats, floats
+from consim.model.fields import Curve, Floats, floats
 from consim.model.readings import DOWN_TIME
 
 _SIGHTINGS = 15  # A run is long enough if it can expect to see a mode this often.
@@ -25,6 +25,9 @@ class Exposure(NamedTuple):
     warm_up: float | None = None  #: For the long run, this is the time before observation began.
     until_failure: bool = False
     split: bool = False  #: This says whether splitting sought out the rare outages.
+    #: For a measure of the time to failure other than its mean, this turns a time's distance from
+    #: the mean into its effect on the measure.
+    influence: Curve | None = None
 
     @property
     def observed(self) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from consim.analysis import features
 from consim.errors import InputError
 from consim.model import Model, Run
-from consim.model.measures import MeasureRequest, measure_requests
+from consim.model.measures import ON_REQUEST, MeasureRequest, measure_requests
 
 SPLITTING = features.Method("the method for rare failures", features.CORE)
 COVERED = (
@@ -67,6 +67,8 @@ def _refuse_others(measures: Iterable[str]) -> None:
                 "rare does not cover it, since too few trials are down at any one instant. Ask "
                 "for interval_availability or steady_unavailability."
             )
+        elif measure in ON_REQUEST:
+            problem = "rare does not cover it. Ask for it without rare, or use consim solve."
         elif measure not in COVERED:
             problem = "rare does not cover it, since it is no rare event. Ask for it without rare."
         else:

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from consim.exact.answers import Answer
+from consim.exact.answers import Answer, Transforms
 from consim.exact.budget import Budget, NotApplicable
 from consim.exact.independent.measures import INDEPENDENT, Independent
 from consim.model import Model
@@ -18,11 +18,18 @@ class Equivalent:
 
     def answer(self, request: MeasureRequest) -> Answer:
         """Compute one measure, or raise `OutOfReach`."""
+        return self._solver(request.measure).answer(request)
+
+    def transforms(self, measure: str, s: float) -> Transforms:
+        """Return the transforms from which that of a measure follows, or raise `OutOfReach`."""
+        return self._solver(measure).transforms(measure, s)
+
+    def _solver(self, measure: str) -> Independent:
         INDEPENDENT.require(self._model, NotApplicable)
-        solver = self._until_failure if request.measure in FIRST_FAILURE else self._otherwise
+        solver = self._until_failure if measure in FIRST_FAILURE else self._otherwise
         if solver is None:
             raise NotApplicable("no simpler model has the same value.")
-        return solver.answer(request)
+        return solver
 
     @cached_property
     def _until_failure(self) -> Independent | None:

@@ -1,27 +1,34 @@
 """Units that do not affect each other, in any number and with any laws."""
 
 import math
-from contextlib import suppress
-from functools import cached_property, partial
-from typing import Any
+import sys
+from functools import cached_property
 
 import numpy as np
 
 from consim.analysis import features
 from consim.errors import KeyPath
-from consim.exact.answers import Answer, at_time, in_the_long_run, profit_error
+from consim.exact.answers import (
+    FOR_EVER,
+    Answer,
+    Transforms,
+    at_time,
+    in_the_long_run,
+    profit_error,
+    require_survivors,
+)
 from consim.exact.budget import Budget, NotApplicable, OutOfReach, blaming
 from consim.exact.independent.cycles import Cycle, Periodicity, cycle_of, periodicity_of
-from consim.exact.reliability_function import Pair, group_chances, system_chances
-from consim.exact.reliability_function.of_system import balanced
+from consim.exact.independent.hazard import hazard_rate
+from consim.exact.independent.lifetime import FAILS, WORKS, Lifetime
+from consim.exact.reliability_function import Pair, system_chances
 from consim.model import Model
 from consim.model.fields import Floats, floats
-from consim.model.laws.quadrature import monotone_integral
-from consim.model.measures import FIRST_FAILURE, MeasureRequest
-from consim.model.races import TIE
+from consim.model.measures import FIRST_FAILURE, ON_REQUEST, MeasureRequest
 from consim.model.readings import DOWN_TIME, FAILURES, UP_TIME, columns, total_columns
 
-#: Some of these make units depend on each other with most values, which is checked apart.
+#: Some of these make units depend on each other with most values, which is checked apart. Lives
+#: that a copula joins are independent once their frailty is given.
 INDEPENDENT = features.Method(
     "the method for independent units",
     features.UNITS
@@ -31,53 +38,83 @@ INDEPENDENT = features.Method(
     | features.STANDBY
     | features.CREWS
     | features.SYSTEM
-    | features.COSTS,
+    | features.COSTS
+    | features.DEPENDENT_LIVES,
 )
-_METHOD = "independent"
-_WORKS, _FAILS = 0, 1
 _NUDGE = 1e-30  # the imaginary step that carries a derivative
-_MOST_AT_ONCE = 16_000  # Larger arrays of chances outgrow the cache, and are slower.
 _COUNTS = ("failure_frequency", "mean_up_time", "mean_down_time")
-_HEAVY_TAIL = "the lives have so heavy a tail that the mean cannot be computed."
 
 
 class Independent:
     """Answers from the chances of single positions, combined by the reliability function."""
 
     def __init__(self, model: Model, budget: Budget) -> None:
-        self.model, self.budget = model, budget
-        self.repaired = [place for place, _, kind in model.equipment() if kind.repair]
-        self._known: dict[float, Pair] = {}
+        self.model, self.budget, self.life = model, budget, Lifetime(model, budget)
+        self._method = "copula" if self.life.joined else "independent"
 
     def answer(self, request: MeasureRequest) -> Answer:
         """Compute one measure, or raise `OutOfReach`."""
-        measure, time = request
+        (measure, time), life = request, self.life
         self._require_independence(measure)
         if measure == "mttf":
-            return Answer(self._mttf(), _METHOD)
+            return Answer(life.mean, self._method)
+        if measure in ON_REQUEST:
+            return self._of_time_to_failure(measure, life.with_ties(time or 0.0))
         if time is None:
-            self._require_mixing(counting=measure in _COUNTS)
-            rates, error = self._long_run
-            answer = in_the_long_run(self.model, measure, rates, _METHOD)
-            if measure in _COUNTS and error:
-                return answer._replace(error=error * (answer.value or 0))
-            return answer
+            return self._in_the_long_run(measure)
         rates, totals = np.zeros((2, columns(self.model)))
-        rates[UP_TIME], rates[DOWN_TIME] = self._at(self._with_ties(time))
+        rates[UP_TIME], rates[DOWN_TIME] = life.at(life.with_ties(time))
         totals[FAILURES] = rates[DOWN_TIME]
         if measure in ("interval_availability", "profit"):
             # The smaller share is integrated, so that the larger loses nothing as the rest.
-            totals[UP_TIME] = self._integral(_WORKS, time)
+            totals[UP_TIME] = life.time_spent(WORKS, time)
             totals[DOWN_TIME] = time - totals[UP_TIME]
             if totals[DOWN_TIME] < 0.1 * time:
-                totals[DOWN_TIME] = self._integral(_FAILS, time)
+                totals[DOWN_TIME] = life.time_spent(FAILS, time)
                 totals[UP_TIME] = time - totals[DOWN_TIME]
         error = profit_error(self.model, totals) if measure == "profit" else 0.0
-        return Answer(at_time(self.model, measure, time, rates, totals), _METHOD, error)
+        return Answer(at_time(self.model, measure, time, rates, totals), self._method, error)
+
+    def transforms(self, measure: str, s: float) -> Transforms:
+        """Return the transforms from which that of a measure follows, or raise `OutOfReach`."""
+        self._require_independence(measure)
+        rates = np.zeros(columns(self.model))
+        rates[[UP_TIME, DOWN_TIME]] = [self.life.transform(side, s) for side in (WORKS, FAILS)]
+        rates[FAILURES] = s * rates[DOWN_TIME]
+        return Transforms(rates, self._method)
+
+    def _of_time_to_failure(self, measure: str, time: float) -> Answer:
+        life = self.life
+        if measure != "mttf_sd":
+            require_survivors(life.at(time)[WORKS])
+        if measure == "hazard_rate":
+            return hazard_rate(life, time, self._method)
+        if life.mean == math.inf:
+            return Answer(math.inf, self._method, note=FOR_EVER if life.may_last else "")
+        if measure == "mean_residual_life":
+            return Answer(life.remaining(time) / float(life.at(time)[WORKS]), self._method)
+        # The spread is taken about a mean that is itself rounded.
+        spread, rounding = math.sqrt(life.variance()), 1e-12 * life.mean
+        return Answer(spread if spread > rounding else 0.0, self._method, rounding * bool(spread))
+
+    def _in_the_long_run(self, measure: str) -> Answer:
+        if self.life.joined:  # Nothing is repaired, so the state at the end of time lasts.
+            rates = np.zeros(columns(self.model))
+            rates[[UP_TIME, DOWN_TIME]] = (
+                self.life.at(sys.float_info.max) if self.life.may_last else (0, 1)
+            )
+            return in_the_long_run(self.model, measure, rates, self._method)
+        self._require_mixing(counting=measure in _COUNTS)
+        rates, error = self._long_run
+        answer = in_the_long_run(self.model, measure, rates, self._method)
+        if measure in _COUNTS and error:
+            return answer._replace(error=error * (answer.value or 0))
+        return answer
 
     def birnbaum(self, time: float | None) -> tuple[Floats, Floats]:
         """Return each position's Birnbaum importance, and in the long run how often it fails."""
         self._require_independence("availability")
+        self._refuse_dependence("importance is solved only for independent lives.")
         groups, frequency = self.model.groups, []
         if time is None:
             self._require_mixing(counting=True)
@@ -85,21 +122,27 @@ class Independent:
             for name, cycle in self._cycles.items():
                 frequency += (cycle.frequency + np.zeros(groups[name].n)).tolist()
         else:
-            (chances,) = self._survival([self._with_ties(time)])
+            curves = {
+                name: self.life.positions(name, [self.life.with_ties(time)]) for name in groups
+            }
+            chances = {name: (good[0], out[0]) for name, (good, out) in curves.items()}
         self.budget.spend(20.0 * self.model.positions**2, "ranking the positions")
-        slopes, pairs = [], {name: self._group(name, *pair) for name, pair in chances.items()}
+        of_group = self.life.of_group
+        slopes, pairs = [], {name: of_group(name, *pair) for name, pair in chances.items()}
         for name, group in groups.items():
             (good, out), (works, fails) = chances[name], pairs[name]
             nudged = pairs | {name: (works - 1j * _NUDGE, fails + 1j * _NUDGE)}
-            of_group = _slope(system_chances(self.model.block_diagram, nudged, self.budget))
+            by_group = _slope(system_chances(self.model.block_diagram, nudged, self.budget))
             for index in range(group.n):  # The chain rule joins the two derivatives.
                 nudge = 1j * _NUDGE * (np.arange(group.n) == index)
-                slopes.append(of_group * _slope(self._group(name, good - nudge, out + nudge)))
+                slopes.append(by_group * _slope(of_group(name, good - nudge, out + nudge)))
         return floats(slopes), floats(frequency)
 
     def _require_independence(self, measure: str) -> None:
         model = self.model
         INDEPENDENT.require(model, NotApplicable)
+        if self.life.repaired:
+            self._refuse_dependence("dependent lives are solved only without repair.")
         causes: list[KeyPath] = [
             ("groups", name, "active")
             for name, group in model.groups.items()
@@ -107,7 +150,7 @@ class Independent:
         ]
         if model.system.restore and measure not in FIRST_FAILURE:
             causes.append(("system", "restore"))
-        if self.repaired and model.system.while_down == "suspend":
+        if self.life.repaired and model.system.while_down == "suspend":
             causes.append(("system", "while_down"))
         for name, crew in model.crews.items():
             if crew.size < sum(
@@ -116,6 +159,10 @@ class Independent:
                 causes.append(("crews", name, "size"))
         if causes:
             raise NotApplicable("this makes the units depend on each other.", causes[0])
+
+    def _refuse_dependence(self, problem: str) -> None:
+        if name := next(iter(self.life.joined), None):
+            raise OutOfReach(problem, ("groups", name, "dependence"), code="unsupported-feature")
 
     def _require_mixing(self, counting: bool) -> None:
         """Time averages multiply only if at most one position keeps to a period.
@@ -142,117 +189,9 @@ class Independent:
                 found[name] = periodicity_of(group, self.budget)
         return found
 
-    def _require_no_repair(self) -> None:
-        if self.repaired:
-            problem = "for repaired units that are independent, only the long run is known."
-            raise NotApplicable(problem, (*self.repaired[0], "repair"))
-
     def _system(self, chances: dict[str, Pair]) -> Pair:
-        pairs = {name: self._group(name, *pair) for name, pair in chances.items()}
+        pairs = {name: self.life.of_group(name, *pair) for name, pair in chances.items()}
         return system_chances(self.model.block_diagram, pairs, self.budget)
-
-    def _group(self, name: str, good: Any, out: Any) -> Pair:
-        structure = self.model.groups[name].structure_function
-        try:
-            return balanced(group_chances(structure, good, out, self.budget))
-        except OutOfReach as refusal:
-            place = ("groups", name, *refusal.place)
-            raise OutOfReach(refusal.problem, place, refusal.value) from None
-
-    def _at(self, time: float) -> Pair:
-        self._curve(_WORKS, floats([time]))
-        return self._known[time]
-
-    def _curve(self, side: int, times: Floats) -> Floats:
-        """Return the chances that the system works, or has failed, at these times."""
-        new = [time for time in dict.fromkeys(times.tolist()) if time not in self._known]
-        batch = max(_MOST_AT_ONCE // self.model.positions, 1)
-        for first in range(0, len(new), batch):
-            these = new[first : first + batch]
-            self._known.update(zip(these, map(self._system, self._survival(these)), strict=True))
-        return floats([self._known[time][side] for time in times.tolist()])
-
-    def _survival(self, times: list[float]) -> list[dict[str, Pair]]:
-        """Return for each time and group the positions' chances to be good and to be out."""
-        self._require_no_repair()
-        chances: list[dict[str, Pair]] = [{} for _ in times]
-        for name, group in self.model.groups.items():
-            good, out = floats(1), floats(0)
-            for inner, kind in group.equipment():
-                size = kind.life.size or 1
-                self.budget.spend(len(times) * (4e4 + 60 * size), "integrating over the lives")
-                with np.errstate(all="ignore"), blaming(("groups", name, *inner, "life")):
-                    failed, sound = kind.life.tails(floats(times)[:, None])
-                good, out = floats(good * sound), floats(out + good * failed)
-            for row, pair in zip(chances, zip(good, out, strict=True), strict=True):
-                row[name] = pair
-        return chances
-
-    def _with_ties(self, time: float) -> float:
-        """Move the time past any life that ends at it but for rounding."""
-        if any(kind.life.has_atoms() for _, _, kind in self.model.equipment()):
-            with suppress(OutOfReach):  # The atoms may be too many to list.
-                tied = self._breaks[np.searchsorted(self._breaks, time * (1 + TIE), "right") - 1]
-                return max(time, float(tied))
-        return time
-
-    @cached_property
-    def _breaks(self) -> Floats:
-        breaks = [np.zeros(1)]
-        for place, _, kind in self.model.equipment():
-            with blaming((*place, "life")):
-                breaks.append(kind.life.breaks())
-        return np.unique(np.concatenate(breaks))
-
-    def _mttf(self) -> float:
-        self._require_no_repair()
-        lasting = {}
-        for name, group in self.model.groups.items():
-            may_last = np.ones(group.n, dtype=np.bool_)
-            for _, kind in group.equipment():
-                may_last &= kind.life.never() > 0
-            lasting[name] = group.works(may_last)
-        if self.model.block_diagram.works(lasting):
-            return math.inf
-        (place, _, kind), *others = self.model.equipment()
-        if self.model.positions == 1 and not others:
-            with blaming((*place, "life")):
-                return float(kind.life.average().item())
-        return self._integral(_WORKS, math.inf)
-
-    def _integral(self, side: int, until: float) -> float:
-        """Integrate the reliability or the unreliability from time 0."""
-        if until == math.inf and self._at(1e300)[_WORKS] > 1e-200:
-            raise OutOfReach(_HEAVY_TAIL)
-        edges = [min(until, 1.0)]
-        while edges[0] > 1e-290 and self._at(edges[0])[_WORKS] < 0.99 * self._at(0)[_WORKS]:
-            edges.insert(0, edges[0] / 4)
-        area = 0.0
-        while edges[-1] < until:
-            works = self._at(edges[-1])[_WORKS]
-            area = max(area, works * edges[-1])
-            if works < 1e-30 and works * edges[-1] <= 1e-16 * area:
-                if not works and edges[-2:-1] and self._underflows(edges[-2], area):
-                    raise OutOfReach(_HEAVY_TAIL)
-                break
-            if edges[-1] > 1e300:
-                raise OutOfReach(_HEAVY_TAIL)
-            edges.append(min(4 * edges[-1], until))
-        chances = self._curve(_WORKS, floats(edges))
-        changing = (np.append(chances[1:], 0) < 0.99 * chances[0]) & (
-            np.append(1, chances[:-1]) > 1e-30
-        )
-        kept = np.unique([0, *floats(edges)[changing], edges[-1] if until == math.inf else until])
-        breaks = self._breaks
-        atoms = np.hstack([kind.life.atoms() for _, _, kind in self.model.equipment()])
-        kinks = np.append(0, np.setdiff1d(breaks, atoms))
-        with blaming(("groups",)):
-            return monotone_integral(partial(self._curve, side), kept, breaks, kinks)
-
-    def _underflows(self, time: float, area: float) -> bool:
-        """Tell whether the reliability still adds to the area when it underflows."""
-        works = self._at(time)[_WORKS]
-        return bool(works < 1e-250 and works * time > 1e-13 * area)
 
     @cached_property
     def _cycles(self) -> dict[str, Cycle]:

@@ -19,14 +19,16 @@ _RANGE = 8  # One series serves the times from its last one down to this many ti
 
 
 def regenerative_curves(
-    graph: Graph, chain: Chain, times: Floats, budget: Budget
+    graph: Graph, chain: Chain, times: Floats, budget: Budget, failure_rate: bool = False
 ) -> tuple[Curves, Curves]:
     """Return the curves at the sorted `times`, and their errors.
 
     `chain` holds the graph's exponential transitions and its rewards per unit of time. An error is
     infinite at a time that is out of reach. If all are, this raises the reason instead.
+    The rate of system failures is 0 unless `failure_rate` asks for it.
     """
-    if not (found := periods(graph, chain.rewards.shape[1])):  # No clock is ever reached.
+    found = periods(graph, chain.rewards.shape[1]) if graph.running_races() else []
+    if not found:  # No general clock is ever reached, so it is a Markov chain.
         return curves_with_errors(chain, times, budget, graph.start)
     values = np.zeros((2, len(times), chain.rewards.shape[1]))
     errors = np.full_like(values, math.inf)
@@ -39,7 +41,7 @@ def regenerative_curves(
             try:
                 if not (solver and _serves(solver, last)):
                     solver = _solver(graph, chain, found, last, budget)
-                series = Series(solver, times[own], budget)
+                series = Series(solver, times[own], budget, failure_rate)
                 series.converge()
             except OutOfReach as refusal:
                 refusals.append(refusal)

@@ -24,6 +24,8 @@ def long_run(graph: Graph, chain: Chain, budget: Budget) -> SteadyState:
     In a large chain, a heavy tail cannot be followed to its end. The error is then judged by how
     much the result changes if the rest of the tail may lead to any state.
     """
+    if not graph.running_races():
+        return steady_state(chain, graph.start, budget)
     found, work = periods(graph, chain.rewards.shape[1]), budget.work
     outcomes = [Outcome(period, budget) for period in found]
     reading, rough = slice(TOTALS + graph.totals.shape[1]), None

@@ -32,7 +32,7 @@ _QUICK_TERMS = 2**13  # Up to here, a small value is pursued to ERROR of its own
 class Series:
     """The values and errors at sorted times. Arrays go by rate or total, time and column."""
 
-    def __init__(self, solver: Solver, times: Floats, budget: Budget) -> None:
+    def __init__(self, solver: Solver, times: Floats, budget: Budget, failure_rate: bool) -> None:
         self._solver, self._times, self._budget, last = solver, times, budget, float(times[-1])
         self._period, equations = inversion.PERIOD * last, solver.equations
         graph, chain = equations.graph, equations.chain
@@ -55,6 +55,10 @@ class Series:
         self._mean_rate = np.zeros(len(columns))
         self._is_signed = chain.rewards.min(axis=0).toarray().ravel() < 0
         self._largest_rate = floats(abs(chain.rewards).max(axis=0).toarray()).ravel()
+        if failure_rate:
+            self._is_wanted[0, FAILURES] = True
+            if FAILURES in np.concatenate([[], *counted]):  # A clock can fail it at any rate.
+                self._largest_rate[FAILURES] += 1 / last
 
     def converge(self) -> None:
         """Add terms until all values are good enough, or raise the reason why they are not."""

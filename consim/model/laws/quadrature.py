@@ -5,6 +5,9 @@ two rules would not do, since evenly spaced jumps cancel in it. Functions are ri
 a panel includes its left end and stops just short of its right one.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 from numpy.polynomial import chebyshev
 
@@ -60,6 +63,16 @@ class Rule:
 COARSE, FINE = Rule(9), Rule(33)
 
 
+class Weight(NamedTuple):
+    """A smooth factor of an integrand, which is never negative."""
+
+    at: Curve
+    between: Callable[[Floats, Floats], Floats]  #: This is its integral over each panel.
+
+
+UNIFORM = Weight(np.ones_like, lambda left, right: right - left)
+
+
 def halved(left: Floats, right: Floats) -> tuple[Floats, Floats]:
     """Return the left and right ends of the panels' halves."""
     middle = left + (right - left) / 2
@@ -92,8 +105,10 @@ def adapted_rule(function: Curve, left: Floats, right: Floats) -> tuple[Floats, 
     return np.concatenate(all_nodes), np.concatenate(all_weights)
 
 
-def monotone_integral(function: Curve, edges: Floats, breaks: Floats, kinks: Floats) -> float:
-    """Integrate a monotone function that is smooth except at `breaks`, which are in order.
+def monotone_integral(
+    function: Curve, edges: Floats, breaks: Floats, kinks: Floats, weight: Weight = UNIFORM
+) -> float:
+    """Integrate a weight times a monotone function that is smooth except at the sorted `breaks`.
 
     The function may be costly. Its values at a panel's ends bound the panel's area, so flat or
     negligible stretches take two values each, however many breaks they hold.
@@ -101,29 +116,33 @@ def monotone_integral(function: Curve, edges: Floats, breaks: Floats, kinks: Flo
     `kinks` are the breaks at which a factor of the function may fade to 0. That hides a quick
     change of another factor from the nodes, so the function is also tried close to them.
     """
+
+    def weighted(times: Floats) -> Floats:
+        return function(times) * weight.at(times)
+
     left, right, total = edges[:-1], edges[1:], 0.0
     for _ in range(_MAX_HALVINGS):
         if not len(left):
             return total
         if len(left) > len(breaks) + _MAX_PANELS:
             break
-        width = right - left
+        width, mass = right - left, weight.between(left, right)
         first, last = function(left), function(np.nextafter(right, left))
-        areas, change = width * (first + last) / 2, abs(first - last)
-        allowed = TOLERANCE * (total + width @ np.minimum(first, last)) + 1e-305
+        areas, change = mass * (first + last) / 2, mass / width * abs(first - last)
+        allowed = TOLERANCE * (total + mass @ np.minimum(first, last)) + 1e-305
         done = np.logical_or(width * change <= allowed / 10, too_narrow(left, right))
         low, high = np.searchsorted(breaks, left, "right"), np.searchsorted(breaks, right)
         at_kink = np.isin(left, kinks) | np.isin(right, kinks)
         for rule in (COARSE, FINE):
             if len(tried := np.flatnonzero(~done & (low == high))):
                 nodes = rule.nodes(left[tried], right[tried])
-                values = function(nodes.ravel()).reshape(nodes.shape)
+                values = weighted(nodes.ravel()).reshape(nodes.shape)
                 areas[tried] = width[tried] * (values @ rule.weights)
                 limit = (allowed + ROUNDING * right[tried] * change[tried]) / width[tried]
                 misfit = rule.misfit(values)
                 if (near := at_kink[tried] & (misfit <= limit)).any():
                     ends = left[tried[near]], right[tried[near]]
-                    misfit[near] = rule.misfit_near_ends(function, *ends, values[near])
+                    misfit[near] = rule.misfit_near_ends(weighted, *ends, values[near])
                 done[tried] = misfit <= limit
         total += float(areas[done].sum())
         middle, broken = left + width / 2, high > low

@@ -96,6 +96,9 @@ def _panels(table: PlainTable[Any]) -> Panels:
             "there is no picture of formulas. Write them as .tex or .md.",
             code="unsupported-feature",
         )
+    if table.run.get("study") == "signature":
+        groups = dict.fromkeys(row["group"] for row in table)
+        return {group: partial(bars.signature, table, group) for group in groups}
     measures = dict.fromkeys(
         row.measure for row in table if row.value is not None and math.isfinite(row.value)
     )

@@ -62,6 +62,17 @@ def study(table: PlainTable[Any], measure: str, ax: Axes) -> None:
     ax.grid(axis="x", alpha=0.25)
 
 
+def signature(table: PlainTable[Any], group: str, ax: Axes) -> None:
+    """Draw a bar for each number of failures, up to the last that can stop the group."""
+    chances = np.trim_zeros(column([row for row in table if row["group"] == group], "value"), "b")
+    width = 0.8 if len(chances) < 60 else 1.0
+    ax.bar(np.arange(len(chances)) + 1, chances, width, color=BLUE)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set_xlabel(literal(f"failures in {group}"))
+    ax.set_ylabel("signature")
+    ax.grid(axis="y", alpha=0.25)
+
+
 def verdicts(table: PlainTable[Verdict], ax: Axes) -> None:
     """Draw a bar for each claim, divided by the verdicts on its numbers."""
     claims = by_claim(table)[:MOST_CLAIMS]

@@ -27,8 +27,13 @@ COLOURS = BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = (
     "#56B4E9",
 )
 GREY = "#BBBBBB"
-_TIMES = ("mttf", "mean_up_time", "mean_down_time")
-_RATES = ("failure_frequency", "profit_rate")
+_TIMES = ("mttf", "mttf_sd", "mean_residual_life", "mean_up_time", "mean_down_time")
+_RATES = ("failure_frequency", "profit_rate", "hazard_rate")
+_NAMES = {
+    "mttf": "MTTF",
+    "mttf_sd": "standard deviation of the time to failure",
+    "birnbaum": "Birnbaum importance",
+}
 _SETTINGS: Any = {
     "font.size": 9,
     "axes.spines.top": False,
@@ -83,7 +88,7 @@ def measure_label(table: PlainTable[Any], measure: str) -> str:
         measure if ":" in measure else measure.replace("_", " "),
         table.run.get("time_unit"),
     )
-    name = {"mttf": "MTTF", "birnbaum": "Birnbaum importance"}.get(measure, name)
+    name = _NAMES.get(measure, name)
     is_rate = measure in _RATES or measure.startswith(FREQUENCY)
     units = f" ({unit})" if measure in _TIMES else f" (per {unit})" if is_rate else ""
     return literal(name + (units if unit else ""))

@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import consim
-from consim.engines.sampling import Catalog, samplers
+from consim.engines.sampling import Catalog, Draws, samplers
 from consim.engines.sampling.packing import Packer
 from consim.engines.sampling.streams import rewind
 from consim.laws import (
@@ -214,7 +214,7 @@ def test_a_narrow_peak_of_the_hazard_counts(rate, time, hazard):
 def test_each_position_draws_from_its_own_law():
     life = {"law": "mixture", "weights": [0.5, 0.5], "laws": [{"law": "fixed", "value": "i"}] * 2}
     model = consim.load({"groups": {"g": {"n": 3, "life": life}}})
-    assert list(map(Catalog(model, 1).drawer(0), range(3))) == [1, 2, 3]
+    assert list(map(Draws(Catalog(model, 1), 0).duration, range(3))) == [1, 2, 3]
 
 
 @pytest.mark.long
@@ -222,7 +222,9 @@ def test_each_position_draws_from_its_own_law():
 def test_streams_are_independent_across_seeds_replications_and_clocks(axis):
     model = consim.Model(groups={"g": consim.Group(n=40, life=Uniform(low=0, high=1))})
     catalogs = [Catalog(model, seed) for seed in range(40)]
-    first = np.array([[list(map(c.drawer(r), range(40))) for r in range(40)] for c in catalogs])
+    first = np.array(
+        [[list(map(Draws(c, r).duration, range(40))) for r in range(40)] for c in catalogs]
+    )
     first = np.moveaxis(first, axis, 0)
     counts = np.histogram2d(first[::2].ravel(), first[1::2].ravel(), 8, [[0, 1]] * 2)[0]
     assert stats.chisquare(counts.ravel()).pvalue > ALARM
