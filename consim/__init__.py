@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from consim.estimate.simulation import simulate
     from consim.estimate.tracing import trace
     from consim.exact.solving import solve
-    from consim.exact.symbolic import formula
+    from consim.exact.symbolic.formula import formula
     from consim.files import examples, load, schema
     from consim.model import (
         Claim,
@@ -108,7 +108,7 @@ __all__ = [
 
 # Names are imported on demand, so that the command line starts fast.
 _FUNCTIONS = {
-    "formula": "exact.symbolic",
+    "formula": "exact.symbolic.formula",
     "simulate": "estimate.simulation",
     "solve": "exact.solving",
     "trace": "estimate.tracing",

@@ -46,6 +46,8 @@ __all__ = [
     "Verdicts",
     "provenance",
 ]
+_NUMBERS = {"time", "value", "low", "high", "std_error", "exact"}
+_NUMBERS |= {"claimed", "relative_error", "agreement", "tolerance"}
 
 
 class Table(PlainTable[Row]):
@@ -70,8 +72,7 @@ class Table(PlainTable[Row]):
         import pandas as pd
 
         frame = pd.DataFrame(self.records(), columns=self.columns())
-        numbers = {"time", "value", "low", "high", "std_error", "exact"}.intersection(frame.columns)
-        return frame.astype(dict.fromkeys(numbers, float))
+        return frame.astype(dict.fromkeys(_NUMBERS.intersection(frame.columns), float))
 
     def to_json(self) -> str:
         """Return the table as JSON, as `--json` prints it.
@@ -99,7 +100,8 @@ class Table(PlainTable[Row]):
     def plot(self, ax: "Axes | None" = None, measure: str | None = None) -> "Axes":
         """Draw one measure with Matplotlib.
 
-        A trace is drawn as a timeline, transitions as a state diagram, and verdicts as bars.
+        A trace is drawn as a timeline, transitions as a state diagram, and verdicts as printed
+        against computed values.
 
         Parameters
         ----------
@@ -292,7 +294,7 @@ class Verdicts(Table[Verdict]):
     rows : sequence of Verdict
         The rows, in the order of the claims.
     run : dict
-        What reproduces the rows: "version", "seed", "engine" and "confidence".
+        What reproduces the rows: "version", "seed", "engine", "confidence" and "method".
     warnings : list of str
         The warnings about the models and their simulations. `warning_codes` has their codes.
     models : list of Model
@@ -330,6 +332,35 @@ class Verdicts(Table[Verdict]):
         [[1.0, 2.0]]
         """
         return by_claim(self.rows)
+
+    def to_text(self, details: bool | None = None) -> str:
+        """Return the summary as `print` shows it: what differs, worst first, and what holds.
+
+        Parameters
+        ----------
+        details : bool, optional
+            Whether a table of each claim's numbers follows. By default it does for up to 40.
+
+        Returns
+        -------
+        str
+            The text, in lines of at most 80 characters.
+
+        Examples
+        --------
+        >>> import consim
+        >>> pump = {"life": {"law": "exponential", "rate": 0.25}}
+        >>> claim = {"source": "Table 1", "measure": "mttf", "printed": "4.10"}
+        >>> model = consim.load({"groups": {"pump": pump}, "claims": [claim]})
+        >>> print(consim.check(model, method="exact").to_text(details=False))
+        Differs, worst first (1 of 1)
+          - Table 1: mttf differs by 2.5%
+              Printed 4.10, exact 4.
+              No usual cause was found ...
+        """
+        from consim.report.terminal import as_text
+
+        return as_text(self, details)
 
     @property
     def passed(self) -> bool:

@@ -130,9 +130,11 @@ class Formula:
     latex : str
         The closed form in LaTeX.
     value : float or None
-        Its value at the model's parameters.
+        Its value at the model's parameters, or None if it is a function of a `variable`.
     expression : sympy.Expr
         The closed form for further algebra. It is not a column of the table.
+    variable : str
+        "t" for a function of time, "s" for a Laplace transform, and otherwise "".
 
     Examples
     --------
@@ -149,6 +151,7 @@ class Formula:
     latex: str
     value: float | None
     expression: Any = field(repr=False)
+    variable: str = ""
 
 
 @dataclass(frozen=True)
@@ -192,9 +195,30 @@ class Verdict:
     expected : str
         The verdict that the claim's key `expect` names.
     cause : str
-        A common mistake that would explain all numbers of a claim that differs, or "".
+        The common mistakes that would each explain all numbers of a claim that differs, or "".
     note : str
         The claim's own note, and why a number is missing.
+    transform : bool
+        Whether the claim is about the Laplace transform of the measure. `at` then has the s.
+    claimed : float or None
+        `printed` as a number, or None for a trend or a sign.
+    relative_error : float or None
+        The distance from `value` to `claimed`, as a share of `value`.
+    agreement : int or None
+        The number of significant digits in which they are known to agree.
+    tolerance : float or None
+        For a number that is reproduced only roughly, as by a simulation: the share of `value` by
+        which it may still be off.
+    rounding : bool
+        Whether the number differs only beyond its eighth digit.
+    detail : str
+        The verdict with its size, such as "reproduced within 1%", "agrees to 9 digits" or
+        "differs by 1.6%".
+    reason : str
+        Why the number is inconclusive, and what would settle it. For a claim that differs, this
+        has any doubts about the search for its cause.
+    causes_tried : int
+        How many causes were tried for a claim that differs.
 
     Examples
     --------
@@ -227,6 +251,15 @@ class Verdict:
     expected: str
     cause: str
     note: str
+    transform: bool = False
+    claimed: float | None = None
+    relative_error: float | None = None
+    agreement: int | None = None
+    tolerance: float | None = None
+    rounding: bool = False
+    detail: str = ""
+    reason: str = ""
+    causes_tried: int = 0
 
 
 @dataclass(frozen=True)
@@ -443,6 +476,11 @@ def code_of(warning: str) -> str:
 def has_rows(table: PlainTable[Any], row_type: type[Row]) -> TypeGuard[PlainTable[Row]]:
     """Tell whether the table is one for rows of this type, even if it is empty."""
     return table.row_type is row_type
+
+
+def arguments_of(row: Formula) -> str:
+    """Return what follows a measure's name in its formula: "(t)", "*(s)" or nothing."""
+    return {"t": "(t)", "s": "*(s)"}.get(row.variable, "")
 
 
 def by_claim(verdicts: Iterable[Verdict]) -> list[list[Verdict]]:

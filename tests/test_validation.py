@@ -4,22 +4,31 @@ import re
 
 import pytest
 
+import consim
 from consim import laws
 from consim.estimate.failure_modes import FailureModeAnalysis
+from consim.model.claim import printed_range
 from consim.model.structures import STRUCTURES
 from tests.cases import ROOT
-from validation import findings, matrix
+from validation import claims, matrix
 from validation.__main__ import QUICK_SEARCH, engines
 from validation.awkward import INTRICATE
 from validation.search import examine
 
+PAGE = (ROOT / "docs" / "papers.md").read_text("utf-8")
 
-@pytest.mark.long
-@pytest.mark.parametrize("paper", findings.PAPERS)
+
+@pytest.mark.parametrize("paper", claims.PAPERS)
 def test_papers_get_their_verdicts_and_the_page_is_true(paper):
-    found, page = findings.verdicts(paper, replications=20), findings.PAGE.read_text("utf-8")
+    found = consim.check(consim.examples(papers=True)[f"{paper}-claims"], method="exact")
     assert found.passed
-    assert findings.page_with(paper, found, page) == page
+    section = next(part for part in PAGE.split("\n## ") if f"example {paper}-claims" in part)
+    findings = re.findall(r"\| (\w+ \w+)[^|]*\| (\S+) \| (-?[\d.]+) \|$", section, re.MULTILINE)
+    assert len(findings) == section.count("\n| ") - 1
+    for source, printed, computed in findings:
+        _, low, high = printed_range(computed)
+        rows = [row for row in found if row.source.startswith(source) and row.printed == printed]
+        assert any(row.verdict == "differs" and low <= row.exact <= high for row in rows), source
 
 
 def test_the_readme_quotes_the_page():
@@ -28,7 +37,7 @@ def test_the_readme_quotes_the_page():
     )
     numbers = re.findall(r"\d\.\d{4,}", finding)
     assert numbers
-    assert all(number in findings.PAGE.read_text("utf-8") for number in numbers)
+    assert all(number in PAGE for number in numbers)
 
 
 @pytest.mark.long

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from validation import findings, matrix, rare
+from validation import claims, matrix, rare
 from validation.awkward import INTRICATE
 from validation.comparing import FALSE_ALARM, compare, solutions
 from validation.covering import coverage
@@ -17,19 +17,16 @@ FAULT = 0.03
 QUICK_SEARCH = 30  # models
 
 
-def papers(quick: bool, rewrite: bool) -> Iterator[tuple[bool, str]]:
-    for paper in findings.PAPERS:
-        found = findings.verdicts(paper, 200 if quick else None)
+def papers(quick: bool) -> Iterator[tuple[bool, str]]:
+    for paper in claims.PAPERS:
+        found = claims.verdicts(paper, 200 if quick else None)
         counts = Counter(rows[0].claim_verdict for rows in found.claims())
         words = ", ".join(f"{count} {verdict}" for verdict, count in sorted(counts.items()))
         yield found.passed, f"{paper}: {len(found)} numbers; claims: {words}"
-        if rewrite:
-            page = findings.page_with(paper, found, findings.PAGE.read_text("utf-8"))
-            findings.PAGE.write_text(page, "utf-8")
 
 
 def pipeline() -> Iterator[tuple[bool, str]]:
-    found = findings.verdicts("oil-pipeline")
+    found = claims.verdicts("oil-pipeline")
     row = found.rows[0]
     yield (
         found.passed,
@@ -84,9 +81,8 @@ def main() -> int:
     parser.add_argument("--rare", type=int, metavar="SEEDS", help="only the coverage of rare")
     parser.add_argument("--search", type=int, metavar="MODELS", help="only the search")
     parser.add_argument("--first", type=int, default=0, metavar="SEED", help="of the search")
-    parser.add_argument("--rewrite", action="store_true", help="update docs/papers.md")
     options = parser.parse_args()
-    parts = [papers(options.quick, options.rewrite), engines(options.quick)]
+    parts = [papers(options.quick), engines(options.quick)]
     if not options.quick:
         parts += [pipeline(), rare_failures(1), long_tests()]
     models = options.search or (QUICK_SEARCH if options.quick else 200)

@@ -16,8 +16,8 @@ import numpy as np
 
 import consim
 from consim import Model, Study
-from validation.findings import FOLDER
 
+FOLDER = Path(__file__).parent / "papers"
 Figures = Iterator[tuple[str, Study]]
 
 

@@ -33,12 +33,12 @@ _SUMMARIES: dict[Callable[..., None], str] = {
     importance: "Rank units and shocks by how much they matter.",
     compare: "Compare designs, with an interval on each difference.",
     optimize: "Find the best parameters, or the best order of units.",
-    formula: "Give closed forms for a small Markov model.",
+    formula: "Give closed forms and transforms for a small model.",
     signature: "Give the signature of a group's structure.",
     states: "List or draw a small model's states and transitions.",
     trace: "Show one history, event by event.",
     export: "Write a model's chain for other tools, or the JSON Schema.",
-    example: "List the example scenarios, or copy one to start from.",
+    example: "List or copy example scenarios, and the claims of papers.",
 }
 for command, summary in _SUMMARIES.items():
     app.command(short_help=summary)(command)

@@ -16,6 +16,22 @@ def check(
     files: Annotated[
         list[Path], typer.Argument(metavar="FILE...", help="Files with [[claims]].", readable=False)
     ],
+    method: Annotated[
+        str,
+        typer.Option(
+            metavar="auto|exact|simulation",
+            help="Default: both, and the exact value decides. With exact, nothing is simulated.",
+            show_default=False,
+        ),
+    ] = "auto",
+    details: Annotated[
+        bool | None,
+        typer.Option(
+            "--details/--no-details",
+            help="Show every number after the summary. Default: only if there are 40 or fewer.",
+            show_default=False,
+        ),
+    ] = None,
     replications: options.Replications = None,
     precision: options.Precision = None,
     seed: options.Seed = None,
@@ -37,8 +53,9 @@ def check(
         "confidence": confidence,
     }
     given: dict[str, Any] = {name: number(text) for name, text in texts.items() if text is not None}
-    given |= {"engine": engine, "workers": workers, "cluster": cluster}
+    given |= {"method": method, "engine": engine, "workers": workers, "cluster": cluster}
     with refusals(json=json, **given):
-        verdicts: Any = deliver(partial(consim.check, *files, **given), json, out)
+        compute = partial(consim.check, *files, **given)
+        verdicts: Any = deliver(compute, json, out, lambda found: found.to_text(details))
     if not verdicts.passed:
         raise typer.Exit(UNEXPECTED)

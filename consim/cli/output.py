@@ -130,5 +130,6 @@ def warnings_shown() -> Iterator[None]:
 def announce(paths: list[Path], json: bool, advice: str = "") -> None:
     """Say which files were written."""
     names = list(map(str, paths))
-    words = f"Wrote {' and '.join(names)}. {advice}".strip()
+    listed = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    words = f"Wrote {listed}. {advice}".strip()
     print(dumps({"format": OUTPUT_FORMAT, "files": names}) if json else words)

@@ -45,17 +45,23 @@ def formula(
         list[str] | None, Option(metavar="A,B", help="Keep only these parameters as symbols.")
     ] = None,
     no_repair: options.NoRepair = False,
+    transform: Annotated[
+        bool, Option("--transform", help="Give Laplace transforms, by default R*(s) and A*(s).")
+    ] = False,
     latex: Annotated[bool, Option("--latex", help="Print LaTeX.")] = False,
     json: options.Json = False,
     out: options.Out = None,
 ) -> None:
-    """Give MTTF and the long-run measures of a small Markov model in closed form."""
+    """Give the measures of a small model in closed form, ready to be pasted into a claim.
+
+    By default they are the MTTF and the long run. For R(t), add --measures reliability.
+    """
     from consim.report.latex import equations
 
     with refusals(file, json=json, set=set, measures=measures, symbols=symbols):
         model = consim.load(file, settings(set))
         given: dict[str, Any] = {"measures": words(measures), "symbols": words(symbols)}
-        compute = partial(consim.formula, model, no_repair=no_repair, **given)
+        compute = partial(consim.formula, model, no_repair=no_repair, transform=transform, **given)
         deliver(compute, json, out, equations if latex else str)
 
 

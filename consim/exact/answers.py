@@ -1,7 +1,7 @@
 """Turning the rates and totals that an exact method computes into measures."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from consim.exact.budget import OutOfReach
 from consim.model import Model
@@ -13,6 +13,7 @@ from consim.model.readings import (
     UP_TIME,
     column_of_total,
     columns,
+    prices,
     profit_weights,
 )
 
@@ -65,6 +66,15 @@ def require_survivors(reliability: float) -> None:
     """Refuse a measure of the systems that have not failed yet, if there are as good as none."""
     if reliability < 1e-230:
         raise OutOfReach("the chance of lasting until then is 0, or too small to compute with.")
+
+
+def transform_of(model: Model, measure: str, s: Any, rates: Any) -> Any:
+    """Return a measure's Laplace transform from those of the columns' rates, also in symbols."""
+    if measure in ("reliability", "availability", "unreliability"):
+        return rates[DOWN_TIME if measure == "unreliability" else UP_TIME]
+    if measure == "profit":
+        return sum(price * rates[column] for column, price in enumerate(prices(model))) / s
+    return rates[FAILURES if measure == "failures" else column_of_total(model, measure)] / s
 
 
 def profit_error(model: Model, amounts: Floats) -> float:

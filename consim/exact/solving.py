@@ -15,7 +15,7 @@ from consim.exact.by_states import ByStates
 from consim.exact.independent.equivalent import Equivalent
 from consim.exact.independent.measures import INDEPENDENT, Independent
 from consim.exact.lumped.graph import lumped_graph
-from consim.exact.statespace.exploration import STATE_SPACE, graph_of
+from consim.exact.statespace.exploration import STATE_SPACE, Listing, graph_of
 from consim.model import Model
 from consim.model.measures import SHARES, STATE, MeasureRequest, listed, measure_requests
 from consim.model.model import require_model
@@ -120,9 +120,10 @@ def solve(
     model = model.without_repair() if no_repair else model
     run = model.run_with(measures=measures, times=times, horizon=horizon)
     requests = measure_requests(model, run)
+    approximation = lumped_graph if lumped else None
     with Progress(progress):
         answers = exact_answers(
-            model, requests, Budget.full(), run.instants if states else None, lumped
+            model, requests, Budget.full(), run.instants if states else None, approximation
         )
         solved = {
             request: answer for request, answer in answers.items() if isinstance(answer, Answer)
@@ -186,16 +187,17 @@ def exact_answers(
     requests: list[MeasureRequest],
     budget: Budget,
     state_times: list[float] | None = None,
-    lumped: bool = False,
+    approximation: Listing | None = None,
 ) -> Answers:
     """Return for each request its answer, or the reason why no method can give one.
 
-    With `state_times`, add the probability of each state at those times and in the long run.
+    With `state_times`, add the probability of each state at those times and in the long run. An
+    `approximation` lists the states in its own way, and no other method is tried then.
     """
     state_requests = (
         [] if state_times is None else [MeasureRequest(STATE, t) for t in [*state_times, None]]
     )
-    build_graph = partial(lumped_graph if lumped else graph_of, model, budget)
+    build_graph = partial(approximation or graph_of, model, budget)
     by_states = ByStates(
         model, requests + state_requests, budget, build_graph, named=bool(state_requests)
     )
@@ -214,11 +216,12 @@ def exact_answers(
     # Curves come last, since they are the most likely to use up the budget.
     for request in sorted(requests, key=lambda request: request.time is not None):
         methods: list[Independent | ByStates | Equivalent] = [by_states]
-        if not (lumped or request.measure.startswith(STATE)):
+        if not (approximation or request.measure.startswith(STATE)):
             methods = [independent, by_states, equivalent]
         try:
             answer = first_answer(*(partial(method.answer, request) for method in methods))
-            answers[request] = answer._replace(method="lumped") if lumped else answer
+            is_lumped = approximation is lumped_graph
+            answers[request] = answer._replace(method="lumped") if is_lumped else answer
         except OutOfReach as refusal:
             answers[request] = refusal
     return {request: answers[request] for request in requests}

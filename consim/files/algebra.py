@@ -8,7 +8,7 @@ from typing import Any
 import sympy
 
 from consim.errors import InputError
-from consim.files.expression import NUMERIC, Expression
+from consim.files.expression import ELEMENTARY, NUMERIC, Expression
 from consim.files.logic import LOGIC
 
 _MAX_BITS = 10_000
@@ -35,6 +35,15 @@ def _power(base: Any, exponent: Any) -> Any:
     raise InputError(
         "no formula: a power is too large to be written out. Use consim solve.", code="too-large"
     )
+
+
+def _of_large_numbers(word: str, *operands: Any) -> Any:
+    """Apply a function that counts. SymPy would take for ever over one that a float cannot hold."""
+    if all(operand.is_number for operand in operands):
+        value = NUMERIC[word](*map(_float, operands))
+        if not value or not math.isfinite(value):
+            return sympy.S(0) if value == 0 else sympy.nan
+    return getattr(sympy, word)(*operands)
 
 
 def _decided(word: str, *operands: Any) -> Any:
@@ -80,6 +89,10 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "sqrt": sympy.sqrt,
     "min": sympy.Min,
     "max": sympy.Max,
+    **{word: getattr(sympy, word) for word in (*ELEMENTARY, "floor")},
+    **{word: partial(_of_large_numbers, word) for word in ("gamma", "factorial")},
+    "abs": sympy.Abs,
+    "binomial": partial(_of_large_numbers, "binomial"),
 }
 _OPERATIONS = {
     **{word: partial(_postponing, operation) for word, operation in _ARITHMETIC.items()},

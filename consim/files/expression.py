@@ -8,6 +8,7 @@ from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from consim.errors import InputError, suggestion
 from consim.files.logic import COMPARISONS, LOGIC, difference
@@ -16,7 +17,10 @@ from consim.spelling import known_as, scientific, typed
 MAX_LENGTH = 10_000
 MAX_DEPTH = 100
 CONSTANTS = {"e": np.e, "pi": np.pi}
-FUNCTIONS = ("exp", "log", "sqrt", "min", "max", "if")
+#: These functions of one number have the same names in NumPy, SymPy and mpmath.
+ELEMENTARY = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+FUNCTIONS: tuple[str, ...] = ("exp", "log", "sqrt", "min", "max", "if", *ELEMENTARY)
+FUNCTIONS += ("abs", "floor", "gamma", "factorial", "binomial")
 #: These keys of a law or a unit hold words, and never expressions.
 WORD_KEYS = (
     "law",
@@ -31,6 +35,19 @@ WORD_KEYS = (
     "decimal",
 )
 
+
+def _floor(value: Any) -> Any:
+    """Round down, but not a whole number that rounding has put just below itself, as 0.3 / 0.1."""
+    return np.floor(np.where(difference(value, nearest := np.rint(value)) == 0, nearest, value))[()]
+
+
+def _binomial(n: Any, k: Any) -> Any:
+    """Return the number of ways to choose k of n. There are none if n is whole and below k."""
+    are_whole = (n % 1 == 0) & (k % 1 == 0)
+    counted = np.where((k > 0) & (k <= n), np.rint(special.binom(n, k)), k == 0)
+    return np.where(are_whole, counted, special.binom(n, k))[()]
+
+
 NUMERIC: Mapping[str, Callable[..., Any]] = {
     "number": np.float64,
     "negate": operator.neg,
@@ -44,6 +61,12 @@ NUMERIC: Mapping[str, Callable[..., Any]] = {
     "sqrt": np.sqrt,
     "min": lambda *values: reduce(np.minimum, values),
     "max": lambda *values: reduce(np.maximum, values),
+    **{word: getattr(np, word) for word in ELEMENTARY},
+    "abs": np.abs,
+    "floor": _floor,
+    "gamma": special.gamma,
+    "factorial": lambda n: special.gamma(n + 1),
+    "binomial": _binomial,
     **LOGIC,
 }
 #: Terms that cancel give exactly 0 here. A chance of 1 - 0.7 - 0.3 must not lead to a state.
@@ -62,11 +85,15 @@ _HINTS = {
     "=<": "Write <=.",
     "=>": "Write >=.",
     "<>": "Write !=.",
-    "!": 'Write "not" or !=.',
+    "!": 'Write "not" or !=, or for a factorial, factorial(n).',
     **dict.fromkeys(["&", "∧", "AND", "And"], 'Write "and".'),
     **dict.fromkeys(["|", "\u2228", "OR", "Or"], 'Write "or".'),
     **dict.fromkeys(["~", "¬"], 'Write "not".'),
     **dict.fromkeys(["?", "if", "then"], "Write a choice as if(condition, a, b)."),
+}
+_FUNCTION_HINTS = {
+    "ln": "Write log, which is the natural logarithm.",
+    **dict.fromkeys(["sum", "lst", "mean"], "Only the formula or transform of a claim has it."),
 }
 _AMBIGUOUS = re.compile(
     r"[×·⋅]\s*10(?:\s*[−–-]\s*\d|[1-9]\d?(?![\d.]))|(?<![\w.])10[−–]\d|\d·(?!10\D)\d"
@@ -120,23 +147,29 @@ class Expression:
 def _undefined(word: str, known: Collection[str]) -> InputError:
     if word == "not":
         return InputError('"not" needs a condition after it, as in not (a < b).', code="syntax")
+    if factors := _factors(word[:MAX_DEPTH], known):
+        problem = f'"{word}" is not defined here. To multiply, write {"*".join(factors)}.'
+        return InputError(problem, code="unknown-name")
     problem = f'"{word}" is not defined here. {suggestion(word, known)}'
     return InputError(f"{problem} New names go under [parameters].", code="unknown-name")
+
+
+def _factors(word: str, known: Collection[str]) -> list[str]:
+    """Split a word such as "nλt" into known names, longest first, or return none if that fails."""
+    factors = []
+    while word:
+        heads = (word[:length] for length in range(len(word), 0, -1))
+        if not (head := next((head for head in heads if known_as(head, known) in known), "")):
+            return []
+        factors.append(head)
+        word = word.removeprefix(head)
+    return factors
 
 
 @lru_cache(maxsize=1024)
 def parse(text: str) -> Expression:
     """Parse an expression, or raise `InputError`."""
-    if len(text) > MAX_LENGTH:
-        raise InputError(
-            f"is longer than {MAX_LENGTH:,} characters. Move parts into parameters.",
-            code="too-large",
-        )
-    parser = _Parser(text if text.isascii() else _unpasted(text))
-    parser.disjunction()
-    if parser.next:
-        raise parser.unexpected("an operator such as *")
-    return Expression(tuple(parser.steps))
+    return Parser(text).whole()
 
 
 def _unpasted(text: str) -> str:
@@ -156,16 +189,34 @@ def _starts_operand(token: str) -> bool:
     return token == "(" or token.isidentifier() or bool(_NUMBER.fullmatch(token))
 
 
-class _Parser:
+class Parser:
     """A parser by recursive descent, with one method for each level of precedence.
 
     A word such as "and" is an operator only where no name could stand, so it may be a name too.
     """
 
+    longest = MAX_LENGTH
+    functions = FUNCTIONS
+
     def __init__(self, text: str) -> None:
-        self.tokens = [_OTHER_SPELLINGS.get(token, token) for token in _TOKEN.findall(text)][::-1]
+        if len(text) > self.longest:
+            problem = f"is longer than {self.longest:,} characters. Move parts into parameters."
+            raise InputError(problem, code="too-large")
+        self.written = self.split(text if text.isascii() else _unpasted(text))
+        self.tokens = self.written[::-1]  #: These are still to be read, with the next one last.
         self.steps: list[Step] = []
         self.depth = 0
+
+    def split(self, text: str) -> list[str]:
+        """Return the tokens of the text."""
+        return [_OTHER_SPELLINGS.get(token, token) for token in _TOKEN.findall(text)]
+
+    def whole(self) -> Expression:
+        """Read the text to its end."""
+        self.disjunction()
+        if self.next:
+            raise self.unexpected("an operator such as *")
+        return Expression(tuple(self.steps))
 
     @property
     def next(self) -> str:
@@ -178,6 +229,9 @@ class _Parser:
     def unexpected(self, wanted: str) -> InputError:
         found = f'"{self.next}"' if self.next else "the end"
         hint = f" {_HINTS[self.next]}" if self.next in _HINTS else ""
+        last = ["", *self.written][-len(self.tokens) - 1]
+        if not hint and _starts_operand(self.next) and (last == ")" or _starts_operand(last)):
+            hint = f" To multiply, write {last}*{self.next}."
         return InputError(
             f"cannot be read: expected {wanted}, but found {found}.{hint}", code="syntax"
         )
@@ -228,7 +282,7 @@ class _Parser:
         if "!=" in signs:
             problem = "a chain of comparisons with != is ambiguous."
             raise InputError(f'{problem} Join single ones with "and".', code="syntax")
-        if len(self.steps) > 2 * MAX_LENGTH:
+        if len(self.steps) > 2 * self.longest:
             problem = "has too many chains of comparisons within each other."
             raise InputError(f"{problem} Move parts into parameters.", code="too-large")
 
@@ -277,24 +331,31 @@ class _Parser:
             self.steps.append(Step(word))
 
     def call(self, function: str) -> None:
-        if function not in FUNCTIONS:
-            remedy = f"{suggestion(function, FUNCTIONS)} To multiply, write *."
+        if function not in self.functions:
+            remedy = f"To multiply, write {function}*(...). {suggestion(function, self.functions)}"
+            remedy = _FUNCTION_HINTS.get(function, remedy)
             raise InputError(f'"{function}" is not a function. {remedy}', code="unknown-name")
+        if function == "if":
+            arity = self.arguments(function, [3], "three arguments, as in if(condition, a, b)")
+        elif function in ("min", "max"):
+            arity = self.arguments(function, range(2, self.longest), "two or more arguments")
+        elif function == "binomial":
+            arity = self.arguments(function, [2], "two arguments")
+        else:
+            arity = self.arguments(function, [1], "one argument")
+        self.steps.append(Step(function, arity))
+
+    def arguments(self, function: str, allowed: Collection[int], wanted: str) -> int:
+        """Read the arguments of a call and its closing bracket, and return how many there are."""
         arity = 1
         self.disjunction()
         while self.take(","):
             self.disjunction()
             arity += 1
         self.close()
-        if function == "if":
-            fits, wanted = arity == 3, "three arguments, as in if(condition, a, b)"
-        elif function in ("min", "max"):
-            fits, wanted = arity > 1, "two or more arguments"
-        else:
-            fits, wanted = arity == 1, "one argument"
-        if not fits:
+        if arity not in allowed:
             raise InputError(f"{function} is given {arity}. Give it {wanted}.", code="syntax")
-        self.steps.append(Step(function, arity))
+        return arity
 
     def close(self) -> None:
         if not self.take(")"):

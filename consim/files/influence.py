@@ -149,6 +149,8 @@ _OPERATIONS: Mapping[str, Callable[..., _Term]] = {
     **dict.fromkeys(["+", "-", "negate"], _joined),
     "*": _product,
     "/": _quotient,
+    "abs": _joined,
+    "floor": _condition,
     **dict.fromkeys(["min", "max"], _held_against),
     **dict.fromkeys(COMPARISONS, _condition),
     **dict.fromkeys(["and", "or", "not"], _logic),

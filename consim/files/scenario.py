@@ -90,6 +90,13 @@ def load(
     return model
 
 
+def rewritten(model: Model, document: Mapping[str, Any]) -> Model:
+    """Load a changed copy of a model's document, without reading its files again."""
+    copy = model.patched()
+    copy._source = model.source._replace(document=document)
+    return load(copy)
+
+
 def parameter_value(model: Model, name: str, value: Any) -> float:
     """Return the number for a parameter that is given as one, or as a quantity such as "2 yr"."""
     if not isinstance(value, str) or read_quantity(value) is None:

@@ -24,21 +24,21 @@ from consim.model.part import Part
 from consim.spelling import typed
 
 _PRINTED = re.compile(
-    r"([+-]?(?:\d+\.?\d*|\.\d+))(?:(?:e|[x*]10\^?)\(?([+-]?\d{1,3})\)?)?", re.ASCII
+    r"([+-]?(?:\d+\.?\d*|\.\d+))(?:(?:e|[x*]10\^?)\(?([+-]?\d{1,3})\)?)?(%?)", re.ASCII
 )
 
 
-def printed_range(text: str) -> tuple[float, Fraction, Fraction]:
+def printed_range(text: str) -> tuple[Decimal, Fraction, Fraction]:
     """Return a printed number, and the range of true values that round or are cut to it."""
     match = _PRINTED.fullmatch("".join(typed(text).lower().split()))
     if match is None:
         raise InputError(
-            'must be a number as printed, such as "0.6632" or "1.53e-5".', code="syntax"
+            'must be a number as printed, such as "0.6632", "1.53e-5" or "92.31%".', code="syntax"
         )
-    number = Decimal(f"{match[1]}e{match[2] or 0}")
+    number = Decimal(f"{match[1]}e{int(match[2] or 0) - 2 * bool(match[3])}")
     unit = Fraction(10) ** int(number.as_tuple().exponent)
     below, above = (unit, unit / 2) if number.is_signed() else (unit / 2, unit)
-    return float(number), Fraction(number) - below, Fraction(number) + above
+    return number, Fraction(number) - below, Fraction(number) + above
 
 
 def _printed_numbers(value: Any, depth: int = 0) -> tuple[str, ...]:
@@ -71,9 +71,9 @@ class Variant(Part):
 
 
 class Claim(Variant):
-    """A statement about a measure: its `printed` values, `formula`, `trend` or `sign`.
+    """A statement about a measure: `printed` values, a `formula`, `transform`, `trend` or `sign`.
 
-    `consim.check` gives a verdict on it. Give exactly one of those four.
+    `consim.check` gives a verdict on it. Give exactly one of those five.
 
     Parameters
     ----------
@@ -83,12 +83,16 @@ class Claim(Variant):
         The times of a measure that needs them, in the scenario's unit of time.
     printed : str or sequence, optional
         The numbers as the paper prints them, as strings so that their digits are known. A table
-        has a row for each time and a column for each point of `vary`.
+        has a row for each time and a column for each point of `vary`. "92.31%" is a percentage.
     formula : str, optional
         An expression in the parameters and the time ``t``. Without `vary`, it is compared at the
         scenario's values, and with each of its parameters moved down and up.
+    transform : str, optional
+        The Laplace transform of the measure, as an expression in the parameters and ``s``. It is
+        compared like a `formula`, at several values of ``s`` or at those under `vary`.
     digits : int, optional
-        How many digits of `formula` must agree, if its coefficients are rounded. By default 10.
+        How many digits of `formula` or `transform` must agree, if its coefficients are rounded. By
+        default 10.
     trend : {"falls", "rises", "constant"}, optional
         How the measure changes from point to point of `vary`, or else from time to time.
     sign : {"positive", "negative", "zero"}, optional
@@ -142,6 +146,7 @@ class Claim(Variant):
     less: Variant | None = None
     printed: Annotated[Sequence[str], PlainValidator(_printed_numbers)] | None = None
     formula: Text | None = None
+    transform: Text | None = None
     digits: Count | None = None
     trend: Annotated[str, one_of("falls", "rises", "constant")] | None = None
     sign: Annotated[str, one_of("positive", "negative", "zero")] | None = None
@@ -155,11 +160,10 @@ class Claim(Variant):
         return [dict(zip(self.vary, point, strict=True)) for point in values] or [{}]
 
     def _check(self) -> None:
-        given = sum(
-            kind is not None for kind in (self.printed, self.formula, self.trend, self.sign)
-        )
+        kinds = self.printed, self.formula, self.transform, self.trend, self.sign
+        given = sum(kind is not None for kind in kinds)
         if given != 1:
-            problem = "a claim needs printed, formula, trend or sign. Give exactly one."
+            problem = "a claim needs printed, formula, transform, trend or sign. Give exactly one."
             raise InputError(problem, code="conflicting-keys" if given else "missing-key")
         if len(set(map(len, self.vary.values()))) > 1:
             raise InputError(
@@ -179,7 +183,10 @@ class Claim(Variant):
                 ("trend",),
                 code="conflicting-keys",
             )
-        if self.digits and not self.formula:
+        if self.transform and self.times:
+            problem = "a transform is a function of s. Remove this, or give values as vary.s."
+            raise InputError(problem, ("times",), code="conflicting-keys")
+        if self.digits and not (self.formula or self.transform):
             raise InputError(
                 "is for a formula with rounded coefficients. Remove it.",
                 ("digits",),

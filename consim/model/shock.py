@@ -71,7 +71,7 @@ class Shock(Part):
     @property
     def spacing(self) -> Law:
         """The law of the time between shocks."""
-        return self.interval or Exponential(rate=self.rate)
+        return self.interval or Exponential.model_construct(rate=self.rate)
 
     def victims(self, groups: Mapping[str, Group]) -> dict[str, Sequence[int]]:
         """Return the positions that the shock can fail, from 0, by group in file order."""

@@ -20,6 +20,14 @@ def plain(number: float | None, digits: int = 10) -> str:
     return f"{number + 0.0:.{digits}g}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
 
 
+def how_much(share: float, up: bool = False) -> str:
+    """Write a relative difference to two digits: as a percentage, or as a factor if it is large."""
+    rounding = Context(prec=2, rounding=ROUND_CEILING if up else ROUND_HALF_EVEN)
+    if share >= 9:
+        return f"a factor of {plain(float(rounding.create_decimal(repr(1 + share))), 6)}"
+    return f"{plain(float(rounding.create_decimal(repr(100 * share))), 6)}%"
+
+
 def rounded(estimate: Estimate) -> tuple[str, str, str]:
     """Write the value and its two limits, as far as the second digit of the half-width.
 

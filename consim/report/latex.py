@@ -8,6 +8,7 @@ from consim.report.sheet import sheet
 from consim.rows import (
     Formula,
     PlainTable,
+    arguments_of,
     has_rows,
 )
 
@@ -29,7 +30,10 @@ def as_latex(table: PlainTable[Any]) -> str:
 
 def equations(formulas: PlainTable[Formula]) -> str:
     """Write each formula as an equation on a line of its own, without math delimiters."""
-    lines = (rf"\text{{{escaped(row.measure)}}} = {in_mathematics(row.latex)}" for row in formulas)
+    lines = []
+    for row in formulas:
+        name = rf"\text{{{escaped(row.measure)}}}" + arguments_of(row).replace("*", "^{*}")
+        lines.append(f"{name} = {in_mathematics(row.latex)}")
     return "\n".join(lines)
 
 
@@ -50,6 +54,10 @@ def _tabular(table: PlainTable[Any]) -> list[str]:
     header, *rows = (" & ".join(row) + r" \\" for row in [[*map(escaped, page.header)], *body])
     columns = "".join("r" if index in page.numeric else "l" for index in range(len(page.header)))
     kind = "longtable" if len(rows) > 40 else "tabular"
-    lines = [f"% {escaped(page.title)}", rf"\begin{{{kind}}}{{{columns}}}", r"\toprule", header]
+    lines = [f"% {escaped(page.title)}"]
+    for heading, entries in page.lead:
+        items = (rf"\item{{}} {escaped(str(entry))}" for entry in entries)
+        lines += [rf"\textbf{{{heading}}}", r"\begin{itemize}", *items, r"\end{itemize}", ""]
+    lines += [rf"\begin{{{kind}}}{{{columns}}}", r"\toprule", header]
     lines += [r"\midrule", *rows, r"\bottomrule", rf"\end{{{kind}}}"]
     return [*lines, *(f"\n{escaped(line)}" for line in page.footer)]

@@ -29,12 +29,17 @@ def as_markdown(table: PlainTable[Any]) -> str:
 
 
 def page_in_markdown(page: Sheet) -> str:
-    """Write a sheet in Markdown: its title, its table and a paragraph for each footer line."""
+    """Write a sheet in Markdown: its title, any summary, its table and its footer."""
     page = page.trimmed()
     header, *rows = (f"| {' | '.join(map(escaped, row))} |" for row in [page.header, *page.cells])
     rule = "".join("|--:" if index in page.numeric else "|---" for index in range(len(page.header)))
+    lead = (
+        "\n".join([f"**{heading}**\n", *(f"- {_paragraph(str(entry))}" for entry in entries)])
+        for heading, entries in page.lead
+    )
     parts = [
         _paragraph(page.title),
+        *lead,
         "\n".join([header, f"{rule}|", *rows]),
         *map(_paragraph, page.footer),
     ]

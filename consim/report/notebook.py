@@ -3,7 +3,8 @@
 from html import escape
 from typing import Any
 
-from consim.report.sheet import sheet
+from consim.report.sheet import Sheet, sheet
+from consim.report.verdict_summary import FEW_NUMBERS, Section
 from consim.rows import (
     PlainTable,
 )
@@ -13,9 +14,25 @@ _NO_MATHEMATICS = 'class="tex2jax_ignore mathjax_ignore"'
 
 
 def as_html(table: PlainTable[Any], most: int = 200) -> str:
-    """Write the first `most` rows as an HTML table, followed by the footer."""
+    """Write any summary, the first `most` rows as an HTML table, and the footer."""
     page = sheet(table).trimmed()
+    more = [f"The first {most} of {len(table):,} rows."] if len(table) > most else []
+    grid = [_grid(page, most), *map(_paragraph, more)]
+    if page.lead and len(table) > FEW_NUMBERS:
+        grid = [f"<details><summary>All {len(table):,} numbers</summary>", *grid, "</details>"]
+    return "\n".join([*map(_section, page.lead), *grid, *map(_paragraph, page.footer)])
 
+
+def _section(section: Section) -> str:
+    items = "".join(f"<li>{escape(str(entry))}</li>" for entry in section.entries)
+    return f"<h3>{escape(section.heading)}</h3><ul {_NO_MATHEMATICS}>{items}</ul>"
+
+
+def _paragraph(text: str) -> str:
+    return f"<p {_NO_MATHEMATICS}>{escape(text)}</p>"
+
+
+def _grid(page: Sheet, most: int) -> str:
     def row(tag: str, cells: list[str]) -> str:
         sides = ("right" if index in page.numeric else "left" for index in range(len(cells)))
         tagged = (
@@ -24,13 +41,11 @@ def as_html(table: PlainTable[Any], most: int = 200) -> str:
         )
         return f"<tr>{''.join(tagged)}</tr>"
 
-    more = [f"The first {most} of {len(table):,} rows."] if len(table) > most else []
     return "\n".join(
         [
             f"<table {_NO_MATHEMATICS}><caption>{escape(page.title)}</caption>",
             f"<thead>{row('th', page.header)}</thead><tbody>",
             *(row("td", cells) for cells in page.cells[:most]),
             "</tbody></table>",
-            *(f"<p {_NO_MATHEMATICS}>{escape(line)}</p>" for line in (*more, *page.footer)),
         ]
     )

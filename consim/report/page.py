@@ -11,6 +11,8 @@ from consim.report.notebook import as_html
 from consim.report.study_sheet import label_of
 from consim.rows import (
     PlainTable,
+    Verdict,
+    has_rows,
 )
 
 _STYLE = """
@@ -28,11 +30,15 @@ tbody tr:nth-child(even) { background: #f3f5f7 } img { max-width: 100% }
 def as_page(table: PlainTable[Any]) -> str:
     """Write the report: the system, its assumptions, the results, and how to reproduce them."""
     title = escape(table.run.get("name") or "consim report")
-    parts = [f"<h1>{title}</h1>", "<h2>The system</h2>", *_systems(table)]
     assumed = dict.fromkeys(line for model in table.models for line in assumptions(model))
-    parts += ["<h2>Assumptions</h2>", _list(assumed), "<h2>Results</h2>"]
-    parts += [_list(table.warnings, "warnings"), _picture(table)]
-    parts += [f'<div class="wide">{as_html(table, 5_000)}</div>', "<h2>To reproduce</h2>"]
+    system = ["<h2>The system</h2>", *_systems(table), "<h2>Assumptions</h2>", _list(assumed)]
+    results = ["<h2>Results</h2>", _list(table.warnings, "warnings")]
+    shown = [_picture(table), f'<div class="wide">{as_html(table, 5_000)}</div>']
+    # A check leads with its findings.
+    body = (
+        [*results, *shown[::-1], *system] if has_rows(table, Verdict) else system + results + shown
+    )
+    parts = [f"<h1>{title}</h1>", *body, "<h2>To reproduce</h2>"]
     if command := table.run.get("command"):
         parts.append(f"<pre>{escape(command)}</pre>")
     parts.append(_list(_run_settings(table)))

@@ -2,11 +2,21 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from consim.report.captions import as_tuple, variables_of
 from consim.report.digits import exact_beside, plain, rounded, solved
 from consim.report.study_sheet import study_columns, study_footer
+from consim.report.verdict_summary import (
+    Section,
+    claim_title,
+    exact_of,
+    search_for_cause,
+    simulated_of,
+    summary,
+    worst,
+)
 from consim.rows import (
     Arrow,
     Estimate,
@@ -15,6 +25,7 @@ from consim.rows import (
     Formula,
     PlainTable,
     Verdict,
+    arguments_of,
     by_claim,
     has_rows,
     up_by_state,
@@ -29,6 +40,7 @@ class Sheet(NamedTuple):
     cells: list[list[str]]
     numeric: set[int]  #: The indices of the columns that are aligned on the right.
     footer: list[str]
+    lead: Sequence[Section] = ()  #: These come before the table, and sum it up.
 
     def trimmed(self) -> "Sheet":
         """Return the sheet without its empty columns."""
@@ -60,7 +72,7 @@ def sheet(table: PlainTable[Any]) -> Sheet:
     if has_rows(table, Arrow):
         return _arrows(table, title.strip())
     if has_rows(table, Formula):
-        cells = [[row.measure, row.formula, plain(row.value)] for row in table]
+        cells = [[row.measure + arguments_of(row), row.formula, plain(row.value)] for row in table]
         return Sheet(title.strip(), ["measure", "formula", "value"], cells, {2}, [])
     cells = [_event(event) for event in table]
     footer = [f"Replication {table.run['replication']}, {_origin(table)}."]
@@ -147,60 +159,36 @@ def _relative_error(row: Estimate) -> str:
 def claim_sheet(rows: list[Verdict]) -> Sheet:
     """Lay out one claim, with its verdict in the footer."""
     first = rows[0]
-    title = f"{first.source or f'Claim {first.claim}'}: {quantity(first)}"
-    title += f" of {first.model}" if first.model else ""
-    cells = [
-        [plain(r.time), r.at, r.printed, plain(r.exact), _simulated(r), r.verdict] for r in rows
-    ]
+    cells = [[plain(r.time), r.at, r.printed, exact_of(r), simulated_of(r), r.detail] for r in rows]
     outcome = f"Verdict: {first.claim_verdict}"
-    outcome += (
-        ", as expected."
-        if first.claim_verdict == first.expected
-        else f". EXPECTED: {first.expected}."
-    )
-    footer = [
-        outcome
-        + (f" It fits with {first.cause}." if first.cause else "")
-        + f" {first.note}".rstrip()
-    ]
+    is_expected = first.claim_verdict == first.expected
+    outcome += ", as expected." if is_expected else f". EXPECTED: {first.expected}."
+    reasons = dict.fromkeys(row.reason for row in rows if row.verdict == "inconclusive")
+    remarks = [outcome, search_for_cause(worst(rows)), *list(reasons)[:1]]
+    remarks += [] if any(first.note in reason for reason in reasons) else [first.note]
     header = ["time", "at", "printed", "exact", "simulated", "verdict"]
-    return Sheet(title, header, cells, {0, 2, 3}, footer)
-
-
-def quantity(row: Verdict) -> str:
-    """Name what a claim is about: a measure, its derivative, or a difference in either."""
-    measure = f"d {row.measure} / d {row.derivative}" if row.derivative else row.measure
-    return f"difference in {measure}" if row.difference else measure
-
-
-def _simulated(row: Verdict) -> str:
-    """Write the simulated interval of a claimed number, or "" if it has none."""
-    if row.low is None or row.high is None:
-        return ""
-    limits = [None if math.isinf(limit) else limit for limit in (row.low, row.high)]
-    _, low, high = rounded(Estimate("", None, limits[0], limits[0], limits[1], None, ""))
-    if low == high:
-        return low or "infinite"
-    return f"{low or '-infinite'} to {high or 'infinite'}"
+    heading = claim_title(first) + (f" of {first.model}" if first.model else "")
+    return Sheet(heading, header, cells, {0, 2, 3}, [" ".join(filter(None, remarks))])
 
 
 def _verdicts(table: PlainTable[Verdict]) -> Sheet:
-    """Lay out all claims in one table. The footer's last line counts the verdicts."""
-    cells, notes = [], []
+    """Lay out all claims in one table, after their summary. The footer counts the verdicts."""
+    cells = []
     for rows in by_claim(table):
         page = claim_sheet(rows)
         cells += [["" if index else page.title, *row] for index, row in enumerate(page.cells)]
-        if rows[0].note or rows[0].cause or rows[0].claim_verdict != rows[0].expected:
-            notes.append(f"{page.title}. {page.footer[0]}")
     firsts = [rows[0] for rows in by_claim(table)]
     counts = Counter(first.claim_verdict for first in firsts)
     surprises = sum(first.claim_verdict != first.expected for first in firsts)
-    summary = (
+    footer = (
         f"Claims: {', '.join(f'{count} {word}' for word, count in counts.items())}; "
-        f"{surprises or 'none'} against expectation. The simulated intervals hold together with "
-        f"{plain(100 * table.run['confidence'])}% confidence; {_origin(table)}."
+        f"{surprises or 'none'} against expectation."
     )
-    return Sheet("", ["claim", *page.header], cells, {1, 3, 4}, [*notes, summary])
+    if any(row.low is not None for row in table):
+        confidence = plain(100 * table.run["confidence"])
+        footer += f" The simulated intervals hold together with {confidence}% confidence;"
+        footer += f" {_origin(table)}."
+    return Sheet("", ["claim", *page.header], cells, {1, 3, 4}, [footer], summary(table))
 
 
 def _footnotes(

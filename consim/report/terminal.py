@@ -10,11 +10,13 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from consim.report.sheet import Sheet, claim_sheet, sheet
+from consim.report.verdict_summary import FEW_NUMBERS, Entry
 from consim.rows import (
     Finding,
     Formula,
     PlainTable,
     Verdict,
+    arguments_of,
     by_claim,
     has_rows,
 )
@@ -34,20 +36,46 @@ def paragraph(text: str) -> str:
     return textwrap.fill(printable(text), WIDTH, subsequent_indent="    ", break_on_hyphens=False)
 
 
-def as_text(table: PlainTable[Any]) -> str:
-    """Write the table as plain text."""
+def as_text(table: PlainTable[Any], details: bool | None = None) -> str:
+    """Write the table as plain text. A check has `details`, by default only if it is small."""
     if has_rows(table, Formula):  # One to a line, however long, so that they can be copied.
-        return "\n".join(printable(f"{row.measure} = {row.formula}") for row in table)
+        lines = (f"{row.measure}{arguments_of(row)} = {row.formula}" for row in table)
+        return "\n".join(map(printable, lines))
     page = sheet(table)
     if has_rows(table, Verdict):
-        pages = [claim_sheet(rows) for rows in by_claim(table)]
-        claims = ("\n".join([paragraph(p.title), _grid(p), paragraph(p.footer[0])]) for p in pages)
-        return "\n\n".join([*claims, paragraph(page.footer[-1])])
+        return _check(table, page, len(table) <= FEW_NUMBERS if details is None else details)
     grids = (
         _by_measure(page) if has_rows(table, Finding) and _width(page) > WIDTH else [_grid(page)]
     )
     parts = [paragraph(page.title), *grids, "\n".join(map(paragraph, page.footer))]
     return "\n\n".join(part for part in parts if part)
+
+
+def _check(table: PlainTable[Verdict], page: Sheet, details: bool) -> str:
+    """Write the summary of a check, and then perhaps a table for each claim."""
+    parts = ["\n".join([heading, *map(_entry, entries)]) for heading, entries in page.lead]
+    footer = page.footer[0]
+    if details:
+        pages = map(claim_sheet, by_claim(table))
+        parts += ("\n".join([paragraph(p.title), _grid(p), paragraph(p.footer[0])]) for p in pages)
+    else:
+        footer += f" To see all {len(table):,} numbers, ask for the details (--details)."
+    return "\n\n".join([*parts, paragraph(footer)])
+
+
+def _entry(entry: Entry) -> str:
+    """Write a finding as an item of a list, with each sentence of its support below it."""
+
+    def wrapped(text: str, indent: str) -> str:
+        whole = printable(text).replace(" = ", "\0=\0")  # No line may end within "t = 5".
+        lines = textwrap.fill(
+            whole, WIDTH, initial_indent=indent, subsequent_indent=" " * 6, break_on_hyphens=False
+        )
+        return lines.replace("\0", " ")
+
+    return "\n".join(
+        [wrapped(entry.headline, "  - "), *(wrapped(s, " " * 6) for s in entry.support)]
+    )
 
 
 def _by_measure(page: Sheet) -> list[str]:

@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,23 +15,18 @@ from consim.estimate.simulation import chosen_seed
 from consim.files import load
 from consim.files.claims import load_claims
 from consim.model import Claim, Model, Run
-from consim.model.measures import STATE, needs_time
+from consim.model.measures import STATE, has_transform, needs_time
 from consim.progress import Progress
 from consim.results import Verdict, Verdicts
 from consim.studies.claims import verdicts
 from consim.studies.claims.cases import Case, Cases
+from consim.studies.claims.causes import Diagnosis, diagnosis
+from consim.studies.claims.differences import difference, why_inconclusive
 from consim.studies.claims.values import ClaimValue, Term, claim_values
+from consim.studies.evaluating import checked_method
 from consim.studies.parameters import acts_by_steps, is_whole
 from consim.studies.precise import Number
 from consim.version import VERSION
-
-#: The fields of a `Case` that a paper may have taken the other way. Each has the words for having
-#: set it where the claim does not, and then for the reverse.
-_OTHER_READINGS = {
-    "no_repair": ("repair switched off", "repair switched on"),
-    "lumped": ("the lumped approximation", "the exact model instead of the lumped one"),
-    "other_copula": ("the other reading of copula repair",),
-}
 
 
 class _Task(NamedTuple):
@@ -46,6 +42,7 @@ class _Task(NamedTuple):
 
 def check(
     *sources: str | os.PathLike[str] | Model,
+    method: str = "auto",
     replications: int | None = None,
     precision: float = 0.01,
     seed: int | None = None,
@@ -58,15 +55,19 @@ def check(
     """Give a verdict on every number in the `[[claims]]` of some scenarios.
 
     The exact value decides where there is one. Otherwise a simulation decides, and it reproduces
-    a number only if its interval is as narrow as `precision` or as the number's last digit.
+    a number only if its interval is as narrow as `precision` or as the number's last digit. For
+    a claim that differs, the usual causes are tried.
 
     Parameters
     ----------
     *sources : str, path or Model
         Files with claims, or models that have claims.
+    method : {"auto", "exact", "simulation"}, default "auto"
+        With "exact" nothing is simulated, and with "simulation" nothing is solved. A number that
+        the method cannot give is inconclusive.
     replications : int, optional
         The number of histories in each simulation. By default a simulation that has to decide
-        runs until it reaches `precision`, and one beside an exact value is short.
+        runs until it reaches `precision`. One beside an exact value stops within seconds.
     precision : float, default 0.01
         The half-width that a simulated interval must reach, as a share of its value. For a
         probability p it is a share of the smaller of p and 1 - p.
@@ -105,8 +106,9 @@ def check(
     >>> [rows[0].claim_verdict for rows in verdicts.claims()]
     ['reproduced', 'differs']
     """
-    started, cases = time.perf_counter(), Cases()
+    started = time.perf_counter()
     run = Run(replications=replications, precision=precision, seed=seed, confidence=confidence)
+    cases = Cases(checked_method(method), precision)
     tasks = [task for source in sources for task in _tasks(source, cases)]
     intervals = {
         (term.case, term.derivative, at)
@@ -114,6 +116,7 @@ def check(
         for claimed in task.values
         for term, at in claimed.terms
     }
+    cases.runs = len({(case, name) for case, name, _ in intervals})
     cases.options = {
         # By Bonferroni's inequality, all intervals then hold together at the given confidence.
         "confidence": 1 - (1 - run.confidence) / max(len(intervals), 1),
@@ -128,12 +131,13 @@ def check(
     with Progress(progress) as bar:
         for index, task in enumerate(tasks):
             with _located(task.file, task.number):
-                rows += _judge(task, index + 1, cases, precision)
+                rows += _judge(task, index + 1, cases)
             bar.update(index + 1, len(tasks))
     lint = [warning for model in cases.models.values() for warning in lint_warnings(model)]
     warnings: list[str] = list(dict.fromkeys([*lint, *cases.diagnostics.merged()]))
     warn(warnings)
     about = {"seed": cases.options["seed"], "engine": engine, "confidence": run.confidence}
+    about["method"] = cases.method
     seconds = round(time.perf_counter() - started, 3)
     return Verdicts(
         rows,
@@ -195,12 +199,17 @@ def _term(claim: Claim, model: str, other: dict[str, Any], cases: Cases) -> Term
     """Return the quantity that a claim is about, with the keys in `other` overriding its own."""
     keys = dict(claim) | other
     measure, timed = keys["measure"], needs_time(keys["measure"].lower())
-    if not measure.startswith(STATE) and timed != bool(claim.times):
+    if claim.transform and not has_transform(measure.lower()):
+        problem = (
+            "has no transform. Name a measure such as reliability, availability or state:NAME."
+        )
+        raise InputError(problem, ("measure",), measure, code="conflicting-keys")
+    if not (claim.transform or measure.startswith(STATE)) and timed != bool(claim.times):
         problem = "this measure needs times. Add them." if timed else "this measure has no time."
         raise InputError(problem, ("times",), code="missing-key" if timed else "conflicting-keys")
     times = tuple(sorted(set(claim.times or ())))
     case = Case(model, measure, times, (), bool(keys["no_repair"]), bool(keys["lumped"]))
-    case = case.at(claim.set | keys["set"])
+    case = replace(case, transform=claim.transform is not None).at(claim.set | keys["set"])
     if keys["derivative"] is None:
         return Term(case, None)
     name = cases.model(case).parameter(keys["derivative"], "derivative")
@@ -213,20 +222,19 @@ def _term(claim: Claim, model: str, other: dict[str, Any], cases: Cases) -> Term
     return Term(case, name)
 
 
-def _judge(task: _Task, number: int, cases: Cases, precision: float) -> list[Verdict]:
+def _judge(task: _Task, number: int, cases: Cases) -> list[Verdict]:
     """Solve and simulate each number of a claim, and return a row with the verdict on each."""
-    exact = [verdicts.solved(claimed, cases) for claimed in task.values]
-    sampled = [verdicts.simulated(claimed, cases) for claimed in task.values]
+    claim, values = task.claim, task.values
+    exact = [verdicts.solved(claimed, cases) for claimed in values]
+    sampled = [verdicts.simulated(claimed, cases) for claimed in values]
     decisive = [one or other for one, other in zip(exact, sampled, strict=True)]
-    words = [verdicts.verdict(c, f, precision) for c, f in zip(task.values, decisive, strict=True)]
-    overall, claim = verdicts.overall(words), task.claim
-    numeric = claim.printed or claim.formula
-    cause = (
-        "; or ".join(_causes(task.values, cases, precision))
-        if overall == "differs" and numeric
-        else ""
-    )
-    reasons = dict.fromkeys(evidence.note for evidence in decisive if evidence)
+    words = [
+        verdicts.verdict(*pair, cases.precision) for pair in zip(values, decisive, strict=True)
+    ]
+    overall, found = verdicts.overall(words), Diagnosis([])
+    if overall == "differs" and values[0].number is not None:
+        found = diagnosis(values, decisive, cases)
+    reasons = dict.fromkeys(each.note for each in decisive if each and math.isnan(each.low))
     return [
         Verdict(
             file=task.file,
@@ -247,35 +255,21 @@ def _judge(task: _Task, number: int, cases: Cases, precision: float) -> list[Ver
             verdict=word,
             claim_verdict=overall,
             expected=task.expected,
-            cause=cause,
+            cause="; or ".join(found.causes),
             note=" ".join(filter(None, [claim.note, *reasons])),
+            transform=claim.transform is not None,
+            claimed=_as_float(claimed.number),
+            **difference(claimed, evidence, word)._asdict(),
+            reason=why_inconclusive(claimed, evidence, cases)
+            if word == "inconclusive"
+            else found.doubts,
+            causes_tried=found.tried,
         )
         for claimed, known, sample, evidence, word in zip(
-            task.values, exact, sampled, decisive, words, strict=True
+            values, exact, sampled, decisive, words, strict=True
         )
     ]
 
 
 def _as_float(number: Number | None) -> float | None:
     return None if number is None or math.isnan(number) else float(number)
-
-
-def _causes(found: list[ClaimValue], cases: Cases, precision: float) -> Iterator[str]:
-    """Yield the common mistakes that would each explain every number of the claim."""
-    if all(
-        verdicts.agrees_to_eight_digits(claimed, verdicts.solved(claimed, cases))
-        for claimed in found
-    ):
-        yield "rounding: the first eight digits agree"
-        return
-    for reading, wordings in _OTHER_READINGS.items():
-        now = getattr(found[0].terms[0][0].case, reading)
-        changed = (claimed.changed(**{reading: not now}) for claimed in found)
-        try:
-            if all(
-                verdicts.verdict(c, verdicts.solved(c, cases), precision) == "reproduced"
-                for c in changed
-            ):
-                yield wordings[now]
-        except InputError:
-            continue  # That reading does not apply to this model.

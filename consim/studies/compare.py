@@ -4,15 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Unpack
 
-import numpy as np
-
 from consim.analysis.lint import lint_warnings
-from consim.errors import InputError, KeyPath, Message
+from consim.errors import InputError, Message
 from consim.estimate.intervals import Interval
 from consim.exact.solving import exact_row
 from consim.model import Model
-from consim.model.keys import with_laws
-from consim.model.laws import Exponential, Law
 from consim.model.measures import MeasureRequest, total_of
 from consim.model.model import require_model
 from consim.model.time_units import known_time_unit
@@ -20,6 +16,7 @@ from consim.progress import Progress
 from consim.results import Estimate, Finding, Study
 from consim.studies.designs import Designs
 from consim.studies.evaluating import Evaluator, Options, finding
+from consim.studies.exponential import with_exponential_laws
 from consim.studies.precise import difference
 
 
@@ -175,8 +172,8 @@ def _named(
     for name, model in designs.items():
         named[name] = require_model(model)
         if exponential:
-            named[f"{name}, exponential" if len(designs) > 1 else "exponential"] = _exponential(
-                model
+            named[f"{name}, exponential" if len(designs) > 1 else "exponential"] = (
+                with_exponential_laws(model)
             )
     if len(named) < 2:
         raise InputError(
@@ -184,22 +181,3 @@ def _named(
             code="missing-key",
         )
     return named
-
-
-def _exponential(model: Model) -> Model:
-    """Return the model with every law replaced by the exponential law of the same mean."""
-    return with_laws(model, lambda place, _, law: _same_mean(law, place))
-
-
-def _same_mean(law: Law, place: KeyPath) -> Law:
-    """Return the exponential law with this law's mean. A duration that is always 0 stays so."""
-    means = law.average()
-    if np.all(means == 0):
-        return law
-    if np.any((means == 0) | (np.isinf(means) & (law.never() < 1))):
-        raise InputError(
-            "has a mean of 0 or infinity, which no exponential law has.",
-            place,
-            code="unsupported-feature",
-        )
-    return Exponential(rate=(1 / means + np.zeros(law.size or ())).tolist())

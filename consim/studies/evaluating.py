@@ -80,8 +80,7 @@ class Evaluator:
         self.engine = engine_kind(given.pop("engine", "fast"))
         self.workers, self.cluster = given.pop("workers", None), given.pop("cluster", None)
         self.checkpoint: Checkpoint | None = None
-        method = partial(keyword, choices=["auto", "exact", "simulation"])
-        self.method = checked(method, given.pop("method", "auto"), "method")
+        self.method = checked_method(given.pop("method", "auto"))
         self.run = model.run_with(**given)
         timed = (key for key in ("times", "horizon") if given.get(key) is not None)
         self._timing = {key: getattr(self.run, key) for key in timed}
@@ -278,6 +277,11 @@ def _allowance(row: Estimate, sampled: Interval) -> tuple[float, float]:
     low, high = (row.value if limit is None else limit for limit in (sampled.low, sampled.high))
     below, above = low - row.low, row.high - high
     return below if below > row.value - low else 0.0, above if above > high - row.value else 0.0
+
+
+def checked_method(method: str) -> str:
+    """Return the keyword of the option `method`."""
+    return checked(partial(keyword, choices=["auto", "exact", "simulation"]), method, "method")
 
 
 def refuse_options(options: Options, study: str, *unused: str) -> None:

@@ -15,9 +15,8 @@ from consim.estimate.intervals import Interval
 from consim.exact.answers import ACCURACY, Answer
 from consim.exact.budget import Budget, OutOfReach
 from consim.exact.by_states import ByStates
-from consim.exact.lumped.graph import lumped_graph
 from consim.exact.solving import exact_answers
-from consim.exact.statespace.exploration import graph_of
+from consim.exact.statespace.exploration import Listing, graph_of
 from consim.model import Costs, Model
 from consim.model.measures import STATE, MeasureRequest
 from consim.model.readings import DOWN_TIME
@@ -100,14 +99,14 @@ def precise_answers(
     requests: list[MeasureRequest],
     budget: Budget,
     state_times: list[float] | None = None,
-    lumped: bool = False,
+    approximation: Listing | None = None,
 ) -> dict[MeasureRequest, Precise | OutOfReach]:
     """Solve as `exact_answers` does, and refine the values that are close to a ceiling.
 
     The complements of the requests may be among the answers.
     """
     both = list(dict.fromkeys([*requests, *map(_opposite, requests)]))
-    answers = exact_answers(model, both, budget, state_times, lumped)
+    answers = exact_answers(model, both, budget, state_times, approximation)
     found = {r: Precise.of(a) for r, a in answers.items() if isinstance(a, Answer)}
     finite = {r: each for r, each in found.items() if math.isfinite(each.value)}
     found |= _from_complements(finite)
@@ -115,7 +114,7 @@ def precise_answers(
     fine = {r: p for r, p in finite.items() if not is_inverted(p.answer.method, r.time)}
     for refine in (_from_down_time, _from_losses, _from_unavailability):
         with suppress(OutOfReach):
-            found |= refine(model, fine, budget, lumped)
+            found |= refine(model, fine, budget, approximation)
     for request in (request for request in finite if request.time == 0):
         found[request] = found[request]._replace(error=0.0)  # Time 0 needs no inversion.
     return {r: a if isinstance(a, OutOfReach) else found[r] for r, a in answers.items()}
@@ -138,7 +137,10 @@ def _from_complements(found: Mapping[MeasureRequest, Precise]) -> Refined:
 
 
 def _from_unavailability(
-    model: Model, found: Mapping[MeasureRequest, Precise], budget: Budget, lumped: bool
+    model: Model,
+    found: Mapping[MeasureRequest, Precise],
+    budget: Budget,
+    approximation: Listing | None,
 ) -> Refined:
     """Yield each point availability near 1 as 1 minus the probability of being down."""
     close = [r for r, p in found.items() if r.measure == "availability" and p.value > 1 - _CLOSE]
@@ -151,7 +153,7 @@ def _from_unavailability(
             if isinstance(answer := answers[counterpart], Answer) and answer.value is not None:
                 yield request, found[request].as_shortfall(1, answer.value, answer.error)
         return
-    listing = partial(lumped_graph if lumped else graph_of, model, budget)
+    listing = partial(approximation or graph_of, model, budget)
     by_states = ByStates(model, close, budget, listing)
     for request in close:
         rates, _ = by_states.rewards(False, request.time)
@@ -159,7 +161,10 @@ def _from_unavailability(
 
 
 def _from_down_time(
-    model: Model, found: Mapping[MeasureRequest, Precise], budget: Budget, lumped: bool
+    model: Model,
+    found: Mapping[MeasureRequest, Precise],
+    budget: Budget,
+    approximation: Listing | None,
 ) -> Refined:
     """Yield each interval availability near 1 as 1 minus the share of down time.
 
@@ -172,7 +177,7 @@ def _from_down_time(
     }
     if counterparts:
         paying = model.patched(costs=Costs(downtime=1))
-        answers = exact_answers(paying, list(counterparts.values()), budget, None, lumped)
+        answers = exact_answers(paying, list(counterparts.values()), budget, None, approximation)
         for request, counterpart in counterparts.items():
             if isinstance(loss := answers[counterpart], Answer) and loss.value is not None:
                 time = request.time or 1
@@ -180,7 +185,10 @@ def _from_down_time(
 
 
 def _from_losses(
-    model: Model, found: Mapping[MeasureRequest, Precise], budget: Budget, lumped: bool
+    model: Model,
+    found: Mapping[MeasureRequest, Precise],
+    budget: Budget,
+    approximation: Listing | None,
 ) -> Refined:
     """Yield each profit that is near the full earnings as those earnings minus the losses."""
     if (costs := model.costs) is None:
@@ -196,7 +204,7 @@ def _from_losses(
     ]
     if close:
         lost = costs.patched(revenue=0.0, service=0.0, downtime=costs.downtime + costs.revenue)
-        answers = exact_answers(model.patched(costs=lost), close, budget, None, lumped)
+        answers = exact_answers(model.patched(costs=lost), close, budget, None, approximation)
         for request, loss in answers.items():
             if isinstance(loss, Answer) and loss.value is not None:
                 yield (

@@ -10,9 +10,10 @@ import consim
 from consim.files.algebra import exact_value
 from consim.files.expression import CANCELLING, parse
 from consim.files.rules.scalar import function_of
-from consim.studies.claims.formulas import claimed_range
+from consim.studies.claims.formulas import evaluated
 from tests.cases import exponential
 
+ONE_UNIT = consim.load({"groups": {"unit": {"life": exponential(1)}}})
 VALUES = {
     "1 < 2": 1,
     "2 <= 2": 1,
@@ -49,7 +50,7 @@ def test_every_evaluator_gives_the_value(text, value):
     assert exact_value(parse(text), {}) == value
     with np.errstate(all="ignore"):
         assert function_of(parse(text), [], {})(()) == value
-    assert float(claimed_range(text, {}, None, False)[0]) == value
+    assert float(evaluated(text, ONE_UNIT, {})[0]) == value
 
 
 @pytest.mark.parametrize(

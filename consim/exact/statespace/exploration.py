@@ -1,6 +1,7 @@
 """Listing the states that a system of groups can reach, by breadth-first search."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -26,6 +27,8 @@ from consim.model.structures.counters import FailedRuns
 STATE_SPACE = features.Method(
     "the solver", features.CORE | features.STATE_DIAGRAM | features.NAMED_CLOCKS | features.COUNTS
 )
+#: This lists a graph as `graph_of` does, or an approximation of it.
+Listing = Callable[[Model, Budget, bool], Graph]
 _MAX_ENTRIES = 150_000_000
 _TRANSITIONS_PER_STATE = 15
 _CHUNK_ENTRIES = 2_000_000
@@ -50,7 +53,8 @@ def explore(encoding: Encoding, budget: Budget, until_failure: bool) -> Graph:
     If the encoding is for importance, the totals have further columns: whether each position is
     critical, and then the rate at which each position and each shock causes system failures.
     """
-    room = min(budget.states // (10 if encoding.job_laws else 1), _MAX_ENTRIES // encoding.height)
+    is_costly = encoding.job_laws and encoding.number is float  # Symbols have their own limit.
+    room = min(budget.states // (10 if is_costly else 1), _MAX_ENTRIES // encoding.height)
     widest = max(encoding.groups, key=partial(_fewest_states, encoding, until_failure))
     too_many = OutOfReach(
         f"there are more than {room:,} states or "

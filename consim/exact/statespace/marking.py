@@ -5,13 +5,14 @@ transient states, which the solver has for Markov and for regenerative processes
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from consim.exact.statespace.graph import Firings, Graph
 
 
-def until_mark(graph: Graph, rate: float) -> Graph:
+def until_mark(graph: Graph, rate: Any) -> Graph:
     """Return the graph that stops at the first mark, in an added state.
 
     The expected total of a reward until then is the Laplace transform of its rate, at s = `rate`.

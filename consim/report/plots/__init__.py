@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from consim.errors import InputError, suggestion
-from consim.report.plots import bars, curves, states, timeline
+from consim.report.plots import bars, claims, curves, states, timeline
 from consim.report.plots.style import literal, styled
 from consim.rows import (
     Arrow,
@@ -19,7 +19,6 @@ from consim.rows import (
     Finding,
     PlainTable,
     Verdict,
-    by_claim,
     has_rows,
 )
 
@@ -79,7 +78,7 @@ def _fill(table: PlainTable[Any], figure: Figure) -> None:
 def _size(table: PlainTable[Any]) -> tuple[float, float]:
     """Return the width and height of one panel, in inches."""
     if has_rows(table, Verdict):
-        return 8, 1.2 + 0.2 * min(len(by_claim(table)), bars.MOST_CLAIMS)
+        return 6, 4.5
     return (9, 5) if has_rows(table, Event) else (5, 3.5)
 
 
@@ -90,7 +89,10 @@ def _panels(table: PlainTable[Any]) -> Panels:
     if has_rows(table, Arrow):
         return {"states": partial(states.draw, table)}
     if has_rows(table, Verdict):
-        return {"verdicts": partial(bars.verdicts, table)}
+        panels: Panels = {"verdicts": partial(claims.printed_against_computed, table)}
+        if claims.with_numbers(table):
+            panels["relative_error"] = partial(claims.relative_errors, table)
+        return panels
     if table.row_type not in (Estimate, Finding):
         raise InputError(
             "there is no picture of formulas. Write them as .tex or .md.",

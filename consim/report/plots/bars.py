@@ -1,4 +1,4 @@
-"""Bar charts that set parameters, units, designs or claims side by side."""
+"""Bar charts that set parameters, units or designs side by side."""
 
 from typing import Any
 
@@ -8,10 +8,8 @@ from matplotlib.ticker import MaxNLocator
 
 from consim.report.plots.style import (
     BLUE,
-    GREY,
     VERMILION,
     column,
-    legend,
     literal,
     measure_label,
     wants_log,
@@ -19,11 +17,9 @@ from consim.report.plots.style import (
 from consim.report.study_sheet import label_of
 from consim.rows import (
     PlainTable,
-    Verdict,
-    by_claim,
 )
 
-MOST_BARS, MOST_CLAIMS = 20, 80
+MOST_BARS = 20
 
 
 def study(table: PlainTable[Any], measure: str, ax: Axes) -> None:
@@ -71,21 +67,3 @@ def signature(table: PlainTable[Any], group: str, ax: Axes) -> None:
     ax.set_xlabel(literal(f"failures in {group}"))
     ax.set_ylabel("signature")
     ax.grid(axis="y", alpha=0.25)
-
-
-def verdicts(table: PlainTable[Verdict], ax: Axes) -> None:
-    """Draw a bar for each claim, divided by the verdicts on its numbers."""
-    claims = by_claim(table)[:MOST_CLAIMS]
-    left = np.zeros(len(claims))
-    for word, colour in (("reproduced", BLUE), ("differs", VERMILION), ("inconclusive", GREY)):
-        shares = [np.mean([row.verdict == word for row in rows]) for rows in claims]
-        if any(shares):
-            ax.barh(range(len(claims)), shares, left=left, color=colour, label=word)
-        left += shares
-    names = [
-        f"{rows[0].source or rows[0].measure} {rows[0].model.rpartition('/')[2]}" for rows in claims
-    ]
-    ax.set_yticks(range(len(claims)), [literal(name[:75], 80) for name in names], fontsize=7)
-    ax.set_ylim(len(claims) - 0.4, -0.6)
-    ax.set_xlabel("share of the claim's numbers")
-    legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)

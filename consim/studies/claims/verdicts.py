@@ -33,14 +33,14 @@ def solved(claimed: ClaimValue, cases: Cases) -> Evidence | None:
     return total
 
 
-def simulated(claimed: ClaimValue, cases: Cases) -> Evidence | None:
+def simulated(claimed: ClaimValue, cases: Cases, events: int | None = None) -> Evidence | None:
     """Return the simulated value, or None if some term was not simulated.
 
     The interval of a sum is the one that holds whenever those of all its terms do.
     """
     evidence = []
     for (case, name, _), time in claimed.terms:
-        interval = cases.simulated(case, name).get(time)
+        interval = cases.simulated(case, name, events).get(time)
         if interval is None or (interval.low is None and not interval.note):
             return None
         evidence.append(_evidence(interval))
@@ -61,31 +61,30 @@ def verdict(claimed: ClaimValue, evidence: Evidence | None, precision: float) ->
     if evidence.low == evidence.high:
         return "reproduced"
     # Agreement means little if the interval would have agreed with anything.
-    scale = _size(claimed, evidence)
+    scale = claimed.size(evidence.value)
     if claimed.low <= 0 <= claimed.high:
         scale = max(scale, evidence.scale)
     narrow = evidence.high - evidence.low <= max(2 * precision * scale, claimed.high - claimed.low)
     return "reproduced" if narrow and evidence.high < math.inf else "inconclusive"
 
 
-def agrees_to_eight_digits(claimed: ClaimValue, evidence: Evidence | None) -> bool:
-    """Tell whether the value misses the claim by no more than 1e-8 of its size."""
-    if evidence is None or not math.isfinite(evidence.value):
+def is_rounding(claimed: ClaimValue, evidence: Evidence) -> bool:
+    """Tell whether a precise value misses the claimed number only beyond its eighth digit.
+
+    For a probability p near 1, the digits of a formula count from 1 - p. A printed number has only
+    so many, so there it is enough if 1 - p keeps three.
+    """
+    if claimed.number is None or not all(map(math.isfinite, (claimed.number, *evidence[:3]))):
         return False
-    value = Fraction(evidence.value)
-    return max(claimed.low - value, value - claimed.high) <= 1e-8 * _size(claimed, evidence)
+    value, size = Fraction(evidence.value), claimed.size(evidence.value)
+    allowed = min(1e-8 * abs(value), 1e-3 * size) if claimed.digits else 1e-8 * size
+    miss = max(claimed.low - value, value - claimed.high)
+    return miss <= allowed and evidence.high - evidence.low <= allowed
 
 
 def overall(verdicts: list[str]) -> str:
     """Return the verdict on a whole claim, which is the worst of those on its numbers."""
     return next((word for word in ("differs", "inconclusive") if word in verdicts), "reproduced")
-
-
-def _size(claimed: ClaimValue, evidence: Evidence) -> float:
-    """Return what an error is relative to: for a probability, the smaller of p and 1 - p."""
-    if claimed.is_probability:
-        return size_of(claimed.terms[0][0].case.measure.lower(), evidence.value)
-    return math.fabs(evidence.value)
 
 
 def _solved(term: Term, time: float | None, cases: Cases) -> Evidence | None:
@@ -98,7 +97,10 @@ def _solved(term: Term, time: float | None, cases: Cases) -> Evidence | None:
         return found._replace(method=slope.interval.method, scale=slope.scale)
     if (own := cases.exact(term.case).get(time)) is None:
         return None
-    error, scale = Fraction(own.tolerance), size_of(term.case.measure.lower(), own.value)
+    if own.answer.value is None:
+        return Evidence(math.nan, math.nan, math.nan, own.answer.method, note=own.answer.note)
+    measure = "transform" if term.case.transform else term.case.measure.lower()
+    error, scale = Fraction(own.tolerance), size_of(measure, own.value)
     return Evidence(own.value, own.value - error, own.value + error, own.answer.method, scale)
 
 

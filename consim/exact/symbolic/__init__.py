@@ -1,0 +1,1 @@
+"""Closed forms in a model's parameters, for `consim formula`."""
