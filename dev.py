@@ -64,7 +64,8 @@ def set_up(environment: Path, wanted: list[str]) -> None:
     if stamp.exists():
         return
     print(f"Installing into {environment.name}. This happens once.", file=sys.stderr)
-    venv.create(environment, with_pip=True, clear=environment == FLOORS)
+    if Path(sys.prefix).resolve() != environment.resolve():  # A running Python cannot be replaced.
+        venv.create(environment, with_pip=True, clear=environment == FLOORS)
     pip = [environment / PROGRAMS / "python", "-m", "pip", "--disable-pip-version-check", "--quiet"]
     if subprocess.call([*pip, "install", *wanted], cwd=ROOT, stdout=sys.stderr):
         sys.exit("The installation failed. See pip's message above.")

@@ -47,7 +47,7 @@ __all__ = [
     "provenance",
 ]
 _NUMBERS = {"time", "value", "low", "high", "std_error", "exact"}
-_NUMBERS |= {"claimed", "relative_error", "agreement", "tolerance"}
+_NUMBERS |= {"claimed", "relative_error", "agreement", "tolerance", "exact_error"}
 
 
 class Table(PlainTable[Row]):

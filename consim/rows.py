@@ -197,7 +197,8 @@ class Verdict:
     cause : str
         The common mistakes that would each explain all numbers of a claim that differs, or "".
     note : str
-        The claim's own note, and why a number is missing.
+        The claim's own note, why a number is missing, and which parameters a formula that is
+        reproduced left at their values.
     transform : bool
         Whether the claim is about the Laplace transform of the measure. `at` then has the s.
     claimed : float or None
@@ -219,6 +220,8 @@ class Verdict:
         has any doubts about the search for its cause.
     causes_tried : int
         How many causes were tried for a claim that differs.
+    exact_error : float or None
+        The solver's error in `exact`.
 
     Examples
     --------
@@ -260,6 +263,7 @@ class Verdict:
     detail: str = ""
     reason: str = ""
     causes_tried: int = 0
+    exact_error: float | None = None
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ from consim.model.measures import MeasureRequest
 from consim.model.races import TIE
 from consim.model.readings import FAILURES, UP_TIME
 
-#: The windows reach this far from a time, as shares of it.
+#: The windows reach this far from a time, as shares of it or of the way to the next kink.
 _REACHES = 0.5 ** np.arange(25)
 _DISAGREEMENT = 1e-3  # Two windows disagree if their intervals at this alpha do not meet.
 
@@ -50,12 +50,17 @@ class HazardRate(Experiment):
         super().__init__(setting, requests)
         self._row = {request: row for row, request in enumerate(requests)}
         times = floats([request.time for request in requests])[:, None]
-        # Where a law jumps or kinks, so may the rate. The windows then start at the time itself.
-        laws = (clocks.law for clocks in setting.model.clocks())
-        is_smooth = not any(law.has_atoms() or law.breaks().any() for law in laws)
-        reaches = np.append(_REACHES, TIE)  # The last window holds failures at that very time.
-        self._starts = times * np.where(is_smooth | (reaches == TIE), 1 - reaches, 1 + TIE)
-        self._ends = times * (1 + reaches)
+        # Where a law jumps or kinks, so may the rate. The windows then start at the time itself,
+        # and end before the next such point.
+        laws = [clocks.law for clocks in setting.model.clocks()]
+        breaks = np.unique(np.hstack([math.inf, *(law.breaks() for law in laws)]))
+        is_smooth = not (breaks[:-1].any() or any(law.has_atoms() for law in laws))
+        room = breaks[np.searchsorted(breaks, times * (1 + 4 * TIE), "right")] * (1 - TIE) - times
+        reaches = np.minimum(room, times) * _REACHES
+        starts = times - reaches if is_smooth else np.full_like(reaches, times * (1 + TIE))
+        # The last window holds the failures at that very time.
+        self._starts = np.hstack([starts, times * (1 - TIE)])
+        self._ends = np.hstack([np.maximum(times + reaches, starts), times * (1 + TIE)])
         self._counts = np.zeros((3, *self._ends.shape))
         self._abandoned = False
 
@@ -99,10 +104,11 @@ class HazardRate(Experiment):
             return Interval(None, note="No window lies about time 0. Ask for a later time.")
         if failures[-1] > 1:
             return Interval(None, note=AT_A_JUMP)
-        if not at_risk[-2]:
-            return Interval(None, note="No history lasted so long. Raise replications.")
+        if not at_risk[0]:
+            note = "No history lasted so long. Ask for an earlier time, or raise replications."
+            return Interval(None, note=note)
         # In a window that few histories outlast, the later part has no say in the rate.
-        usable = np.flatnonzero(survivors[:-1] >= failures[:-1] / 2)
+        usable = np.flatnonzero(((survivors >= failures / 2) & (at_risk > 0))[:-1])
         if len(usable) < 3:
             return Interval(None, note="Nearly all histories fail just then, so no window fits.")
         return _from_best_window(failures[usable], at_risk[usable], self.setting.alpha)

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from consim.exact.budget import OutOfReach
+from consim.exact.budget import NoSurvivors
 from consim.model import Model
 from consim.model.fields import Floats
 from consim.model.measures import COUNT, total_of
@@ -65,7 +65,7 @@ def in_the_long_run(model: Model, measure: str, rates: Floats, method: str) -> A
 def require_survivors(reliability: float) -> None:
     """Refuse a measure of the systems that have not failed yet, if there are as good as none."""
     if reliability < 1e-230:
-        raise OutOfReach("the chance of lasting until then is 0, or too small to compute with.")
+        raise NoSurvivors("the chance of lasting until then is 0, or too small to compute with.")
 
 
 def transform_of(model: Model, measure: str, s: Any, rates: Any) -> Any:

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
-from consim.errors import InputError, KeyPath
+from consim.errors import ErrorCode, InputError, KeyPath
 
 T = TypeVar("T")
 
@@ -13,11 +13,15 @@ T = TypeVar("T")
 class OutOfReach(InputError):  # noqa: N818
     """A method cannot answer. The error's place is the key that prevents it."""
 
-    code = "no-exact-answer"
+    code: ErrorCode = "no-exact-answer"
 
 
 class NotApplicable(OutOfReach):
     """A method is not meant for such a model. This is reported only if no other method applies."""
+
+
+class NoSurvivors(OutOfReach):
+    """A measure is about the systems that have not failed yet, and there are as good as none."""
 
 
 class TooSlow(OutOfReach):
@@ -45,7 +49,10 @@ def first_answer(*methods: Callable[[], T]) -> T:
         except OutOfReach as refusal:
             refusals.append(refusal)
     first, *others = [r for r in refusals if not isinstance(r, NotApplicable)] or refusals[-1:]
-    also = "".join(f" The next method cannot take over: {other}" for other in others)
+    if isinstance(first, NoSurvivors):
+        raise first
+    news = (r for r in others if r.problem != first.problem and r.code != "unsupported-feature")
+    also = "".join(f" The next method cannot take over: {other}" for other in news)
     raise OutOfReach(first.problem + also, first.place, first.value, code=first.code)
 
 

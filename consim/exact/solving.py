@@ -10,7 +10,7 @@ import numpy as np
 from consim.analysis.lint import lint_warnings
 from consim.errors import InputError, Message, warn
 from consim.exact.answers import ACCURACY, Answer
-from consim.exact.budget import Budget, OutOfReach, first_answer
+from consim.exact.budget import Budget, NoSurvivors, OutOfReach, first_answer
 from consim.exact.by_states import ByStates
 from consim.exact.independent.equivalent import Equivalent
 from consim.exact.independent.measures import INDEPENDENT, Independent
@@ -154,6 +154,10 @@ def solve(
 
 def _advice(model: Model, request: MeasureRequest, refusal: OutOfReach) -> str:
     """Return the remedy for a refusal. It is to simulate, unless the law at fault prevents that."""
+    if isinstance(refusal, NoSurvivors):
+        return " Ask for an earlier time."
+    if request == ("hazard_rate", 0):  # No simulation gives that.
+        return " Ask for a time after 0."
     for law in (clock.law for clock in model.clocks() if clock.place == refusal.place):
         try:
             law.atoms()  # A law with too many values cannot be sampled either.

@@ -42,6 +42,14 @@ class TimeToFailure:
 
     def hazard_rate(self, time: float) -> Approximate:
         """Return the density of the time to failure, over the reliability."""
+        graph = self._graph
+        # Where a general clock ends in failure, the density is as rough as the laws are.
+        for race in graph.running_races() if not graph.up[graph.firings.target].all() else ():
+            if race.breaks().any() or race.sf(floats([0]))[0] < 1 or not time:
+                problem = "a clock with a general law ends in a failure, so the hazard rate is"
+                raise OutOfReach(
+                    f"{problem} solved only for smooth laws, after time 0.", race.place
+                )
         rates, errors = (each.rates[self._times.index(time)] for each in self._with_density)
         return _ratio((rates[FAILURES], errors[FAILURES]), (rates[UP_TIME], errors[UP_TIME]))
 
@@ -97,15 +105,8 @@ class TimeToFailure:
     def _with_density(self) -> tuple[Curves, Curves]:
         if self._is_markov:
             return self._curves
-        graph = self._graph
-        # Where a general clock ends in failure, the density is as rough as the laws are.
-        for race in graph.running_races() if not graph.up[graph.firings.target].all() else ():
-            if race.breaks().any() or race.sf(floats([0]))[0] < 1 or 0 in self._times:
-                problem = "a clock with a general law ends in a failure, so the hazard rate is"
-                raise OutOfReach(
-                    f"{problem} solved only for smooth laws, after time 0.", race.place
-                )
-        return regenerative_curves(graph, self._chain, floats(self._times), self._budget, True)
+        times = floats(self._times)
+        return regenerative_curves(self._graph, self._chain, times, self._budget, True)
 
 
 def _ratio(top: Approximate, reliability: Approximate) -> Approximate:

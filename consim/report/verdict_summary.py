@@ -82,10 +82,12 @@ def worst(rows: Claim) -> Verdict:
 
 def exact_of(row: Verdict) -> str:
     """Write the exact value with the digits that it has, which for a rounded one are enough."""
-    if is_inverted(row.method, row.time) and row.exact:
-        return plain(round(row.exact, 7) if abs(row.exact) < 1 else row.exact, 7)
-    digits = 11 if row.rounding else 10
-    return plain(row.exact, significant(row.exact, digits))
+    digits = significant(row.exact, 11 if row.rounding else 10)
+    if is_inverted(row.method, row.time) and row.exact and row.exact_error:
+        if abs(row.exact) <= row.exact_error:
+            return f"0 ± {plain(2 * row.exact_error, 1)}"
+        digits = min(digits, 1 + math.floor(math.log10(abs(row.exact) / row.exact_error)))
+    return plain(row.exact, digits)
 
 
 def simulated_of(row: Verdict) -> str:
@@ -96,15 +98,25 @@ def simulated_of(row: Verdict) -> str:
         return plain(row.low, significant(row.low, 10))
     limits = [None if math.isinf(limit) else limit for limit in (row.low, row.high)]
     _, low, high = rounded(Estimate("", None, limits[0], limits[0], limits[1], None, ""))
+    if (
+        row.verdict == "differs"
+        and low
+        and high
+        and float(low) <= (row.claimed or 0) <= float(high)
+    ):
+        low, high = (
+            plain(row.low, 7),
+            plain(row.high, 7),
+        )  # Rounded outwards, they would include it.
     return f"{low or '-infinite'} to {high or 'infinite'}"
 
 
 def search_for_cause(row: Verdict) -> str:
-    """Say what the search for a cause found, or nothing if there was none."""
-    if not row.causes_tried:
-        return ""
-    found = f"It fits with {row.cause}" if row.cause else "No usual cause was found"
+    """Say what the search for a cause found, if there was one, and any doubts."""
     doubts = row.reason if row.verdict == "differs" else ""
+    if not row.causes_tried:
+        return doubts
+    found = f"It fits with {row.cause}" if row.cause else "No usual cause was found"
     return f"{found} ({row.causes_tried} tried). {doubts}".rstrip()
 
 

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -234,7 +235,10 @@ def _judge(task: _Task, number: int, cases: Cases) -> list[Verdict]:
     overall, found = verdicts.overall(words), Diagnosis([])
     if overall == "differs" and values[0].number is not None:
         found = diagnosis(values, decisive, cases)
-    reasons = dict.fromkeys(each.note for each in decisive if each and math.isnan(each.low))
+    notes = [claim.note, values[0].scope if overall == "reproduced" else ""]
+    notes += dict.fromkeys(each.note for each in decisive if each and math.isnan(each.low))
+    undecided = compress(zip(values, decisive, strict=True), (w == "inconclusive" for w in words))
+    reasons = iter(why_inconclusive(list(undecided), cases))
     return [
         Verdict(
             file=task.file,
@@ -256,14 +260,13 @@ def _judge(task: _Task, number: int, cases: Cases) -> list[Verdict]:
             claim_verdict=overall,
             expected=task.expected,
             cause="; or ".join(found.causes),
-            note=" ".join(filter(None, [claim.note, *reasons])),
+            note=" ".join(filter(None, notes)),
             transform=claim.transform is not None,
             claimed=_as_float(claimed.number),
             **difference(claimed, evidence, word)._asdict(),
-            reason=why_inconclusive(claimed, evidence, cases)
-            if word == "inconclusive"
-            else found.doubts,
+            reason=next(reasons) if word == "inconclusive" else found.doubts,
             causes_tried=found.tried,
+            exact_error=_as_float(known and (known.high - known.low) / 2),
         )
         for claimed, known, sample, evidence, word in zip(
             values, exact, sampled, decisive, words, strict=True

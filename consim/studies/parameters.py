@@ -1,12 +1,13 @@
 """The values at which studies try parameters."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from itertools import product
 
 from consim.errors import InputError
 from consim.files import load
+from consim.files.expression import parse
 from consim.files.influence import influence
 from consim.files.scenario import parameter_value
 from consim.model import Model
@@ -39,6 +40,18 @@ def grid(model: Model, vary: Mapping[str, Sequence[float]]) -> list[dict[str, fl
         [int(x) if x.is_integer() and abs(x) < 1e15 else x for x in axis] for axis in axes.values()
     )
     return [dict(zip(axes, point, strict=True)) for point in product(*tidy)]
+
+
+def free_parameters(model: Model, names: Iterable[str]) -> list[str]:
+    """Replace each parameter that is defined through others by those, and so on."""
+    source = model.source if model.has_source else None
+    given = {**source.document.get("parameters", {}), **source.changes} if source else {}
+    pending, free = list(dict.fromkeys(names)), []
+    for name in pending:
+        uses = parse(text).uses(given) if isinstance(text := given.get(name), str) else []
+        pending += (other for other in uses if other not in pending)
+        free += [] if uses else [name]
+    return free
 
 
 def is_valid(model: Model, name: str, value: float) -> bool:

@@ -82,8 +82,8 @@ def test_sweep_takes_a_range_of_whole_numbers():
 
 
 def test_formula_advises_only_what_helps():
-    curve = invoke("formula", PREETI, "--measures", "reliability").stderr
-    law = invoke("formula", REFERENCE / "warm-standby-fixed.toml").stderr
+    curve = invoke("formula", PREETI, "--measures", "failures").stderr
+    law = invoke("formula", REFERENCE / "rare-weibull.toml").stderr
     for message in (curve, law):
         assert "consim solve" in message
         assert not re.search("--times|symbols", message)

@@ -2,6 +2,7 @@
 
 import math
 
+import mpmath
 import pytest
 import sympy
 
@@ -174,3 +175,22 @@ def test_a_curve_says_where_it_holds():
 def test_what_has_no_formula(model, options, words):
     with pytest.raises(consim.InputError, match=words):
         consim.formula(model, **options)
+
+
+def test_a_curve_in_numbers_keeps_the_digits_of_a_tiny_unreliability():
+    """The reference is the exponential of the generator, with 80 digits."""
+    group = {"n": 6, "structure": "k-out-of-n:G", "k": 3, "crew": "c"}
+    group |= {"life": exponential(1e-6), "repair": exponential(2)}
+    model = consim.load({"groups": {"g": group}, "crews": {"c": {}}})
+    curve = sympy.sympify(consim.formula(model, measures="unreliability")[0].formula)
+    with mpmath.workdps(80):
+        generator = mpmath.zeros(5)
+        for failed in range(4):
+            generator[failed, failed + 1] = (6 - failed) * mpmath.mpf("1e-6")
+            if failed:
+                generator[failed, failed - 1] = 2
+            generator[failed, failed] = -sum(generator[failed, :])
+        for time in ("0.005", "1", "100"):
+            truth = mpmath.expm(generator * mpmath.mpf(time))[0, 4]
+            found = curve.evalf(80, subs={"t": sympy.Rational(time)})
+            assert float(found) == pytest.approx(float(truth), rel=1e-11, abs=0)

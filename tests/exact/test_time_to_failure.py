@@ -136,3 +136,28 @@ def test_a_run_of_them_goes_on_from_its_checkpoint(scratch):
     options = {"measures": MEASURES, "times": [1, 2], "seed": 1, "replications": 3_000}
     first, again = (consim.simulate(one_unit(), checkpoint="kept", **options) for _ in range(2))
     assert first.rows == again.rows == consim.simulate(one_unit(), workers=1, **options).rows
+
+
+@pytest.mark.parametrize("shape", [2.2, 2.5, 2.65])
+@pytest.mark.parametrize("name", ["lomax", "fisk"])
+def test_a_variance_that_is_barely_finite(name, shape):
+    model = one_unit({"law": "scipy", "name": name, "c": shape})
+    assert_within(solved(model, "mttf_sd"), getattr(stats, name)(shape).std())
+
+
+@pytest.mark.parametrize("sigma", [5, 10])
+def test_the_spread_of_a_wide_lognormal_life(sigma):
+    model = one_unit({"law": "lognormal", "mu": 0, "sigma": sigma})
+    assert_within(solved(model, "mttf_sd"), stats.lognorm(sigma).std())
+
+
+@pytest.mark.parametrize(("rate", "shape"), [(1e-3, 1.01), (1e-4, 1.02), (1, 1.1), (1e-9, 3)])
+def test_hazards_add_at_time_zero(rate, shape):
+    model = consim.load({"groups": {"u": {"n": 2, "life": [exponential(rate), weibull(shape)]}}})
+    assert_within(solved(model, "hazard_rate", 0), rate, 1e-5)
+
+
+def test_time_zero_does_not_cost_the_other_hazard_rates():
+    result = consim.solve(as_diagram(weibull(2)), measures="hazard_rate", times=[0, 1])
+    assert result["hazard_rate", 1].value == pytest.approx(0.5, rel=1e-5)
+    assert "after 0" in result.warnings[0]

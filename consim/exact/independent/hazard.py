@@ -14,6 +14,7 @@ from consim.model.races import TIE
 _NODES = (chebyshev.chebpts2(17) + 1) / 2
 _ROUNDING = 1e-15  # This is the relative error of a cumulative hazard.
 _ROUGHEST = 1e-6
+_STEADY = 1e-12  # So close to time 0, this is its relative error.
 _NOT_CONVERGED = "the hazard rate did not converge at this time. Ask for a slightly later one."
 
 
@@ -62,17 +63,28 @@ def _slope(life: Lifetime, time: float) -> tuple[float, float]:
 
 
 def _at_start(life: Lifetime) -> tuple[float, float]:
-    """Return the limit at time 0, where the mean hazard tends to a number or to a power of time."""
+    """Return the limit at time 0, where the mean hazard tends to a number plus a power of time."""
     medians = [
         kind.life.quantile(0.5 - kind.life.never() / 2) for *_, kind in life.model.equipment()
     ]
     scales = np.hstack([*medians, life.breaks, 1e100])
-    times = scales[scales > 0].min() * floats([1e-20, 1e-40, 1e-60])
-    first, second, third = (_cumulative(life, times) / times).tolist()
-    if not third:
+    scale = scales[scales > 0].min()
+    times = scale * floats([1e-20, 1e-40, 1e-60, 1e-80])
+    means = _cumulative(life, times) / times
+    last, falls = float(means[-1]), -np.diff(means)
+    if abs(falls[-1]) <= _STEADY * last:
+        return last, float(abs(falls[-1]))
+    if last <= _STEADY * means[-2]:  # The power is so high that no number is left beside it.
         return 0.0, 0.0
-    if abs(third - second) <= _ROUGHEST * third:
-        return third, abs(third - second)
-    if math.isclose(math.log(second / first), math.log(third / second), rel_tol=0.01):
-        return 0.0 if third < second else math.inf, 0.0
-    raise OutOfReach(_NOT_CONVERGED)
+    if (falls < 0).all() and (np.diff(falls) < 0).all():
+        return math.inf, 0.0
+    # Aitken's extrapolation takes the power away, and leaves the number.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        tails = falls[1:] / (falls[:-1] - falls[1:])
+        rougher, value = means[2:] - falls[1:] * tails
+    error = float(abs(value - rougher) + _STEADY * last * (1 + tails[-1]) ** 2)
+    if error <= _ROUGHEST * value:
+        return float(value), error
+    if abs(value) + error <= _ROUGHEST / scale:
+        return 0.0, float(abs(value)) + error
+    raise OutOfReach("the hazard rate did not converge at time 0.")

@@ -187,7 +187,7 @@ class Lifetime:
                 if underflows and area(spans[-2]) > 1e-13 * largest:
                     raise heavy
                 break
-            if spans[-1] > 1e300:
+            if spans[-1] > 1e300 ** (1 / moment):
                 raise heavy
             spans.append(min(4 * spans[-1], until - start))
         edges = start + floats(spans)

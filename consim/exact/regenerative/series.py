@@ -57,7 +57,7 @@ class Series:
         self._largest_rate = floats(abs(chain.rewards).max(axis=0).toarray()).ravel()
         if failure_rate:
             self._is_wanted[0, FAILURES] = True
-            if FAILURES in np.concatenate([[], *counted]):  # A clock can fail it at any rate.
+            if last and FAILURES in np.concatenate([[], *counted]):  # That may be at any rate.
                 self._largest_rate[FAILURES] += 1 / last
 
     def converge(self) -> None:

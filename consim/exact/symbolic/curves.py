@@ -17,7 +17,7 @@ from consim.exact.symbolic.fractions import MAX_TERMS, TooManyTerms, as_fraction
 
 S, T = sympy.symbols("s t", positive=True)
 MAX_POLES = 24
-_DIGITS = 17  # Numerical coefficients are written with this many digits.
+_FEWEST_DIGITS, _MOST_DIGITS = 17, 120  # Numerical coefficients are written with so many.
 
 
 class NoRadicals(OutOfReach):
@@ -73,7 +73,26 @@ def inverted(transform: Any, at: Mapping[Any, Any]) -> Any:
         if _needs_numbers(sympy.degree(factor, S), power) and factor.free_symbols != {S}:
             raise NoRadicals("its exponents are the roots of a polynomial of a degree above 2.")
     parts = sympy.Add.make_args(sympy.apart(transform, S))
-    return sympy.Add(*(_inverted_part(part, at) for part in parts))
+    return _rounded(sympy.Add(*(_inverted_part(part, at) for part in parts)))
+
+
+def _rounded(curve: Any) -> Any:
+    """Round the coefficients, so that the chance and its complement keep 12 digits from early on.
+
+    Then the terms nearly cancel, and the more so the farther the rates are apart.
+    """
+    if not (numbers := curve.atoms(sympy.Float)):
+        return curve
+    digits = _MOST_DIGITS
+    if curve.free_symbols == {T}:
+        fastest = max(abs(each.args[0] / T) for each in curve.atoms(sympy.exp))
+        early = curve.xreplace({T: sympy.Float(0.01, _MOST_DIGITS) / fastest}).evalf(_MOST_DIGITS)
+        largest = max(1, *(abs(term.xreplace({T: 0})) for term in sympy.Add.make_args(curve)))
+        lost = sympy.log(largest / (min(abs(early), abs(1 - early)) or 1e-300), 10)
+        digits = min(max(12 + math.ceil(lost), _FEWEST_DIGITS), _MOST_DIGITS)
+    return curve.xreplace(
+        {number: sympy.Float(str(number.n(digits)), digits) for number in numbers}
+    )
 
 
 def _needs_numbers(degree: int, power: int) -> bool:
@@ -108,7 +127,7 @@ def _by_residues(top: Any, coefficients: list[Any], power: int) -> Any:
         raise OutOfReach("its exponents are repeated roots of a polynomial.")
 
     def number(value: Any) -> Any:
-        return sympy.Float(mpmath.nstr(value, _DIGITS), _DIGITS)
+        return sympy.Float(mpmath.nstr(value, _MOST_DIGITS), _MOST_DIGITS)
 
     terms = []
     with mpmath.workdps(150):  # Close roots, and rates far apart, cost many digits.

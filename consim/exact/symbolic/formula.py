@@ -40,7 +40,8 @@ _COINCIDING = (
 )
 _IN_NUMBERS = (
     "The formula of {} holds only at the scenario's own values, since in symbols it would be too "
-    "long, or need the roots of a long polynomial. Its transform (--transform) may keep them."
+    "long, or need the roots of a long polynomial. Its transform (--transform) may keep them. Its "
+    "terms cancel at early times, so evaluate it with all its digits."
 )
 
 FORMULAS = features.Method("the symbolic solver", features.CORE | features.ANY_DIAGRAM)

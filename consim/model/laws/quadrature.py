@@ -128,9 +128,9 @@ def monotone_integral(
             break
         width, mass = right - left, weight.between(left, right)
         first, last = function(left), function(np.nextafter(right, left))
-        areas, change = mass * (first + last) / 2, mass / width * abs(first - last)
+        areas = mass * (first + last) / 2
         allowed = TOLERANCE * (total + mass @ np.minimum(first, last)) + 1e-305
-        done = np.logical_or(width * change <= allowed / 10, too_narrow(left, right))
+        done = np.logical_or(mass * abs(first - last) <= allowed / 10, too_narrow(left, right))
         low, high = np.searchsorted(breaks, left, "right"), np.searchsorted(breaks, right)
         at_kink = np.isin(left, kinks) | np.isin(right, kinks)
         for rule in (COARSE, FINE):
@@ -138,7 +138,8 @@ def monotone_integral(
                 nodes = rule.nodes(left[tried], right[tried])
                 values = weighted(nodes.ravel()).reshape(nodes.shape)
                 areas[tried] = width[tried] * (values @ rule.weights)
-                limit = (allowed + ROUNDING * right[tried] * change[tried]) / width[tried]
+                change = abs(np.diff(values)).sum(axis=1)
+                limit = (allowed + ROUNDING * right[tried] * change) / width[tried]
                 misfit = rule.misfit(values)
                 if (near := at_kink[tried] & (misfit <= limit)).any():
                     ends = left[tried[near]], right[tried[near]]

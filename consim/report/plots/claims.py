@@ -48,11 +48,12 @@ def printed_against_computed(table: PlainTable[Verdict], ax: Axes) -> None:
     values = np.append(column(rows, "value"), column(rows, "claimed"))
     if wants_log(sizes := abs(values[values != 0])):
         linear = 10 ** np.floor(np.log10(np.quantile(sizes, 0.1)))
+        gap = max(np.log10(sizes.max() / linear) / 4, 1)  # This leaves room for the labels near 0.
         for set_scale, axis in ((ax.set_xscale, ax.xaxis), (ax.set_yscale, ax.yaxis)):
             if values.min() > 0:
                 set_scale("log")
             else:
-                set_scale("symlog", linthresh=linear)
+                set_scale("symlog", linthresh=linear, linscale=gap)
                 axis.get_major_locator().set_params(numticks=7)  # type: ignore[call-arg]
     if len(values):
         ends = [values.min(), values.max()]

@@ -18,6 +18,9 @@ ROUNDING = "rounding: the first eight digits agree"
 _MOST_WORK = 6e10  # The solver gets about a minute for the causes of one claim.
 _POWERS = (1, -1, 2, -2, 3, -3)
 _LIKELY = 0.05  # With about this many fits to be expected by chance, one is called doubtful.
+_NEAR_MISS = (
+    "It misses so narrowly that this may be chance, and no cause was sought. Try another seed."
+)
 
 
 class Diagnosis(NamedTuple):
@@ -41,6 +44,9 @@ def diagnosis(values: list[ClaimValue], evidence: list[Evidence | None], cases: 
     # A wrong cause is soonest ruled out by the number that is farthest off.
     ordered = [values[i] for i in sorted(range(len(values)), key=lambda index: -gaps[index])]
     samples = list(dict.fromkeys(term.case for each in ordered for term, _ in each.terms))[:3]
+    is_exact = all(each and each.method != "simulation" for each in evidence)
+    if not is_exact and _explains([claimed.changed() for claimed in ordered], cases, False):
+        return Diagnosis([], 0, _NEAR_MISS)  # Then every change without an effect would fit too.
     causes, tried, untried, limit = _misplaced_point(pairs, cases), 1, 0, cases.work + _MOST_WORK
     blur, known = 1.0, [_behaviour(samples, {}, cases)]
     for words, changes in _candidates(samples[0], cases):
@@ -49,7 +55,6 @@ def diagnosis(values: list[ClaimValue], evidence: list[Evidence | None], cases: 
                 continue
             known.append(behaviour)
             changed = [claimed.changed(**changes) for claimed in ordered]
-            is_exact = all(each and each.method != "simulation" for each in evidence)
             found = _explains(changed, cases, is_exact) if cases.work < limit else None
         except InputError:
             continue  # That reading does not apply to this model.
@@ -62,7 +67,7 @@ def diagnosis(values: list[ClaimValue], evidence: list[Evidence | None], cases: 
         doubts.append(f"One digit is too few to name a cause, but it fits with {causes[0]}.")
         causes = []
     elif causes and tried * math.prod(min(blur / gap, 1) for gap in gaps if gap) > _LIKELY:
-        doubts.append("With so few digits to go by, a fit may be chance.")
+        doubts.append("With so little to go by, a fit may be chance.")
     return Diagnosis(causes, tried, " ".join(doubts))
 
 
@@ -129,7 +134,8 @@ def _misplaced_point(pairs: list[tuple[ClaimValue, Evidence | None]], cases: Cas
 
 def _scaled(claimed: ClaimValue, power: int) -> ClaimValue:
     factor = Fraction(10) ** power
-    return claimed._replace(low=claimed.low * factor, high=claimed.high * factor)
+    number = claimed.number and claimed.number * factor
+    return claimed._replace(low=claimed.low * factor, high=claimed.high * factor, number=number)
 
 
 def _gap(claimed: ClaimValue, evidence: Evidence) -> float:

@@ -1,6 +1,7 @@
 """Saying by how much a number is off, or why that is not known and what would settle it."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ from consim.studies.claims.verdicts import Evidence, is_rounding
 
 _MOST_DIGITS = 15
 _TIGHT = 1e-8  # A match within this share needs no tolerance beside it.
+_FEW_REPLICATIONS = 100  # A shorter run cannot tell how long one must be.
+Compared = tuple[ClaimValue, Evidence | None]
 
 
 class Difference(NamedTuple):
@@ -21,6 +24,13 @@ class Difference(NamedTuple):
     agreement: int | None = None
     tolerance: float | None = None
     rounding: bool = False
+
+
+class _Width(NamedTuple):
+    """How many times too wide an interval is, and its half-width as a share of its value."""
+
+    shortfall: float
+    share: float
 
 
 def difference(claimed: ClaimValue, evidence: Evidence | None, verdict: str) -> Difference:
@@ -38,6 +48,10 @@ def difference(claimed: ClaimValue, evidence: Evidence | None, verdict: str) -> 
         if is_simulated or (width > claimed.high - claimed.low and _TIGHT < bound < math.inf):
             within = f" within {how_much(bound, up=True)}" if bound < math.inf else ""
             return Difference(f"reproduced{within}", error, digits, bound)
+        if error > _TIGHT and not _rounds_to(claimed, evidence):
+            how = " if cut, not rounded" if claimed.digits else ""
+            within = f" within {how_much(error, up=True)}" if error < math.inf else ""
+            return Difference(f"reproduced{within}{how}", error, digits, error)
         return Difference(verdict, error, claimed.digits or digits)
     if verdict == "inconclusive":
         return Difference(verdict, error, digits)
@@ -49,6 +63,14 @@ def difference(claimed: ClaimValue, evidence: Evidence | None, verdict: str) -> 
         of_rest = _share(number, evidence.value, claimed.size(evidence.value))
         detail += f" (its complement by {how_much(of_rest)})" if of_rest < math.inf else ""
     return Difference(detail, error, min(_digits(error), digits + 1))
+
+
+def _rounds_to(claimed: ClaimValue, evidence: Evidence) -> bool:
+    """Tell whether the number is a printed one, which the value may give when it is rounded."""
+    if claimed.number is None or claimed.cut_end is None:
+        return False
+    half = (claimed.high - claimed.low) / 3
+    return evidence.low - half <= claimed.number <= evidence.high + half
 
 
 def _share(one: Fraction | float, other: Fraction | float, size: Fraction | float) -> float:
@@ -65,8 +87,24 @@ def _digits(share: float) -> int:
     return max(math.floor(-math.log10(min(max(share, 1e-300), 1))), 0)
 
 
-def why_inconclusive(claimed: ClaimValue, evidence: Evidence | None, cases: Cases) -> str:
-    """Say why a number has no verdict, and what would give it one."""
+def why_inconclusive(undecided: Sequence[Compared], cases: Cases) -> list[str]:
+    """Say why each of these numbers of one claim has no verdict, and what would give all one."""
+    widths = [_width(claimed, each, cases) for claimed, each in undecided if each]
+    finite = [width for width in widths if width.shortfall < math.inf] or [_Width(math.inf, 1)]
+    widest = _Width(*map(max, zip(*finite, strict=True)))
+    return [_why(claimed, evidence, widest, cases) for claimed, evidence in undecided]
+
+
+def _width(claimed: ClaimValue, evidence: Evidence, cases: Cases) -> _Width:
+    width = float(evidence.high - evidence.low) / 2
+    if claimed.number is None:
+        return _Width(width / (math.fabs(evidence.value) or width / 10 or 1), 1)
+    size = claimed.size(evidence.value)
+    allowed = max(cases.precision * size, float(claimed.high - claimed.low) / 2)
+    return _Width(width / allowed if allowed else math.inf, width / size if size else 1)
+
+
+def _why(claimed: ClaimValue, evidence: Evidence | None, widest: _Width, cases: Cases) -> str:
     if evidence is None:
         return _why_no_value(claimed, cases)
     is_simulated = evidence.method == "simulation"
@@ -91,21 +129,19 @@ def why_inconclusive(claimed: ClaimValue, evidence: Evidence | None, cases: Case
             f"The simulated interval, {span}, includes the claimed value, but no simulation can "
             "show that it is exactly that. Claim a printed value with the digits that matter."
         )
-    width = float(evidence.high - evidence.low) / 2
+    remedy = _longer_run(widest.shortfall, cases)
     if claimed.number is None:
-        problem = f"The simulated interval, {span}, has values of both signs."
-        return f"{problem} {_longer_run(width / (math.fabs(evidence.value) or width / 10), cases)}"
-    size = claimed.size(evidence.value)
-    allowed = max(cases.precision * size, float(claimed.high - claimed.low) / 2)
+        return f"The simulated interval, {span}, has values of both signs. {remedy}"
     problem = f"The simulated interval, {span}, includes it but is too wide for the precision"
-    remedy = _longer_run(width / allowed if allowed else math.inf, cases)
-    if size and width < size / 2:
-        remedy += f" Or accept a precision of {plain(float(f'{1.1 * width / size:.2g}'), 2)}."
+    if widest.share < 0.5:
+        remedy += f" Or accept a precision of {plain(float(f'{1.1 * widest.share:.2g}'), 2)}."
     return f"{problem} {cases.precision:g}. {remedy}"
 
 
 def _longer_run(shortfall: float, cases: Cases) -> str:
     """Say how to get an interval that is this many times narrower."""
+    if (cases.options["replications"] or math.inf) < _FEW_REPLICATIONS:
+        return "Leave replications out, and the run goes on until it is precise enough."
     if not shortfall < 300:
         return "No plain run of a bearable length would settle it. Try consim run --rare."
     factor = max(2 * float(shortfall) ** 2, 2)

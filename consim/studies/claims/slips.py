@@ -10,7 +10,7 @@ from consim.files.expression import parse
 from consim.files.scenario import rewritten
 from consim.model import Model
 from consim.studies.claims.readings import MOST_OF_A_KIND, Reading
-from consim.studies.parameters import is_whole
+from consim.studies.parameters import free_parameters, is_whole
 
 _MOST_NUMBERS = 20  # At most so many parameters, and so many numbers in laws, are tried.
 _SCALES = ("rate", "mean", "scale", "value")
@@ -26,18 +26,17 @@ def slips(model: Model) -> Iterator[Reading]:
     if not model.has_source:
         return
     yield Reading("the other reading of copula repair", _with_other_copula_repair)
-    given = {**model.source.document.get("parameters", {}), **model.source.changes}
-    free = [name for name in given if not _uses(given[name], given)][:_MOST_NUMBERS]
+    free = free_parameters(model, model.parameters)[:_MOST_NUMBERS]
     counts = [name for name in free if is_whole(model, name)]
     yield from _of_counts(model, counts)
     scales = dict(_scales(model.source.document))
-    times_and_rates = {name for value in scales.values() for name in _uses(value, given)}
+    times_and_rates = {name for value in scales.values() for name in _uses(value, model)}
     numbers = {
         name: (name in times_and_rates, partial(_with_parameter, name))
         for name in free
         if name not in counts
     }
-    written = [at for at, value in scales.items() if not set(_uses(value, given)) & numbers.keys()]
+    written = [at for at, value in scales.items() if not set(_uses(value, model)) & numbers.keys()]
     for place in written[:_MOST_NUMBERS]:
         numbers[dotted(place)] = place[-1] != "value", partial(_with_number, place)
     for name, (is_scale, change) in numbers.items():
@@ -62,18 +61,15 @@ def _of_counts(model: Model, counts: list[str]) -> Iterator[Reading]:
             yield Reading(words, partial(_resized, name, step))
 
 
-def _uses(value: Any, given: Mapping[str, Any]) -> list[str]:
-    """Return the parameters that a written value uses, also through other parameters."""
+def _uses(value: Any, model: Model) -> list[str]:
+    """Return the free parameters that a written value uses, also through other parameters."""
     names = []
     for text in value if isinstance(value, list) else [value]:
         try:
-            names += parse(text).uses(given) if isinstance(text, str) else []
+            names += parse(text).uses(model.parameters) if isinstance(text, str) else []
         except InputError:
             continue  # It is a word, and no expression.
-    for name in names:
-        if isinstance(given[name], str):
-            names += (other for other in parse(given[name]).uses(given) if other not in names)
-    return names
+    return free_parameters(model, names)
 
 
 def _scales(written: Any, place: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:

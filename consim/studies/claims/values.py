@@ -18,7 +18,7 @@ from consim.studies.claims.formulas import evaluated, laws_in
 from consim.studies.claims.notation import parse_formula
 from consim.studies.claims.transforms import telling_points
 from consim.studies.evaluating import in_words
-from consim.studies.parameters import is_valid, is_whole
+from consim.studies.parameters import free_parameters, is_valid, is_whole
 from consim.studies.precise import Number, is_probability
 
 #: Where a value lies if it has this sign, or where a difference lies if there is this trend.
@@ -26,6 +26,7 @@ _RANGES: dict[str, tuple[Number, Number]]
 _RANGES = {"positive": (0, math.inf), "negative": (-math.inf, 0), "zero": (0, 0)}
 _RANGES |= {"rises": _RANGES["positive"], "falls": _RANGES["negative"], "constant": (0, 0)}
 _DIGITS, _MOST_DIGITS = 10, 300  # So many digits of a formula must agree, and may be asked for.
+_MOST_NAMED = 6
 Point = dict[str, float]
 
 
@@ -51,11 +52,19 @@ class ClaimValue(NamedTuple):
     terms: list[tuple[Term, float | None]]
     number: Number | None = None  #: This is what is claimed, unless that is a sign or a trend.
     digits: int | None = None  #: A printed number has so many significant digits.
+    scope: str = ""  #: This says where a formula was not compared, if the user did not choose.
 
     def changed(self, **fields: Any) -> "ClaimValue":
         """Return the same claim with these fields of each term's case replaced."""
         terms = [(s._replace(case=s.case.changed(**fields)), time) for s, time in self.terms]
         return self._replace(terms=terms)
+
+    @property
+    def cut_end(self) -> Number | None:
+        """The end of a printed number's range that is the next number, and is not cut to it."""
+        if not self.digits or self.number is None or not math.isfinite(self.number):
+            return None
+        return self.high if self.high - self.number > self.number - self.low else self.low
 
     def size(self, value: Number) -> float:
         """Return what an error is relative to: for a probability p, the smaller of p and 1 - p.
@@ -135,8 +144,10 @@ def _of_formula(
         every = tuple(sorted(s for s in times if s))
         terms = [term._replace(case=replace(term.case, times=every)) for term in terms]
     pairs: Iterator[tuple[float | None, Point]] = zip(given, points, strict=False)
+    points = _formula_points(text, model) if is_chosen else points
+    scope = _scope(model, points) if is_chosen else ""
     if is_chosen or not given:
-        pairs = product(times, _formula_points(text, model) if is_chosen else points)
+        pairs = product(times, points)
     for time, point in pairs:
         there = load(model, point) if point else model
         value, spread = evaluated(text, there, {} if time is None else {variable: time})
@@ -146,7 +157,15 @@ def _of_formula(
             (None, in_words({"s": time} | point)) if claim.transform else (time, in_words(point))
         )
         exactly = ClaimValue(*where, "", value, value, _terms_at(terms, time, point), value)
-        yield _with_margin(exactly, value, spread, claim.digits)
+        yield _with_margin(exactly._replace(scope=scope), value, spread, claim.digits)
+
+
+def _scope(model: Model, points: list[Point]) -> str:
+    """Name the parameters that kept their values, since the formula may hold for those alone."""
+    moved = {name for point in points for name in point}
+    fixed = [name for name in free_parameters(model, model.parameters) if name not in moved]
+    values = in_words({name: model.parameters[name] for name in fixed[:_MOST_NAMED]})
+    return f"Compared only at {values}{', ...' * bool(fixed[_MOST_NAMED:])}." if fixed else ""
 
 
 def _check_transform(model: Model, given: list[float]) -> None:
@@ -178,12 +197,14 @@ def _with_margin(
 def _formula_points(text: str, model: Model) -> list[Point]:
     """Choose where to test a formula: as the scenario stands, and with each parameter moved.
 
-    The parameters of a law whose transform it takes count as its own.
+    The parameters of a law whose transform it takes count as its own. One that is defined through
+    others, such as q = 1 - p, only follows those.
     """
     notation = parse_formula(text)
-    names, laws = notation.uses(model.parameters), laws_in(notation, model)
+    names = free_parameters(model, notation.uses(model.parameters))
+    laws, every = laws_in(notation, model), free_parameters(model, model.parameters)
     points = [point for name in names for point in _moved(model, name)]
-    for name in (name for name in model.parameters if laws and name not in names):
+    for name in (name for name in every if laws and name not in names):
         if is_whole(model, name):
             continue  # A formula that leaves out a count holds for that count alone.
         moves = list(_moved(model, name))

@@ -53,6 +53,8 @@ def verdict(claimed: ClaimValue, evidence: Evidence | None, precision: float) ->
         return "inconclusive"
     if not (evidence.low <= claimed.high and claimed.low <= evidence.high):
         return "differs"
+    if _is_next_number(claimed, evidence):
+        return "differs"
     is_one_sided = (claimed.low == -math.inf) != (claimed.high == math.inf)
     if is_one_sided and claimed.low != claimed.high:  # A sign or a trend is claimed.
         if claimed.low < evidence.low and evidence.high < claimed.high:
@@ -79,12 +81,22 @@ def is_rounding(claimed: ClaimValue, evidence: Evidence) -> bool:
     value, size = Fraction(evidence.value), claimed.size(evidence.value)
     allowed = min(1e-8 * abs(value), 1e-3 * size) if claimed.digits else 1e-8 * size
     miss = max(claimed.low - value, value - claimed.high)
-    return miss <= allowed and evidence.high - evidence.low <= allowed
+    is_close = math.fabs(claimed.number - value) <= 5e-8 * abs(value)
+    return is_close and miss <= allowed and evidence.high - evidence.low <= allowed
 
 
 def overall(verdicts: list[str]) -> str:
     """Return the verdict on a whole claim, which is the worst of those on its numbers."""
     return next((word for word in ("differs", "inconclusive") if word in verdicts), "reproduced")
+
+
+def _is_next_number(claimed: ClaimValue, evidence: Evidence) -> bool:
+    """Tell whether the value is as round as 4, which the solver's error must not let cut to 3.9."""
+    if (end := claimed.cut_end) is None:
+        return False
+    unit = (claimed.high - claimed.low) * 2 / 3
+    is_precise = evidence.high - evidence.low <= min(1e-8 * math.fabs(end), unit / 100)
+    return is_precise and math.fabs(evidence.value - end) <= 1e-13 * claimed.size(end)
 
 
 def _solved(term: Term, time: float | None, cases: Cases) -> Evidence | None:

@@ -112,3 +112,13 @@ def test_a_cause_is_simulated_where_it_cannot_be_solved():
     # Under suspend, each unit adds a repair for each mean life of up time.
     row = row_for(tables, AVAILABLE, f"{1 / (1 + 2 * 2 / 3):.4f}", options)
     assert 'while_down = "suspend"' in row.cause
+
+
+def test_a_narrow_miss_by_simulation_gets_no_cause():
+    """At this confidence, half the runs miss the true MTTF. False alarms: 1e-2."""
+    options = {"method": "simulation", "confidence": 0.5, "replications": 200_000}
+    truth = (3 * A + B) / (2 * A**2)
+    rows = [row_for(groups(CREWED), "mttf", truth, options | {"seed": seed}) for seed in range(10)]
+    missed = [row for row in rows if row.verdict == "differs"]
+    assert missed
+    assert {(row.cause, "another seed" in row.reason) for row in missed} == {("", True)}

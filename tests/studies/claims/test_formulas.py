@@ -185,3 +185,16 @@ def test_a_sum_for_a_line_of_any_length():
     found = rows(document, measure="reliability", times=[1, 9], formula=text)
     assert found.passed
     assert {"n = 29", "n = 31"} <= {row.at for row in found}
+
+
+def test_a_parameter_that_is_defined_through_others_follows_them():
+    document = standby(exponential("1 / m"), rho="lambda * m", square="rho^2")
+    found = rows(document, measure="steady_availability", formula="1 - square / (1 + rho + square)")
+    assert found.passed
+    assert {row.at.partition(" ")[0] for row in found} == {"", "lambda", "m"}
+    assert found[0].note == ""
+
+
+def test_a_formula_that_leaves_a_parameter_out_says_so():
+    found = rows(standby(exponential("m")), measure="mttf", formula="(2 * lambda + 1) / lambda^2")
+    assert (found.passed, found[0].note) == (True, "Compared only at m = 1.")

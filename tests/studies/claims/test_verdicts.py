@@ -82,7 +82,8 @@ def test_a_large_file_has_its_details_on_request():
 @pytest.mark.parametrize(
     ("claim", "options", "why", "remedy"),
     [
-        ({"printed": "0.6667"}, {"replications": 50}, "too wide", "replications should settle"),
+        ({"printed": "0.6667"}, {"replications": 50}, "too wide", "Leave replications out"),
+        ({"printed": "0.6667"}, {"replications": 500}, "too wide", "replications should settle"),
         ({"printed": "0.6667"}, {"method": "exact"}, "groups.other.life", "method be auto"),
         ({"vary": {"mu": [2, 2.01]}, "trend": "rises"}, {}, "both signs", "settle it"),
         ({"vary": {"mu": [2, 2]}, "trend": "constant"}, {}, "exactly that", "printed value"),
@@ -145,3 +146,36 @@ def test_a_paper_is_copied_whole_and_replaces_nothing(scratch):
     ]
     assert invoke("check", files[0], "--method", "exact").exit_code == 0
     assert invoke("example", "preeti-claims").exit_code == 2
+
+
+@pytest.mark.parametrize(
+    ("mu", "printed", "word"),
+    [
+        (4, "0.7", "differs"),
+        (4, "0.7999", "differs"),
+        (4.000000001, "0.7", "differs"),
+        (2, "0.66", "reproduced"),
+        (1e21, "0.99", "reproduced"),
+    ],
+)
+def test_a_round_value_is_not_cut_to_the_number_below(mu, printed, word):
+    (row,) = checked({"printed": printed, "set": {"mu": mu}}, method="exact")
+    assert (row.verdict, row.rounding) == (word, False)
+    assert row.detail.endswith("if cut, not rounded") == (word == "reproduced")
+
+
+def test_a_tiny_inverted_value_is_not_shown_as_zero():
+    """Before the first repair can end, the second failure comes with a chance of (a t)^2 / 2."""
+    units = {"n": 2, "structure": "parallel", "active": 1, "life": exponential(1e-4)}
+    document = {"groups": {"u": units | {"repair": fixed(1), "crew": "c"}}, "crews": {"c": {}}}
+    document["claims"] = [{"measure": "failures", "times": 0.5, "printed": "2.5e-9"}]
+    found = consim.check(consim.load(document), method="exact")
+    assert "exact 1.25e-9" in str(found)
+
+
+def test_the_precision_that_is_offered_settles_every_number():
+    claim = {"formula": "mu / (lambda + mu)"}
+    options = {"method": "simulation", "replications": 200, "confidence": 1 - 1e-5}
+    reason = checked(claim, **options)[0].reason
+    offered = float(reason.rpartition("precision of ")[2].rstrip("."))
+    assert checked(claim, precision=offered, **options).passed
