@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import consim
@@ -20,6 +20,7 @@ from consim.engines.contract import (
 from consim.engines.fast import FastEngine
 from consim.engines.splitting.bdd import system_bdd
 from consim.engines.splitting.state import FAILS, WORKS
+from consim.estimate.rare.scope import SPLITTING
 from consim.model.readings import DOWN_TIME, FAILURES
 from tests.cases import exponential
 from tests.strategies import scenarios
@@ -50,6 +51,7 @@ def variance_of_mean(values):
 @given(scenarios(most_groups=2, most_units=4), st.integers(1, 5), st.sampled_from([0, 0.7853]))
 def test_trials_add_up_to_the_mean_of_plain_histories(scenario, first, start):
     model, times = consim.load(scenario), [0.8, 1.5, 2.5]
+    assume(SPLITTING.covers(model))
     plain = readings(model, 10_000, times, first=10**6)
     split = readings(model, 500, times, climbing(first, 3, start))
     pairs = [(plain[..., column], split[..., column]) for column in (FAILURES, DOWN_TIME)]
