@@ -90,9 +90,8 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "min": sympy.Min,
     "max": sympy.Max,
     **{word: getattr(sympy, word) for word in (*ELEMENTARY, "floor")},
-    **{word: partial(_of_large_numbers, word) for word in ("gamma", "factorial")},
+    **{word: partial(_of_large_numbers, word) for word in ("gamma", "factorial", "binomial")},
     "abs": sympy.Abs,
-    "binomial": partial(_of_large_numbers, "binomial"),
 }
 _OPERATIONS = {
     **{word: partial(_postponing, operation) for word, operation in _ARITHMETIC.items()},

@@ -40,8 +40,7 @@ def influence(model: Model) -> Influence:
     """Sort the parameters by how they act, also where that is through other parameters."""
     if not model.has_source:
         return Influence()
-    document = model.source.document
-    given = {**document.get("parameters", {}), **model.source.changes}
+    document, given = model.source.document, model.source.parameters
     names = {name: _parameter(name, value) for name, value in model.parameters.items()}
     parts = {key: part for key, part in document.items() if key not in ("parameters", "claims")}
     conditions: list[Expression] = []

@@ -101,7 +101,7 @@ def convert_quantities(source: Source, parameters: Collection[str]) -> None:
 
 def check_kinds(source: Source) -> None:
     """Refuse a rate where a time belongs, or the reverse, as far as the units written tell."""
-    given = {**source.document.get("parameters", {}), **source.changes}
+    given = source.parameters
     uses = {n: parse(text).uses(given) for n, text in given.items() if isinstance(text, str)}
     powers = dict.fromkeys(given, math.nan)
     for name in TopologicalSorter(uses).static_order():

@@ -83,8 +83,7 @@ def in_general_position(model: Model, keep: set[str] | None) -> tuple[Model, set
 
 def _names(model: Model, keep: set[str] | None) -> dict[str, Any]:
     """Return the exact value or the symbol for each name that expressions can use."""
-    document, changes = model.source.document, model.source.changes
-    given = {**document.get("parameters", {}), **changes}
+    document, given = model.source.document, model.source.parameters
     uses = {name: _uses(written, given) for name, written in given.items()}
     order = list(TopologicalSorter(uses).static_order())
     _, stepwise, counts = influence(model)

@@ -71,6 +71,7 @@ class Shock(Part):
     @property
     def spacing(self) -> Law:
         """The law of the time between shocks."""
+        # The rate was checked already, and for a formula it is a symbol.
         return self.interval or Exponential.model_construct(rate=self.rate)
 
     def victims(self, groups: Mapping[str, Group]) -> dict[str, Sequence[int]]:

@@ -30,6 +30,11 @@ class Source(NamedTuple):
     file: str | None
     attachments: Sequence[Attachment] = ()
 
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The parameters as they are written, or as they were `set`."""
+        return {**self.document.get("parameters", {}), **self.changes}
+
     def words(self) -> set[str]:
         """Return the words in the scenario's strings, other than its name, with Greek spelt out."""
         texts: set[str] = set()

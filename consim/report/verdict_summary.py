@@ -64,10 +64,10 @@ def summary(verdicts: Iterable[Verdict]) -> list[Section]:
 
 def claim_title(row: Verdict) -> str:
     """Name a claim by its source and by what it is about."""
-    return f"{row.source or f'Claim {row.claim}'}: {quantity(row)}"
+    return f"{row.source or f'Claim {row.claim}'}: {_quantity(row)}"
 
 
-def quantity(row: Verdict) -> str:
+def _quantity(row: Verdict) -> str:
     """Name what a claim is about: a measure, its transform or derivative, or a difference."""
     measure = f"{row.measure}*(s)" if row.transform else row.measure
     measure = f"d {measure} / d {row.derivative}" if row.derivative else measure
@@ -98,16 +98,10 @@ def simulated_of(row: Verdict) -> str:
         return plain(row.low, significant(row.low, 10))
     limits = [None if math.isinf(limit) else limit for limit in (row.low, row.high)]
     _, low, high = rounded(Estimate("", None, limits[0], limits[0], limits[1], None, ""))
-    if (
-        row.verdict == "differs"
-        and low
-        and high
-        and float(low) <= (row.claimed or 0) <= float(high)
-    ):
-        low, high = (
-            plain(row.low, 7),
-            plain(row.high, 7),
-        )  # Rounded outwards, they would include it.
+    # Limits that are rounded outwards must not seem to include a number that differs.
+    seems_inside = low and high and float(low) <= (row.claimed or 0) <= float(high)
+    if row.verdict == "differs" and seems_inside:
+        low, high = plain(row.low, 7), plain(row.high, 7)
     return f"{low or '-infinite'} to {high or 'infinite'}"
 
 

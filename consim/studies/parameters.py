@@ -44,8 +44,7 @@ def grid(model: Model, vary: Mapping[str, Sequence[float]]) -> list[dict[str, fl
 
 def free_parameters(model: Model, names: Iterable[str]) -> list[str]:
     """Replace each parameter that is defined through others by those, and so on."""
-    source = model.source if model.has_source else None
-    given = {**source.document.get("parameters", {}), **source.changes} if source else {}
+    given = model.source.parameters if model.has_source else {}
     pending, free = list(dict.fromkeys(names)), []
     for name in pending:
         uses = parse(text).uses(given) if isinstance(text := given.get(name), str) else []

@@ -1,6 +1,7 @@
 """A graph's embedded chain in symbols, with a row for each state in which it starts afresh."""
 
 from collections import defaultdict
+from functools import cached_property
 from graphlib import CycleError
 from typing import Any
 
@@ -71,16 +72,9 @@ class _Chain:
         if graph.race[start] < 0:
             return {start: (sympy.S(1), 0)}
         race = graph.races[graph.race[start]]
-        key, element = self._laws.key_of(race), as_fractions(graph.rate)
-        moves: dict[int, dict[int, Any]] = defaultdict(lambda: defaultdict(int))
-        leaving = defaultdict[int, Any](lambda: element[0])
-        for source, edges in self._edges.items():
-            for target, rate, runs_on in edges:
-                leaving[source] += element[rate]
-                if runs_on:
-                    moves[source][target] += element[rate]
+        key, (one, moves, leaving) = self._laws.key_of(race), self._subordinated
         try:
-            found = probabilities({start: element[1]}, moves, leaving)
+            found = probabilities({start: one}, moves, leaving)
         except CycleError:
             problem = "the system can return to a state while this general law runs."
             raise OutOfReach(problem, race.place) from None
@@ -91,3 +85,16 @@ class _Chain:
             )
             for state, terms in found.items()
         }
+
+    @cached_property
+    def _subordinated(self) -> tuple[Any, dict[int, dict[int, Any]], dict[int, Any]]:
+        """The fraction 1, the rates at which a clock runs on, and each state's total rate."""
+        element = as_fractions(self._graph.rate)
+        moves: dict[int, dict[int, Any]] = defaultdict(lambda: defaultdict(int))
+        leaving = defaultdict[int, Any](lambda: element[0])
+        for source, edges in self._edges.items():
+            for target, rate, runs_on in edges:
+                leaving[source] += element[rate]
+                if runs_on:
+                    moves[source][target] += element[rate]
+        return element[1], moves, leaving

@@ -26,7 +26,7 @@ def as_text(form: Any) -> str:
 
 
 def as_latex(form: Any) -> str:
-    """Write a formula in LaTeX, with g* for a law's transform and m for its mean."""
+    """Write a formula in LaTeX, with g* for a law's transform and E[T] for its mean."""
     terms = sorted(form.atoms(LST, MEAN), key=str)
     several = len({term.args[0] for term in terms}) > 1
     symbols = {term: sympy.Symbol(f"transform {number}") for number, term in enumerate(terms)}

@@ -170,10 +170,10 @@ class Cases:
         evaluator = Evaluator(model, no_repair=case.no_repair, **options)
         if name is None:
             sample = evaluator.simulate(model, requests, 0, **evaluator.effort)
-            intervals, warnings = {r: sample.intervals[r] for r in requests}, sample.warnings
             intervals = {
-                r: each._replace(note=sample.rows[r].note) for r, each in intervals.items()
+                r: sample.intervals[r]._replace(note=sample.rows[r].note) for r in requests
             }
+            warnings = sample.warnings
         else:
             # A derivative to the precision of a value would take hundreds of times as long.
             evaluator.run = evaluator.run.patched(precision=None)

@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from consim.errors import InputError
+from consim.exact.budget import Budget
 from consim.model import Model
 from consim.studies.claims import verdicts
 from consim.studies.claims.cases import Case, Cases
@@ -15,7 +16,7 @@ from consim.studies.claims.values import ClaimValue
 from consim.studies.claims.verdicts import Evidence
 
 ROUNDING = "rounding: the first eight digits agree"
-_MOST_WORK = 6e10  # The solver gets about a minute for the causes of one claim.
+_MOST_WORK = Budget.full().work  # The causes of one claim share the work of one solution.
 _POWERS = (1, -1, 2, -2, 3, -3)
 _LIKELY = 0.05  # With about this many fits to be expected by chance, one is called doubtful.
 _NEAR_MISS = (

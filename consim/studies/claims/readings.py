@@ -68,7 +68,9 @@ def _of_groups(model: Model) -> Iterator[Reading]:
     several = [(name, group) for name, group in model.groups.items() if group.n > 1]
     for name, group in several[:MOST_OF_A_KIND]:
         where = f" in {name}" if len(several) > 1 else ""
-        yield from (Reading(words + where, partial(with_group, name, c)) for words, c in _of(group))
+        yield from (
+            Reading(words + where, partial(_with_group, name, c)) for words, c in _of(group)
+        )
 
 
 def _of(group: Group) -> Iterator[tuple[str, Callable[[Group], Group]]]:
@@ -89,7 +91,7 @@ def _of(group: Group) -> Iterator[tuple[str, Callable[[Group], Group]]]:
         yield "independent lives", lambda g: g.replace(dependence=None)
 
 
-def with_group(name: str, change: Callable[[Group], Group], model: Model) -> Model:
+def _with_group(name: str, change: Callable[[Group], Group], model: Model) -> Model:
     """Return the model with one of its groups changed."""
     return model.replace(groups=model.groups | {name: change(model.groups[name])})
 

@@ -143,11 +143,10 @@ def _of_formula(
         times = [*dict.fromkeys(given or telling_points(model))]
         every = tuple(sorted(s for s in times if s))
         terms = [term._replace(case=replace(term.case, times=every)) for term in terms]
-    pairs: Iterator[tuple[float | None, Point]] = zip(given, points, strict=False)
     points = _formula_points(text, model) if is_chosen else points
     scope = _scope(model, points) if is_chosen else ""
-    if is_chosen or not given:
-        pairs = product(times, points)
+    # Under `vary`, s moves together with the parameters.
+    pairs = zip(given, points, strict=True) if given and not is_chosen else product(times, points)
     for time, point in pairs:
         there = load(model, point) if point else model
         value, spread = evaluated(text, there, {} if time is None else {variable: time})
